@@ -1,0 +1,1 @@
+"""Corrected p-value maps for MEG and EEG source imaging."""

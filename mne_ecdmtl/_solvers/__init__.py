@@ -1,0 +1,1 @@
+"""Numerical kernels on plain arrays: Ward, nodewise and multi-task Lasso."""
