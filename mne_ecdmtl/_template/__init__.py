@@ -1,0 +1,1 @@
+"""The parts of the template head: anatomy, sensors, sources and noise."""
