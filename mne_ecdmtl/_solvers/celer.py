@@ -1,0 +1,72 @@
+"""The same two Lasso problems, solved by celer as in the paper."""
+
+import warnings
+
+import numpy as np
+from scipy import sparse
+
+# celer stops on a duality gap, here relative to the cost of an empty model.
+_GAP = 1e-10
+
+
+def solve_multitask(
+    design: np.ndarray, target: np.ndarray, penalty: float, coef: np.ndarray, tol: float
+) -> bool:
+    """Update ``coef`` as :func:`.multitask.solve_multitask` does."""
+    from celer.homotopy import celer_path, mtl_path
+
+    _, width, n_rows = design.shape
+    columns, n_tasks = design.reshape(-1, n_rows).T, target.shape[1]
+    gap = max(_GAP, tol**2) * (target**2).mean()
+    with warnings.catch_warnings(action="ignore"):  # the caller reports on the gap
+        if width == 1:
+            _, path, gaps = mtl_path(
+                columns,
+                target,
+                alphas=[penalty],
+                tol=gap,
+                coef_init=coef[:, 0].T.copy(),
+            )
+            coef[:, 0] = path[:, :, 0].T
+        else:
+            # Blocks over all tasks are the groups of a group Lasso on stacked tasks.
+            _, path, gaps = celer_path(
+                sparse.csc_matrix(sparse.kron(columns, sparse.eye(n_tasks))),
+                target.ravel().copy(),
+                "grouplasso",
+                alphas=[penalty / n_tasks],
+                groups=width * n_tasks,
+                tol=max(_GAP, tol**2),
+                max_iter=100,
+            )
+            coef[:] = path.reshape(coef.shape)
+    return bool(gaps[0] <= gap * n_tasks)
+
+
+class CelerNodewise:
+    """Nodewise regressions with the interface of :class:`.nodewise.Homotopy`."""
+
+    def __init__(self, design: np.ndarray) -> None:
+        _, self._width, n_rows = design.shape
+        self._columns = design.reshape(-1, n_rows)
+
+    def residuals(self, nodes: np.ndarray, fraction: float) -> tuple[np.ndarray, int]:
+        """Return the residuals of ``nodes``, and how many are not optimal."""
+        from celer.homotopy import celer_path
+
+        blocks = np.arange(len(self._columns)) // self._width
+        residuals, n_failed = self._columns[nodes], 0
+        for node, residual in zip(nodes, residuals, strict=True):
+            others = self._columns[blocks != blocks[node]].T
+            penalty = (
+                fraction * np.abs(residual @ others).max(initial=0) / len(residual)
+            )
+            if penalty == 0:
+                continue
+            with warnings.catch_warnings(action="ignore"):
+                _, path, gaps = celer_path(
+                    others, residual, "lasso", alphas=[penalty], tol=_GAP, max_iter=200
+                )
+            n_failed += int(gaps[0] > _GAP * (residual**2).mean())
+            residual -= others @ path[:, 0]
+        return residuals, n_failed
