@@ -1,0 +1,52 @@
+"""The sizes that the method accepts, refused before any memory is spent."""
+
+MIN_RANK = 10
+MAX_SOURCES = 500_000
+MAX_CLUSTERS = 50_000
+MAX_CLUSTERINGS = 10_000
+MAX_NODEWISE_COLUMNS = 25_000
+MAX_WINDOWS = 5_000
+
+
+def check_rank(n_rows: int) -> None:
+    """Refuse data with too few rows to estimate the noise."""
+    if n_rows < MIN_RANK:
+        raise ValueError(
+            f"The data have rank {n_rows}, and the noise estimate needs {MIN_RANK} or "
+            "more. Use more channels, or remove fewer components from them."
+        )
+
+
+def check_sources(n_sources: int, n_rows: int) -> None:
+    """Refuse a source space that is far finer than the sensors can resolve."""
+    n_bytes = 3 * 8 * n_sources * n_rows
+    _check(n_sources, MAX_SOURCES, "sources", n_bytes, "Use a coarser source space")
+
+
+def check_clusterings(
+    shape: tuple[int, ...], n_clusters: int, n_clusterings: int, *, nodewise: bool
+) -> None:
+    """Refuse too large an ensemble on a design of the given shape."""
+    n_sources, width, n_rows = shape
+    n_columns = n_clusters * width
+    n_bytes = 8 * 6 * n_columns * n_rows + 24 * n_clusterings * n_sources
+    if nodewise:
+        n_bytes += 12 * n_columns**2 + 4 * n_clusterings * n_columns * n_rows
+        remedy = "Lower n_clusters, or use scores='adaptive'"
+        _check(n_columns, MAX_NODEWISE_COLUMNS, "nodewise regressions", n_bytes, remedy)
+    _check(n_clusters, MAX_CLUSTERS, "clusters", n_bytes, "Lower n_clusters")
+    _check(n_clusterings, MAX_CLUSTERINGS, "clusterings", n_bytes, "Lower n_bootstraps")
+
+
+def check_windows(n_windows: int, n_sources: int) -> None:
+    """Refuse more windows than an evoked response can call for."""
+    remedy = "Lengthen window or step, or shorten the span"
+    _check(n_windows, MAX_WINDOWS, "windows", 4 * 8 * n_windows * n_sources, remedy)
+
+
+def _check(count: int, limit: int, what: str, n_bytes: int, remedy: str) -> None:
+    if count > limit:
+        raise ValueError(
+            f"{count:,} {what} are over the limit of {limit:,}, and would need about "
+            f"{n_bytes / 1e9:.2g} GB of memory. {remedy}."
+        )

@@ -1,0 +1,75 @@
+"""Running one function over the clusterings, on threads or on joblib's backend."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import scipy.linalg  # noqa: F401  (loads the kernels' BLAS, so that it is limited too)
+from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
+from threadpoolctl import ThreadpoolController
+from tqdm.auto import tqdm
+
+_Output = TypeVar("_Output")
+
+
+class Workers:
+    """Calls ``function(shared, *arguments)`` for many arguments, in order."""
+
+    def __init__(self, shared: Any, n_jobs: int | None, bar: tqdm) -> None:
+        self._shared, self._n_jobs, self._bar = _send_once(shared), n_jobs, bar
+
+    def map(
+        self, function: Callable[..., _Output], arguments: Iterable[tuple[Any, ...]]
+    ) -> Iterator[_Output]:
+        """Yield each result as soon as those before it are in."""
+        # The kernels release the GIL, and threads have nothing to copy or import.
+        parallel = Parallel(self._n_jobs, prefer="threads", return_as="generator")
+        for output in parallel(
+            delayed(_call)(function, self._shared, *each) for each in arguments
+        ):
+            self._bar.update()
+            yield output
+
+
+@contextmanager
+def start_workers(
+    shared: Any, n_jobs: int | None, title: str, n_tasks: int, progress: bool
+) -> Iterator[Workers]:
+    """Hand out workers that count ``n_tasks`` on a progress bar."""
+    with (
+        one_blas_thread(),
+        tqdm(desc=title, total=n_tasks, disable=not progress) as bar,
+    ):
+        yield Workers(shared, n_jobs, bar)
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Keep BLAS off the other jobs' cores, and its rounding the same everywhere."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _call(function: Callable[..., _Output], *arguments: Any) -> _Output:
+    with one_blas_thread():
+        return function(*arguments)
+
+
+def _send_once(shared: Any) -> Any:
+    """On Dask, replace ``shared`` with a future that each worker fetches once.
+
+    Scattered data die with their worker; a task's result can be made again.
+    """
+    client = getattr(get_active_backend()[0], "client", None)
+    if client is None:
+        return shared
+    import dask
+
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+        return client.submit(pickle.loads, pickle.dumps(shared), pure=False)
