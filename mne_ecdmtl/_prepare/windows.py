@@ -1,0 +1,98 @@
+"""Cutting a span of time into evenly spaced windows."""
+
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Windows(NamedTuple):
+    """Each window's samples, and its limits in seconds, (n_windows, 2)."""
+
+    samples: list[slice]
+    limits: np.ndarray
+
+
+def make_windows(
+    times: np.ndarray,
+    sfreq: float,
+    tmin: float | None,
+    tmax: float | None,
+    window: float | None,
+    step: float | None,
+) -> Windows:
+    """Tile the span with windows, or slide one over it by ``step``."""
+    given = {"tmin": tmin, "tmax": tmax, "window": window, "step": step}
+    for name, value in given.items():
+        if value is not None and not (isinstance(value, Real) and np.isfinite(value)):
+            raise ValueError(f"{name} must be in seconds, or None; got {value!r}.")
+    first, last = _span_samples(times, sfreq, tmin, tmax)
+    n_samples = last - first + 1
+    _check_lengths(window, step, sfreq, n_samples)
+
+    length = n_samples if window is None else np.clip(window * sfreq, 1, n_samples)
+    if step is None:
+        n_windows = round(n_samples / length)
+        stride = length = n_samples / n_windows
+    else:
+        stride = step * sfreq
+        n_windows = int((n_samples - length + 0.25) // stride) + 1
+    starts = first + stride * np.arange(n_windows)
+    edges = np.floor(np.c_[starts, starts + length] + 0.5).astype(int)
+    return Windows(
+        [slice(start, stop) for start, stop in edges.tolist()],
+        times[0] + np.c_[starts, starts + length - 1] / sfreq,
+    )
+
+
+def window_times(limits: np.ndarray, sfreq: float) -> tuple[float, float]:
+    """Return the ``tmin`` and ``tstep`` of an estimate with one sample a window."""
+    centers = limits.mean(axis=1)
+    if len(centers) == 1:
+        return centers[0], np.ptp(limits) + 1 / sfreq
+    return centers[0], centers[1] - centers[0]
+
+
+def _span_samples(
+    times: np.ndarray, sfreq: float, tmin: float | None, tmax: float | None
+) -> tuple[int, int]:
+    start, stop = (
+        times[0] if tmin is None else tmin,
+        times[-1] if tmax is None else tmax,
+    )
+    # Nominal limits such as -0.2 s can miss the first sample by up to one period.
+    low, high = times[0] - 1 / sfreq, times[-1] + 1 / sfreq
+    outside = [time for time in (start, stop) if not low < time < high]
+    if outside:
+        in_ms = all(abs(time) >= 1 and low < time / 1000 < high for time in outside)
+        raise ValueError(
+            f"The span {start:g} to {stop:g} s is outside the data, which run from "
+            f"{times[0]:g} to {times[-1]:g} s. "
+            + (
+                f"Times are in seconds: did you mean {outside[0] / 1000:g}?"
+                if in_ms
+                else "Choose tmin and tmax inside that range."
+            )
+        )
+    if start > stop:
+        raise ValueError(f"tmin ({start:g} s) is after tmax ({stop:g} s). Swap them.")
+    return int(np.abs(times - start).argmin()), int(np.abs(times - stop).argmin())
+
+
+def _check_lengths(
+    window: float | None, step: float | None, sfreq: float, n_samples: int
+) -> None:
+    for name, value in {"window": window, "step": step}.items():
+        if value is not None and value <= 0:
+            raise ValueError(f"{name} must be positive or None, got {value!r}.")
+        if value is not None and value >= 5 and value * sfreq > n_samples:
+            raise ValueError(
+                f"{name}={value:g} is far longer than the span. Times are in seconds: "
+                f"did you mean {value / 1000:g}?"
+            )
+    if step is not None and window is None:
+        raise ValueError("step slides a window: give window too, or leave step None.")
+    if step is not None and step * sfreq < 0.99:
+        raise ValueError(
+            f"step={step:g} s is less than one sample. Use {1 / sfreq:g} s or more."
+        )
