@@ -1,0 +1,8 @@
+"""Figures and reports that need no display."""
+
+from ._comparison import plot_comparison
+from ._diagnostics import plot_diagnostics
+from ._report import add_to_report
+from ._time_course import plot_time_course
+
+__all__ = ["add_to_report", "plot_comparison", "plot_diagnostics", "plot_time_course"]
