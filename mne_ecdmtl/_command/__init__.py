@@ -1,0 +1,1 @@
+"""What the ``mne-ecdmtl`` command does once its arguments are parsed."""
