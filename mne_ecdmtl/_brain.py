@@ -82,7 +82,7 @@ def _plot_brain(
         "smoothing_steps": "nearest",
         "time_label": time_label,
         "background": "white",
-        "cortex": ["#ededed", "#bdbdbd"],
+        "cortex": ["#d6d6d6", "#a8a8a8"],
         "size": (1200, 650),
         # The traces' markers would hide a small detection.
         "show_traces": False,

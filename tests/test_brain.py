@@ -68,6 +68,7 @@ def test_an_empty_mixed_result_has_a_brain(template, window):
 def test_mne_plots_the_plain_estimate(head, window):
     stc = painted(head, [(nearest(head, RIGHT), 0, -4)]).neg_log10
     colors = {"clim": {"kind": "value", "lims": [1, 2, 6]}, "colorbar": False}
+    colors["show_traces"] = False  # their markers are coloured too
     window.append(
         stc.plot(subjects_dir=head.subjects_dir, hemi="split", **colors, **SMALL)
     )
