@@ -45,7 +45,8 @@ class ECDMTLOperator:
         settings: dict[str, Any],
     ) -> None:
         self._sensors, self._sources, self._directions = sensors, sources, directions
-        self._ensemble, self._delta, self._settings = ensemble, delta, settings
+        self._ensemble, self._delta = ensemble, delta
+        self._settings = copy.deepcopy(settings)
 
     def __repr__(self) -> str:
         ensemble = self._ensemble
@@ -94,7 +95,7 @@ class ECDMTLOperator:
             pieces = [data[:, samples] for samples in windows.samples]
             results = infer(self._ensemble, pieces, settings, n_jobs, shows_progress())
             summaries = [result.summary for result in results]
-            problems = find_problems(
+            problems = self._sensors.find_problems(evoked) + find_problems(
                 self._ensemble, data, evoked.times, summaries, noise_model
             )
         for problem in problems:
@@ -118,7 +119,7 @@ class ECDMTLOperator:
                 "cluster_sizes": self._ensemble.clusterings[0].sizes,
                 **describe_windows(summaries, evoked.nave),
                 "warnings": problems,
-                "settings": self._settings | options,
+                "settings": copy.deepcopy(self._settings) | options,
             },
         )
 
@@ -156,6 +157,7 @@ class ECDMTLOperator:
         results : list of ECDMTLResult | generator of ECDMTLResult
             One for each response, in order.
         """
+        check_n_jobs(n_jobs)
         span = {"tmin": tmin, "tmax": tmax, "window": window, "step": step}
         options = span | vars(InferenceSettings(noise_model, gamma_min))
         results = (

@@ -49,7 +49,9 @@ def write_state(
 ) -> None:
     """Save arrays, numbers, text, and lists and dicts of them."""
     with writing(fname, overwrite) as draft:
-        h5io.write_hdf5(draft, {"kind": kind, "state": state}, title=_TITLE)
+        # h5io compresses only text, at a cost of kilobytes for each channel's name.
+        content = {"kind": kind, "state": state}
+        h5io.write_hdf5(draft, content, compression=0, title=_TITLE)
         with h5py.File(draft, "a") as file:
             file.attrs[_VERSION_KEY] = FORMAT_VERSION
 

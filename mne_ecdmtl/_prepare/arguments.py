@@ -27,6 +27,8 @@ def _remedy(value: Any, expected: type) -> str:
         return f"Read the file first, with {_READERS[expected]}."
     if isinstance(value, mne.minimum_norm.InverseOperator):
         return "Pass the forward and the noise covariance that it was made from."
+    if expected is mne.Covariance and value is None:
+        return "Compute one from the baseline, with mne.compute_covariance."
     if expected is mne.Info and hasattr(value, "info"):
         return "Pass its .info attribute."
     if expected is mne.Evoked:

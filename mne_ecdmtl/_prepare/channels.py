@@ -1,5 +1,6 @@
 """The channels that the data, the forward model and the covariance share."""
 
+from itertools import compress
 from typing import Any
 
 import mne
@@ -9,6 +10,8 @@ from mne.utils import logger
 SENSOR_TYPES = ("grad", "mag", "eeg")
 # Relative to unit-norm vectors: below this, two projectors are the same one.
 _SAME_DIRECTION = 1e-3
+# Relative to the largest of its type: a variance that only rounding leaves.
+_FLAT_VARIANCE = 1e-16
 
 
 def select_channels(
@@ -29,6 +32,7 @@ def select_channels(
             )
     bads = {*info["bads"], *forward["info"]["bads"], *noise_cov["bads"]}
     used = picked.intersection(*listed.values()) - bads
+    used -= _without_noise(info, noise_cov, sorted(used))
     if not used:
         raise ValueError(
             "No good channel is in the data, the forward and noise_cov at once. Check "
@@ -37,10 +41,21 @@ def select_channels(
     dropped = sorted(picked - used)
     if dropped:
         logger.info(
-            f"Leaving out {len(dropped)} channel(s), bad in or absent from an input: "
-            + ", ".join(dropped[:8] + ["..."] * (len(dropped) > 8))
+            f"Leaving out {len(dropped)} channel(s) that are bad, flat or absent in an "
+            "input: " + ", ".join(dropped[:8] + ["..."] * (len(dropped) > 8))
         )
     return sorted(used), dropped
+
+
+def dead_channels(variances: np.ndarray, types: np.ndarray) -> np.ndarray:
+    """Say which channels are flat while others of their type are not."""
+    dead = np.zeros(len(types), bool)
+    for kind in np.unique(types):
+        sizes = np.abs(variances[types == kind])
+        flat = sizes < _FLAT_VARIANCE * sizes.max()
+        # One flat electrode is the reference, and its zeros are a true reading.
+        dead[types == kind] = flat & (kind != "eeg" or flat.sum() > 1)
+    return dead
 
 
 def rows_of(names: list[str], among: list[str]) -> np.ndarray:
@@ -83,6 +98,16 @@ def removed_directions(
     return basis[:, strengths > _SAME_DIRECTION]
 
 
+def _without_noise(
+    info: mne.Info, noise_cov: mne.Covariance, names: list[str]
+) -> set[str]:
+    variances = noise_cov.data if noise_cov.data.ndim == 1 else np.diag(noise_cov.data)
+    dead = dead_channels(
+        variances[rows_of(names, noise_cov.ch_names)], channel_types(info, names)
+    )
+    return set(compress(names, dead))
+
+
 def _picked_sensors(info: mne.Info, picks: Any) -> set[str]:
     names = info.ch_names
     if picks is not None:
@@ -93,7 +118,7 @@ def _picked_sensors(info: mne.Info, picks: Any) -> set[str]:
     sensors = {str(name) for name in np.array(names)[np.isin(types, SENSOR_TYPES)]}
     if not sensors:
         raise ValueError(
-            f"picks={picks!r} selects no MEG or EEG channel, only {sorted(set(types))}."
-            " Pick 'meg', 'grad', 'mag' or 'eeg'."
+            f"picks={picks!r} selects no MEG or EEG channel, only "
+            f"{np.unique(types).tolist()}. Pick 'meg', 'grad', 'mag' or 'eeg'."
         )
     return sensors

@@ -35,10 +35,10 @@ def data_subspace(
             continue
         _, axes = principal_axes(covariance[np.ix_(rows, rows)])
         n_axes = axes.shape[1]
-        kept = _requested_rank(rank, modality, types, n_axes)
-        if kept is None:
-            filtered = modality == "meg" and rank != "full"
-            kept = min(_maxwell_rank(info), n_axes) if filtered else n_axes
+        # Each is a ceiling: a direction without noise cannot be whitened.
+        kept = min(n_axes, _requested_rank(rank, modality, types))
+        if modality == "meg" and rank != "full" and not _names(rank, "meg"):
+            kept = min(kept, _maxwell_rank(info))
         if diagonal and kept < n_axes:
             raise ValueError(
                 f"The {modality.upper()} data have rank {kept} (from Maxwell filtering "
@@ -62,7 +62,8 @@ def is_maxwell_filtered(info: mne.Info) -> bool:
 
 def _check_rank(rank: Any) -> None:
     if isinstance(rank, dict):
-        valid = set(rank) <= {"meg", "mag", "grad", "eeg"} and all(
+        # mne.compute_rank also lists types that have no forward model, such as ECoG.
+        valid = set(rank) <= {"meg", *mne.io.get_channel_type_constants()} and all(
             isinstance(value, Integral) and int(value) > 0 for value in rank.values()
         )
     else:
@@ -74,22 +75,18 @@ def _check_rank(rank: Any) -> None:
         )
 
 
-def _requested_rank(
-    rank: Any, modality: str, types: np.ndarray, n_axes: int
-) -> int | None:
-    if not isinstance(rank, dict):
-        return None
-    present = [kind for kind in _MODALITIES[modality] if kind in types]
-    if modality not in rank:
-        if not rank.keys() & present:
-            return None
-        return min(n_axes, sum(rank.get(k, (types == k).sum()) for k in present))
-    if rank[modality] > n_axes:
-        raise ValueError(
-            f"rank asks for {rank[modality]} {modality.upper()} directions, but "
-            f"noise_cov has only {n_axes} on these channels. Lower it, or use None."
-        )
-    return int(rank[modality])
+def _names(rank: Any, kind: str) -> bool:
+    return isinstance(rank, dict) and kind in rank
+
+
+def _requested_rank(rank: Any, modality: str, types: np.ndarray) -> int:
+    if _names(rank, modality):
+        return int(rank[modality])
+    return sum(
+        int(rank[kind] if _names(rank, kind) else np.sum(types == kind))
+        for kind in _MODALITIES[modality]
+        if kind in types
+    )
 
 
 def _maxwell_rank(info: mne.Info) -> int:

@@ -10,6 +10,7 @@ from .arguments import check_type
 from .channels import (
     channel_types,
     compensation_grade,
+    dead_channels,
     removed_directions,
     rows_of,
     select_channels,
@@ -75,6 +76,19 @@ class Sensors:
                 "bad, or interpolate it."
             )
         return self.whitener @ data
+
+    def find_problems(self, evoked: mne.Evoked) -> list[str]:
+        """Return a message if channels are flat that the covariance takes for live."""
+        data = evoked.data[rows_of(self.names, evoked.ch_names)]
+        types = channel_types(evoked.info, self.names)
+        dead = dead_channels(np.var(data - data[:, :1], axis=1, dtype=float), types)
+        if not dead.any():
+            return []
+        return [
+            f"{dead.sum()} channel(s), such as {self.names[dead.argmax()]!r}, are flat "
+            "in the data but not in noise_cov, which can pass for a source under them. "
+            "Add them to info['bads']."
+        ]
 
     def check_info(self, info: mne.Info) -> None:
         """Refuse data that were not recorded and processed like the first."""

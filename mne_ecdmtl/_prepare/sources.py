@@ -10,7 +10,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from .graph import measure_adjacency, source_graph, source_positions
 
-_ESTIMATES = {
+# The scalar and the vector class for each kind of source space.
+ESTIMATES = {
     "surface": (mne.SourceEstimate, mne.VectorSourceEstimate),
     "mixed": (mne.MixedSourceEstimate, mne.MixedVectorSourceEstimate),
     "volume": (mne.VolSourceEstimate, mne.VolVectorSourceEstimate),
@@ -61,7 +62,7 @@ class Sources:
     def make_estimate(self, data: np.ndarray, tmin: float, tstep: float) -> Any:
         """Wrap (n_sources, n_times) or (n_sources, 3, n_times) in the right class."""
         vertices = [each.copy() for each in self.vertices]
-        estimate = _ESTIMATES[self.kind][data.ndim == 3]
+        estimate = ESTIMATES[self.kind][data.ndim == 3]
         return estimate(data, vertices, tmin=tmin, tstep=tstep, subject=self.subject)
 
     def cluster_diameters(self, members: np.ndarray, labels: np.ndarray) -> np.ndarray:

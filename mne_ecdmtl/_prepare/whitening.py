@@ -22,6 +22,9 @@ def make_whitener(
     covariance = _covariance_matrix(noise_cov, names)
     removed = removed_directions([*info["projs"], *noise_cov["projs"]], names, types)
     projector = np.eye(len(names)) - removed @ removed.T
+    # Rounding is all that is left of a lone electrode, and must not be scaled up.
+    gone = np.diag(projector) < 1e-10
+    projector[gone] = projector[:, gone] = 0
 
     # Tesla and volts differ by far more than rounding allows for.
     variances = np.diag(projector @ covariance @ projector)
@@ -29,7 +32,7 @@ def make_whitener(
     to_unit = projector / np.where(scales > 0, scales, 1)[:, None]
     unit_covariance = to_unit @ covariance @ to_unit.T
 
-    diagonal = np.count_nonzero(covariance) <= len(names)
+    diagonal = int(np.count_nonzero(covariance)) <= len(names)
     subspace = data_subspace(unit_covariance, types, info, rank, diagonal=diagonal)
     variances, axes = principal_axes(subspace.T @ unit_covariance @ subspace)
     whitener = (subspace @ axes / np.sqrt(variances)).T

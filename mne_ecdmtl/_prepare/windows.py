@@ -1,7 +1,7 @@
 """Cutting a span of time into evenly spaced windows."""
 
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,10 +22,8 @@ def make_windows(
     step: float | None,
 ) -> Windows:
     """Tile the span with windows, or slide one over it by ``step``."""
-    given = {"tmin": tmin, "tmax": tmax, "window": window, "step": step}
-    for name, value in given.items():
-        if value is not None and not (isinstance(value, Real) and np.isfinite(value)):
-            raise ValueError(f"{name} must be in seconds, or None; got {value!r}.")
+    tmin, tmax = _seconds("tmin", tmin), _seconds("tmax", tmax)
+    window, step = _seconds("window", window), _seconds("step", step)
     first, last = _span_samples(times, sfreq, tmin, tmax)
     n_samples = last - first + 1
     _check_lengths(window, step, sfreq, n_samples)
@@ -51,6 +49,14 @@ def window_times(limits: np.ndarray, sfreq: float) -> tuple[float, float]:
     if len(centers) == 1:
         return centers[0], np.ptp(limits) + 1 / sfreq
     return centers[0], centers[1] - centers[0]
+
+
+def _seconds(name: str, value: Any) -> float | None:
+    if value is None:
+        return None
+    if not (isinstance(value, Real) and np.isfinite(float(value))):
+        raise ValueError(f"{name} must be in seconds, or None; got {value!r}.")
+    return float(value)
 
 
 def _span_samples(
