@@ -1,14 +1,17 @@
 """sLORETA and dSPM through MNE, on the same channels, sources and windows."""
 
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import mne
 import numpy as np
 
 from ._prepare.arguments import check_type
-from ._prepare.channels import channel_types
-from ._prepare.orientation import free_sources
+from ._prepare.channels import channel_types, rows_of
+from ._prepare.orientation import Loose, free_kinds
 from ._prepare.sensors import Sensors
+from ._prepare.sources import Sources
 from ._prepare.windows import make_windows, window_times
 
 __all__ = ["apply_baseline_inverse"]
@@ -27,7 +30,7 @@ def apply_baseline_inverse(
     step: float | None = None,
     picks: Any = None,
     rank: Any = None,
-    loose: float | str = "auto",
+    loose: float | str | dict[str, float] = "auto",
     lambda2: float = 1 / 9,
     verbose: bool | str | int | None = None,
 ) -> Any:
@@ -54,23 +57,38 @@ def apply_baseline_inverse(
     check_type("evoked", evoked, mne.Evoked)
     if method not in ("sLORETA", "dSPM"):
         raise ValueError(f"method must be 'sLORETA' or 'dSPM', got {method!r}.")
+    if not (isinstance(lambda2, Real) and 0 < lambda2 < np.inf):
+        raise ValueError(f"lambda2 must be a positive number, got {lambda2!r}.")
     sfreq = evoked.info["sfreq"]
     windows = make_windows(evoked.times, sfreq, tmin, tmax, window, step)
     sensors = Sensors.from_inputs(evoked.info, forward, noise_cov, picks, rank)
     sensors.whiten(evoked)
 
     evoked = _on_channels(evoked, sensors.names)
-    inverse = mne.minimum_norm.make_inverse_operator(
-        evoked.info,
-        mne.convert_forward_solution(forward, surf_ori=True),
-        noise_cov,
-        rank=_modality_ranks(evoked.info, sensors),
-        **_orientation_options(forward, loose),
+    sources = Sources.from_forward(forward, None)
+    forward, audible = _without_silent_sources(forward, sources, sensors.names)
+    inverse = _make_inverse(evoked.info, forward, noise_cov, sensors, loose)
+    full = mne.minimum_norm.apply_inverse(evoked, inverse, lambda2, method).data
+    power = np.zeros((len(audible), len(windows.samples)))
+    for index, samples in enumerate(windows.samples):
+        power[audible, index] = np.mean(full[:, samples] ** 2, axis=1)
+    return sources.make_estimate(np.sqrt(power), *window_times(windows.limits, sfreq))
+
+
+def _without_silent_sources(
+    forward: mne.Forward, sources: Sources, names: list[str]
+) -> tuple[mne.Forward, np.ndarray]:
+    """Leave out what MNE would divide by: the zero gain at a sphere's centre."""
+    gain = forward["sol"]["data"][rows_of(names, forward["sol"]["row_names"])]
+    audible = gain.reshape(len(names), forward["nsource"], -1).any(axis=(0, 2))
+    if audible.all():
+        return forward, audible
+    masks = np.split(audible, np.cumsum([len(each) for each in sources.vertices])[:-1])
+    kept = [each[mask] for each, mask in zip(sources.vertices, masks, strict=True)]
+    stc = replace(sources, vertices=kept).make_estimate(
+        np.ones((audible.sum(), 1)), 0, 1
     )
-    full = mne.minimum_norm.apply_inverse(evoked, inverse, lambda2, method)
-    power = [np.mean(full.data[:, samples] ** 2, axis=1) for samples in windows.samples]
-    times = window_times(windows.limits, sfreq)
-    return type(full)(np.sqrt(power).T, full.vertices, *times, subject=full.subject)
+    return mne.forward.restrict_forward_to_stc(forward, stc), audible
 
 
 def _on_channels(evoked: mne.Evoked, names: list[str]) -> mne.Evoked:
@@ -88,10 +106,22 @@ def _modality_ranks(info: mne.Info, sensors: Sensors) -> dict[str, int]:
     return {modality: rank for modality, rank in ranks.items() if rank}
 
 
-def _orientation_options(forward: mne.Forward, loose: float | str) -> dict[str, Any]:
-    free = free_sources(forward, loose)
-    if not free.any():
-        return {"fixed": True}
-    if free.all():
-        return {"loose": 1.0}
-    return {"loose": {"surface": 0.0, "volume": 1.0, "discrete": 1.0}}
+def _make_inverse(
+    info: mne.Info,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance,
+    sensors: Sensors,
+    loose: Loose,
+) -> mne.minimum_norm.InverseOperator:
+    free = free_kinds(forward, loose)
+    forward = mne.convert_forward_solution(forward, surf_ori=True)
+    # Depth weights need the three orientations, which a forward may never have had.
+    depth = {"depth": None} if mne.forward.is_fixed_orient(forward) else {}
+    return mne.minimum_norm.make_inverse_operator(
+        info,
+        forward,
+        noise_cov,
+        loose={kind: float(is_free) for kind, is_free in free.items()},
+        rank=_modality_ranks(info, sensors),
+        **depth,
+    )
