@@ -1,27 +1,24 @@
 """Evoked responses from known sources."""
 
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any
 
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import signal
-from scipy.sparse.csgraph import dijkstra
 
-from ._prepare.graph import mesh_graph
+from ._prepare.channels import rows_of
+from ._prepare.sources import ESTIMATES
+from ._simulation.arguments import (
+    check_options,
+    check_types,
+    choose_centers,
+    patch_courses,
+)
+from ._simulation.channels import apply_active_projectors, shared_info
+from ._simulation.noise import color_noise, unit_noise
+from ._simulation.patches import oriented_gain, plant_patches
 
 __all__ = ["Simulation", "simulate_evoked"]
-
-_NOISES = ("white", "ar1", "filtered", None)
-_ESTIMATES = {
-    "surface": mne.SourceEstimate,
-    "volume": mne.VolSourceEstimate,
-    "discrete": mne.VolSourceEstimate,
-    "mixed": mne.MixedSourceEstimate,
-}
-_Band = tuple[float | None, float | None]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,25 +112,25 @@ def simulate_evoked(
     simulation : Simulation
         The evoked, on the channels that the three inputs share, and the truth.
     """
-    _check_types(forward, info, noise_cov)
-    _check_options(radius, tmin, nave, noise, rho)
+    check_types(forward, info, noise_cov)
+    check_options(radius, tmin, nave, noise, rho)
     rng = np.random.default_rng(rng)
-    info = _shared_info(forward, info, noise_cov)
-    centers = _choose_centers(centers, n_patches, forward["nsource"], rng)
-    courses = _patch_courses(amplitude, time_courses, len(centers), n_times)
+    info = shared_info(forward, info, noise_cov)
+    centers = choose_centers(centers, n_patches, forward["nsource"], rng)
+    courses = patch_courses(amplitude, time_courses, len(centers), n_times)
 
-    moments, orientations = _plant(forward["src"], centers, courses, radius, rng)
+    moments, orientations = plant_patches(forward["src"], centers, courses, radius, rng)
     active = np.count_nonzero(moments, axis=1) > 0
-    gain = _oriented_gain(forward, np.flatnonzero(active), orientations[active])
-    data = gain[_indices(forward["sol"]["row_names"], info.ch_names)] @ moments[active]
+    gain = oriented_gain(forward, np.flatnonzero(active), orientations[active])
+    data = gain[rows_of(info.ch_names, forward["sol"]["row_names"])] @ moments[active]
     if noise is not None:
-        series = _unit_noise(data.shape, noise, rho, band, info["sfreq"], rng)
-        data += _color(series, noise_cov, info.ch_names) / np.sqrt(nave)
+        series = unit_noise(data.shape, noise, rho, band, info["sfreq"], rng)
+        data += color_noise(series, noise_cov, info.ch_names) / np.sqrt(nave)
 
     evoked = mne.EvokedArray(
-        _project(data, info), info, tmin, comment="Simulation", nave=nave
+        apply_active_projectors(data, info), info, tmin, comment="Simulation", nave=nave
     )
-    stc = _ESTIMATES[forward["src"].kind](
+    stc = ESTIMATES[forward["src"].kind][0](
         moments,
         [space["vertno"].copy() for space in forward["src"]],
         tmin=evoked.times[0],
@@ -141,236 +138,3 @@ def simulate_evoked(
         subject=forward["src"][0].get("subject_his_id"),
     )
     return Simulation(evoked, stc, centers, active)
-
-
-# Arguments
-
-
-def _check_types(forward: object, info: object, noise_cov: object) -> None:
-    for name, value, kind in [
-        ("forward", forward, mne.Forward),
-        ("info", info, mne.Info),
-        ("noise_cov", noise_cov, mne.Covariance),
-    ]:
-        if not isinstance(value, kind):
-            raise TypeError(
-                f"{name} must be an mne.{kind.__name__}, got {type(value).__name__}. "
-                "Call simulate_evoked(forward, info, noise_cov)."
-            )
-
-
-def _check_options(
-    radius: float, tmin: float, nave: float, noise: str | None, rho: float
-) -> None:
-    if noise not in _NOISES:
-        raise ValueError(f"noise must be one of {_NOISES}, got {noise!r}.")
-    for name, value, low, high, expected in [
-        ("radius", radius, np.nextafter(0, -1), 1, "in metres, from 0 to below 1"),
-        ("tmin", tmin, -np.inf, np.inf, "a time in seconds"),
-        ("nave", nave, 0, np.inf, "positive and finite"),
-        ("rho", rho, -1, 1, "strictly between -1 and 1"),
-    ]:
-        if not (isinstance(value, Real) and low < float(value) < high):
-            raise ValueError(f"{name} must be {expected}, got {value!r}.")
-
-
-def _choose_centers(
-    centers: ArrayLike | None, n_patches: int, n_sources: int, rng: np.random.Generator
-) -> np.ndarray:
-    if centers is None:
-        if not (isinstance(n_patches, Integral) and 0 <= n_patches <= n_sources):
-            raise ValueError(
-                f"n_patches must be an integer from 0 to {n_sources}, "
-                f"got {n_patches!r}."
-            )
-        return rng.choice(n_sources, n_patches, replace=False)
-    centers = np.atleast_1d(centers)
-    integers = centers.ndim == 1 and (centers.dtype.kind in "iu" or not centers.size)
-    if not integers or ((centers < 0) | (centers >= n_sources)).any():
-        raise ValueError(
-            f"centers must be integers from 0 to {n_sources - 1} (indices of the "
-            f"forward's sources, not vertex numbers), got {centers}."
-        )
-    return centers.astype(int)
-
-
-def _patch_courses(
-    amplitude: ArrayLike, time_courses: ArrayLike | None, n_patches: int, n_times: int
-) -> np.ndarray:
-    """Return the moment of each patch's dipoles, shape (n_patches, n_times)."""
-    if time_courses is None:
-        if not (isinstance(n_times, Integral) and n_times > 0):
-            raise ValueError(f"n_times must be a positive integer, got {n_times!r}.")
-        time_courses = np.ones(n_times)
-    amplitude, shapes = np.asarray(amplitude, float), np.asarray(time_courses, float)
-    if amplitude.shape not in ((), (n_patches,)):
-        raise ValueError(
-            f"amplitude must be one number, or one for each of the {n_patches} "
-            f"patches, got shape {amplitude.shape}."
-        )
-    if shapes.shape[:-1] not in ((), (n_patches,)) or shapes.shape[-1:] in ((), (0,)):
-        raise ValueError(
-            f"time_courses must have shape (n_times,) or ({n_patches}, n_times), "
-            f"got {shapes.shape}."
-        )
-    if not (np.isfinite(amplitude).all() and np.isfinite(shapes).all()):
-        raise ValueError(
-            "amplitude and time_courses must be finite; remove NaN or inf."
-        )
-    return np.broadcast_to(amplitude, n_patches)[:, None] * shapes
-
-
-# Sources
-
-
-def _plant(
-    src: mne.SourceSpaces,
-    centers: np.ndarray,
-    courses: np.ndarray,
-    radius: float,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return all moments (n_sources, n_times) and orientations (n_sources, 3)."""
-    starts = np.cumsum([0, *(len(space["vertno"]) for space in src)])
-    moments = np.zeros((starts[-1], courses.shape[1]))
-    orientations = np.zeros((starts[-1], 3))
-    for center, course in zip(centers, courses, strict=True):
-        index = np.searchsorted(starts, center, side="right") - 1
-        space, start = src[index], starts[index]
-        members = _patch(space, center - start, radius)
-        on_surface = space["type"] == "surf"
-        axes = _normals(space, members) if on_surface else rng.standard_normal((1, 3))
-        orientations[start + members] = axes / np.linalg.norm(axes, axis=1)[:, None]
-        moments[start + members] += course
-    return moments, orientations
-
-
-def _patch(space: dict[str, Any], center: int, radius: float) -> np.ndarray:
-    """Return the sources of a space that are within the radius of one of them."""
-    vertex = space["vertno"][center]
-    # Rounding must not decide on grid points that are exactly a radius away.
-    radius *= 1 + 1e-5
-    near = np.linalg.norm(space["rr"] - space["rr"][vertex], axis=1) <= radius
-    if space["type"] == "surf":
-        # No path this short leaves the ball, so most of the mesh is not needed.
-        local = {"rr": space["rr"], "tris": space["tris"][near[space["tris"]].any(1)]}
-        near = dijkstra(mesh_graph(local), indices=vertex, limit=radius) <= radius
-    return np.flatnonzero(near[space["vertno"]])
-
-
-def _normals(surface: dict[str, Any], sources: np.ndarray) -> np.ndarray:
-    """Return normals, pooled over each source's territory if MNE would do so."""
-    if surface.get("patch_inds") is None:
-        return surface["nn"][surface["vertno"][sources]]
-    territories = [surface["pinfo"][index] for index in surface["patch_inds"][sources]]
-    return np.array([surface["nn"][vertices].sum(axis=0) for vertices in territories])
-
-
-def _oriented_gain(
-    forward: mne.Forward, sources: np.ndarray, orientations: np.ndarray
-) -> np.ndarray:
-    """Return one column of gain a source, without converting the whole forward."""
-    gain = forward["sol"]["data"]
-    if mne.forward.is_fixed_orient(forward):
-        return gain[:, sources].astype(float)
-    columns = 3 * sources[:, None] + np.arange(3)
-    weights = np.einsum("sax,sx->sa", forward["source_nn"][columns], orientations)
-    return np.einsum("csa,sa->cs", gain[:, columns], weights)
-
-
-# Noise
-
-
-def _unit_noise(
-    shape: tuple[int, ...],
-    noise: str,
-    rho: float,
-    band: _Band,
-    sfreq: float,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Return independent stationary series of unit variance, one a row."""
-    if noise == "filtered":
-        taps = _unit_filter(band, sfreq)
-        white = rng.standard_normal((shape[0], shape[1] + len(taps) - 1))
-        return signal.fftconvolve(white, taps[None], mode="valid", axes=1)
-    white = rng.standard_normal(shape)
-    if noise == "white":
-        return white
-    # The first sample keeps its unit variance, so there is no transient.
-    white[:, 1:] *= np.sqrt(1 - rho**2)
-    return signal.lfilter([1.0], [1.0, -rho], white)
-
-
-def _unit_filter(band: _Band, sfreq: float) -> np.ndarray:
-    pair = np.array(band, object)
-    edges = [edge for edge in pair.flat if edge is not None]
-    if pair.shape != (2,) or not (np.diff([0, *edges, sfreq / 2]) > 0).all():
-        raise ValueError(
-            f"band must be (l_freq, h_freq) with 0 < l_freq < h_freq < {sfreq / 2:g} "
-            f"Hz, and None for an open end, got {band!r}."
-        )
-    taps = mne.filter.create_filter(None, sfreq, *band, verbose=False)
-    return taps / np.linalg.norm(taps)
-
-
-def _color(series: np.ndarray, cov: mne.Covariance, names: list[str]) -> np.ndarray:
-    """Mix independent unit series so that they have the covariance."""
-    rows = _indices(cov.ch_names, names)
-    matrix = np.diag(cov.data[rows]) if cov["diag"] else cov.data[np.ix_(rows, rows)]
-    if not np.isfinite(matrix).all():
-        raise ValueError("noise_cov contains NaN or infinity; compute it again.")
-    # In their own units, EEG's rounding errors would drown the magnetometers.
-    scale = np.sqrt(np.abs(np.diag(matrix)), dtype=float)
-    divisor = np.where(scale > 0, scale, 1.0)
-    values, vectors = np.linalg.eigh(matrix / np.outer(divisor, divisor))
-    if values[0] < -1e-4 * values[-1]:
-        raise ValueError("noise_cov is not positive semi-definite; compute it again.")
-    # The symmetric root does not depend on the eigenvectors' arbitrary signs.
-    root = np.sqrt(np.maximum(values, 0))
-    return scale[:, None] * ((vectors * root) @ (vectors.T @ series))
-
-
-# Channels
-
-
-def _shared_info(forward: mne.Forward, info: mne.Info, cov: mne.Covariance) -> mne.Info:
-    shared = set(forward.ch_names) & set(cov.ch_names)
-    picks = [index for index, name in enumerate(info.ch_names) if name in shared]
-    if not picks:
-        raise ValueError(
-            f"No channel is in all of forward ({forward.ch_names[0]!r}, ...), info "
-            f"({info.ch_names[0]!r}, ...) and noise_cov ({cov.ch_names[0]!r}, ...). "
-            "Use those of one recording, or rename the channels."
-        )
-    # A copy is slow, and the evoked will make its own.
-    return info if len(picks) == info["nchan"] else mne.pick_info(info, picks)
-
-
-def _project(data: np.ndarray, info: mne.Info) -> np.ndarray:
-    """Apply the active projectors only; `apply_proj` would activate the others."""
-    active = [proj["data"] for proj in info["projs"] if proj["active"]]
-    if not active:
-        return data
-    vectors = np.vstack([_on_good_channels(proj, info) for proj in active])
-    norms = np.linalg.norm(vectors, axis=1, keepdims=True)
-    _, values, basis = np.linalg.svd(
-        vectors / np.where(norms > 0, norms, 1.0), full_matrices=False
-    )
-    # MNE's threshold for vectors that repeat one another.
-    basis = basis[values > 1e-2 * values[0]]
-    return data - basis.T @ (basis @ data)
-
-
-def _on_good_channels(proj: dict[str, Any], info: mne.Info) -> np.ndarray:
-    good = set(info.ch_names) - set(info["bads"])
-    names = [name for name in proj["col_names"] if name in good]
-    vectors = np.zeros((len(proj["data"]), info["nchan"]))
-    columns = _indices(proj["col_names"], names)
-    vectors[:, _indices(info.ch_names, names)] = proj["data"][:, columns]
-    return vectors
-
-
-def _indices(names: list[str], wanted: list[str]) -> list[int]:
-    position = {name: index for index, name in enumerate(names)}
-    return [position[name] for name in wanted]
