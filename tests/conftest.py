@@ -1,12 +1,16 @@
 import os
+from dataclasses import replace
 from functools import cache
 
 # The suite's matrices are small, and BLAS threads only slow them down.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import mne
+import numpy as np
 import pytest
+from source_spaces import make_forward
 
+from mne_ecdmtl._template.noise import make_noise_cov
 from mne_ecdmtl.datasets import make_template_head
 
 mne.set_log_level("WARNING")
@@ -63,3 +67,39 @@ def ctf_somato(sample_path):
         mne.read_forward_solution(folder / "somato-fwd.fif"),
         mne.read_cov(folder / "somato-cov.fif"),
     )
+
+
+@pytest.fixture(scope="session")
+def small_head(template):
+    """306 Vectorview channels and 324 cortical sources."""
+    return template(spacing="ico2")
+
+
+@pytest.fixture(scope="session")
+def eeg_head(template):
+    """128 electrodes and 324 cortical sources."""
+    return template("eeg128", spacing="ico2")
+
+
+@pytest.fixture(scope="session")
+def meeg_head(small_head, eeg_head):
+    """The sensors of both heads at once, with the brain's noise in common."""
+    meg, eeg = (
+        mne.EvokedArray(np.zeros((each.info["nchan"], 1)), each.info.copy())
+        for each in (small_head, eeg_head)
+    )
+    info = eeg.add_channels([meg], force_update_info=True).info
+    info["dev_head_t"] = small_head.info["dev_head_t"]
+    forward = mne.make_forward_solution(
+        info, eeg_head.trans, eeg_head.forward["src"], eeg_head.bem
+    )
+    # The gain's rows put MEG first, although forward.ch_names does not.
+    rows = [info.ch_names.index(name) for name in forward["sol"]["row_names"]]
+    noise_cov = make_noise_cov(mne.pick_info(info, rows), forward)
+    return replace(eeg_head, info=info, forward=forward, noise_cov=noise_cov)
+
+
+@pytest.fixture(scope="session")
+def forwards(small_head, head):
+    """Build the forward of each kind in ``source_spaces``, once, for Vectorview."""
+    return cache(lambda kind: make_forward(kind, small_head, head))

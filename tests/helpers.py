@@ -1,0 +1,68 @@
+"""Small, quick runs of the method, and what the tests ask of their maps."""
+
+import mne
+import numpy as np
+from numpy.testing import assert_allclose
+
+from mne_ecdmtl import apply_ecdmtl
+from mne_ecdmtl._prepare.sensors import Sensors
+from mne_ecdmtl.simulation import simulate_evoked
+
+# On coarse test meshes, neighbours have unrelated normals, so clusters stay small.
+QUICK = {"n_bootstraps": 3, "n_clusters": 250}
+# Head-frame positions in the left parietal and the right temporal lobe.
+LEFT, RIGHT = (-0.045, 0.0, 0.09), (0.055, 0.02, 0.05)
+
+
+def run(evoked, forward, noise_cov, **options):
+    return apply_ecdmtl(
+        evoked, forward, noise_cov, return_result=True, **QUICK | options
+    )[1]
+
+
+def distances(forward, position):
+    return np.linalg.norm(forward["source_rr"] - position, axis=1)
+
+
+def nearest(forward, position=LEFT):
+    return int(distances(forward, position).argmin())
+
+
+def plant(head, forward=None, position=LEFT, **options):
+    """Return the response to one dipole of 50 nA·m, averaged over 50 trials."""
+    forward = head.forward if forward is None else forward
+    dipole = {"centers": [nearest(forward, position)], "radius": 0, "amplitude": 5e-8}
+    options = dipole | {"nave": 50} | options
+    return simulate_evoked(forward, head.info, head.noise_cov, **options).evoked
+
+
+def noise(head, **options):
+    return plant(head, centers=[], **options)
+
+
+def covariance(data, info):
+    """Return the covariance of the rows of ``data``, without MNE's slow checks."""
+    return mne.Covariance(np.cov(data), info.ch_names, [], [], data.shape[1] - 1)
+
+
+def sensors_of(info, forward, noise_cov, picks=None, rank=None):
+    return Sensors.from_inputs(info, forward, noise_cov, picks, rank)
+
+
+def assert_same(result, expected, rtol=1e-4):
+    # Two empty maps would agree for the wrong reason.
+    assert expected.neg_log10.data.max() > 3
+    assert_allclose(result.neg_log10.data, expected.neg_log10.data, rtol, atol=rtol)
+
+
+def assert_found(result, forward, position=LEFT):
+    """Check for a clear peak at the source, and no clear detection far from it."""
+    strength = result.neg_log10.data.max(axis=1)
+    away = distances(forward, forward["source_rr"][nearest(forward, position)])
+    assert strength.max() > 3
+    assert away[strength == strength.max()].min() < 0.02
+    assert away[strength > 2].max() <= result.delta
+
+
+def assert_silent(result):
+    assert result.pvalues.data.min() > 0.01

@@ -1,0 +1,179 @@
+"""Results and operators come back whole from disk, or not at all."""
+
+from pathlib import Path
+
+import h5io
+import h5py
+import numpy as np
+import pytest
+from helpers import assert_found, plant, run
+from mne.utils import object_diff
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mne_ecdmtl import ECDMTLOperator, ECDMTLResult, make_ecdmtl, read_ecdmtl
+
+DATA = Path(__file__).parent / "data"
+
+
+@pytest.fixture(scope="module")
+def result(small_head):
+    return run(plant(small_head), small_head.forward, small_head.noise_cov, picks="mag")
+
+
+@pytest.fixture
+def saved(result, tmp_path):
+    result.save(tmp_path / "a-ecdmtl.h5")
+    return tmp_path / "a-ecdmtl.h5"
+
+
+def through_disk(original, path):
+    original.save(path)
+    return read_ecdmtl(path)
+
+
+def assert_equal_results(result, expected):
+    for name in ("pvalues", "neg_log10", "amplitudes"):
+        ours, theirs = getattr(result, name), getattr(expected, name)
+        assert (type(ours), ours.subject) == (type(theirs), theirs.subject)
+        assert_array_equal(ours.data, theirs.data)
+        assert_array_equal(ours.times, theirs.times)
+        assert object_diff(ours.vertices, theirs.vertices) == ""
+    assert_array_equal(result.windows, expected.windows)
+    assert result.delta == expected.delta
+    np.testing.assert_equal(result.diagnostics, expected.diagnostics)
+
+
+@pytest.mark.filterwarnings("ignore:The response is very strong")
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("surface", {"rng": np.random.default_rng(0)}),
+        ("surface", {"scores": "nodewise"}),
+        ("surface", {"n_clusters": None}),
+        ("one hemisphere", {"loose": {"surface": 1}}),
+        ("two volumes", {"scores": "nodewise"}),
+        ("grid without MRI", {}),
+        ("mixed", {}),
+    ],
+)
+def test_round_trips(small_head, forwards, tmp_path, kind, options):
+    evoked = plant(small_head, forwards(kind)).pick("mag")
+    options = {"n_clusters": 60, "n_bootstraps": 2} | options
+    operator = make_ecdmtl(evoked.info, forwards(kind), small_head.noise_cov, **options)
+    result = operator.apply(evoked)
+    assert_equal_results(through_disk(result, tmp_path / "result.h5"), result)
+    read = through_disk(operator, tmp_path / "operator.h5")
+    assert repr(read) == repr(operator)
+    assert_equal_results(read.apply(evoked), result)
+
+
+@pytest.mark.parametrize("comment", [None, "", "aud/left - 0.5 \u00d7 \u53f3"])
+def test_any_comment_and_an_empty_window_survive(small_head, tmp_path, comment):
+    evoked = plant(small_head, n_times=60).pick("mag")
+    evoked.comment, evoked.data[:, :30] = comment, 0
+    result = run(evoked, small_head.forward, small_head.noise_cov)
+    read = through_disk(result, tmp_path / "a.h5")
+    assert_equal_results(read, result)
+    assert read._comment == (comment or "")
+
+
+def test_tiny_p_values_survive_where_stc_files_lose_them(small_head, tmp_path):
+    evoked = plant(small_head, nave=10**4, n_times=30)
+    result = run(evoked, small_head.forward, small_head.noise_cov, n_clusters=None)
+    assert result.neg_log10.data.max() > 46
+    assert np.isfinite(result.neg_log10.data.astype(np.float32)).all()
+    assert result.neg_log10.data.argmax() == result.pvalues.data.argmin()
+    assert_equal_results(through_disk(result, tmp_path / "a.h5"), result)
+
+
+def test_existing_file_is_replaced_only_when_asked(result, saved):
+    saved.write_text("precious")
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        result.save(saved)
+    assert saved.read_text() == "precious"
+    result.save(str(saved), overwrite=True)
+    assert_equal_results(read_ecdmtl(str(saved)), result)
+
+
+@pytest.mark.parametrize("failure", [OSError, KeyboardInterrupt])
+def test_interrupted_save_leaves_the_old_file(result, saved, monkeypatch, failure):
+    def write_half(path, *args, **kwargs):
+        Path(path).write_text("half")
+        raise failure
+
+    before = saved.read_bytes()
+    monkeypatch.setattr(h5io, "write_hdf5", write_half)
+    with pytest.raises(failure):
+        result.save(saved, overwrite=True)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_missing_folder_is_named(result, tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"no folder.*absent"):
+        result.save(tmp_path / "absent" / "a.h5")
+
+
+def test_folder_is_not_overwritten(result, tmp_path):
+    with pytest.raises(IsADirectoryError, match="name of a file"):
+        result.save(tmp_path, overwrite=True)
+
+
+def test_missing_file_is_named(tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"no file.*absent"):
+        read_ecdmtl(tmp_path / "absent.h5")
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.999])
+def test_truncated_file_is_refused(saved, share):
+    content = saved.read_bytes()
+    saved.write_bytes(content[: int(share * len(content))])
+    with pytest.raises(ValueError, match="truncated"):
+        read_ecdmtl(saved)
+
+
+def test_file_with_a_part_missing_is_refused(saved):
+    with h5py.File(saved, "a") as file:
+        del file["mne_ecdmtl/key_state/key_log_p"]
+    with pytest.raises(ValueError, match="damaged"):
+        read_ecdmtl(saved)
+
+
+@pytest.mark.parametrize("ftype", ["h5", "stc"])
+def test_foreign_file_is_refused(result, tmp_path, ftype):
+    result.neg_log10.save(tmp_path / "map", ftype=ftype)
+    with pytest.raises(ValueError, match="not an mne-ecdmtl file"):
+        read_ecdmtl(next(tmp_path.iterdir()))
+
+
+def test_newer_file_is_refused(saved):
+    with h5py.File(saved, "a") as file:
+        file.attrs["mne_ecdmtl_format"] += 1
+    with pytest.raises(ValueError, match=r"newer.*Upgrade"):
+        read_ecdmtl(saved)
+
+
+def test_format_1_result_opens_whole():
+    result = read_ecdmtl(DATA / "format1-result-ecdmtl.h5")
+    assert isinstance(result, ECDMTLResult)
+    assert result.pvalues.subject == "fsaverage5_ecdmtl"
+    assert result.pvalues.shape == result.zscores.shape == (84, 2)
+    assert result.amplitudes.shape == (84, 60)
+    assert_allclose(result.windows * 600, [[0, 29], [30, 59]])
+    assert result.neg_log10.data.max() > 3
+    assert result.delta >= 0.04
+    assert result.diagnostics["rank"] == len(result.diagnostics["channels"]) == 51
+    assert result.diagnostics["settings"]["n_bootstraps"] == 2
+    assert len(result.diagnostics["residuals"]) == 2
+    assert len(result.regions()) > 0
+
+
+@pytest.mark.filterwarnings("ignore:The response is very strong")
+@pytest.mark.parametrize("scores", ["adaptive", "nodewise"])
+def test_format_1_operator_applies(template, scores):
+    head = template(spacing="ico1")
+    operator = read_ecdmtl(DATA / f"format1-{scores}-operator-ecdmtl.h5")
+    assert isinstance(operator, ECDMTLOperator)
+    result = operator.apply(plant(head, n_times=30))
+    assert result.diagnostics["settings"]["scores"] == scores
+    assert_found(result, head.forward)
