@@ -109,12 +109,12 @@ def test_sign_of_the_data(case):
     assert_allclose(result.amplitudes.data, -expected.amplitudes.data, atol=1e-12)
 
 
-@pytest.mark.parametrize("scores", ["adaptive", "nodewise"])
+@pytest.mark.parametrize(("scores", "size"), [("adaptive", 250), ("nodewise", 100)])
 @pytest.mark.filterwarnings("ignore:The response is very strong")
-def test_coordinate_frame_with_free_orientation(case, scores):
+def test_coordinate_frame_with_free_orientation(case, scores, size):
     (evoked, forward, noise_cov), _, seed = case
     rotation = Rotation.random(rng=seed).as_matrix()
-    options = {"loose": 1, "scores": scores, "n_clusters": 60, "n_bootstraps": 2}
+    options = {"loose": 1, "scores": scores, "n_clusters": size, "n_bootstraps": 2}
     expected = run(evoked, forward, noise_cov, **options)
     result = run(evoked, rotated(forward, rotation), noise_cov, **options)
     assert_same(result, expected, rtol=1e-2)

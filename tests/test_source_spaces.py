@@ -169,6 +169,39 @@ def test_forward_without_sources_is_refused(small_head):
         run(noise(small_head), forward, small_head.noise_cov)
 
 
+def test_lone_surface_is_refused(small_head):
+    head = small_head
+    src = mne.SourceSpaces(head.forward["src"][:1])
+    sphere = mne.make_sphere_model((0, 0, 0.04), None)
+    forward = mne.make_forward_solution(head.info, head.trans, src, sphere)
+    with pytest.raises(ValueError, match=r"one surface.*restrict_forward_to_label"):
+        run(noise(head), forward, head.noise_cov)
+
+
+def test_atlas_volumes_of_any_size(small_head, sample_path):
+    src = mne.setup_volume_source_space(
+        "sample",
+        8.0,
+        mri="aseg.mgz",
+        subjects_dir=sample_path / "subjects",
+        volume_label=["Left-Amygdala", "Left-Cerebellum-Cortex", "Optic-Chiasm"],
+        add_interpolator=False,
+    )
+    head, cerebellum = small_head, (-0.03, -0.04, 0.02)
+    forward = mne.make_forward_solution(head.info, head.trans, src, head.bem)
+    result = check_detection(head, forward, [cerebellum])
+    assert len(result.pvalues.vertices) == 3
+
+
+def test_morphing_neg_log10_invents_no_significance(small_head):
+    head = small_head
+    stc = run(plant(head), head.forward, head.noise_cov).neg_log10
+    morph = mne.compute_source_morph(
+        stc, None, head.subject, head.subjects_dir, spacing=3, smooth="nearest"
+    )
+    assert set(morph.apply(stc).data.flat) == set(stc.data.flat)
+
+
 def test_forward_without_a_subject(small_head):
     forward = deepcopy(small_head.forward)
     for space in forward["src"]:

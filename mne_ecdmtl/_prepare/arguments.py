@@ -22,6 +22,21 @@ def check_type(name: str, value: Any, expected: type) -> None:
         )
 
 
+def check_forward(forward: Any) -> None:
+    """Refuse a forward whose sources no estimate can hold."""
+    check_type("forward", forward, mne.Forward)
+    if not forward["nsource"]:
+        raise ValueError(
+            "The forward has no source. If it was restricted to labels, use labels "
+            "that hold vertices of its source space."
+        )
+    if sum(space["type"] == "surf" for space in forward["src"]) == 1:
+        raise ValueError(
+            "The forward has one surface, and MNE's estimates need both. Compute it on "
+            "both hemispheres, then use mne.forward.restrict_forward_to_label."
+        )
+
+
 def _remedy(value: Any, expected: type) -> str:
     if isinstance(value, str | os.PathLike):
         return f"Read the file first, with {_READERS[expected]}."

@@ -21,11 +21,6 @@ def source_gain(
     Directions are (n_sources, width, 3), in the head frame. The width is 1 if
     all sources are fixed; otherwise fixed sources are padded with zeros.
     """
-    if not forward["nsource"]:
-        raise ValueError(
-            "The forward has no source. If it was restricted to labels, use labels "
-            "that hold vertices of its source space."
-        )
     free = free_sources(forward, loose)
     rows = rows_of(names, forward["sol"]["row_names"])
     if free.any():

@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .arguments import check_type
+from .arguments import check_forward, check_type
 from .channels import (
     channel_types,
     compensation_grade,
@@ -44,7 +44,7 @@ class Sensors:
     ) -> "Sensors":
         """Align the three inputs by channel name."""
         check_type("info", info, mne.Info)
-        check_type("forward", forward, mne.Forward)
+        check_forward(forward)
         check_type("noise_cov", noise_cov, mne.Covariance)
         names, dropped = select_channels(info, forward, noise_cov, picks)
         grade = compensation_grade(forward["info"], names)
