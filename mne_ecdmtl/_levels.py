@@ -31,7 +31,7 @@ def color_ticks(alpha: float) -> dict[float, str]:
     level = -float(np.log10(alpha))
     first = int(np.ceil(level + 0.5))
     decades = range(first, first + _DECADES + 1)
-    return {level: f"{alpha:g}"} | {float(each): f"1e-{each}" for each in decades}
+    return {level: f"{alpha:.3g}"} | {float(each): f"1e-{each}" for each in decades}
 
 
 def format_p(neg_log10: float) -> str:
@@ -50,4 +50,4 @@ def format_span(tmin: float, tmax: float) -> str:
 
 def nothing_passed(alpha: float) -> str:
     """Say that a map is empty."""
-    return f"Nothing passed p <= {alpha:g}"
+    return f"Nothing passed p <= {alpha:.3g}"

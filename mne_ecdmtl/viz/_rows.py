@@ -31,7 +31,7 @@ def pvalue_row(name: str, result: ECDMTLResult, shown: slice, alpha: float) -> R
     values = np.where(detected(log_p, alpha), to_neg_log10(log_p), np.nan)
     ticks = color_ticks(alpha)
     scale = _scale(P_COLORS, min(ticks), max(ticks))
-    rule, empty = f"p <= {alpha:g}", nothing_passed(alpha).replace(" p ", "\np ")
+    rule, empty = f"p <= {alpha:.3g}", nothing_passed(alpha).replace(" p ", "\np ")
     return Row(name, rule, values, scale, ticks, "corrected p", empty)
 
 

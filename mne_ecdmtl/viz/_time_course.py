@@ -1,5 +1,7 @@
 """When sources are detected, beside the sensors' traces."""
 
+from typing import Any
+
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -16,6 +18,8 @@ from ..result import ECDMTLResult
 from ._common import check_result, write_across
 
 _MOST_REGIONS = 6
+# A slope between two windows would suggest an onset.
+_STEPS: dict[str, Any] = {"marker": "o", "drawstyle": "steps-mid"}
 _UNITS = {"grad": "fT/cm", "mag": "fT", "eeg": "µV"}
 
 
@@ -98,18 +102,18 @@ def _draw_significance(
 ) -> None:
     values, centers = to_neg_log10(result._log_p), 1000 * result.windows.mean(axis=1)
     level = -np.log10(alpha)
-    ax.axhline(level, color="k", linestyle="--", linewidth=1, label=f"p = {alpha:g}")
+    ax.axhline(level, color="k", linestyle="--", linewidth=1, label=f"p = {alpha:.3g}")
     ax.plot(
         centers,
         values.max(axis=0),
-        "o-",
         color="0.75",
         lw=4,
+        **_STEPS,
         label="Best of all sources",
     )
     for region in regions:
         best = values[region.sources].max(axis=0)
-        ax.plot(centers, best, "o-", markersize=4, label=_describe(region))
+        ax.plot(centers, best, markersize=4, **_STEPS, label=_describe(region))
     top = max(values.max(), 2 * level)
     ax.set(ylabel=r"$-\log_{10}$ corrected p", ylim=(-0.05 * top, 1.1 * top))
 
