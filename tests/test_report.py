@@ -51,6 +51,21 @@ def test_an_empty_volume_has_a_section(template, tmp_path):
     assert "volume sources of free orientation" in page
 
 
+@pytest.mark.parametrize(
+    ("loose", "said"),
+    [
+        ("auto", "normal to the cortex"),
+        (1, "mixed sources of free orientation"),
+        ({"surface": 0, "volume": 1}, "free orientation in volume spaces only"),
+    ],
+)
+def test_methods_state_the_orientations_of_a_mixed_space(template, loose, said):
+    head = template(space="mixed")
+    facts = computed(head)[1].diagnostics
+    settings = {"settings": facts["settings"] | {"loose": loose}}
+    assert said in methods_paragraph(painted(head, diagnostics=facts | settings), 0.05)
+
+
 def test_bad_input_leaves_the_report_as_it_was(head):
     report = mne.Report()
     with pytest.raises(TypeError, match=r"evoked must be an mne\.Evoked"):

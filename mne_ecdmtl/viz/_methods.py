@@ -36,9 +36,13 @@ def methods_paragraph(result: ECDMTLResult, alpha: float) -> str:
 
 def _model(result: ECDMTLResult) -> str:
     facts, sources = result.diagnostics, result._sources
+    loose = facts["settings"]["loose"]
     if result._moments.ndim == 2:
         orientation = "of fixed orientation"
-    elif sources.kind == "mixed" and facts["settings"]["loose"] == "auto":
+    elif isinstance(loose, dict):
+        kinds = " and ".join(kind for kind in sorted(loose) if loose[kind])
+        orientation = f"(of free orientation in {kinds} spaces only)"
+    elif sources.kind == "mixed" and loose == "auto":
         orientation = "(normal to the cortex, and of free orientation elsewhere)"
     else:
         orientation = "of free orientation"
