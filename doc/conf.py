@@ -28,16 +28,21 @@ templates_path = ["_templates"]
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
+_PROSE = ("guide", "method", "validation", "performance", "architecture")
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_static_path = ["_static"]
 html_css_files = ["style.css"]
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 7, "navbar_align": "left"}
-html_sidebars = {
-    page: []
-    for page in ("guide", "method", "validation", "performance", "architecture")
+html_theme_options = {
+    "header_links_before_dropdown": 7,
+    "navbar_align": "left",
+    # The examples' tables and figures need the width.
+    "secondary_sidebar_items": {
+        page: ["page-toc"] for page in (*_PROSE, "api", "generated/*")
+    },
 }
+html_sidebars = {page: [] for page in _PROSE}
 
 
 def _examples_to_run() -> str:
