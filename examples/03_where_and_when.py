@@ -51,7 +51,7 @@ figure = viz.plot_comparison(
 labels = result.to_labels(alpha=0.05)
 courses = mne.extract_label_time_course(result.amplitudes, labels, forward["src"])
 for label, course in zip(labels, courses, strict=True):
-    print(f"{label.name}: up to {1e9 * abs(course).max():.1f} nAm a source")
+    print(f"{label.name}: up to {1e9 * abs(course).max():.1f} nA·m a source")
 
 # %%
 # A report
