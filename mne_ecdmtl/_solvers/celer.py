@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 # celer stops on a duality gap, here relative to the cost of an empty model.
-_GAP = 1e-10
+_GAP = 1e-12
 
 
 def solve_multitask(
@@ -16,8 +16,8 @@ def solve_multitask(
     from celer.homotopy import celer_path, mtl_path
 
     _, width, n_rows = design.shape
-    columns, n_tasks = design.reshape(-1, n_rows).T, target.shape[1]
-    gap = max(_GAP, tol**2) * (target**2).mean()
+    columns, n_tasks = design.reshape(-1, n_rows).T.astype(float), target.shape[1]
+    gap = max(_GAP, tol**2)
     with warnings.catch_warnings(action="ignore"):  # the caller reports on the gap
         if width == 1:
             _, path, gaps = mtl_path(
@@ -25,7 +25,7 @@ def solve_multitask(
                 target,
                 alphas=[penalty],
                 tol=gap,
-                coef_init=coef[:, 0].T.copy(),
+                coef_init=coef[:, 0].copy().T,
             )
             coef[:, 0] = path[:, :, 0].T
         else:
@@ -36,11 +36,11 @@ def solve_multitask(
                 "grouplasso",
                 alphas=[penalty / n_tasks],
                 groups=width * n_tasks,
-                tol=max(_GAP, tol**2),
+                tol=gap,
                 max_iter=100,
             )
             coef[:] = path.reshape(coef.shape)
-    return bool(gaps[0] <= gap * n_tasks)
+    return bool(gaps[0] <= gap * np.sum(target**2) / n_rows)
 
 
 class CelerNodewise:

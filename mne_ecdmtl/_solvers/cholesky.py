@@ -1,10 +1,34 @@
-"""A lower Cholesky factor of an active set's Gram matrix, updated in place."""
+"""Lower Cholesky factors of small matrices: made, used and updated."""
 
 import numpy as np
 
 from .compiled import kernel
 
 _COLLINEAR = 1e-11
+
+
+@kernel
+def factorize(matrix: np.ndarray) -> np.ndarray:
+    """Return the factor, or NaN if rounding has made the matrix indefinite."""
+    try:
+        return np.linalg.cholesky(matrix)
+    except Exception:  # numba catches nothing narrower
+        return np.full_like(matrix, np.nan)
+
+
+@kernel
+def invert_factored(factor: np.ndarray) -> np.ndarray:
+    """Return ``inv(L L')``."""
+    inverse = np.zeros_like(factor)
+    for column in range(len(factor)):
+        inverse[column, column] = 1 / factor[column, column]
+        for row in range(column + 1, len(factor)):
+            weights, known = factor[row, column:row], inverse[column, column:row]
+            total = 0.0
+            for position in range(len(weights)):
+                total -= weights[position] * known[position]
+            inverse[column, row] = total / factor[row, row]
+    return inverse @ inverse.T
 
 
 @kernel

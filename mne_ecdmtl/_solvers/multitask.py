@@ -3,70 +3,88 @@
 Minimises ``||Y - Z B||^2 / (2 n) + penalty * sum_r ||B_r||``, where block ``r`` is
 one to three columns of ``Z`` over all tasks. On each working set, block descent on
 the Gram matrix finds the support and Newton steps finish what it would crawl to.
+Kernels hold ``B`` and its gradient as (n_tasks, n_columns), to run along memory.
 """
 
 import numpy as np
 
+from .columns import columns_of, put_columns, take_columns
 from .compiled import kernel
 from .newton import newton_step
 
 _MAX_WORKING_SETS = 100
 _MAX_ROUNDS = 50
-_EPOCHS_A_ROUND = 12
-_MIN_NEWCOMERS = 20
+_EPOCHS_A_ROUND = 4
+_MIN_NEWCOMERS = 24
 
 
-@kernel
 def solve_multitask(
     design: np.ndarray, target: np.ndarray, penalty: float, coef: np.ndarray, tol: float
 ) -> bool:
     """Update ``coef`` in place, and say whether it meets the optimality conditions.
 
     ``design`` is (n_blocks, width, n_rows), ``target`` (n_rows, n_tasks) and ``coef``
-    (n_blocks, width, n_tasks). ``tol`` is relative to the penalty.
+    (n_blocks, width, n_tasks). ``tol`` is relative to the penalty; down to 1e-3, the
+    design may be in single precision.
     """
-    n_blocks, width, n_rows = design.shape
-    columns = design.reshape(n_blocks * width, n_rows)
-    rows = coef.reshape(n_blocks * width, -1)
+    _, width, n_rows = design.shape
+    columns, rows = design.reshape(-1, n_rows), coef.reshape(-1, target.shape[1])
+    return _solve(columns, target.T.copy(), rows.T, width, penalty, tol)
+
+
+@kernel
+def _solve(
+    columns: np.ndarray,
+    target: np.ndarray,
+    output: np.ndarray,
+    width: int,
+    penalty: float,
+    tol: float,
+) -> bool:
+    coef, n_rows = output.copy(), target.shape[1]
     for _ in range(_MAX_WORKING_SETS):
-        gradient = columns @ _scaled_residuals(columns, target, rows)
-        if _worst_violation(rows, gradient, width, penalty) <= tol:
+        gradient = _gradient(columns, target, coef)
+        if _worst_violation(coef, gradient, width, penalty) <= tol:
             return True
-        working = _working_columns(rows, gradient, width)
-        subset, solution = columns[working], rows[working]
-        gram = subset @ subset.T
-        gram /= n_rows
-        _solve_on_gram(gram, gradient[working], solution, width, penalty, tol / 2)
+        working = _working_columns(coef, gradient, width)
+        subset = np.empty((len(working), n_rows), columns.dtype)
         for position, column in enumerate(working):
-            for task in range(rows.shape[1]):
-                rows[column, task] = solution[position, task]
+            for row in range(n_rows):
+                subset[position, row] = columns[column, row]
+        gram = (subset @ subset.T).astype(np.float64) / n_rows
+        solution = take_columns(coef, working)
+        _solve_on_gram(
+            gram, take_columns(gradient, working), solution, width, penalty, tol / 2
+        )
+        put_columns(coef, working, solution)
+        put_columns(output, working, solution)
     return False
 
 
 @kernel
-def _scaled_residuals(
-    columns: np.ndarray, target: np.ndarray, coef: np.ndarray
-) -> np.ndarray:
-    residuals = target.T.copy()
-    for column in range(len(coef)):
-        for task in range(coef.shape[1]):
-            weight = coef[column, task]
+def _gradient(columns: np.ndarray, target: np.ndarray, coef: np.ndarray) -> np.ndarray:
+    """Return the columns' correlations with the residuals."""
+    residuals, n_rows = target.copy(), target.shape[1]
+    for column in range(len(columns)):
+        for task in range(len(coef)):
+            weight = coef[task, column]
             if weight != 0:
-                for row in range(len(target)):
+                for row in range(n_rows):
                     residuals[task, row] -= weight * columns[column, row]
-    residuals /= len(target)
-    return residuals.T
+    return ((residuals / n_rows).astype(columns.dtype) @ columns.T).astype(np.float64)
 
 
 @kernel
 def _block_norms(values: np.ndarray, width: int) -> np.ndarray:
-    norms = np.zeros(len(values) // width)
-    for block in range(len(norms)):
-        for row in range(block * width, (block + 1) * width):
-            for task in range(values.shape[1]):
-                norms[block] += values[row, task] ** 2
-        norms[block] = np.sqrt(norms[block])
-    return norms
+    squares = np.zeros(values.shape[1])
+    for task in range(len(values)):
+        for column in range(len(squares)):
+            squares[column] += values[task, column] ** 2
+    norms = np.zeros(len(squares) // width)
+    for axis in range(width):
+        for block in range(len(norms)):
+            norms[block] += squares[block * width + axis]
+    return np.sqrt(norms)
 
 
 @kernel
@@ -74,28 +92,37 @@ def _worst_violation(
     coef: np.ndarray, gradient: np.ndarray, width: int, penalty: float
 ) -> float:
     """Return the largest distance of a block's gradient from its subdifferential."""
-    worst = 0.0
+    worst, pulls = 0.0, _block_norms(gradient, width)
     for block, norm in enumerate(_block_norms(coef, width)):
-        pull = penalty / norm if norm > 0 else 0.0
+        if norm == 0:
+            worst = max(worst, pulls[block] - penalty)
+            continue
         squares = 0.0
-        for row in range(block * width, (block + 1) * width):
-            for task in range(coef.shape[1]):
-                squares += (gradient[row, task] - pull * coef[row, task]) ** 2
-        worst = max(worst, np.sqrt(squares) / penalty - (norm == 0))
-    return worst
+        for column in range(block * width, (block + 1) * width):
+            for task in range(len(coef)):
+                squares += (
+                    gradient[task, column] - penalty / norm * coef[task, column]
+                ) ** 2
+        worst = max(worst, np.sqrt(squares))
+    return worst / penalty
 
 
 @kernel
 def _working_columns(coef: np.ndarray, gradient: np.ndarray, width: int) -> np.ndarray:
-    """Pick the support, and the blocks nearest to entering it."""
-    priority = _block_norms(gradient, width)
-    size = _MIN_NEWCOMERS
+    """Pick the support, and about as many of the blocks nearest to entering it."""
+    priority, size = _block_norms(gradient, width), _MIN_NEWCOMERS
+    low, high = 0.0, priority.max()
     for block, norm in enumerate(_block_norms(coef, width)):
         if norm > 0:
             priority[block] = np.inf
             size += 2
-    cutoff = np.partition(priority, max(len(priority) - size, 0))[-size:].min()
-    return np.flatnonzero(np.repeat(priority >= cutoff, width))
+    # Bisecting for the cutoff is quicker than sorting, to run and to compile.
+    for _ in range(16):
+        middle, count = (low + high) / 2, 0
+        for block in range(len(priority)):
+            count += priority[block] >= middle
+        low, high = (middle, high) if count >= size else (low, middle)
+    return columns_of(priority >= low, width)
 
 
 @kernel
@@ -107,16 +134,15 @@ def _solve_on_gram(
     penalty: float,
     tol: float,
 ) -> None:
-    correlations = gradient + gram @ coef
+    correlations = gradient + coef @ gram
     curvatures = _block_curvatures(gram, width)
     for _ in range(_MAX_ROUNDS):
-        # Tasks first, so that each update runs along memory.
-        by_task = (correlations - gram @ coef).T.copy()
         for _ in range(_EPOCHS_A_ROUND):
-            _descend(gram, curvatures, by_task, coef, penalty)
-        if _worst_violation(coef, by_task.T.copy(), width, penalty) <= tol:
+            _descend(gram, curvatures, gradient, coef, penalty)
+        if _worst_violation(coef, gradient, width, penalty) <= tol:
             return
         newton_step(gram, correlations, coef, _block_norms(coef, width), penalty)
+        gradient = correlations - coef @ gram
 
 
 @kernel
@@ -139,7 +165,7 @@ def _descend(
     coef: np.ndarray,
     penalty: float,
 ) -> None:
-    """Take one proximal step on each block; ``gradient`` is (n_tasks, n_columns)."""
+    """Take one proximal step on each block."""
     width, n_tasks = len(gram) // len(curvatures), len(gradient)
     proposal = np.empty((width, n_tasks))
     for block, curvature in enumerate(curvatures):
@@ -149,14 +175,14 @@ def _descend(
         for axis in range(width):
             for task in range(n_tasks):
                 proposal[axis, task] = (
-                    coef[first + axis, task] + gradient[task, first + axis] / curvature
+                    coef[task, first + axis] + gradient[task, first + axis] / curvature
                 )
                 squares += proposal[axis, task] ** 2
         kept = max(0.0, 1 - penalty / (curvature * np.sqrt(squares)))
         for axis in range(width):
             for task in range(n_tasks):
-                change = kept * proposal[axis, task] - coef[first + axis, task]
+                change = kept * proposal[axis, task] - coef[task, first + axis]
                 if change != 0:
-                    coef[first + axis, task] = kept * proposal[axis, task]
+                    coef[task, first + axis] = kept * proposal[axis, task]
                     for column in range(len(gram)):
                         gradient[task, column] -= change * gram[first + axis, column]

@@ -7,6 +7,8 @@ ridge regression with the best block sizes ``s``. Its cost is smooth and convex 
 
 import numpy as np
 
+from .cholesky import factorize, invert_factored, solve_factored
+from .columns import columns_of, put_columns, take_columns
 from .compiled import kernel
 
 _MAX_HALVINGS = 6
@@ -23,42 +25,57 @@ def newton_step(
 ) -> None:
     """Improve ``coef``, whose block norms are ``norms``, in place."""
     width = len(gram) // len(norms)
-    support = np.flatnonzero(np.repeat(norms > 0, width))
+    support = columns_of(norms > 0, width)
     if len(support) == 0:
         return
-    gram, correlations = gram[support][:, support].copy(), correlations[support]
-    sizes = norms[norms > 0]
+    correlations = take_columns(correlations, support)
+    sizes = np.array([norm for norm in norms if norm > 0])
 
-    system, roots = _ridge_system(gram, sizes, penalty)
-    inverse = np.linalg.inv(system) * roots * roots.T
-    best = inverse @ correlations
+    factor, roots = _factor_ridge(gram, support, sizes, penalty)
+    best = _solve_ridge(factor, roots, correlations)
     cost = _cost(correlations, best, sizes, penalty)
-    step = _bounded_step(*_derivatives(inverse, best, sizes, penalty), sizes)
+    gradient, hessian = _derivatives(invert_factored(factor), best, sizes, penalty)
+    step = _bounded_step(gradient, hessian, sizes)
     for _ in range(_MAX_HALVINGS):
         trial_sizes = np.maximum(sizes + step, 0.0)
-        system, roots = _ridge_system(gram, trial_sizes, penalty)
-        trial = np.linalg.solve(system, correlations * roots) * roots
+        factor, roots = _factor_ridge(gram, support, trial_sizes, penalty)
+        trial = _solve_ridge(factor, roots, correlations)
         if _cost(correlations, trial, trial_sizes, penalty) <= cost:
-            best = np.ascontiguousarray(trial)
+            best = trial
             break
-        step /= 2
-    for position, column in enumerate(support):
-        for task in range(coef.shape[1]):
-            coef[column, task] = best[position, task]
+        step = step / 2
+    if np.isfinite(best.sum()):
+        put_columns(coef, support, best)
 
 
 @kernel
-def _ridge_system(
-    gram: np.ndarray, sizes: np.ndarray, penalty: float
+def _factor_ridge(
+    gram: np.ndarray, support: np.ndarray, sizes: np.ndarray, penalty: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Scale ``gram + penalty / sizes`` by the sizes' roots, as sizes may be zero."""
-    roots = np.sqrt(np.repeat(sizes, len(gram) // len(sizes))).reshape(-1, 1)
-    system = np.empty_like(gram)
-    for row in range(len(gram)):
-        for column in range(len(gram)):
-            system[row, column] = gram[row, column] * roots[row, 0] * roots[column, 0]
+    """Factor ``gram + penalty / sizes``, scaled by the sizes' roots, which may be 0."""
+    roots, width = np.empty(len(support)), len(support) // len(sizes)
+    system = np.empty((len(support), len(support)))
+    for row in range(len(support)):
+        roots[row] = np.sqrt(sizes[row // width])
+        for column in range(row + 1):
+            product = gram[support[row], support[column]] * roots[row] * roots[column]
+            system[row, column] = system[column, row] = product
         system[row, row] += penalty
-    return system, roots
+    return factorize(system), roots
+
+
+@kernel
+def _solve_ridge(
+    factor: np.ndarray, roots: np.ndarray, correlations: np.ndarray
+) -> np.ndarray:
+    ridge = np.empty_like(correlations)
+    for task in range(len(ridge)):
+        for column in range(len(roots)):
+            ridge[task, column] = correlations[task, column] * roots[column]
+        solve_factored(factor, ridge[task])
+        for column in range(len(roots)):
+            ridge[task, column] *= roots[column]
+    return ridge
 
 
 @kernel
@@ -73,18 +90,20 @@ def _derivatives(
     inverse: np.ndarray, ridge: np.ndarray, sizes: np.ndarray, penalty: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the cost's gradient and Hessian, both over twice the penalty."""
-    blocks = np.arange(len(ridge)) // (len(ridge) // len(sizes))
-    scaled = ridge / (sizes[blocks] ** 2).reshape(-1, 1)
-    products = scaled @ scaled.T
-    gradient = np.full(len(sizes), 0.5)
-    hessian = np.zeros((len(sizes), len(sizes)))
-    for row, block in enumerate(blocks):
-        gradient[block] -= products[row, row] * sizes[block] ** 2 / 2
-        hessian[block, block] += products[row, row] * sizes[block] * (1 + _DAMPING)
-        for column, other in enumerate(blocks):
-            hessian[block, other] -= (
-                penalty * inverse[row, column] * products[row, column]
-            )
+    width, products = len(inverse) // len(sizes), ridge.T @ ridge
+    gradient, hessian = np.full(len(sizes), 0.5), np.zeros((len(sizes), len(sizes)))
+    scales = 1 / (sizes * np.sqrt(sizes))
+    for row in range(len(inverse)):
+        block = row // width
+        gradient[block] -= products[row, row] / sizes[block] ** 2 / 2
+        hessian[block, block] += (
+            products[row, row] * scales[block] ** 2 * (1 + _DAMPING)
+        )
+        for axis in range(width):
+            for other in range(len(sizes)):
+                column = other * width + axis
+                coupling = penalty * inverse[row, column] * products[row, column]
+                hessian[block, other] -= coupling * scales[block] * scales[other]
     return gradient, hessian
 
 
@@ -93,13 +112,12 @@ def _bounded_step(
     gradient: np.ndarray, hessian: np.ndarray, sizes: np.ndarray
 ) -> np.ndarray:
     """Descend the quadratic model, pinning each size that reaches zero."""
-    try:
-        inverse = np.linalg.inv(hessian)
-    except Exception:  # numba catches nothing narrower
-        return np.zeros_like(sizes)
-    step, optimum = np.zeros_like(sizes), -(inverse @ gradient)
+    factor, step, optimum = factorize(hessian), np.zeros_like(sizes), -gradient
+    solve_factored(factor, optimum)
     free = np.ones(len(sizes), np.bool_)
-    while True:
+    # How the optimum moves when each pinned size is pushed.
+    responses = np.zeros_like(hessian)
+    for n_pinned in range(len(sizes)):
         pinned, share = -1, 1.0
         for block in range(len(sizes)):
             if free[block] and sizes[block] + optimum[block] < 0:
@@ -107,12 +125,19 @@ def _bounded_step(
                 if room < share:
                     pinned, share = block, room
         if pinned < 0:
-            return optimum
+            break
         free[pinned] = False
-        pivot = inverse[pinned] / inverse[pinned, pinned]
-        overshoot, row = sizes[pinned] + optimum[pinned], inverse[pinned].copy()
+        response = responses[n_pinned]
+        response[pinned] = 1
+        solve_factored(factor, response)
+        for earlier in range(n_pinned):
+            for block in range(len(sizes)):
+                response[block] -= (
+                    responses[earlier, pinned] * responses[earlier, block]
+                )
+        overshoot, root = sizes[pinned] + optimum[pinned], np.sqrt(response[pinned])
         for block in range(len(sizes)):
+            response[block] /= root
             step[block] += share * (optimum[block] - step[block])
-            optimum[block] -= pivot[block] * overshoot
-            for other in range(len(sizes)):
-                inverse[block, other] -= pivot[block] * row[other]
+            optimum[block] -= response[block] * overshoot / root
+    return optimum
