@@ -45,7 +45,7 @@ def apply_ecdmtl(
     step: float | None = None,
     picks: Any = None,
     rank: Any = None,
-    loose: float | str = "auto",
+    loose: float | str | dict[str, float] = "auto",
     adjacency: Any = None,
     n_clusters: int | str | None = "auto",
     n_bootstraps: int = 100,
@@ -85,9 +85,10 @@ def apply_ecdmtl(
     rank : None | "info" | "full" | dict
         As in MNE. None and ``"info"`` take the smaller of the header's rank and the
         covariance's, and ``"full"`` the covariance's.
-    loose : float | "auto"
+    loose : float | "auto" | dict
         0 fixes sources along the cortical normal. Any value above 0 tests all
-        orientations jointly. ``"auto"`` is 0 on surfaces and 1 elsewhere.
+        orientations jointly. ``"auto"`` is 0 on surfaces and 1 elsewhere. A dict
+        gives a value for each kind of source space, as in MNE.
     adjacency : sparse matrix, shape (n_sources, n_sources) | None
         Which sources are neighbours; by default built from ``forward["src"]``.
     n_clusters : int | "auto" | None
@@ -162,7 +163,7 @@ def make_ecdmtl(
     *,
     picks: Any = None,
     rank: Any = None,
-    loose: float | str = "auto",
+    loose: float | str | dict[str, float] = "auto",
     adjacency: Any = None,
     n_clusters: int | str | None = "auto",
     n_bootstraps: int = 100,
@@ -219,7 +220,7 @@ def read_ecdmtl(fname: PathLike) -> Any:
 def _make_operator(
     sensors: Sensors,
     forward: mne.Forward,
-    loose: float | str,
+    loose: float | str | dict[str, float],
     adjacency: Any,
     settings: EnsembleSettings,
     rng: Any,

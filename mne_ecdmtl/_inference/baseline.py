@@ -16,7 +16,7 @@ def fails_to_whiten(design: Design, noise: np.ndarray) -> bool:
     """Say whether whitened noise is much stronger in the sources' directions."""
     if not noise.any():
         return False
-    components = cosine_components(design, noise).data
+    components = cosine_components(noise, design.quiet_part(noise)).data
     loud, quiet = design.loud_part(components), design.quiet_part(components)
     by_chance = stats.f.isf(1e-4, loud.size, quiet.size)
     return np.mean(loud**2) > max(_MAX_POWER_RATIO, by_chance) * np.mean(quiet**2)

@@ -45,7 +45,7 @@ class Clustering:
     @property
     def axes_used(self) -> np.ndarray:
         """Which columns of each block are not padding, (n_clusters, width)."""
-        return self.mixing.any(axis=2)
+        return np.count_nonzero(self.mixing, axis=2) > 0
 
     @property
     def sizes(self) -> np.ndarray:

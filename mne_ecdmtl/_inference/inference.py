@@ -11,17 +11,17 @@ import numpy as np
 from .aggregation import aggregate, bonferroni
 from .desparsify import desparsify, multiply_blocks
 from .ensemble import Ensemble
-from .lasso import PENALTY_GRID, LassoFit, fit_lasso
+from .lasso import PENALTY_GRID, LassoFit, dof_budget, fit_lasso
 from .noise import Noise, estimate_noise
 from .parallel import Workers, start_workers
 from .scores import Canceller, fitted_power, make_canceller
 from .settings import InferenceSettings
 from .summary import WindowSummary, summarize_window
-from .temporal import cosine_components, sample_components
+from .temporal import cosine_components, remove_strongest_fields, sample_components
 from .validity import warn_unconverged
 
 # With adaptive scores, this many clusterings cross-validate the penalty for all.
-_N_PILOTS = 4
+_N_PILOTS = 2
 
 
 class WindowResult(NamedTuple):
@@ -76,7 +76,8 @@ def _infer_window(
         return WindowResult(log_p, log_p, coef, window[:1], summary)
 
     if settings.noise_model == "auto":
-        components = cosine_components(design, window)
+        remainder = remove_strongest_fields(window, clusterings[0].compress(design))
+        components = cosine_components(window, design.quiet_part(remainder))
     else:
         components = sample_components(window)
     fitted = _fit_all(workers, ensemble, components.data, settings.noise_model)
@@ -126,7 +127,9 @@ def _fit_one(
 ) -> _Fitted:
     clustering = ensemble.clusterings[index]
     blocks = clustering.compress(ensemble.design)
-    fit = fit_lasso(blocks, data, grid, ensemble.solver)
+    fit = fit_lasso(
+        blocks, data, grid, dof_budget(len(data), noise_model), ensemble.solver
+    )
     noise = estimate_noise(fit, blocks, ensemble.design.group_starts, noise_model)
     return _Fitted(fit, noise, fitted_power(clustering, fit, noise.pooled()))
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import toeplitz
 
-from .lasso import MAX_DOF_SHARE, LassoFit
+from .lasso import LassoFit
 
 _MAX_RHO = 1 - 1e-6
 
@@ -48,7 +48,7 @@ def _full_covariances(
         np.sum(blocks[fit.support] ** 2, axis=(0, 1)), group_starts
     )
     used = fit.dof * energy / max(energy.sum(), 1)
-    dofs = sizes - np.minimum(used, MAX_DOF_SHARE * sizes)
+    dofs = sizes - np.minimum(used, 0.75 * sizes)
 
     scatters = np.array([group.T @ group for group in groups])
     scatters += 1e-12 * scatters.max() * np.eye(scatters.shape[1])

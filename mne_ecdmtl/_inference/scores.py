@@ -20,8 +20,8 @@ NODEWISE_SOLVERS: dict[str, type[NodewiseSolver]] = {
 # The adaptive rule's constants; doc/method.rst has the equations.
 _SPREAD = 0.012  # metres of cortex over which a fitted source may really lie
 _NEARBY = 7.0  # how hard scores cancel fitted power near where it was fitted
-_ANYWHERE = 0.5  # how hard they cancel it as if it were anywhere
-_MODEL_ERROR = 0.04  # the share of fitted power that counts as noise
+_ANYWHERE = 0.25  # how hard they cancel it as if it were anywhere
+_MODEL_ERROR = 0.035  # the share of fitted power that counts as noise
 
 
 class Canceller(NamedTuple):

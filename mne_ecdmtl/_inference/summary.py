@@ -11,6 +11,8 @@ from .lasso import LassoFit
 from .noise import Noise
 from .temporal import Components
 
+_MIN_TASKS = 3
+
 
 class WindowSummary(NamedTuple):
     """Medians over the clusterings, and the residuals of the first."""
@@ -21,7 +23,9 @@ class WindowSummary(NamedTuple):
     noise_variance: float  # of one whitened sample
     snr: float  # fitted power over noise power
     temporal_misfit: float  # above 1, the noise model misses more than chance does
-    spatial_misfit: float  # residual power in the directions of sources, over the rest
+    spatial_misfit: (
+        float  # power in the sources' directions over the rest, at its least
+    )
     saturated: bool
     n_unconverged: int
     residuals: np.ndarray  # (n_rows, n_components), whitened by the noise model
@@ -53,18 +57,31 @@ def summarize_window(
     out_of_band = np.mean((window - data @ courses) ** 2)
     in_band = np.trace(courses.T @ covariance @ courses) / n_times
     left = np.median(np.sum(residuals**2, axis=(1, 2)))
-    loud, quiet = (
-        np.mean(part(white) ** 2) for part in (design.loud_part, design.quiet_part)
-    )
+    supports = np.array([len(fit.support) for fit in fits])
     return WindowSummary(
         n_components=n_tasks,
-        support_sizes=np.array([len(fit.support) for fit in fits]),
+        support_sizes=supports,
         explained_variance=float(1 - left / np.sum(data**2)),
         noise_variance=float(in_band + out_of_band),
         snr=float(np.mean(((data - residuals.mean(axis=0)) @ whitener) ** 2)),
         temporal_misfit=float(linalg.norm(white, 2) ** 2 / dof / by_chance),
-        spatial_misfit=float(loud / max(quiet, 1e-30)),
-        saturated=bool(np.mean([fit.saturated for fit in fits]) > 0.5),
+        spatial_misfit=_least_power_ratio(design, data),
+        saturated=bool(fits[0].saturated),
         n_unconverged=sum(not fit.converged for fit in fits),
         residuals=white,
     )
+
+
+def _least_power_ratio(design: Design, data: np.ndarray) -> float:
+    """Compare loud and quiet rows along the time course with the least signal.
+
+    A response has few time courses; noise that is not white shows in all of them.
+    """
+    loud, quiet = design.loud_part(data), design.quiet_part(data)
+    if not _MIN_TASKS <= data.shape[1] <= len(loud):
+        return 0.0
+    floor = 1e-9 * np.eye(data.shape[1])
+    ratios = linalg.eigvalsh(
+        loud.T @ loud / len(loud), quiet.T @ quiet / len(quiet) + floor
+    )
+    return float(ratios[0])

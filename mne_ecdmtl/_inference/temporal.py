@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import dct, idct
 
-from .design import Design
-
+_MAX_FIELDS = 25
 _MAX_COMPONENTS = 10
-_ROWS_A_COMPONENT = 6
+_ROWS_A_COMPONENT = 10
 # Noise power, relative to the passband's, that counts as inside it, and as absent.
 _PASSBAND, _STOPBAND = 0.15, 0.01
 
@@ -32,21 +31,43 @@ def sample_components(window: np.ndarray) -> Components:
     )
 
 
-def cosine_components(design: Design, window: np.ndarray) -> Components:
-    """Keep the cosines in the noise's band, each in units of its noise."""
+def remove_strongest_fields(window: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """Project out, one by one, the few columns that explain most of a window."""
+    columns, n_rows = blocks.reshape(-1, len(window)), len(window)
+    n_steps = min(_MAX_FIELDS, n_rows // 4, len(columns))
+    basis, correlations = np.zeros((n_steps, n_rows)), columns @ window
+    # What is left of each column, with a margin for those that are used up.
+    squared_norms = np.vecdot(columns, columns) + 1e-3 * n_rows
+    for step in range(n_steps):
+        best = columns[np.argmax(np.vecdot(correlations, correlations) / squared_norms)]
+        new = best - (basis @ best) @ basis
+        if new @ new < 1e-6 * n_rows:
+            break
+        basis[step] = new / np.linalg.norm(new)
+        overlaps = columns @ basis[step]
+        correlations -= np.outer(overlaps, basis[step] @ window)
+        squared_norms -= overlaps**2
+    return window - basis.T @ (basis @ window)
+
+
+def cosine_components(window: np.ndarray, noise: np.ndarray) -> Components:
+    """Keep the cosines in the band of a rough ``noise`` sample, in its units."""
     spectrum = dct(window, norm="ortho")
-    power = np.mean(design.quiet_part(spectrum) ** 2, axis=0)
-    # Noise-free data can leave nothing at all in the quiet rows.
-    power += 1e-8 * np.mean(spectrum**2, axis=0) + 1e-12 * np.mean(spectrum**2)
-    band = _noise_band(power, min(_MAX_COMPONENTS, design.n_rows // _ROWS_A_COMPONENT))
+    # Noise-free data can leave nothing at all in the sample.
+    noise = np.vstack([dct(noise, norm="ortho"), 1e-4 * spectrum])
+    power = np.mean(noise**2, axis=0)
+    band = _noise_band(
+        power, min(_MAX_COMPONENTS, round(len(window) / _ROWS_A_COMPONENT))
+    )
 
     levels = np.sqrt(power[band])
     selection = np.zeros((len(band), len(power)))
     selection[np.arange(len(band)), band] = levels
     data, courses = spectrum[:, band] / levels, idct(selection, norm="ortho")
 
-    _, strengths, axes = np.linalg.svd(data, full_matrices=False)
-    axes = axes[strengths > 1e-5 * strengths[0]]
+    # In a narrow band, some sums of cosines hold next to no noise.
+    _, strengths, axes = np.linalg.svd(noise[:, band] / levels, full_matrices=False)
+    axes = axes[strengths**2 >= _STOPBAND * len(noise)]
     if len(axes) < len(band):
         data, courses = data @ axes.T, axes @ courses
     return Components(np.ascontiguousarray(data), courses)
@@ -54,7 +75,7 @@ def cosine_components(design: Design, window: np.ndarray) -> Components:
 
 def _noise_band(power: np.ndarray, n_most: int) -> np.ndarray:
     # The strongest component may be an offset, so the second sets the level.
-    level = np.sort(power)[-2:][0]
+    level = max(np.sort(power)[-2:][0], 1e-12 * power.max())
     passband = np.flatnonzero(power >= _PASSBAND * level)
     band = np.flatnonzero(power[: passband[-1] + 1] >= _STOPBAND * level)
     # Evoked responses are slow: keep the lowest, but skip the skirt of a high band.

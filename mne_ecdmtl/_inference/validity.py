@@ -8,13 +8,14 @@ from sklearn.exceptions import ConvergenceWarning
 from .summary import WindowSummary
 
 _MAX_TEMPORAL_MISFIT = 1.5
-_MAX_SPATIAL_MISFIT = 3.0
+_MAX_SPATIAL_MISFIT = 2.0
+_DENSE_SHARE = 0.4
 _MAX_NODEWISE_SNR = 5.0
 
 NOT_WHITE = (
-    "noise_cov does not whiten these data: their noise is stronger in the directions "
-    "of brain sources than it predicts, so p-values can be far too small. Compute a "
-    "full covariance from the baseline of the same epochs, with many samples."
+    "noise_cov does not whiten these data: they hold more widespread, brain-like "
+    "noise than it predicts, so p-values can be far too small. Compute a full "
+    "covariance from the baseline of the same epochs, with many samples."
 )
 
 
@@ -41,7 +42,7 @@ def check_windows(
             f"The residuals are far from {shape} in time, as filtered data are, so "
             "noise alone can give tiny p-values. Use noise_model='auto'."
         )
-    if max(summary.spatial_misfit for summary in summaries) > _MAX_SPATIAL_MISFIT:
+    if any(_is_dense(summary) for summary in summaries):
         messages.append(NOT_WHITE)
     snr = max(summary.snr for summary in summaries)
     if nodewise and snr > _MAX_NODEWISE_SNR:
@@ -57,3 +58,9 @@ def check_windows(
             "and use more channels or shorter windows."
         )
     return messages
+
+
+def _is_dense(summary: WindowSummary) -> bool:
+    """Say whether the Lasso fits something that is everywhere and at all times."""
+    share = summary.support_sizes.mean() / len(summary.residuals)
+    return share > _DENSE_SHARE and summary.spatial_misfit > _MAX_SPATIAL_MISFIT
