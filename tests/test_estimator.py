@@ -152,7 +152,7 @@ def test_published_noise_models_warn_on_filtered_noise(problem, model):
 def test_nodewise_scores_warn_on_a_strong_response(problem):
     data = planted(np.random.default_rng(0), problem[0], [50], amplitude=20)
     with pytest.warns(RuntimeWarning, match="Use scores='adaptive'"):
-        ensemble(scores="nodewise").fit(problem[0], data)
+        ensemble(scores="nodewise", n_clusters=200).fit(problem[0], data)
 
 
 def test_dense_activity_warns():

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import scipy.linalg  # noqa: F401  (loads the kernels' BLAS, so that it is limited too)
 from joblib import Parallel, delayed
@@ -13,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
 _Output = TypeVar("_Output")
+_sent: WeakValueDictionary[str, Any] = WeakValueDictionary()
 
 
 class Workers:
@@ -56,9 +58,11 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _call(function: Callable[..., _Output], *arguments: Any) -> _Output:
+def _call(function: Callable[..., _Output], shared: Any, *arguments: Any) -> _Output:
+    # With one worker left, joblib calls this in place, and nothing resolves a future.
+    shared = _sent.get(getattr(shared, "key", ""), shared)
     with one_blas_thread():
-        return function(*arguments)
+        return function(shared, *arguments)
 
 
 def _send_once(shared: Any) -> Any:
@@ -72,4 +76,6 @@ def _send_once(shared: Any) -> Any:
     import dask
 
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-        return client.submit(pickle.loads, pickle.dumps(shared), pure=False)
+        future = client.submit(pickle.loads, pickle.dumps(shared), pure=False)
+    _sent[future.key] = shared
+    return future
