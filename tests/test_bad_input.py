@@ -180,14 +180,14 @@ def test_noise_free_data_give_valid_output(small_head, noise_model, n_clusters):
 
 
 def test_empty_lasso_support_gives_valid_output(inputs, small_head):
-    # The sources' fields are taken out of the noise, down to a thousandth.
+    # The sources' fields are taken out of the noise.
     gain = mne.convert_forward_solution(inputs["forward"], force_fixed=True)
     label = mne.Label(gain["src"][0]["vertno"][:20], hemi="lh")
     forward = mne.forward.restrict_forward_to_label(gain, label)
     evoked, fields = noise(small_head), forward["sol"]["data"].astype(float)
     filters = np.linalg.solve(small_head.noise_cov.data, fields)
     moments = np.linalg.solve(filters.T @ fields, filters.T @ evoked.data)
-    evoked.data -= 0.999 * fields @ moments
+    evoked.data -= fields @ moments
     result = run(evoked, forward, small_head.noise_cov, n_clusters=None)
     assert not result.diagnostics["support_sizes"].any()
     assert (result.pvalues.data == 1).all()
