@@ -1,0 +1,1 @@
+"""Benchmarks; run each from the checkout with ``python -m benchmarks.NAME``."""
