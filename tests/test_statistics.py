@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
-from designs import ar1_noise, as_blocks, planted, smooth_gain
+from designs import ar1_noise, as_blocks, chain, planted, smooth_gain
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 from mne_ecdmtl._inference.aggregation import aggregate, bonferroni
+from mne_ecdmtl._inference.clustering import Clustering
+from mne_ecdmtl._inference.design import Design
 from mne_ecdmtl._inference.lasso import LassoFit
 from mne_ecdmtl._inference.noise import estimate_noise
 from mne_ecdmtl._inference.tails import fisher_log_p, wilks_log_p
@@ -103,3 +105,11 @@ def test_a_strong_response_is_not_taken_for_noise():
     gain = smooth_gain(rng, smoothness=0)
     window = planted(rng, gain, [3, 90, 120], amplitude=50, rho=0)
     assert 0.3 < np.std(remove_strongest_fields(window, as_blocks(gain))) < 1
+
+
+def test_neighbours_of_clusters_on_a_chain():
+    gain = as_blocks(smooth_gain(np.random.default_rng(0), n_features=8))
+    design = Design.from_gain(gain, chain(8).tocsr(), np.array([0]))
+    clustering = Clustering.from_labels(design, np.repeat(np.arange(4, dtype="i4"), 2))
+    positions, neighbours = clustering.neighbours_of(np.array([0, 2]))
+    assert (positions.tolist(), neighbours.tolist()) == ([0, 1, 1], [1, 1, 3])

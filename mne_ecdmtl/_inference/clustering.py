@@ -1,6 +1,7 @@
 """Random clusterings of the sources, and the compressed design of each."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -42,7 +43,7 @@ class Clustering:
         )
         return cls(labels, mixing, neighbours)
 
-    @property
+    @cached_property
     def axes_used(self) -> np.ndarray:
         """Which columns of each block are not padding, (n_clusters, width)."""
         return np.count_nonzero(self.mixing, axis=2) > 0
@@ -51,6 +52,15 @@ class Clustering:
     def sizes(self) -> np.ndarray:
         """The number of sources in each cluster."""
         return np.bincount(self.labels)
+
+    def neighbours_of(self, clusters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return pairs of a position in ``clusters`` and a cluster that it touches."""
+        # Sparse indexing would hold the GIL for a fifth of the test's time.
+        starts = self.neighbours.indptr[clusters]
+        counts = self.neighbours.indptr[clusters + 1] - starts
+        positions = np.repeat(np.arange(len(clusters)), counts)
+        offsets = (starts + counts - np.cumsum(counts))[positions]
+        return positions, self.neighbours.indices[offsets + np.arange(len(positions))]
 
     def compress(self, design: Design) -> np.ndarray:
         """Return the clusters' blocks, with orthogonal columns of unit mean square."""

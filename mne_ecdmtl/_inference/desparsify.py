@@ -52,7 +52,7 @@ def desparsify(
 def _seen_of_neighbours(
     clustering: Clustering, blocks: np.ndarray, scores: np.ndarray, fit: LassoFit
 ) -> np.ndarray:
-    fitted, tested = clustering.neighbours[fit.support].nonzero()
+    fitted, tested = clustering.neighbours_of(fit.support)
     overlaps = _products(scores[tested], blocks[fit.support[fitted]])
     seen = np.zeros((len(blocks), *fit.coef.shape[1:]))
     np.add.at(seen, tested, overlaps @ fit.coef[fitted])

@@ -20,7 +20,7 @@ class Noise(NamedTuple):
 
     def pooled(self) -> np.ndarray:
         """Return the covariance over all groups."""
-        return np.average(self.covariances, axis=0, weights=self.dofs)
+        return self.covariances.T @ self.dofs / self.dofs.sum()
 
 
 def estimate_noise(

@@ -88,8 +88,10 @@ def _mri_to_head(forward: mne.Forward) -> np.ndarray:
 
 def _converted(forward: mne.Forward, *, fixed: bool) -> mne.Forward:
     """Keep each source's normal alone, or as the last of its three axes."""
+    # MNE replaces the gain rather than write to it, so no deep copy is needed.
+    shallow = mne.Forward(forward, sol=dict(forward["sol"]), sol_grad=None)
     converted = mne.convert_forward_solution(
-        forward, surf_ori=True, force_fixed=fixed, use_cps=True, verbose="error"
+        shallow, surf_ori=True, force_fixed=fixed, copy=False, verbose="error"
     )
     if mne.forward.is_fixed_orient(converted) and not fixed:
         raise ValueError(

@@ -14,6 +14,7 @@ from .compiled import kernel
 
 _TOLERANCE = 1e-6
 _MAX_KINKS_A_ROW = 20
+_LINE = 16  # single-precision numbers in a cache line
 
 
 class Homotopy:
@@ -24,7 +25,7 @@ class Homotopy:
         self._columns = design.reshape(-1, n_rows)
         self._gram = self._columns @ self._columns.T
         self._gram /= n_rows
-        self._rough_gram = self._gram.astype(np.float32)
+        self._rough_gram = _aligned_float32(self._gram)
 
     def residuals(self, nodes: np.ndarray, fraction: float) -> tuple[np.ndarray, int]:
         """Regress ``nodes`` at a fraction of their largest useful penalties.
@@ -35,6 +36,16 @@ class Homotopy:
         residuals, optimal = _regress(nodes, self._rough_gram, *problem)
         residuals[~optimal], optimal = _regress(nodes[~optimal], self._gram, *problem)
         return residuals, int((~optimal).sum())
+
+
+def _aligned_float32(matrix: np.ndarray) -> np.ndarray:
+    """Copy with zeros after each row, so that no load straddles a cache line."""
+    shape = len(matrix), -(-matrix.shape[1] // _LINE) * _LINE
+    buffer = np.zeros(shape[0] * shape[1] + _LINE, np.float32)
+    start = -buffer.ctypes.data // 4 % _LINE
+    aligned = buffer[start : start - _LINE].reshape(shape)
+    aligned[:, : matrix.shape[1]] = matrix
+    return aligned
 
 
 @kernel
@@ -50,7 +61,8 @@ def _regress(
     residuals, optimal = columns[nodes], np.ones(len(nodes), np.bool_)
     factor = np.empty((n_rows, n_rows))
     for index, node in enumerate(nodes):
-        allowed = np.ones(len(gram), path_gram.dtype)
+        allowed = np.zeros_like(path_gram[node])
+        allowed[: len(gram)] = 1
         allowed[node - node % width : node - node % width + width] = 0
         others = allowed.copy()
         largest = _largest_magnitude(gram[node], others)
@@ -142,9 +154,10 @@ def _next_to_join(
     real = slopes.dtype.type
     level, least_gap, one, zero = real(penalty), real(1e-12 * penalty), real(1), real(0)
     for column in range(len(slopes)):
-        rising = (one - slopes[column]) / max(level - correlations[column], least_gap)
-        falling = (one + slopes[column]) / max(level + correlations[column], least_gap)
-        urgency[column] = max(max(rising, falling), zero) * allowed[column]
+        # A correlation can only meet the bound on the side where it would end at 0.
+        side = one if correlations[column] > level * slopes[column] else -one
+        gap = max(level - side * correlations[column], least_gap)
+        urgency[column] = max(one - side * slopes[column], zero) * allowed[column] / gap
     column = _argmax_positive(urgency)
     return column, 1 / urgency[column]
 
