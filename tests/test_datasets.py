@@ -1,5 +1,3 @@
-from functools import cache
-
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -13,16 +11,10 @@ from mne_ecdmtl.datasets import make_template_head
 
 
 @pytest.fixture(scope="module")
-def make(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("subjects")
-
-    @cache
-    def make(sensors="opm", space="surface", spacing="ico2"):
-        return make_template_head(
-            sensors, space=space, spacing=spacing, subjects_dir=folder
-        )
-
-    return make
+def make(template):
+    return lambda sensors="opm", space="surface", spacing="ico2": template(
+        sensors, space, spacing
+    )
 
 
 def _sensor_positions(info):
