@@ -4,6 +4,8 @@ from functools import cache
 
 # The suite's matrices are small, and BLAS threads only slow them down.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Compiling MNE's own kernels takes longer than it saves on these heads.
+os.environ.setdefault("MNE_USE_NUMBA", "false")
 
 import mne
 import numpy as np

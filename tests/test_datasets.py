@@ -92,7 +92,7 @@ def test_noise_is_as_strong_as_in_the_sample_recording(make, sensors, kind, leve
 
 def test_heads_are_equal_and_independent(make):
     first = make()
-    second = make.__wrapped__()
+    second = make_template_head("opm", spacing="ico2", subjects_dir=first.subjects_dir)
     assert_array_equal(first.noise_cov.data, second.noise_cov.data)
     assert not np.shares_memory(first.bem["solution"], second.bem["solution"])
     assert repr(first) == "<TemplateHead | 128 channels, 324 surface sources>"
