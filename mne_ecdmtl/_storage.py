@@ -1,6 +1,13 @@
-"""Versioned HDF5 files, written whole or not at all."""
+"""Versioned HDF5 files, written whole or not at all.
 
+Format 1 is h5io's layout. Format 2 is a JSON outline of the state, which holds the
+small values and points to a dataset for each large array. Every part has a checksum.
+"""
+
+import errno
+import json
 import os
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,12 +16,21 @@ from typing import Any
 
 import h5io
 import h5py
+import numpy as np
+from scipy import sparse
 
-FORMAT_VERSION = 1
+from ._types import Array, PathLike
+
+FORMAT_VERSION = 2
 _TITLE = "mne_ecdmtl"
 _VERSION_KEY = "mne_ecdmtl_format"
-
-PathLike = str | os.PathLike[str]
+# A dataset costs kilobytes, so arrays up to this size go in the outline.
+_INLINE_SIZE = 256
+_SPARSE_TYPES = {
+    f"{layout}_{flavour}": getattr(sparse, f"{layout}_{flavour}")
+    for layout in ("csr", "csc", "coo")
+    for flavour in ("array", "matrix")
+}
 
 
 def check_output(fname: PathLike, overwrite: bool) -> Path:
@@ -47,13 +63,15 @@ def writing(fname: PathLike, overwrite: bool) -> Iterator[Path]:
 def write_state(
     fname: PathLike, kind: str, state: dict[str, Any], overwrite: bool
 ) -> None:
-    """Save arrays, numbers, text, and lists and dicts of them."""
-    with writing(fname, overwrite) as draft:
-        # h5io compresses only text, at a cost of kilobytes for each channel's name.
-        content = {"kind": kind, "state": state}
-        h5io.write_hdf5(draft, content, compression=0, title=_TITLE)
-        with h5py.File(draft, "a") as file:
-            file.attrs[_VERSION_KEY] = FORMAT_VERSION
+    """Save dense and sparse arrays, numbers, text, and lists and dicts of them."""
+    # From its 1.10 layout on, HDF5 has checksums on all its own tables too.
+    with (
+        writing(fname, overwrite) as draft,
+        h5py.File(draft, "w", libver=("v110", "v110")) as file,
+    ):
+        file.attrs[_VERSION_KEY] = FORMAT_VERSION
+        outline = json.dumps(_encode({"kind": kind, "state": state}, file, _TITLE))
+        _write_array(file, "outline", np.frombuffer(outline.encode(), np.uint8))
 
 
 @contextmanager
@@ -75,8 +93,72 @@ def reading(fname: PathLike) -> Iterator[tuple[str, dict[str, Any]]]:
             f"{FORMAT_VERSION}. Upgrade mne-ecdmtl to read it."
         )
     with _blaming(path):
-        content = h5io.read_hdf5(path, title=_TITLE)
+        if version == 1:
+            content = h5io.read_hdf5(path, title=_TITLE)
+        else:
+            with h5py.File(path, "r") as file:
+                outline = json.loads(_read_array(file, "outline").tobytes())
+                content = _decode(outline, file)
         yield content["kind"], content["state"]
+
+
+def _encode(value: Any, file: h5py.File, name: str) -> Any:
+    """Return the outline of ``value``, in which each dict has one key: a type."""
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        items = zip(value, _encode_parts(value, file, name), strict=True)
+        return {"dict": dict(items)}
+    if isinstance(value, list | tuple):
+        parts = _encode_parts(dict(enumerate(value)), file, name)
+        return parts if isinstance(value, list) else {"tuple": parts}
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biufU":
+        if value.size <= _INLINE_SIZE or value.dtype.kind == "U":
+            return {"array": [value.ravel().tolist(), value.dtype.str, value.shape]}
+        _write_array(file, name, value)
+        return {"dataset": name}
+    if type(value).__name__ in _SPARSE_TYPES:
+        rows = value.tocsr()
+        arrays = _encode((rows.data, rows.indices, rows.indptr), file, name)
+        return {"sparse": [type(value).__name__, arrays, rows.shape]}
+    raise TypeError(f"{name} is a {type(value).__name__}, which cannot be saved.")
+
+
+def _encode_parts(parts: dict[Any, Any], file: h5py.File, name: str) -> list[Any]:
+    return [_encode(part, file, f"{name}/{key}") for key, part in parts.items()]
+
+
+def _decode(outline: Any, file: h5py.File) -> Any:
+    match outline:
+        case list():
+            return [_decode(part, file) for part in outline]
+        case {"dict": parts}:
+            return {key: _decode(part, file) for key, part in parts.items()}
+        case {"tuple": parts}:
+            return tuple(_decode(parts, file))
+        case {"array": [values, dtype, shape]}:
+            return np.array(values, dtype).reshape(shape)
+        case {"dataset": name}:
+            return _read_array(file, name)
+        case {"sparse": [kind, arrays, shape]}:
+            rows = sparse.csr_array(_decode(arrays, file), shape=tuple(shape))
+            return _SPARSE_TYPES[kind](rows)
+    return outline
+
+
+def _write_array(file: h5py.File, name: str, values: Array) -> None:
+    dataset = file.create_dataset(name, data=values, fletcher32=True)
+    # Fletcher's sum of zeros is zero, so it passes a chunk that is wiped whole.
+    dataset.attrs["crc32"] = zlib.crc32(np.ascontiguousarray(values).data)
+
+
+def _read_array(file: h5py.File, name: str) -> Array:
+    values: Array = file[name][()]
+    if zlib.crc32(values.data) != file[name].attrs["crc32"]:
+        raise ValueError(f"{name} does not match its checksum")
+    return values
 
 
 @contextmanager
@@ -86,7 +168,24 @@ def _blaming(path: Path) -> Iterator[None]:
     except PermissionError:
         raise
     except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+        if "lock file" in str(error) or "already open for write" in str(error):
+            raise _lock_error(path, error) from error
+        cause = error.args[-1] if error.args else type(error).__name__
+        if "filter returned failure" in str(cause) or "Fletcher32" in str(cause):
+            cause = "an array does not match its checksum"
         raise ValueError(
-            f"{path} is truncated, damaged or not an mne-ecdmtl file. Copy or compute "
-            "it again."
+            f"{path} is truncated, damaged or not an mne-ecdmtl file ({cause}). Copy "
+            "or compute it again."
         ) from error
+
+
+def _lock_error(path: Path, error: Exception) -> OSError:
+    if getattr(error, "errno", None) in (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP):
+        return OSError(
+            f"{path} is on a file system that cannot lock files. Copy it to a local "
+            "disk, or set HDF5_USE_FILE_LOCKING=FALSE before Python starts."
+        )
+    return BlockingIOError(
+        f"{path} is locked by another process, which has it open for writing. Close "
+        "it there, and try again."
+    )

@@ -1,79 +1,99 @@
 """The method on plain arrays."""
 
 import warnings
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_array, validate_data
 
+from ._docs import fill_doc
 from ._inference import limits
+from ._inference.adaptive import ensemble as adaptive
+from ._inference.adaptive.features import desparsify
+from ._inference.adaptive.procedure import infer
 from ._inference.design import Design
-from ._inference.ensemble import make_ensemble
-from ._inference.inference import infer
+from ._inference.nodewise import ensemble as nodewise
+from ._inference.nodewise import procedure as published
+from ._inference.nodewise.checks import find_problems
+from ._inference.noise.inputs import Band, Baseline, Response
+from ._inference.parallel import one_blas_thread
 from ._inference.settings import (
     EnsembleSettings,
     InferenceSettings,
     as_adjacency,
     as_generator,
+    check_delta,
     check_n_jobs,
 )
-from ._inference.validity import check_windows
+from ._types import Adjacency, Array, Delta, Seed
 
-# Arrays have no geometry: neighbours count as this far apart, as on a usual cortex.
-_EDGE_METRES = 0.005
+# Arrays have no sampling rate, so their ten slowest cosines are tested.
+_BAND = Band(0, 0, 10)
 
 
-class ECDMTLasso(BaseEstimator):
+@fill_doc
+class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
     """Ensemble of clustered desparsified multi-task Lassos, for ``Y = X B + E``.
 
     The rows of ``E`` must be independent and alike, as after spatial whitening.
-    Columns of ``X`` are scaled; nothing is centred and there is no intercept.
+    Columns of ``X`` are scaled; nothing is centred and there is no intercept. The
+    columns of ``Y`` are one window's samples.
 
     Parameters
     ----------
     adjacency : sparse matrix, shape (n_features, n_features) | None
         Which features are neighbours. Without it, there is no clustering.
-    n_clusters, n_bootstraps, subsample, scores, score_penalty, solver
-        As in :func:`apply_ecdmtl`.
-    noise_model, gamma_min, rng, n_jobs
-        As in :func:`apply_ecdmtl`. The columns of ``Y`` are one window's samples.
+    positions : array-like, shape (n_features, n_dimensions) | None
+        Where the features lie, in any unit. Without them, distances are steps along
+        ``adjacency``.
+    delta : float | "auto"
+        The tolerance, in the unit of the distances. ``"auto"`` is about a cluster's
+        width and at least two steps, or 0 if nothing tells the distances.
+    {n_clusters, n_bootstraps, subsample, scores, score_penalty, solver}
+    {noise_model, gamma_min, rng, n_jobs}
     verbose : bool | None
         Whether to show progress bars.
 
     Attributes
     ----------
     pvalues_ : ndarray, shape (n_features,)
-        P-values, corrected over clusters and clusterings.
+        Corrected p-values: a small one says that a feature within ``delta_`` is active.
     neg_log10_ : ndarray, shape (n_features,)
         Minus their decimal logarithm, finite where they underflow.
     uncorrected_pvalues_ : ndarray, shape (n_features,)
-        P-values without the Bonferroni factor.
+        P-values for each feature alone, with no correction for their number.
     coef_ : ndarray, shape (n_times, n_features) | (n_features,)
-        The debiased coefficients, averaged over the clusterings.
+        The debiased coefficients, each shared with the features that look like it.
+    delta_ : float | None
+        The tolerance used; None with nodewise scores.
     n_features_in_ : int
         The number of features.
     """
 
     def __init__(
         self,
-        adjacency: Any = None,
+        adjacency: Adjacency = None,
         *,
+        positions: ArrayLike | None = None,
+        delta: Delta = "auto",
         n_clusters: int | str | None = "auto",
-        n_bootstraps: int = 100,
+        n_bootstraps: int | str = "auto",
         subsample: float = 0.1,
         scores: str = "adaptive",
         score_penalty: float | str = "auto",
         solver: str = "auto",
         noise_model: str = "auto",
         gamma_min: float = 0.25,
-        rng: Any = 0,
+        rng: Seed = 0,
         n_jobs: int | None = None,
         verbose: bool | None = None,
     ) -> None:
         self.adjacency = adjacency
+        self.positions = positions
+        self.delta = delta
         self.n_clusters = n_clusters
         self.n_bootstraps = n_bootstraps
         self.subsample = subsample
@@ -111,35 +131,83 @@ class ECDMTLasso(BaseEstimator):
         )
         settings = InferenceSettings(self.noise_model, self.gamma_min)
         check_n_jobs(self.n_jobs)
+        check_delta(self.delta, self.scores)
         gain, data = validate_data(
             self, X, Y, dtype=np.float64, multi_output=True, y_numeric=True
         )
         limits.check_sources(*gain.T.shape)
         design = Design.from_gain(gain.T[:, None], self._graph(), np.array([0]))
-
-        jobs = self.n_jobs, bool(self.verbose)
-        ensemble = make_ensemble(
-            design, ensemble_settings, as_generator(self.rng), *jobs
-        )
         window = np.array(data, dtype=float).reshape(len(data), -1)
-        (result,) = infer(ensemble, [window], settings, *jobs)
-        nodewise = self.scores == "nodewise"
-        for problem in check_windows(
-            [result.summary], self.noise_model, nodewise=nodewise
-        ):
-            warnings.warn(problem, RuntimeWarning, stacklevel=2)
+        test = self._nodewise if self.scores == "nodewise" else self._adaptive
+        with one_blas_thread():
+            log_p, uncorrected, coef = test(design, window, ensemble_settings, settings)
 
-        self.pvalues_ = np.exp(result.log_p)
-        self.neg_log10_ = np.abs(result.log_p) / np.log(10)
-        self.uncorrected_pvalues_ = np.exp(result.uncorrected_log_p)
-        coef = (result.coef[:, 0] @ result.courses).T
-        self.coef_ = coef if data.ndim == 2 else coef[0]
+        self.pvalues_ = np.exp(log_p)
+        self.neg_log10_ = np.abs(log_p) / np.log(10)
+        self.uncorrected_pvalues_ = np.exp(uncorrected)
+        self.coef_ = coef.T if data.ndim == 2 else coef[:, 0]
         return self
+
+    def _adaptive(
+        self,
+        design: Design,
+        data: Array,
+        options: EnsembleSettings,
+        settings: InferenceSettings,
+    ) -> tuple[Array, Array, Array]:
+        jobs, rng = (self.n_jobs, bool(self.verbose)), as_generator(self.rng)
+        layout = adaptive.Layout(self._positions())
+        ensemble = adaptive.make_ensemble(design, layout, options, rng, *jobs)
+        delta = ensemble.resolution if isinstance(self.delta, str) else self.delta
+        self.delta_: float | None = delta
+        n_features, n_times = len(design.audible), data.shape[1]
+        no_baseline = Baseline(np.zeros(n_times, bool), 1)
+        response = Response(data, [slice(0, n_times)], [_BAND], no_baseline, True)
+        outcome = infer(ensemble, response, delta, settings.gamma_min, *jobs)
+
+        (log_p, uncorrected), kept = np.zeros((2, n_features)), design.audible
+        coef = np.zeros((n_features, n_times))
+        log_p[kept] = outcome.maps.sources[:, 0]
+        if data.any():
+            cosines, found = _BAND.cosines(n_times, len(data)), outcome.windows[0].found
+            uncorrected[kept], coef[kept] = desparsify(
+                ensemble, outcome.data, cosines, found
+            )
+        return log_p, np.minimum(uncorrected, log_p), coef
+
+    def _nodewise(
+        self,
+        design: Design,
+        data: Array,
+        options: EnsembleSettings,
+        settings: InferenceSettings,
+    ) -> tuple[Array, Array, Array]:
+        jobs, self.delta_ = (self.n_jobs, bool(self.verbose)), None
+        ensemble = nodewise.make_ensemble(
+            design, options, as_generator(self.rng), *jobs
+        )
+        (fit,) = published.infer(ensemble, [data], settings, *jobs)
+        for problem in find_problems(
+            design, [fit.summary], self.noise_model, data[:, :0]
+        ):
+            warnings.warn(problem, RuntimeWarning, stacklevel=3)
+        return fit.log_p, fit.uncorrected_log_p, fit.coef[:, 0] @ fit.courses
+
+    def _positions(self) -> Array | None:
+        if self.positions is None:
+            return None
+        positions: Array = check_array(self.positions, ensure_2d=False, dtype=float)
+        if len(positions) != self.n_features_in_:
+            raise ValueError(
+                f"positions must have one row a feature, {self.n_features_in_}, got "
+                f"{len(positions)}. Give them in the order of X's columns."
+            )
+        return positions.reshape(len(positions), -1)
 
     def _graph(self) -> sparse.csr_array:
         n_features = self.n_features_in_
         if self.adjacency is not None:
-            return _EDGE_METRES * as_adjacency(self.adjacency, n_features)
+            return as_adjacency(self.adjacency, n_features)
         if self.n_clusters not in ("auto", None, n_features):
             raise ValueError(
                 f"n_clusters={self.n_clusters} needs to know which features are "

@@ -15,6 +15,7 @@ from scipy.stats import rankdata
 from sklearn.metrics import average_precision_score, precision_recall_curve
 
 from ._prepare.graph import mesh_graph, source_positions
+from ._types import Array
 
 __all__ = [
     "average_precision",
@@ -27,7 +28,7 @@ __all__ = [
 ]
 
 
-def source_distances(src: mne.SourceSpaces, sources: ArrayLike) -> np.ndarray:
+def source_distances(src: mne.SourceSpaces, sources: ArrayLike) -> Array:
     """Measure the distance from some sources to all of them.
 
     Parameters
@@ -56,7 +57,7 @@ def source_distances(src: mne.SourceSpaces, sources: ArrayLike) -> np.ndarray:
     vertices = np.concatenate([space["vertno"] for space in src])
     on_surface = np.repeat([space["type"] == "surf" for space in src], sizes)
 
-    distances = cdist(positions[chosen], positions)
+    distances: Array = cdist(positions[chosen], positions)
     distances[np.ix_(on_surface[chosen], on_surface)] = np.inf
     for index in np.unique(owner[chosen[on_surface[chosen]]]):
         mesh, inside = mesh_graph(src[index]), owner == index
@@ -170,7 +171,7 @@ def delta_fdr(
 
 def precision_recall(
     scores: ArrayLike, distances: ArrayLike, *, delta: float = 0.0
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[Array, Array]:
     """Compute the delta-precision and the recall at every threshold.
 
     Parameters
@@ -214,9 +215,7 @@ def average_precision(
     return float(average_precision_score(*_ranking(scores, distances, delta)))
 
 
-def _active_and_far(
-    distances: np.ndarray, delta: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _active_and_far(distances: Array, delta: float) -> tuple[Array, Array]:
     if not 0 <= delta < 1:
         raise ValueError(
             f"delta must be in metres, from 0 to below 1 (0.04 for 40 mm), got {delta}."
@@ -227,7 +226,7 @@ def _active_and_far(
 
 def _count_detections(
     pvalues: ArrayLike, distances: ArrayLike, delta: float, alpha: float
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[Array, Array]:
     """Return the numbers of true and of false detections in each run."""
     pvalues, distances = _check_map(pvalues, distances, name="pvalues", stack=True)
     if pvalues.min() < 0 or pvalues.max() > 1:
@@ -241,7 +240,7 @@ def _count_detections(
 
 def _ranking(
     scores: ArrayLike, distances: ArrayLike, delta: float
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[Array, Array]:
     """Return the truth and the rank of the sources that count."""
     scores, distances = _check_map(scores, distances)
     active, far = _active_and_far(distances, delta)
@@ -256,7 +255,7 @@ def _ranking(
 
 def _check_map(
     values: ArrayLike, distances: ArrayLike, name: str = "scores", stack: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[Array, Array]:
     values, distances = np.asarray(values, float), np.asarray(distances, float)
     if values.size == 0 or values.ndim not in ((1, 2) if stack else (1,)):
         runs = " or (n_runs, n_sources)" if stack else ""
@@ -276,7 +275,7 @@ def _check_map(
     return values, distances
 
 
-def _check_sources(sources: ArrayLike, n_sources: int) -> np.ndarray:
+def _check_sources(sources: ArrayLike, n_sources: int) -> Array:
     chosen = np.atleast_1d(sources)
     if chosen.dtype == bool and chosen.shape == (n_sources,):
         return np.flatnonzero(chosen)

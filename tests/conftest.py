@@ -10,10 +10,12 @@ os.environ.setdefault("MNE_USE_NUMBA", "false")
 import mne
 import numpy as np
 import pytest
+from helpers import QUICK
 from source_spaces import make_forward
 
-from mne_ecdmtl._template.noise import make_noise_cov
+from mne_ecdmtl import make_ecdmtl
 from mne_ecdmtl.datasets import make_template_head
+from mne_ecdmtl.datasets._noise import make_noise_cov
 
 mne.set_log_level("WARNING")
 
@@ -59,11 +61,21 @@ def sample(sample_path):
 
 
 @pytest.fixture(scope="session")
-def ctf_somato(sample_path):
+def recordings(sample_path):
+    """Find the folder of a recording that lies beside MNE's sample data."""
+
+    def find(name):
+        if not (sample_path.parent / name).is_dir():
+            pytest.skip(f"needs {name} beside MNE's sample data")
+        return sample_path.parent / name
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def ctf_somato(recordings):
     """The CTF average and plus-minus trace, their forward and covariance."""
-    folder = sample_path.parent / "ctf-somato"
-    if not folder.is_dir():
-        pytest.skip("needs ctf-somato beside MNE's sample data")
+    folder = recordings("ctf-somato")
     return (
         mne.read_evokeds(folder / "somato-ave.fif"),
         mne.read_forward_solution(folder / "somato-fwd.fif"),
@@ -75,6 +87,13 @@ def ctf_somato(sample_path):
 def small_head(template):
     """306 Vectorview channels and 324 cortical sources."""
     return template(spacing="ico2")
+
+
+@pytest.fixture(scope="session")
+def mag_operator(small_head):
+    """A quick operator for the small head's magnetometers."""
+    head = small_head
+    return make_ecdmtl(head.info, head.forward, head.noise_cov, picks="mag", **QUICK)
 
 
 @pytest.fixture(scope="session")

@@ -1,8 +1,11 @@
 """Small, quick runs of the method, and what the tests ask of their maps."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 from numpy.testing import assert_allclose
+from scipy.stats import binom
 
 from mne_ecdmtl import apply_ecdmtl
 from mne_ecdmtl._prepare.sensors import Sensors
@@ -12,6 +15,7 @@ from mne_ecdmtl.simulation import simulate_evoked
 QUICK = {"n_bootstraps": 3, "n_clusters": 250}
 # Head-frame positions in the left parietal and the right temporal lobe.
 LEFT, RIGHT = (-0.045, 0.0, 0.09), (0.055, 0.02, 0.05)
+LEVEL = 0.05
 
 
 def run(evoked, forward, noise_cov, **options):
@@ -40,6 +44,28 @@ def noise(head, **options):
     return plant(head, centers=[], **options)
 
 
+def burst(head, first=-0.2, last=0.1, onset=0.05, **options):
+    """Return a low-passed response whose dipole is active for 50 ms from ``onset``."""
+    start, stop = round(600 * first), round(600 * last)
+    course = np.zeros(stop - start)
+    course[round(600 * onset) - start :][:30] = np.hanning(30)
+    options = {"noise": "filtered", "time_courses": course} | options
+    return plant(head, tmin=first, **options)
+
+
+def noise_trials(head, n_trials, n_times):
+    """Return single trials of the magnetometers' low-passed noise, and their info."""
+    blank = mne.EvokedArray(np.zeros((head.info["nchan"], 300)), head.info)
+    head = replace(head, info=blank.pick("mag").filter(None, 40).info)
+    evoked = noise(head, n_times=n_trials * n_times, noise="filtered", nave=1)
+    return np.array(np.split(evoked.data, n_trials, axis=1)), head.info
+
+
+def most_errors(n_runs, level=LEVEL):
+    """Return the count that a method exactly at the level exceeds 1 time in 100."""
+    return binom.isf(0.01, n_runs, level)
+
+
 def covariance(data, info):
     """Return the covariance of the rows of ``data``, without MNE's slow checks."""
     return mne.Covariance(np.cov(data), info.ch_names, [], [], data.shape[1] - 1)
@@ -49,6 +75,11 @@ def sensors_of(info, forward, noise_cov, picks=None, rank=None):
     return Sensors.from_inputs(info, forward, noise_cov, picks, rank)
 
 
+def detections(result, alpha=LEVEL):
+    """Say which sources are detected in any window."""
+    return result.pvalues.data.min(axis=1) <= alpha
+
+
 def assert_same(result, expected, rtol=1e-4):
     # Two empty maps would agree for the wrong reason.
     assert expected.neg_log10.data.max() > 3
@@ -56,13 +87,15 @@ def assert_same(result, expected, rtol=1e-4):
 
 
 def assert_found(result, forward, position=LEFT):
-    """Check for a clear peak at the source, and no clear detection far from it."""
+    """Check for a clear peak at the source, and no detection beyond the tolerance."""
     strength = result.neg_log10.data.max(axis=1)
     away = distances(forward, forward["source_rr"][nearest(forward, position)])
     assert strength.max() > 3
     assert away[strength == strength.max()].min() < 0.02
-    assert away[strength > 2].max() <= result.delta
+    assert away[detections(result)].max() <= result.delta
 
 
 def assert_silent(result):
-    assert result.pvalues.data.min() > 0.01
+    """Check that nothing is detected, and that no window is a near-certain response."""
+    assert not detections(result).any()
+    assert result.window_pvalues.min() > 1e-3

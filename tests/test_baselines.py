@@ -3,9 +3,10 @@
 import mne
 import numpy as np
 import pytest
-from helpers import distances, nearest, plant, run
+from helpers import RIGHT, distances, nearest, plant, run
 from mne.minimum_norm import apply_inverse, make_inverse_operator
 from numpy.testing import assert_allclose, assert_array_equal
+from painted import as_epochs
 
 from mne_ecdmtl.baselines import apply_baseline_inverse
 
@@ -111,3 +112,41 @@ def test_bad_option_is_named(small_head, name, value):
     inputs = plant(small_head), small_head.forward, small_head.noise_cov
     with pytest.raises(ValueError, match=f"{name} must be"):
         apply_baseline_inverse(*inputs, **{name: value})
+
+
+@pytest.fixture(scope="module")
+def epochs(small_head):
+    """Trials with a source on the left, or with that and a weaker one on the right."""
+    left = plant(small_head, amplitude=5e-7)
+    right = plant(small_head, position=RIGHT, amplitude=2e-7)
+    both = mne.combine_evoked([left, right], [1, 1])
+    return as_epochs(small_head, left=left, both=both)
+
+
+def test_a_contrast_of_epochs_is_mnes_difference(small_head, epochs):
+    model = small_head.forward, small_head.noise_cov
+    contrast = {"both": 1, "left": -1}
+    stc = apply_baseline_inverse(epochs, *model, "dSPM", contrast=contrast, window=None)
+    difference = mne.combine_evoked([epochs[x].average() for x in contrast], [1, -1])
+    assert_allclose(stc.data, direct(difference, *model, "dSPM", fixed=True), rtol=1e-4)
+
+
+@pytest.mark.parametrize("averaged", [False, True])
+def test_with_no_covariance_dspm_is_in_units_of_the_noise(small_head, epochs, averaged):
+    data = epochs["left"].average() if averaged else epochs["left"]
+    options = {"method": "dSPM", "tmin": 0, "window": None}
+    stc = apply_baseline_inverse(data, small_head.forward, **options)
+    white = small_head.noise_cov.copy().as_diag()
+    expected = direct(
+        epochs["left"].average().crop(0), small_head.forward, white, "dSPM", fixed=True
+    )
+    assert stc.data.argmax() == expected.argmax()
+    assert stc.data.max() == pytest.approx(expected.max(), rel=0.15)
+
+
+def test_what_the_data_cannot_give_is_named(small_head):
+    evoked, forward = plant(small_head), small_head.forward
+    with pytest.raises(ValueError, match="5 samples before 0 s, and there are 0"):
+        apply_baseline_inverse(evoked, forward)
+    with pytest.raises(ValueError, match="contrast"):
+        apply_baseline_inverse(evoked, forward, small_head.noise_cov, contrast={"a": 1})

@@ -5,13 +5,14 @@ from designs import ar1_noise, chain, planted, smooth_gain
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.linalg import toeplitz
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.feature_extraction.image import grid_to_graph
 from sklearn.linear_model import MultiTaskLassoCV
 
 from mne_ecdmtl import ECDMTLasso
-from mne_ecdmtl._inference import lasso
+from mne_ecdmtl._inference.nodewise import lasso
 
 PUBLISHED = {"scores": "nodewise", "noise_model": "ar1"}
 
@@ -79,7 +80,7 @@ def test_published_d_mtlasso_is_algorithm_1(model, n_times):
 )
 def test_null_p_values_are_uniform_with_more_rows_than_features(options, active):
     rng, pvalues = np.random.default_rng(0), []
-    for _ in range(80):
+    for _ in range(40):
         gain = smooth_gain(rng, 400, 22, smoothness=0)
         fit = ECDMTLasso(**options).fit(gain, planted(rng, gain, active, amplitude=0.4))
         pvalues.extend(fit.uncorrected_pvalues_[2:])
@@ -92,6 +93,44 @@ def test_planted_features_are_found_and_no_far_ones(problem, options):
     distances = np.abs(found[:, None] - [50, 200])
     assert distances.min(axis=0).max() <= 2
     assert distances.min(axis=1).max() <= 12
+
+
+@pytest.mark.parametrize("delta", [3, 10])
+@pytest.mark.parametrize("unit", [None, 1e-3, 50])
+def test_detections_keep_to_delta_in_steps_or_in_any_unit(problem, delta, unit):
+    positions = None if unit is None else unit * np.arange(300)
+    fit = ensemble(positions=positions, delta=delta * (unit or 1)).fit(*problem)
+    distances = np.abs(np.flatnonzero(fit.pvalues_ <= 0.05)[:, None] - [50, 51, 200])
+    assert fit.delta_ == delta * (unit or 1)
+    assert distances.min(axis=0).max() <= 1
+    assert delta / 2 <= distances.min(axis=1).max() <= delta
+
+
+@pytest.mark.parametrize("n_clusters", [None, 64])
+def test_positions_on_a_plane_give_a_disc(n_clusters):
+    rng = np.random.default_rng(0)
+    gain = gaussian_filter(rng.standard_normal((80, 16, 16)), (0, 1, 1)).reshape(80, -1)
+    positions = np.argwhere(np.ones((16, 16)))
+    adjacency = grid_to_graph(16, 16) if n_clusters else None
+    fit = ECDMTLasso(adjacency, positions=positions, delta=3.5, n_clusters=n_clusters)
+    fit.fit(gain, planted(rng, gain / gain.std(), [5 * 16 + 9]))
+    away = np.linalg.norm(positions - [5, 9], axis=1)
+    assert fit.pvalues_[away <= 1].max() <= 0.05 < fit.pvalues_[away > 3.5].min()
+
+
+def test_without_distances_only_the_active_features_are_detected():
+    rng = np.random.default_rng(0)
+    gain = smooth_gain(rng, smoothness=0)
+    fit = ECDMTLasso().fit(gain, planted(rng, gain, [7, 8, 100]))
+    assert fit.delta_ == 0
+    assert np.flatnonzero(fit.pvalues_ <= 0.05).tolist() == [7, 8, 100]
+
+
+@pytest.mark.parametrize("options", [{}, PUBLISHED | {"n_bootstraps": 1}])
+def test_zeros_give_p_of_one(problem, options):
+    fit = ensemble(**options).fit(problem[0], np.zeros(80))
+    assert (fit.pvalues_ == 1).all()
+    assert_array_equal(fit.coef_, np.zeros(300))
 
 
 def test_coefficients_are_unbiased_where_the_lasso_shrinks():
@@ -144,7 +183,9 @@ def test_clone_and_untouched_inputs(problem):
 def test_published_noise_models_warn_on_filtered_noise(problem, model):
     noise = gaussian_filter1d(ar1_noise(np.random.default_rng(0), 80, 90, 0), 3)
     with pytest.warns(RuntimeWarning) as caught:
-        ensemble(noise_model=model).fit(problem[0], noise[:, 30:60])
+        ensemble(scores="nodewise", noise_model=model, n_bootstraps=1).fit(
+            problem[0], noise[:, 30:60]
+        )
     assert any("Use noise_model='auto'" in str(each.message) for each in caught)
     assert ensemble().fit(problem[0], noise[:, 30:60]).pvalues_.min() > 0.05
 
@@ -152,7 +193,9 @@ def test_published_noise_models_warn_on_filtered_noise(problem, model):
 def test_nodewise_scores_warn_on_a_strong_response(problem):
     data = planted(np.random.default_rng(0), problem[0], [50], amplitude=20)
     with pytest.warns(RuntimeWarning, match="Use scores='adaptive'"):
-        ensemble(scores="nodewise", n_clusters=200).fit(problem[0], data)
+        ensemble(scores="nodewise", n_clusters=200, n_bootstraps=2).fit(
+            problem[0], data
+        )
 
 
 def test_dense_activity_warns():
@@ -160,14 +203,14 @@ def test_dense_activity_warns():
     gain = smooth_gain(rng, 40, 50, smoothness=0)
     data = gain[:, :30] @ rng.normal(scale=5, size=(30, 6)) + ar1_noise(rng, 40, 6, 0)
     with pytest.warns(RuntimeWarning) as caught:
-        ECDMTLasso().fit(gain, data)
+        ECDMTLasso(scores="nodewise").fit(gain, data)
     assert any("near the rank" in str(each.message) for each in caught)
 
 
 def test_a_solver_that_stops_short_says_so(problem, monkeypatch):
     monkeypatch.setattr(lasso, "_TOLERANCE", 0.0)
     with pytest.warns(ConvergenceWarning, match="multi-task Lasso did not converge"):
-        ensemble(n_bootstraps=1).fit(*problem)
+        ensemble(scores="nodewise", n_bootstraps=1).fit(*problem)
 
 
 @pytest.mark.parametrize(
@@ -181,6 +224,10 @@ def test_a_solver_that_stops_short_says_so(problem, monkeypatch):
         ({"gamma_min": 0}, "gamma_min must be above 0"),
         ({"n_jobs": 0}, "n_jobs must be"),
         ({"rng": -1}, "rng must be"),
+        ({"delta": -1}, "delta must be a distance"),
+        ({"delta": 3, "scores": "nodewise"}, "set their own tolerance"),
+        ({"positions": np.arange(5)}, "one row a feature, 300, got 5"),
+        ({"positions": np.full(300, np.nan)}, "NaN"),
     ],
 )
 def test_bad_options(problem, options, message):

@@ -1,16 +1,19 @@
 """Results and operators come back whole from disk, or not at all."""
 
+import subprocess
+import sys
 from pathlib import Path
 
-import h5io
 import h5py
 import numpy as np
 import pytest
 from helpers import assert_found, plant, run
 from mne.utils import object_diff
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 from mne_ecdmtl import ECDMTLOperator, ECDMTLResult, make_ecdmtl, read_ecdmtl
+from mne_ecdmtl._storage import reading, write_state
 
 DATA = Path(__file__).parent / "data"
 
@@ -48,7 +51,7 @@ def assert_equal_results(result, expected):
     ("kind", "options"),
     [
         ("surface", {"rng": np.random.default_rng(0)}),
-        ("surface", {"scores": "nodewise"}),
+        ("surface", {"scores": "nodewise", "rng": 2**100 + 1}),
         ("surface", {"n_clusters": None}),
         ("one hemisphere", {"loose": {"surface": 1}}),
         ("two volumes", {"scores": "nodewise"}),
@@ -77,9 +80,11 @@ def test_any_comment_and_an_empty_window_survive(small_head, tmp_path, comment):
     assert read._comment == (comment or "")
 
 
+@pytest.mark.filterwarnings("ignore:The response is very strong")
 def test_tiny_p_values_survive_where_stc_files_lose_them(small_head, tmp_path):
     evoked = plant(small_head, nave=10**4, n_times=30)
-    result = run(evoked, small_head.forward, small_head.noise_cov, n_clusters=None)
+    model = small_head.forward, small_head.noise_cov
+    result = run(evoked, *model, n_clusters=None, scores="nodewise")
     assert result.neg_log10.data.max() > 46
     assert np.isfinite(result.neg_log10.data.astype(np.float32)).all()
     assert result.neg_log10.data.argmax() == result.pvalues.data.argmin()
@@ -97,12 +102,11 @@ def test_existing_file_is_replaced_only_when_asked(result, saved):
 
 @pytest.mark.parametrize("failure", [OSError, KeyboardInterrupt])
 def test_interrupted_save_leaves_the_old_file(result, saved, monkeypatch, failure):
-    def write_half(path, *args, **kwargs):
-        Path(path).write_text("half")
+    def write_half(*args, **kwargs):
         raise failure
 
     before = saved.read_bytes()
-    monkeypatch.setattr(h5io, "write_hdf5", write_half)
+    monkeypatch.setattr(h5py.Group, "create_dataset", write_half)
     with pytest.raises(failure):
         result.save(saved, overwrite=True)
     assert saved.read_bytes() == before
@@ -134,9 +138,62 @@ def test_truncated_file_is_refused(saved, share):
 
 def test_file_with_a_part_missing_is_refused(saved):
     with h5py.File(saved, "a") as file:
-        del file["mne_ecdmtl/key_state/key_log_p"]
+        del file["mne_ecdmtl/state/log_p"]
     with pytest.raises(ValueError, match="damaged"):
         read_ecdmtl(saved)
+
+
+def state_of(path):
+    with reading(path) as (_, state):
+        return state
+
+
+def test_every_kind_of_value_comes_back_as_it_was(tmp_path):
+    state = {
+        "plain": [None, True, 2**100 + 1, 0.1, -np.inf, "\u53f3/a", (1, [2]), {}],
+        "dict": {"array": [1, 2, 3]},
+        "small": np.float32([[0.1, np.nan]]),
+        "empty": np.zeros((0, 3), int),
+        "text": np.array(["MEG 0111"] * 300),
+        "large": [{"values": np.arange(600.0).reshape(20, 30).T}, np.ones(300, bool)],
+        "graph": sparse.eye_array(300, format="csr"),
+    }
+    write_state(tmp_path / "a.h5", "result", state, False)
+    read = state_of(tmp_path / "a.h5")
+    assert type(read["graph"]) is sparse.csr_array
+    assert_array_equal(read.pop("graph").toarray(), state.pop("graph").toarray())
+    assert repr(read) == repr(state)
+
+
+@pytest.mark.parametrize("size", [64, 4096, 32768])
+def test_no_zeroed_block_changes_a_value_unnoticed(tmp_path, size):
+    path, values = tmp_path / "a.h5", np.arange(1.0, size // 4 + 300)
+    state = {"log_p": values, "names": ["Fp1", "Cz"], "delta": 0.02}
+    write_state(path, "result", state, False)
+    content, causes = path.read_bytes(), []
+    for start in range(0, len(content), size // 2):
+        damaged = np.frombuffer(content, np.uint8).copy()
+        damaged[start : start + size] = 0
+        path.write_bytes(damaged)
+        try:
+            read = state_of(path)
+        except ValueError as error:
+            causes.append(str(error))
+        else:  # The block was padding.
+            np.testing.assert_equal(read, state)
+    assert [cause for cause in causes if "damaged" not in cause] == []
+    assert any("does not match its checksum" in cause for cause in causes)
+
+
+def test_locked_file_is_not_called_damaged(result, saved):
+    code = "import h5py, sys; f = h5py.File(sys.argv[1], 'a'); print(); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-uc", code, saved], **pipes) as holder:
+        holder.stdout.readline()
+        with pytest.raises(BlockingIOError, match="locked by another process"):
+            read_ecdmtl(saved)
+        holder.communicate(b"\n")
+    assert_equal_results(read_ecdmtl(saved), result)
 
 
 @pytest.mark.parametrize("ftype", ["h5", "stc"])

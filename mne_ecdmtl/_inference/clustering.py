@@ -1,79 +1,39 @@
-"""Random clusterings of the sources, and the compressed design of each."""
-
-from dataclasses import dataclass
-from functools import cached_property
+"""How many clusters and clusterings there are, and the rows that each one sees."""
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from .._solvers.pooling import pool_blocks
-from .._solvers.ward import ward_labels
+from .._types import Array
+from . import limits
 from .design import Design
+from .settings import EnsembleSettings
 
 _MIN_SUBSAMPLE_ROWS = 10
-# An orientation this much weaker than a cluster's best is not seen by the sensors.
-_WEAK_ORIENTATION = 0.03
+_CLUSTERINGS = {"adaptive": 5, "nodewise": 100}
 
 
-@dataclass(frozen=True, eq=False)
-class Clustering:
-    """A partition of the sources into connected clusters."""
+def plan_clusterings(
+    design: Design, settings: EnsembleSettings, rng: np.random.Generator
+) -> tuple[int, list[Array]]:
+    """Return the number of clusters, and the rows of each clustering.
 
-    labels: np.ndarray  # (n_sources,)
-    mixing: np.ndarray  # (n_clusters, width, width): summed blocks to orthogonal axes
-    neighbours: sparse.csr_array  # which other clusters each one touches
-
-    @classmethod
-    def from_labels(cls, design: Design, labels: np.ndarray) -> "Clustering":
-        """Find each cluster's principal orientations and its neighbours."""
-        n_clusters, width = labels.max() + 1, design.blocks.shape[1]
-        identity = np.tile(np.eye(width), (n_clusters, 1, 1))
-        sums = pool_blocks(design.blocks, labels, identity)
-        variances, axes = np.linalg.eigh(np.einsum("cin,cjn->cij", sums, sums))
-        seen = variances > _WEAK_ORIENTATION**2 * variances[:, -1:]
-        scales = np.sqrt(design.n_rows / np.where(seen, variances, np.inf))
-        mixing = np.ascontiguousarray(scales[:, :, None] * axes.mT)
-
-        first = np.repeat(labels, np.diff(design.graph.indptr))
-        second = labels[design.graph.indices]
-        border = first != second
-        neighbours = sparse.csr_array(
-            (np.ones(border.sum(), bool), (first[border], second[border])),
-            shape=(n_clusters, n_clusters),
-        )
-        return cls(labels, mixing, neighbours)
-
-    @cached_property
-    def axes_used(self) -> np.ndarray:
-        """Which columns of each block are not padding, (n_clusters, width)."""
-        return np.count_nonzero(self.mixing, axis=2) > 0
-
-    @property
-    def sizes(self) -> np.ndarray:
-        """The number of sources in each cluster."""
-        return np.bincount(self.labels)
-
-    def neighbours_of(self, clusters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return pairs of a position in ``clusters`` and a cluster that it touches."""
-        # Sparse indexing would hold the GIL for a fifth of the test's time.
-        starts = self.neighbours.indptr[clusters]
-        counts = self.neighbours.indptr[clusters + 1] - starts
-        positions = np.repeat(np.arange(len(clusters)), counts)
-        offsets = (starts + counts - np.cumsum(counts))[positions]
-        return positions, self.neighbours.indices[offsets + np.arange(len(positions))]
-
-    def compress(self, design: Design) -> np.ndarray:
-        """Return the clusters' blocks, with orthogonal columns of unit mean square."""
-        return pool_blocks(design.blocks, self.labels, self.mixing)
-
-    def to_source_axes(self, coef: np.ndarray) -> np.ndarray:
-        """Return the coefficients that give the same field if all members have them."""
-        return np.einsum("cij,cik->cjk", self.mixing, coef)
+    Without clustering, each source is its own cluster, and once is enough.
+    """
+    limits.check_rank(design.n_rows)
+    n_clusters, asked = (
+        _count_clusters(design, settings.n_clusters),
+        settings.n_bootstraps,
+    )
+    count = _CLUSTERINGS[settings.scores] if isinstance(asked, str) else asked
+    count = count if n_clusters < len(design.blocks) else 1
+    nodewise = settings.scores == "nodewise"
+    limits.check_clusterings(design.blocks.shape, n_clusters, count, nodewise=nodewise)
+    return n_clusters, draw_rows(design.n_rows, count, settings.subsample, rng)
 
 
 def draw_rows(
     n_rows: int, n_clusterings: int, subsample: float, rng: np.random.Generator
-) -> list[np.ndarray]:
+) -> list[Array]:
     """Choose the rows that each clustering sees; a lone one sees them all."""
     if n_clusterings == 1:
         return [np.arange(n_rows)]
@@ -81,9 +41,19 @@ def draw_rows(
     return [np.sort(rng.permutation(n_rows)[:size]) for _ in range(n_clusterings)]
 
 
-def make_clustering(design: Design, rows: np.ndarray, n_clusters: int) -> Clustering:
-    """Cluster the sources by their gain on ``rows``."""
-    features = design.blocks.take(rows, axis=2).reshape(len(design.blocks), -1)
-    return Clustering.from_labels(
-        design, ward_labels(features, design.graph, n_clusters)
-    )
+def _count_clusters(design: Design, n_clusters: int | str | None) -> int:
+    n_sources = len(design.blocks)
+    if n_clusters is None:
+        return n_sources
+    n_components = connected_components(design.graph, return_labels=False)
+    if isinstance(n_clusters, str):
+        return int(
+            max(min(np.clip(n_sources // 3, 100, 1000), n_sources), n_components)
+        )
+    if not n_components <= n_clusters <= n_sources:
+        raise ValueError(
+            f"n_clusters={n_clusters} is impossible: {n_sources} sources have "
+            f"a gain, in {n_components} unconnected parts that no cluster may span. "
+            f"Choose from {n_components} to {n_sources}, or 'auto'."
+        )
+    return n_clusters

@@ -38,18 +38,13 @@ class Design:
     @property
     def n_rows(self) -> int:
         """The rank of the whitened data."""
-        return self.blocks.shape[2]
-
-    @cached_property
-    def field_covariance(self) -> np.ndarray:
-        """The covariance at the sensors of unit power spread over all sources."""
-        columns = self.blocks.reshape(-1, self.n_rows)
-        return columns.T @ columns / len(self.blocks)
+        return int(self.blocks.shape[2])
 
     @cached_property
     def field_modes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The variances and axes of :attr:`field_covariance`, weakest first."""
-        variances, axes = np.linalg.eigh(self.field_covariance)
+        """The variances and axes of all sources' fields together, weakest first."""
+        columns = self.blocks.reshape(-1, self.n_rows)
+        variances, axes = np.linalg.eigh(columns.T @ columns / len(self.blocks))
         return np.maximum(variances, 0), axes
 
     def quiet_part(self, data: np.ndarray) -> np.ndarray:
@@ -57,8 +52,10 @@ class Design:
         variances, axes = self.field_modes
         # Unreachable directions have no order, so they all count.
         n_quiet = max(self.n_rows // 2, np.sum(variances < 1e-10 * variances[-1]))
-        return axes[:, :n_quiet].T @ data
+        quiet: np.ndarray = axes[:, :n_quiet].T @ data
+        return quiet
 
     def loud_part(self, data: np.ndarray) -> np.ndarray:
         """Return the quarter of the data's rows that sources reach most."""
-        return self.field_modes[1][:, -(self.n_rows // 4) :].T @ data
+        loud: np.ndarray = self.field_modes[1][:, -(self.n_rows // 4) :].T @ data
+        return loud

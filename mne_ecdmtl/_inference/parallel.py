@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
@@ -27,10 +27,16 @@ class Workers:
         self, function: Callable[..., _Output], arguments: Iterable[tuple[Any, ...]]
     ) -> Iterator[_Output]:
         """Yield each result as soon as those before it are in."""
-        # The kernels release the GIL, and threads have nothing to copy or import.
-        parallel = Parallel(self._n_jobs, prefer="threads", return_as="generator")
+        backend, configured_jobs = get_active_backend()
+        parallel = Parallel(
+            # Given a preference, joblib would forget parallel_config's n_jobs.
+            configured_jobs if self._n_jobs is None else self._n_jobs,
+            # The kernels release the GIL, and threads have nothing to copy or import.
+            prefer="threads",
+            return_as="generator" if backend.supports_return_generator else "list",
+        )
         for output in parallel(
-            delayed(_call)(function, self._shared, *each) for each in arguments
+            delayed(_call)(function, self._shared, each) for each in arguments
         ):
             self._bar.update()
             yield output
@@ -48,9 +54,11 @@ def start_workers(
         yield Workers(shared, n_jobs, bar)
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
     """Keep BLAS off the other jobs' cores, and its rounding the same everywhere."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 @cache
@@ -58,7 +66,10 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _call(function: Callable[..., _Output], shared: Any, *arguments: Any) -> _Output:
+def _call(
+    function: Callable[..., _Output], shared: Any, arguments: tuple[Any, ...]
+) -> _Output:
+    """Run one task. Outside a tuple, its arrays would be scattered on Dask."""
     # With one worker left, joblib calls this in place, and nothing resolves a future.
     shared = _sent.get(getattr(shared, "key", ""), shared)
     with one_blas_thread():

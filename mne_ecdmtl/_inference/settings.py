@@ -13,7 +13,7 @@ class EnsembleSettings:
     """The options that need no data."""
 
     n_clusters: int | str | None
-    n_bootstraps: int
+    n_bootstraps: int | str
     subsample: float
     scores: str
     score_penalty: float | str
@@ -22,7 +22,8 @@ class EnsembleSettings:
     def __post_init__(self) -> None:
         if not (_is_auto(self.n_clusters) or self.n_clusters is None):
             _check_count("n_clusters", self.n_clusters, ", 'auto' or None")
-        _check_count("n_bootstraps", self.n_bootstraps)
+        if not _is_auto(self.n_bootstraps):
+            _check_count("n_bootstraps", self.n_bootstraps, ", or 'auto'")
         _check_share("subsample", self.subsample)
         _check_choice("scores", self.scores, ("adaptive", "nodewise"))
         _check_choice("solver", self.solver, ("auto", "celer"))
@@ -47,6 +48,28 @@ class InferenceSettings:
         _check_share("gamma_min", self.gamma_min)
 
 
+def check_delta(delta: Any, scores: str, most: float = np.inf) -> None:
+    """Refuse a tolerance that is no distance, or that the scores cannot keep."""
+    if _is_auto(delta):
+        return
+    if scores == "nodewise":
+        raise ValueError(
+            "Nodewise scores set their own tolerance, from the clusters' size. Leave "
+            "delta='auto', or use scores='adaptive'."
+        )
+    if isinstance(delta, bool) or not (
+        isinstance(delta, Real) and 0 <= float(delta) < np.inf
+    ):
+        raise ValueError(
+            f"delta must be a distance of 0 or more, or 'auto'; got {delta!r}."
+        )
+    if float(delta) > most:
+        raise ValueError(
+            f"delta={delta} is larger than a head. It is in metres: did you mean "
+            f"{float(delta) / 1000:g}?"
+        )
+
+
 def check_n_jobs(n_jobs: Any) -> None:
     """Refuse what joblib would refuse later."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
@@ -57,6 +80,9 @@ def check_n_jobs(n_jobs: Any) -> None:
 
 def as_generator(rng: Any) -> np.random.Generator:
     """Accept what MNE's ``rng`` accepts."""
+    if isinstance(rng, np.random.RandomState):
+        # NumPy takes one itself only from version 2.2.
+        return np.random.default_rng(rng.randint(2**32, size=4, dtype=np.uint64))
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as error:

@@ -1,16 +1,20 @@
-"""Warnings for data that show that the p-values may not hold."""
+"""Every check of whether the data bear out what the p-values assume."""
 
 import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from sklearn.exceptions import ConvergenceWarning
+import numpy as np
+from scipy import linalg
 
-from .summary import WindowSummary
+from .._types import Array
+from .design import Design
 
-_MAX_TEMPORAL_MISFIT = 1.5
-_MAX_SPATIAL_MISFIT = 2.0
-_DENSE_SHARE = 0.4
-_MAX_NODEWISE_SNR = 5.0
+_MAX_OFFSET_RATIO = 2.0
+# Over a shorter time, slow noise cannot be told from an offset.
+_MIN_OFFSET_SECONDS = 0.045
+_MIN_TASKS = 3
+_MAX_MISFIT, _LEAST_EXPLAINED, _MAX_BRAIN_LIKE = 12.0, 0.6, 3.0
 
 NOT_WHITE = (
     "noise_cov does not whiten these data: they hold more widespread, brain-like "
@@ -19,48 +23,87 @@ NOT_WHITE = (
 )
 
 
+class Goodness(NamedTuple):
+    """The fit of one window, on all whitened rows."""
+
+    noise_variance: float  # of one whitened sample
+    explained_variance: float
+    snr: float  # fitted power over noise power
+    misfit: float  # unexplained power over noise power
+    alien: bool  # whether much of it is in fields that no source produces
+    brain_like: float  # as least_power_ratio, if nothing else tells the noise
+    residuals: Array  # (n_rows, n_cosines), in units of the noise
+
+
+def check_fits(fits: Sequence[Goodness], spans: Sequence[Array]) -> list[str]:
+    """Return a message for each assumption that the windows' fits contradict."""
+    messages = []
+    poor = [
+        (fit.misfit, index)
+        for index, fit in enumerate(fits)
+        if fit.alien
+        or (fit.misfit > _MAX_MISFIT and 0 < fit.explained_variance < _LEAST_EXPLAINED)
+    ]
+    if poor:
+        misfit, worst = max(poor)
+        start, stop = 1e3 * spans[worst]
+        messages.append(
+            f"The sources found do not explain the data in {len(poor)} window(s). At "
+            f"{start:.0f} to {stop:.0f} ms they leave {misfit:.0f} times the noise's "
+            "power, so positions can be wrong. Check the channels' order, units and "
+            "bad channels, the coregistration, and for artefacts."
+        )
+    if np.median([fit.brain_like for fit in fits]) > _MAX_BRAIN_LIKE:
+        messages.append(NOT_WHITE)
+    return messages
+
+
+def check_offset(design: Design, data: Array, times: Array) -> list[str]:
+    """Return a message if the channels' means dwarf their fluctuations.
+
+    Without a baseline to look at, the mean must also not look like a steady source.
+    """
+    has_baseline = min(times[-1], 0) - times[0] >= _MIN_OFFSET_SECONDS
+    if has_baseline:
+        data = data[:, times <= 0]
+    elif times[-1] - times[0] < _MIN_OFFSET_SECONDS:
+        return []
+    offset = data.mean(axis=1)
+    quiet, loud = (
+        np.mean(part(offset) ** 2) for part in (design.quiet_part, design.loud_part)
+    )
+    large = quiet > _MAX_OFFSET_RATIO * np.mean(design.quiet_part(data).var(axis=1))
+    if not (large and (has_baseline or quiet > loud / 2)):
+        return []
+    return [
+        "The channels have a large offset, which hides responses and can pass for "
+        "a steady source. Use evoked.apply_baseline((None, 0)), or a high-pass."
+    ]
+
+
+def least_power_ratio(design: Design, data: Array) -> float:
+    """Compare loud and quiet rows along the time course with the least signal.
+
+    A response has few time courses; noise that is not white shows in all of them.
+    """
+    loud, quiet = design.loud_part(data), design.quiet_part(data)
+    if not _MIN_TASKS <= data.shape[1] <= len(loud):
+        return 0.0
+    floor = 1e-9 * np.eye(data.shape[1])
+    ratios = linalg.eigvalsh(
+        loud.T @ loud / len(loud), quiet.T @ quiet / len(quiet) + floor
+    )
+    return float(ratios[0])
+
+
 def warn_unconverged(n_failed: int, problem: str) -> None:
     """Say that a solver stopped short, if it did."""
     if n_failed:
+        from sklearn.exceptions import ConvergenceWarning  # slow to import
+
         warnings.warn(
             f"The {problem} did not converge in {n_failed} fit(s), so the p-values are "
             "approximate. Try fewer clusters or the other solver.",
             ConvergenceWarning,
             stacklevel=2,
         )
-
-
-def check_windows(
-    summaries: Sequence[WindowSummary], noise_model: str, *, nodewise: bool
-) -> list[str]:
-    """Return a message for each assumption that the fits contradict."""
-    messages = []
-    misfit = max(summary.temporal_misfit for summary in summaries)
-    if noise_model != "auto" and misfit > _MAX_TEMPORAL_MISFIT:
-        shape = "AR(1)" if noise_model == "ar1" else "white"
-        messages.append(
-            f"The residuals are far from {shape} in time, as filtered data are, so "
-            "noise alone can give tiny p-values. Use noise_model='auto'."
-        )
-    if any(_is_dense(summary) for summary in summaries):
-        messages.append(NOT_WHITE)
-    snr = max(summary.snr for summary in summaries)
-    if nodewise and snr > _MAX_NODEWISE_SNR:
-        messages.append(
-            f"The response is very strong ({snr:.0f} times the noise power), and "
-            "nodewise scores then detect sources far from the true ones. Use "
-            "scores='adaptive'."
-        )
-    if any(summary.saturated for summary in summaries):
-        messages.append(
-            "The Lasso's support is near the rank of the data: the activity is not "
-            "sparse for these sensors, or noise_cov does not whiten. Check noise_cov, "
-            "and use more channels or shorter windows."
-        )
-    return messages
-
-
-def _is_dense(summary: WindowSummary) -> bool:
-    """Say whether the Lasso fits something that is everywhere and at all times."""
-    share = summary.support_sizes.mean() / len(summary.residuals)
-    return share > _DENSE_SHARE and summary.spatial_misfit > _MAX_SPATIAL_MISFIT

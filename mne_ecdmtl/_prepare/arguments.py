@@ -1,19 +1,19 @@
 """Telling users what to do when they pass the wrong kind of object."""
 
 import os
-from typing import Any
 
 import mne
+import numpy as np
 
 _READERS = {
-    mne.Evoked: "mne.read_evokeds",
+    mne.Evoked: "mne.read_evokeds (or mne.read_epochs)",
     mne.Info: "mne.io.read_info",
     mne.Forward: "mne.read_forward_solution",
     mne.Covariance: "mne.read_cov",
 }
 
 
-def check_type(name: str, value: Any, expected: type) -> None:
+def check_type(name: str, value: object, expected: type) -> None:
     """Raise a TypeError with a remedy unless ``value`` is the expected MNE object."""
     if not isinstance(value, expected):
         raise TypeError(
@@ -22,7 +22,26 @@ def check_type(name: str, value: Any, expected: type) -> None:
         )
 
 
-def check_forward(forward: Any) -> None:
+def check_response(name: str, value: object) -> None:
+    """Raise a TypeError with a remedy unless ``value`` is an evoked or epochs."""
+    if not isinstance(value, mne.Evoked | mne.BaseEpochs):
+        raise TypeError(
+            f"{name} must be an mne.Evoked or mne.Epochs, got {type(value).__name__}. "
+            + _remedy(value, mne.Evoked)
+        )
+
+
+def check_recording_info(info: mne.Info) -> None:
+    """Refuse what is not the whole header of a recording."""
+    check_type("info", info, mne.Info)
+    if not all(key in info for key in ("projs", "proc_history", "sfreq")):
+        raise ValueError(
+            "This info is not a recording's: like forward['info'], it does not say how "
+            "the data were projected and filtered. Pass evoked.info or epochs.info."
+        )
+
+
+def check_forward(forward: mne.Forward) -> None:
     """Refuse a forward whose sources no estimate can hold."""
     check_type("forward", forward, mne.Forward)
     if not forward["nsource"]:
@@ -37,7 +56,19 @@ def check_forward(forward: Any) -> None:
         )
 
 
-def _remedy(value: Any, expected: type) -> str:
+def covariance_kind(noise_cov: mne.Covariance | None, scores: str) -> str:
+    """Say whether a covariance is "full", "diagonal" or "none"."""
+    if noise_cov is None and scores == "nodewise":
+        raise ValueError(
+            "Nodewise scores need noise_cov. Compute one from the baseline, with "
+            "mne.compute_covariance, or use scores='adaptive'."
+        )
+    if noise_cov is None:
+        return "none"
+    return "full" if np.count_nonzero(noise_cov.data) > noise_cov["dim"] else "diagonal"
+
+
+def _remedy(value: object, expected: type) -> str:
     if isinstance(value, str | os.PathLike):
         return f"Read the file first, with {_READERS[expected]}."
     if isinstance(value, mne.minimum_norm.InverseOperator):
@@ -48,14 +79,14 @@ def _remedy(value: Any, expected: type) -> str:
         return "Pass its .info attribute."
     if expected is mne.Evoked:
         if isinstance(value, mne.io.BaseRaw):
-            return "Cut it into epochs and pass their average."
+            return "Cut it into epochs first, with mne.Epochs."
         if isinstance(value, mne.BaseEpochs):
-            return (
-                "Pass epochs.average(), or use make_ecdmtl(...).apply_epochs(epochs)."
-            )
+            return "Pass epochs.average()."
         if isinstance(value, list | tuple):
             return (
                 "Choose one condition, as in evokeds[0], or use "
                 "make_ecdmtl(...).apply_epochs(evokeds)."
             )
+        if isinstance(value, np.ndarray):
+            return "Wrap it in mne.EvokedArray, or use ECDMTLasso on plain arrays."
     return "The order of the arguments is data, forward, noise_cov."

@@ -1,11 +1,13 @@
 """The channels that the data, the forward model and the covariance share."""
 
 from itertools import compress
-from typing import Any
 
 import mne
 import numpy as np
 from mne.utils import logger
+
+from .._types import Array, Picks
+from .names import channel_types, match_names, rows_of
 
 SENSOR_TYPES = ("grad", "mag", "eeg")
 # Relative to unit-norm vectors: below this, two projectors are the same one.
@@ -14,40 +16,65 @@ _SAME_DIRECTION = 1e-3
 _FLAT_VARIANCE = 1e-16
 
 
+def pick_sensors(info: mne.Info, picks: Picks) -> list[str]:
+    """Return the names of the picked MEG and EEG channels, sorted."""
+    names, types = info.ch_names, info.get_channel_types()
+    if not set(types).intersection(SENSOR_TYPES):
+        raise ValueError(_without_sensors(set(types)))
+    if picks is not None:
+        # MNE resolves picks in public only on an object that holds data.
+        holder = mne.EvokedArray(np.zeros((len(names), 1)), info, verbose="error")
+        holder.pick(picks, verbose="error")
+        names, types = holder.ch_names, holder.get_channel_types()
+    if not set(types).intersection(SENSOR_TYPES):
+        raise ValueError(
+            f"picks={picks!r} selects no MEG or EEG channel, only "
+            f"{sorted(set(types))}. Pick 'meg', 'grad', 'mag' or 'eeg'."
+        )
+    return sorted(str(name) for name in compress(names, np.isin(types, SENSOR_TYPES)))
+
+
 def select_channels(
-    info: mne.Info, forward: mne.Forward, noise_cov: mne.Covariance, picks: Any
+    info: mne.Info,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None,
+    picked: list[str],
 ) -> tuple[list[str], list[str]]:
-    """Return the shared good MEG and EEG channels, and the picked ones left out.
+    """Return the shared good channels, as the forward spells them, and those left out.
 
     Both are sorted by name, so that no input's order matters.
     """
-    picked = _picked_sensors(info, picks)
-    listed = {"forward": forward["sol"]["row_names"], "noise_cov": noise_cov.ch_names}
-    for owner, names in listed.items():
-        if not picked.intersection(names):
+    modelled = forward["sol"]["row_names"]
+    used = set(picked) - set(info["bads"])
+    others = [("forward", modelled, forward["info"]["bads"])]
+    if noise_cov is not None:
+        others.append(("noise_cov", noise_cov.ch_names, noise_cov["bads"]))
+    for owner, names, bads in others:
+        rows = match_names(info.ch_names, names)
+        if rows.keys().isdisjoint(picked):
             raise ValueError(
                 f"The data and {owner} share no MEG or EEG channel: the data have "
-                f"{min(picked)!r} and {owner} has {names[0]!r}. Use inputs from the "
+                f"{picked[0]!r} and {owner} has {names[0]!r}. Use inputs from the "
                 "same recording, check picks, or match the names with rename_channels."
             )
-    bads = {*info["bads"], *forward["info"]["bads"], *noise_cov["bads"]}
-    used = picked.intersection(*listed.values()) - bads
-    used -= _without_noise(info, noise_cov, sorted(used))
+        used &= {name for name, row in rows.items() if names[row] not in bads}
+    if noise_cov is not None:
+        used -= _without_noise(info, noise_cov, sorted(used))
     if not used:
         raise ValueError(
             "No good channel is in the data, the forward and noise_cov at once. Check "
             "their lists of bad channels, and that they cover the same sensors."
         )
-    dropped = sorted(picked - used)
+    dropped = sorted(set(picked) - used)
     if dropped:
         logger.info(
             f"Leaving out {len(dropped)} channel(s) that are bad, flat or absent in an "
             "input: " + ", ".join(dropped[:8] + ["..."] * (len(dropped) > 8))
         )
-    return sorted(used), dropped
+    return sorted(modelled[row] for row in rows_of(sorted(used), modelled)), dropped
 
 
-def dead_channels(variances: np.ndarray, types: np.ndarray) -> np.ndarray:
+def dead_channels(variances: Array, types: Array) -> Array:
     """Say which channels are flat while others of their type are not."""
     dead = np.zeros(len(types), bool)
     for kind in np.unique(types):
@@ -58,28 +85,18 @@ def dead_channels(variances: np.ndarray, types: np.ndarray) -> np.ndarray:
     return dead
 
 
-def rows_of(names: list[str], among: list[str]) -> np.ndarray:
-    """Return the position of each of ``names`` in ``among``."""
-    positions = {name: row for row, name in enumerate(among)}
-    return np.array([positions[name] for name in names], dtype=int)
-
-
-def channel_types(info: mne.Info, names: list[str]) -> np.ndarray:
-    """Return the type of each named channel."""
-    return np.array(info.get_channel_types())[rows_of(names, info.ch_names)]
-
-
 def compensation_grade(info: mne.Info, names: list[str]) -> int:
     """Return the CTF compensation grade of the named channels, 0 if they have none."""
     # FIF keeps the grade in the upper half of the coil type.
+    chs = info["chs"]
     return max(
-        int(ch["coil_type"]) >> 16 for ch in info["chs"] if ch["ch_name"] in names
+        int(chs[row]["coil_type"]) >> 16 for row in rows_of(names, info.ch_names)
     )
 
 
 def removed_directions(
-    projs: list[mne.Projection], names: list[str], types: np.ndarray
-) -> np.ndarray:
+    projs: list[mne.Projection], names: list[str], types: Array
+) -> Array:
     """Return orthonormal columns that span the projectors and the EEG reference.
 
     Vectors are cut down to ``names``. Removing what is left of them is right even
@@ -87,10 +104,12 @@ def removed_directions(
     """
     vectors = [(types == "eeg").astype(float)]
     for proj in projs:
-        columns = proj["data"]["col_names"]
+        columns = match_names(names, proj["data"]["col_names"])
         for values in np.atleast_2d(proj["data"]["data"]):
-            weights = dict(zip(columns, values, strict=True))
-            vectors.append(np.array([weights.get(name, 0.0) for name in names], float))
+            weights = [
+                values[columns[name]] if name in columns else 0 for name in names
+            ]
+            vectors.append(np.array(weights, float))
     units = [vector / np.linalg.norm(vector) for vector in vectors if vector.any()]
     if not units:
         return np.zeros((len(names), 0))
@@ -108,17 +127,19 @@ def _without_noise(
     return set(compress(names, dead))
 
 
-def _picked_sensors(info: mne.Info, picks: Any) -> set[str]:
-    names = info.ch_names
-    if picks is not None:
-        # MNE resolves picks in public only on an object that holds data.
-        holder = mne.EvokedArray(np.zeros((len(names), 1)), info, verbose="error")
-        names = holder.pick(picks, verbose="error").ch_names
-    types = channel_types(info, names)
-    sensors = {str(name) for name in np.array(names)[np.isin(types, SENSOR_TYPES)]}
-    if not sensors:
-        raise ValueError(
-            f"picks={picks!r} selects no MEG or EEG channel, only "
-            f"{np.unique(types).tolist()}. Pick 'meg', 'grad', 'mag' or 'eeg'."
+def _without_sensors(types: set[str]) -> str:
+    if "csd" in types:
+        return (
+            "The data are current source densities (CSD), and a forward predicts "
+            "potentials. Pass the EEG from before compute_current_source_density."
         )
-    return sensors
+    if types & {"seeg", "ecog", "dbs"}:
+        return (
+            f"The data have only {sorted(types)} channels, and MNE has no forward "
+            "model for intracranial electrodes. Pass MEG or scalp EEG; if that is what "
+            "these are, say so with set_channel_types."
+        )
+    return (
+        f"The data have no MEG or EEG channel, only {sorted(types)}. If their types "
+        "are wrong, mend them with set_channel_types."
+    )

@@ -8,12 +8,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
+from .._types import Array
+
 # An edge this many times longer than the median one bridges a hole.
 _LONGEST_EDGE = 3.0
 _POINT_NEIGHBOURS = 4
 
 
-def source_positions(src: mne.SourceSpaces) -> np.ndarray:
+def source_positions(src: mne.SourceSpaces) -> Array:
     """Return the positions of the sources in use, shape (n_sources, 3)."""
     return np.concatenate([space["rr"][space["vertno"]] for space in src], dtype=float)
 
@@ -86,9 +88,7 @@ def _point_graph(space: dict[str, Any]) -> sparse.csr_array:
     return _measured_graph(first, np.concatenate(balls), points)
 
 
-def _measured_graph(
-    first: np.ndarray, second: np.ndarray, positions: np.ndarray
-) -> sparse.csr_array:
+def _measured_graph(first: Array, second: Array, positions: Array) -> sparse.csr_array:
     distinct = first != second
     links = sparse.csr_array(
         (np.ones(distinct.sum()), (first[distinct], second[distinct])),

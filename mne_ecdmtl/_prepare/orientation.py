@@ -1,71 +1,128 @@
 """The gain of each source, as a block of one or three orientations."""
 
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from .channels import rows_of
+from .._types import Array, Loose
+from .names import rows_of
 
-Loose = float | str | dict[str, float]
 _KINDS = {"surf": "surface", "vol": "volume", "discrete": "discrete"}
+# Folds, patches and coregistration turn a field: the least variance off the normal.
+_FOLDS = 0.15
+
+
+class Gain(NamedTuple):
+    """A whitened gain, and the moment in the head frame that each column stands for."""
+
+    blocks: Array  # (n_sources, width, rank)
+    directions: Array  # (n_sources, width, 3); a normal comes last
 
 
 def source_gain(
-    forward: mne.Forward, names: list[str], whitener: np.ndarray, loose: Loose
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the whitened gain, (n_sources, width, rank), and its columns' directions.
+    forward: mne.Forward, names: list[str], whitener: Array, loose: Loose
+) -> Gain:
+    """Give each source its normal, or three equal axes.
 
-    Directions are (n_sources, width, 3), in the head frame. The width is 1 if
-    all sources are fixed; otherwise fixed sources are padded with zeros.
+    The width is 1 if all sources are fixed; otherwise they are padded with zeros.
     """
-    free = free_sources(forward, loose)
+    free = looseness(forward, loose) > 0
     rows = rows_of(names, forward["sol"]["row_names"])
     if free.any():
-        gain, directions = _as_blocks(_converted(forward, fixed=False), rows)
-        # Clusters average their sources' columns, which needs one frame for all.
-        gain[free] = directions[free].mT @ gain[free]
-        directions[free] = np.eye(3)
-        gain[~free, :2] = directions[~free, :2] = 0
+        gain = _in_head_frame(_three_axes(forward, rows), free)
+        gain.blocks[~free, :2] = gain.directions[~free, :2] = 0
     elif mne.forward.is_fixed_orient(forward):
-        gain, directions = _as_blocks(forward, rows)
+        gain = _as_blocks(forward, rows)
     else:
-        gain, directions = _as_blocks(_converted(forward, fixed=True), rows)
-    whitened = gain.reshape(-1, len(names)) @ whitener.T
-    return whitened.reshape(*gain.shape[:2], -1), directions
+        gain = _as_blocks(_converted(forward, fixed=True), rows)
+    return _whitened(gain, whitener)
 
 
-def free_sources(forward: mne.Forward, loose: Loose) -> np.ndarray:
-    """Say which sources are tested over all their orientations."""
-    free = free_kinds(forward, loose)
+def leaning_gain(
+    forward: mne.Forward, names: list[str], whitener: Array, loose: Loose
+) -> Gain:
+    """Give each source three axes, those off the normal with ``loose`` of its variance.
+
+    A forward that has lost all but its normals keeps those.
+    """
+    shares = looseness(forward, loose)
+    rows = rows_of(names, forward["sol"]["row_names"])
+    if mne.forward.is_fixed_orient(forward) and not shares.any():
+        gain = _as_blocks(forward, rows)
+        whole = _as_blocks(_converted(forward, fixed=False), rows)
+        # MNE restores the other axes from a copy, which the user may not have changed.
+        error = np.linalg.norm(
+            (whole.blocks[:, -1] - gain.blocks[:, 0]) @ whitener[:8].T
+        )
+        if error > 1e-3 * np.linalg.norm(gain.blocks[:, 0] @ whitener[:8].T):
+            return _whitened(gain, whitener)
+    else:
+        whole = _three_axes(forward, rows)
+    gain = _in_head_frame(_whitened(whole, whitener), shares == 1)
+    for array in gain:
+        array[:, :-1] *= np.sqrt(np.maximum(shares, _FOLDS))[:, None, None]
+    return gain
+
+
+def looseness(forward: mne.Forward, loose: Loose) -> Array:
+    """Return ``loose`` for each source."""
+    shares = _loose_kinds(forward, loose)
     return np.repeat(
-        [free[_KINDS[space["type"]]] for space in forward["src"]],
+        [shares[_KINDS[space["type"]]] for space in forward["src"]],
         [len(space["vertno"]) for space in forward["src"]],
     )
 
 
-def free_kinds(forward: mne.Forward, loose: Loose) -> dict[str, bool]:
-    """Say which kinds of source space are free, with the keys of MNE's ``loose``."""
+def _loose_kinds(forward: mne.Forward, loose: Loose) -> dict[str, float]:
+    """Return ``loose`` for each kind of source space, with MNE's keys."""
     kinds = sorted({_KINDS[space["type"]] for space in forward["src"]})
     fixed = mne.forward.is_fixed_orient(forward)
     if isinstance(loose, str) and loose == "auto":
-        return {kind: kind != "surface" and not fixed for kind in kinds}
-    values = loose if isinstance(loose, dict) else dict.fromkeys(kinds, loose)
+        return {kind: float(kind != "surface" and not fixed) for kind in kinds}
+    values: dict[str, Any] = (
+        loose if isinstance(loose, dict) else dict.fromkeys(kinds, loose)
+    )
     if not all(_is_share(values.get(kind)) for kind in kinds):
         raise ValueError(
             "loose must be 'auto', a number from 0 to 1, or a dict of such numbers "
             f"with the keys {kinds}; got {loose!r}."
         )
-    free = {kind: bool(values[kind]) for kind in kinds}
+    shares = {kind: float(values[kind]) for kind in kinds}
     for space in forward["src"]:
-        if not (fixed or free[_KINDS[space["type"]]] or _has_normals(space, forward)):
+        if fixed or _has_normals(space, forward):
+            continue
+        if not shares[_KINDS[space["type"]]]:
             raise ValueError(
                 "loose=0 needs a normal for each source, and volume grids have none. "
                 "Use loose='auto', which fixes the orientation on surfaces only."
             )
-    return free
+        shares[_KINDS[space["type"]]] = 1.0
+    return shares
+
+
+def _whitened(gain: Gain, whitener: Array) -> Gain:
+    columns = gain.blocks.reshape(-1, whitener.shape[1]) @ whitener.T
+    return Gain(columns.reshape(*gain.blocks.shape[:2], -1), gain.directions)
+
+
+def _in_head_frame(gain: Gain, free: Array) -> Gain:
+    """Give free sources one frame, in place, since clusters compare their columns."""
+    gain.blocks[free] = gain.directions[free].mT @ gain.blocks[free]
+    gain.directions[free] = np.eye(3)
+    return gain
+
+
+def _three_axes(forward: mne.Forward, rows: Array) -> Gain:
+    converted = _converted(forward, fixed=False)
+    if mne.forward.is_fixed_orient(converted):
+        raise ValueError(
+            "This forward has fixed orientations only. Use loose=0, or a forward "
+            "with free orientations."
+        )
+    return _as_blocks(converted, rows)
 
 
 def _is_share(value: Any) -> bool:
@@ -74,7 +131,7 @@ def _is_share(value: Any) -> bool:
 
 def _has_normals(space: dict[str, Any], forward: mne.Forward) -> bool:
     if space["type"] != "discrete":
-        return space["type"] == "surf"
+        return bool(space["type"] == "surf")
     # A grid without an MRI is typed discrete, with the MRI's z axis for normals.
     normals = space["nn"][space["vertno"]]
     if space["coord_frame"] == FIFF.FIFFV_COORD_HEAD:
@@ -83,26 +140,20 @@ def _has_normals(space: dict[str, Any], forward: mne.Forward) -> bool:
 
 
 def _mri_to_head(forward: mne.Forward) -> np.ndarray:
-    return forward["mri_head_t"]["trans"][:3, :3]
+    return np.asarray(forward["mri_head_t"]["trans"][:3, :3])
 
 
 def _converted(forward: mne.Forward, *, fixed: bool) -> mne.Forward:
     """Keep each source's normal alone, or as the last of its three axes."""
     # MNE replaces the gain rather than write to it, so no deep copy is needed.
     shallow = mne.Forward(forward, sol=dict(forward["sol"]), sol_grad=None)
-    converted = mne.convert_forward_solution(
+    return mne.convert_forward_solution(
         shallow, surf_ori=True, force_fixed=fixed, copy=False, verbose="error"
     )
-    if mne.forward.is_fixed_orient(converted) and not fixed:
-        raise ValueError(
-            "This forward has fixed orientations only. Use loose=0, or a forward "
-            "with free orientations."
-        )
-    return converted
 
 
-def _as_blocks(forward: mne.Forward, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    columns = np.array(forward["sol"]["data"][rows].T, dtype=float, order="C")
+def _as_blocks(forward: mne.Forward, rows: Array) -> Gain:
+    columns = np.asarray(forward["sol"]["data"].T.take(rows, axis=1), float)
     if not np.isfinite(columns).all():
         name = forward["sol"]["row_names"][rows[np.isfinite(columns).all(0).argmin()]]
         raise ValueError(
@@ -113,4 +164,4 @@ def _as_blocks(forward: mne.Forward, rows: np.ndarray) -> tuple[np.ndarray, np.n
     if forward["coord_frame"] == FIFF.FIFFV_COORD_MRI:
         directions = directions @ _mri_to_head(forward).T
     blocks = columns.reshape(forward["nsource"], -1, len(rows))
-    return blocks, directions.reshape(len(blocks), -1, 3)
+    return Gain(blocks, directions.reshape(len(blocks), -1, 3))

@@ -1,17 +1,18 @@
 """The directions of sensor space in which the recording has noise and signal."""
 
 from numbers import Integral
-from typing import Any
 
 import mne
 import numpy as np
 
+from .._types import Array, Rank
+from .names import MODALITIES
+
 # What rounding a covariance to float32 can leave in a null direction.
 _NULL_VARIANCE = 1e-7
-_MODALITIES = {"meg": ("grad", "mag"), "eeg": ("eeg",)}
 
 
-def principal_axes(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def principal_axes(covariance: Array) -> tuple[Array, Array]:
     """Return the variances above rounding level, largest first, and their axes."""
     variances, axes = np.linalg.eigh(covariance)
     real = variances > _NULL_VARIANCE * np.linalg.norm(variances)
@@ -19,32 +20,32 @@ def principal_axes(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def data_subspace(
-    covariance: np.ndarray,
-    types: np.ndarray,
-    info: mne.Info,
-    rank: Any,
+    covariance: Array,
+    types: Array,
+    rank: Rank,
     *,
+    meg_rank: int,
     diagonal: bool,
-) -> np.ndarray:
+) -> Array:
     """Return orthonormal columns that span the data, given a projected covariance."""
-    _check_rank(rank)
+    asked = rank if isinstance(rank, dict) else {}
     subspaces = []
-    for modality, members in _MODALITIES.items():
+    for modality, members in MODALITIES.items():
         rows = np.isin(types, members)
         if not rows.any():
             continue
         _, axes = principal_axes(covariance[np.ix_(rows, rows)])
         n_axes = axes.shape[1]
         # Each is a ceiling: a direction without noise cannot be whitened.
-        kept = min(n_axes, _requested_rank(rank, modality, types))
-        if modality == "meg" and rank != "full" and not _names(rank, "meg"):
-            kept = min(kept, _maxwell_rank(info))
+        kept = min(n_axes, _requested_rank(asked, modality, types))
+        if modality == "meg" and rank != "full" and "meg" not in asked:
+            kept = min(kept, meg_rank)
         if diagonal and kept < n_axes:
             raise ValueError(
-                f"The {modality.upper()} data have rank {kept} (from Maxwell filtering "
-                "or the rank option), and a diagonal noise_cov cannot tell which "
-                "directions are left. Compute a full covariance from data that were "
-                "processed in the same way."
+                f"The rank option gives the {modality.upper()} data rank {kept}, and a "
+                "diagonal noise_cov cannot tell which directions are left. Compute a "
+                "full covariance from data that were processed in the same way, or "
+                "pass noise_cov=None."
             )
         subspace = np.zeros((len(types), kept))
         subspace[rows] = axes[:, :kept]
@@ -52,15 +53,8 @@ def data_subspace(
     return np.hstack(subspaces)
 
 
-def is_maxwell_filtered(info: mne.Info) -> bool:
-    """Say whether the header records signal-space separation."""
-    return any(
-        record.get("max_info", {}).get("sss_info", {}).get("in_order")
-        for record in info["proc_history"]
-    )
-
-
-def _check_rank(rank: Any) -> None:
+def check_rank(rank: Rank) -> None:
+    """Refuse what is not one of MNE's ways to give a rank."""
     if isinstance(rank, dict):
         # mne.compute_rank also lists types that have no forward model, such as ECoG.
         valid = set(rank) <= {"meg", *mne.io.get_channel_type_constants()} and all(
@@ -75,24 +69,11 @@ def _check_rank(rank: Any) -> None:
         )
 
 
-def _names(rank: Any, kind: str) -> bool:
-    return isinstance(rank, dict) and kind in rank
-
-
-def _requested_rank(rank: Any, modality: str, types: np.ndarray) -> int:
-    if _names(rank, modality):
-        return int(rank[modality])
+def _requested_rank(asked: dict[str, int], modality: str, types: Array) -> int:
+    if modality in asked:
+        return int(asked[modality])
     return sum(
-        int(rank[kind] if _names(rank, kind) else np.sum(types == kind))
-        for kind in _MODALITIES[modality]
+        int(asked.get(kind, np.sum(types == kind)))
+        for kind in MODALITIES[modality]
         if kind in types
     )
-
-
-def _maxwell_rank(info: mne.Info) -> int:
-    """Return the MEG rank in the header, which regularisation hides in a covariance."""
-    if not is_maxwell_filtered(info):
-        return info["nchan"]
-    holder = mne.io.RawArray(np.zeros((info["nchan"], 1)), info, verbose="error")
-    ranks = mne.compute_rank(holder, rank="info", verbose="error")
-    return sum(value for kind, value in ranks.items() if kind in ("meg", "mag", "grad"))

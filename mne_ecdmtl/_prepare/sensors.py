@@ -1,22 +1,23 @@
 """The sensors that an operator was made for, and data from them as arrays."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import mne
 import numpy as np
 
-from .arguments import check_forward, check_type
+from .._types import Array, Picks, Rank
+from .agreement.comparison import Expected, check_header, compare, expect
+from .agreement.coverage import find_lost_channels
+from .arguments import check_forward, check_recording_info, check_type
 from .channels import (
-    channel_types,
     compensation_grade,
-    dead_channels,
+    pick_sensors,
     removed_directions,
-    rows_of,
     select_channels,
 )
-from .rank import is_maxwell_filtered
-from .whitening import make_whitener
+from .maxwell import is_maxwell_filtered
+from .names import channel_types, match_names, rows_of
+from .whitening import make_whitening
 
 _REMAKE = "Make a new operator from these data's info."
 
@@ -25,38 +26,65 @@ _REMAKE = "Make a new operator from these data's info."
 class Sensors:
     """The channels in use, how they were processed, and their whitener."""
 
-    names: list[str]
+    names: list[str]  # as the forward spells them
     dropped: list[str]
-    whitener: np.ndarray  # (rank, n_channels)
-    group_starts: np.ndarray
-    projected_out: np.ndarray  # (n_channels, n_directions)
+    whitener: Array  # (rank, n_channels)
+    group_starts: Array
+    projected_out: Array  # (n_channels, n_directions)
     compensation: int
     maxwell_filtered: bool
+    # Files of format 1 have neither of these.
+    expected: Expected | None = None
+    problems: list[str] = field(default_factory=list)  # those that need no data
 
     @classmethod
     def from_inputs(
         cls,
         info: mne.Info,
         forward: mne.Forward,
-        noise_cov: mne.Covariance,
-        picks: Any,
-        rank: Any,
+        noise_cov: mne.Covariance | None,
+        picks: Picks,
+        rank: Rank,
     ) -> "Sensors":
-        """Align the three inputs by channel name."""
-        check_type("info", info, mne.Info)
+        """Align the three inputs by channel name, unless they cannot go together.
+
+        With no covariance, the whitener only projects and scales each sensor type.
+        """
+        check_recording_info(info)
         check_forward(forward)
-        check_type("noise_cov", noise_cov, mne.Covariance)
-        names, dropped = select_channels(info, forward, noise_cov, picks)
+        if noise_cov is not None:
+            check_type("noise_cov", noise_cov, mne.Covariance)
+        picked = pick_sensors(info, picks)
+        names, dropped = select_channels(info, forward, noise_cov, picked)
         grade = compensation_grade(forward["info"], names)
-        _check_compensation(info, names, grade)
-        whitener, group_starts = make_whitener(info, noise_cov, names, rank)
-        projected_out = _projected_out(info, names)
-        filtered = is_maxwell_filtered(info)
+        check_header(info, names, channel_types(forward["info"], names), grade)
+        whitening = make_whitening(info, noise_cov, names, rank)
+        expected = expect(
+            info,
+            forward,
+            noise_cov,
+            names,
+            to_unit=whitening.to_unit,
+            covariance=whitening.covariance,
+            subspace=whitening.subspace,
+        )
         return cls(
-            names, dropped, whitener, group_starts, projected_out, grade, filtered
+            names,
+            dropped,
+            whitening.whitener,
+            whitening.group_starts,
+            _projected_out(info, names),
+            grade,
+            is_maxwell_filtered(info),
+            expected,
+            find_lost_channels(info, forward, noise_cov, picked),
         )
 
-    def whiten(self, evoked: mne.Evoked) -> np.ndarray:
+    def rows(self, info: mne.Info) -> Array:
+        """Return where the channels in use are in data that passed ``check_info``."""
+        return rows_of(self.names, info.ch_names)
+
+    def whiten(self, evoked: mne.Evoked) -> Array:
         """Return the whitened data, (rank, n_times), if they suit these sensors."""
         self.check_info(evoked.info)
         if evoked.kind == "standard_error":
@@ -68,7 +96,7 @@ class Sensors:
                 "The data are complex. Pass the real signal, from before the Hilbert "
                 "or time-frequency transform."
             )
-        data = evoked.data[rows_of(self.names, evoked.ch_names)]
+        data: Array = evoked.data[self.rows(evoked.info)]
         finite = np.isfinite(data).all(axis=1)
         if not finite.all():
             raise ValueError(
@@ -78,28 +106,24 @@ class Sensors:
         return self.whitener @ data
 
     def find_problems(self, evoked: mne.Evoked) -> list[str]:
-        """Return a message if channels are flat that the covariance takes for live."""
-        data = evoked.data[rows_of(self.names, evoked.ch_names)]
-        types = channel_types(evoked.info, self.names)
-        dead = dead_channels(np.var(data - data[:, :1], axis=1, dtype=float), types)
-        if not dead.any():
-            return []
-        return [
-            f"{dead.sum()} channel(s), such as {self.names[dead.argmax()]!r}, are flat "
-            "in the data but not in noise_cov, which can pass for a source under them. "
-            "Add them to info['bads']."
-        ]
+        """Return a message for each way in which the three inputs disagree."""
+        return self.problems + compare(evoked, self.names, self.expected)
 
     def check_info(self, info: mne.Info) -> None:
         """Refuse data that were not recorded and processed like the first."""
-        good = set(info.ch_names) - set(info["bads"])
-        lacking = [name for name in self.names if name not in good]
+        rows = match_names(self.names, info.ch_names)
+        lacking = [
+            name
+            for name in self.names
+            if name not in rows or info.ch_names[rows[name]] in info["bads"]
+        ]
         if lacking:
             raise ValueError(
                 f"The operator needs {len(lacking)} channel(s) that are bad in or "
                 f"absent from the data, such as {lacking[0]!r}. {_REMAKE}"
             )
-        _check_compensation(info, self.names, self.compensation)
+        types = self.expected["layout"]["types"] if self.expected else None
+        check_header(info, self.names, types, self.compensation)
         ours, theirs = self.projected_out, _projected_out(info, self.names)
         if not np.allclose(ours @ ours.T, theirs @ theirs.T, atol=1e-4):
             raise ValueError(
@@ -111,15 +135,5 @@ class Sensors:
             )
 
 
-def _projected_out(info: mne.Info, names: list[str]) -> np.ndarray:
+def _projected_out(info: mne.Info, names: list[str]) -> Array:
     return removed_directions(info["projs"], names, channel_types(info, names))
-
-
-def _check_compensation(info: mne.Info, names: list[str], expected: int) -> None:
-    grade = compensation_grade(info, names)
-    if grade != expected:
-        raise ValueError(
-            f"The data have CTF compensation grade {grade} and the forward has grade "
-            f"{expected}. Call apply_gradient_compensation({expected}) on the data and "
-            "compute noise_cov from them, or compute the forward again."
-        )

@@ -29,6 +29,7 @@ class Sources:
     vertices: list[np.ndarray]  # one array a space
     positions: np.ndarray  # (n_sources, 3), in the MRI (surface RAS) frame
     graph: sparse.csr_array
+    mri_to_head: np.ndarray | None = None  # files of format 1 lack it
 
     @classmethod
     def from_forward(
@@ -49,6 +50,7 @@ class Sources:
             source_graph(src)
             if adjacency is None
             else measure_adjacency(adjacency, src),
+            np.array(forward["mri_head_t"]["trans"]),
         )
 
     @property
@@ -81,7 +83,9 @@ class Sources:
             ends = np.lexsort((reach, labels))[np.cumsum(np.bincount(labels)) - 1]
         positions = self.positions[members]
         straight = np.linalg.norm(positions[starts] - positions[ends], axis=1)
-        return np.where(self.on_surface[members][ends], reach[ends], straight)
+        along_cortex = self.on_surface[members][ends]
+        diameters: np.ndarray = np.where(along_cortex, reach[ends], straight)
+        return diameters
 
 
 def _space_name(space: dict[str, Any], index: int) -> str:

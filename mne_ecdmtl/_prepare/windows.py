@@ -6,6 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 
+class Span(NamedTuple):
+    """The time to test, and how to cut it."""
+
+    tmin: float | None
+    tmax: float | None
+    window: float | None
+    step: float | None
+
+
 class Windows(NamedTuple):
     """Each window's samples, and its limits in seconds, (n_windows, 2)."""
 

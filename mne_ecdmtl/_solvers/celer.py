@@ -1,16 +1,22 @@
 """The same two Lasso problems, solved by celer as in the paper."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import Lock
 
 import numpy as np
 from scipy import sparse
 
+from .._types import Array
+
 # celer stops on a duality gap, here relative to the cost of an empty model.
 _GAP = 1e-12
+_ONE_AT_A_TIME = Lock()
 
 
 def solve_multitask(
-    design: np.ndarray, target: np.ndarray, penalty: float, coef: np.ndarray, tol: float
+    design: Array, target: Array, penalty: float, coef: Array, tol: float
 ) -> bool:
     """Update ``coef`` as :func:`.multitask.solve_multitask` does."""
     from celer.homotopy import celer_path, mtl_path
@@ -18,7 +24,7 @@ def solve_multitask(
     _, width, n_rows = design.shape
     columns, n_tasks = design.reshape(-1, n_rows).T.astype(float), target.shape[1]
     gap = max(_GAP, tol**2)
-    with warnings.catch_warnings(action="ignore"):  # the caller reports on the gap
+    with _quietly():
         if width == 1:
             _, path, gaps = mtl_path(
                 columns,
@@ -46,11 +52,11 @@ def solve_multitask(
 class CelerNodewise:
     """Nodewise regressions with the interface of :class:`.nodewise.Homotopy`."""
 
-    def __init__(self, design: np.ndarray) -> None:
+    def __init__(self, design: Array) -> None:
         _, self._width, n_rows = design.shape
         self._columns = design.reshape(-1, n_rows)
 
-    def residuals(self, nodes: np.ndarray, fraction: float) -> tuple[np.ndarray, int]:
+    def residuals(self, nodes: Array, fraction: float) -> tuple[Array, int]:
         """Return the residuals of ``nodes``, and how many are not optimal."""
         from celer.homotopy import celer_path
 
@@ -63,10 +69,26 @@ class CelerNodewise:
             )
             if penalty == 0:
                 continue
-            with warnings.catch_warnings(action="ignore"):
+            with _quietly():
                 _, path, gaps = celer_path(
                     others, residual, "lasso", alphas=[penalty], tol=_GAP, max_iter=200
                 )
             n_failed += int(gaps[0] > _GAP * (residual**2).mean())
             residual -= others @ path[:, 0]
         return residuals, n_failed
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Hold back celer's complaints about the gap, on which the callers report.
+
+    Threads that overlap would restore each other's filters. Taking turns costs
+    nothing, since celer keeps the GIL.
+    """
+    from sklearn.exceptions import ConvergenceWarning
+
+    with (
+        _ONE_AT_A_TIME,
+        warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
+    ):
+        yield

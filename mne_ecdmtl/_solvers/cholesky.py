@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from .._types import Array
 from .compiled import kernel
 
 _COLLINEAR = 1e-11
 
 
 @kernel
-def factorize(matrix: np.ndarray) -> np.ndarray:
+def factorize(matrix: Array) -> Array:
     """Return the factor, or NaN if rounding has made the matrix indefinite."""
     try:
         return np.linalg.cholesky(matrix)
@@ -17,22 +18,19 @@ def factorize(matrix: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def invert_factored(factor: np.ndarray) -> np.ndarray:
+def invert_factored(factor: Array) -> Array:
     """Return ``inv(L L')``."""
     inverse = np.zeros_like(factor)
     for column in range(len(factor)):
         inverse[column, column] = 1 / factor[column, column]
         for row in range(column + 1, len(factor)):
             weights, known = factor[row, column:row], inverse[column, column:row]
-            total = 0.0
-            for position in range(len(weights)):
-                total -= weights[position] * known[position]
-            inverse[column, row] = total / factor[row, row]
+            inverse[column, row] = -_dot(weights, known) / factor[row, row]
     return inverse @ inverse.T
 
 
 @kernel
-def solve_factored(factor: np.ndarray, vector: np.ndarray) -> None:
+def solve_factored(factor: Array, vector: Array) -> None:
     """Overwrite ``vector`` with ``inv(L L') @ vector``."""
     _substitute_forward(factor, vector)
     for row in range(len(vector) - 1, -1, -1):
@@ -42,9 +40,7 @@ def solve_factored(factor: np.ndarray, vector: np.ndarray) -> None:
 
 
 @kernel
-def append_column(
-    factor: np.ndarray, gram: np.ndarray, active: np.ndarray, column: int
-) -> bool:
+def append_column(factor: Array, gram: Array, active: Array, column: int) -> bool:
     """Extend the factor by ``column``, unless the active columns span it."""
     size = len(active)
     row = factor[size, :size]
@@ -55,11 +51,11 @@ def append_column(
     for position in range(size):
         remainder -= row[position] ** 2
     factor[size, size] = np.sqrt(max(remainder, 0.0))
-    return remainder > _COLLINEAR * gram[column, column]
+    return bool(remainder > _COLLINEAR * gram[column, column])
 
 
 @kernel
-def remove_column(factor: np.ndarray, size: int, position: int) -> None:
+def remove_column(factor: Array, size: int, position: int) -> None:
     """Drop one column, and restore the triangle with Givens rotations."""
     for row in range(position, size - 1):
         for column in range(row + 2):
@@ -74,9 +70,21 @@ def remove_column(factor: np.ndarray, size: int, position: int) -> None:
 
 
 @kernel
-def _substitute_forward(factor: np.ndarray, vector: np.ndarray) -> None:
+def _substitute_forward(factor: Array, vector: Array) -> None:
     for row in range(len(vector)):
-        total = vector[row]
-        for column in range(row):
-            total -= factor[row, column] * vector[column]
-        vector[row] = total / factor[row, row]
+        known = _dot(vector[:row], factor[row])
+        vector[row] = (vector[row] - known) / factor[row, row]
+
+
+@kernel
+def _dot(left: Array, right: Array) -> float:
+    """Sum products over the length of ``left``, in four sums that run side by side."""
+    a = b = c = d = 0.0
+    for four in range(len(left) // 4):
+        a += left[4 * four] * right[4 * four]
+        b += left[4 * four + 1] * right[4 * four + 1]
+        c += left[4 * four + 2] * right[4 * four + 2]
+        d += left[4 * four + 3] * right[4 * four + 3]
+    for index in range(len(left) // 4 * 4, len(left)):
+        a += left[index] * right[index]
+    return (a + b) + (c + d)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from .._types import Array
 from .compiled import kernel
 
 
 @kernel
-def columns_of(chosen: np.ndarray, width: int) -> np.ndarray:
+def columns_of(chosen: Array, width: int) -> Array:
     """Return the columns of the blocks that a mask chooses."""
     columns, count = np.empty(len(chosen) * width, np.int64), 0
     for block in range(len(chosen)):
@@ -18,7 +19,7 @@ def columns_of(chosen: np.ndarray, width: int) -> np.ndarray:
 
 
 @kernel
-def take_columns(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def take_columns(matrix: Array, columns: Array) -> Array:
     """Return ``matrix[:, columns]``."""
     taken = np.empty((len(matrix), len(columns)))
     for row in range(len(matrix)):
@@ -28,7 +29,7 @@ def take_columns(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def put_columns(matrix: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
+def put_columns(matrix: Array, columns: Array, values: Array) -> None:
     """Set ``matrix[:, columns] = values``."""
     for row in range(len(matrix)):
         for position in range(len(columns)):

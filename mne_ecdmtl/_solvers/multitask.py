@@ -8,8 +8,10 @@ Kernels hold ``B`` and its gradient as (n_tasks, n_columns), to run along memory
 
 import numpy as np
 
+from .._types import Array
 from .columns import columns_of, put_columns, take_columns
 from .compiled import kernel
+from .descent import descend
 from .newton import newton_step
 
 _MAX_WORKING_SETS = 100
@@ -19,7 +21,7 @@ _MIN_NEWCOMERS = 24
 
 
 def solve_multitask(
-    design: np.ndarray, target: np.ndarray, penalty: float, coef: np.ndarray, tol: float
+    design: Array, target: Array, penalty: float, coef: Array, tol: float
 ) -> bool:
     """Update ``coef`` in place, and say whether it meets the optimality conditions.
 
@@ -34,9 +36,9 @@ def solve_multitask(
 
 @kernel
 def _solve(
-    columns: np.ndarray,
-    target: np.ndarray,
-    output: np.ndarray,
+    columns: Array,
+    target: Array,
+    output: Array,
     width: int,
     penalty: float,
     tol: float,
@@ -62,7 +64,7 @@ def _solve(
 
 
 @kernel
-def _gradient(columns: np.ndarray, target: np.ndarray, coef: np.ndarray) -> np.ndarray:
+def _gradient(columns: Array, target: Array, coef: Array) -> Array:
     """Return the columns' correlations with the residuals."""
     residuals, n_rows = target.copy(), target.shape[1]
     for column in range(len(columns)):
@@ -71,11 +73,12 @@ def _gradient(columns: np.ndarray, target: np.ndarray, coef: np.ndarray) -> np.n
             if weight != 0:
                 for row in range(n_rows):
                     residuals[task, row] -= weight * columns[column, row]
-    return ((residuals / n_rows).astype(columns.dtype) @ columns.T).astype(np.float64)
+    products: Array = (residuals / n_rows).astype(columns.dtype) @ columns.T
+    return products.astype(np.float64)
 
 
 @kernel
-def _block_norms(values: np.ndarray, width: int) -> np.ndarray:
+def _block_norms(values: Array, width: int) -> Array:
     squares = np.zeros(values.shape[1])
     for task in range(len(values)):
         for column in range(len(squares)):
@@ -84,13 +87,12 @@ def _block_norms(values: np.ndarray, width: int) -> np.ndarray:
     for axis in range(width):
         for block in range(len(norms)):
             norms[block] += squares[block * width + axis]
-    return np.sqrt(norms)
+    roots: Array = np.sqrt(norms)
+    return roots
 
 
 @kernel
-def _worst_violation(
-    coef: np.ndarray, gradient: np.ndarray, width: int, penalty: float
-) -> float:
+def _worst_violation(coef: Array, gradient: Array, width: int, penalty: float) -> float:
     """Return the largest distance of a block's gradient from its subdifferential."""
     worst, pulls = 0.0, _block_norms(gradient, width)
     for block, norm in enumerate(_block_norms(coef, width)):
@@ -108,7 +110,7 @@ def _worst_violation(
 
 
 @kernel
-def _working_columns(coef: np.ndarray, gradient: np.ndarray, width: int) -> np.ndarray:
+def _working_columns(coef: Array, gradient: Array, width: int) -> Array:
     """Pick the support, and about as many of the blocks nearest to entering it."""
     priority, size = _block_norms(gradient, width), _MIN_NEWCOMERS
     low, high = 0.0, priority.max()
@@ -127,9 +129,9 @@ def _working_columns(coef: np.ndarray, gradient: np.ndarray, width: int) -> np.n
 
 @kernel
 def _solve_on_gram(
-    gram: np.ndarray,
-    gradient: np.ndarray,
-    coef: np.ndarray,
+    gram: Array,
+    gradient: Array,
+    coef: Array,
     width: int,
     penalty: float,
     tol: float,
@@ -138,7 +140,7 @@ def _solve_on_gram(
     curvatures = _block_curvatures(gram, width)
     for _ in range(_MAX_ROUNDS):
         for _ in range(_EPOCHS_A_ROUND):
-            _descend(gram, curvatures, gradient, coef, penalty)
+            descend(gram, curvatures, gradient, coef, penalty)
         if _worst_violation(coef, gradient, width, penalty) <= tol:
             return
         newton_step(gram, correlations, coef, _block_norms(coef, width), penalty)
@@ -146,7 +148,7 @@ def _solve_on_gram(
 
 
 @kernel
-def _block_curvatures(gram: np.ndarray, width: int) -> np.ndarray:
+def _block_curvatures(gram: Array, width: int) -> Array:
     """Bound each diagonal block's largest eigenvalue by its largest row sum."""
     curvatures = np.zeros(len(gram) // width)
     for row in range(len(gram)):
@@ -155,34 +157,3 @@ def _block_curvatures(gram: np.ndarray, width: int) -> np.ndarray:
             total += abs(gram[row, column])
         curvatures[block] = max(curvatures[block], total)
     return curvatures
-
-
-@kernel
-def _descend(
-    gram: np.ndarray,
-    curvatures: np.ndarray,
-    gradient: np.ndarray,
-    coef: np.ndarray,
-    penalty: float,
-) -> None:
-    """Take one proximal step on each block."""
-    width, n_tasks = len(gram) // len(curvatures), len(gradient)
-    proposal = np.empty((width, n_tasks))
-    for block, curvature in enumerate(curvatures):
-        if curvature == 0:
-            continue
-        first, squares = block * width, 0.0
-        for axis in range(width):
-            for task in range(n_tasks):
-                proposal[axis, task] = (
-                    coef[task, first + axis] + gradient[task, first + axis] / curvature
-                )
-                squares += proposal[axis, task] ** 2
-        kept = max(0.0, 1 - penalty / (curvature * np.sqrt(squares)))
-        for axis in range(width):
-            for task in range(n_tasks):
-                change = kept * proposal[axis, task] - coef[task, first + axis]
-                if change != 0:
-                    coef[task, first + axis] = kept * proposal[axis, task]
-                    for column in range(len(gram)):
-                        gradient[task, column] -= change * gram[first + axis, column]

@@ -7,6 +7,7 @@ ridge regression with the best block sizes ``s``. Its cost is smooth and convex 
 
 import numpy as np
 
+from .._types import Array
 from .cholesky import factorize, invert_factored, solve_factored
 from .columns import columns_of, put_columns, take_columns
 from .compiled import kernel
@@ -17,10 +18,10 @@ _DAMPING = 1e-10
 
 @kernel
 def newton_step(
-    gram: np.ndarray,
-    correlations: np.ndarray,
-    coef: np.ndarray,
-    norms: np.ndarray,
+    gram: Array,
+    correlations: Array,
+    coef: Array,
+    norms: Array,
     penalty: float,
 ) -> None:
     """Improve ``coef``, whose block norms are ``norms``, in place."""
@@ -50,8 +51,8 @@ def newton_step(
 
 @kernel
 def _factor_ridge(
-    gram: np.ndarray, support: np.ndarray, sizes: np.ndarray, penalty: float
-) -> tuple[np.ndarray, np.ndarray]:
+    gram: Array, support: Array, sizes: Array, penalty: float
+) -> tuple[Array, Array]:
     """Factor ``gram + penalty / sizes``, scaled by the sizes' roots, which may be 0."""
     roots, width = np.empty(len(support)), len(support) // len(sizes)
     system = np.empty((len(support), len(support)))
@@ -65,9 +66,7 @@ def _factor_ridge(
 
 
 @kernel
-def _solve_ridge(
-    factor: np.ndarray, roots: np.ndarray, correlations: np.ndarray
-) -> np.ndarray:
+def _solve_ridge(factor: Array, roots: Array, correlations: Array) -> Array:
     ridge = np.empty_like(correlations)
     for task in range(len(ridge)):
         for column in range(len(roots)):
@@ -79,16 +78,14 @@ def _solve_ridge(
 
 
 @kernel
-def _cost(
-    correlations: np.ndarray, ridge: np.ndarray, sizes: np.ndarray, penalty: float
-) -> float:
-    return penalty * sizes.sum() - (correlations * ridge).sum()
+def _cost(correlations: Array, ridge: Array, sizes: Array, penalty: float) -> float:
+    return float(penalty * sizes.sum() - (correlations * ridge).sum())
 
 
 @kernel
 def _derivatives(
-    inverse: np.ndarray, ridge: np.ndarray, sizes: np.ndarray, penalty: float
-) -> tuple[np.ndarray, np.ndarray]:
+    inverse: Array, ridge: Array, sizes: Array, penalty: float
+) -> tuple[Array, Array]:
     """Return the cost's gradient and Hessian, both over twice the penalty."""
     width, products = len(inverse) // len(sizes), ridge.T @ ridge
     gradient, hessian = np.full(len(sizes), 0.5), np.zeros((len(sizes), len(sizes)))
@@ -108,9 +105,7 @@ def _derivatives(
 
 
 @kernel
-def _bounded_step(
-    gradient: np.ndarray, hessian: np.ndarray, sizes: np.ndarray
-) -> np.ndarray:
+def _bounded_step(gradient: Array, hessian: Array, sizes: Array) -> Array:
     """Descend the quadratic model, pinning each size that reaches zero."""
     factor, step, optimum = factorize(hessian), np.zeros_like(sizes), -gradient
     solve_factored(factor, optimum)

@@ -9,6 +9,7 @@ checked in double precision, and the path is redone in it if the check fails.
 
 import numpy as np
 
+from .._types import Array
 from .cholesky import append_column, remove_column, solve_factored
 from .compiled import kernel
 
@@ -20,14 +21,14 @@ _LINE = 16  # single-precision numbers in a cache line
 class Homotopy:
     """Nodewise regressions on a design of shape (n_blocks, width, n_rows)."""
 
-    def __init__(self, design: np.ndarray) -> None:
+    def __init__(self, design: Array) -> None:
         _, self._width, n_rows = design.shape
         self._columns = design.reshape(-1, n_rows)
         self._gram = self._columns @ self._columns.T
         self._gram /= n_rows
         self._rough_gram = _aligned_float32(self._gram)
 
-    def residuals(self, nodes: np.ndarray, fraction: float) -> tuple[np.ndarray, int]:
+    def residuals(self, nodes: Array, fraction: float) -> tuple[Array, int]:
         """Regress ``nodes`` at a fraction of their largest useful penalties.
 
         Returns the residuals, (len(nodes), n_rows), and how many are not optimal.
@@ -38,7 +39,7 @@ class Homotopy:
         return residuals, int((~optimal).sum())
 
 
-def _aligned_float32(matrix: np.ndarray) -> np.ndarray:
+def _aligned_float32(matrix: Array) -> Array:
     """Copy with zeros after each row, so that no load straddles a cache line."""
     shape = len(matrix), -(-matrix.shape[1] // _LINE) * _LINE
     buffer = np.zeros(shape[0] * shape[1] + _LINE, np.float32)
@@ -50,13 +51,13 @@ def _aligned_float32(matrix: np.ndarray) -> np.ndarray:
 
 @kernel
 def _regress(
-    nodes: np.ndarray,
-    path_gram: np.ndarray,
-    columns: np.ndarray,
-    gram: np.ndarray,
+    nodes: Array,
+    path_gram: Array,
+    columns: Array,
+    gram: Array,
     width: int,
     fraction: float,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[Array, Array]:
     n_rows = columns.shape[1]
     residuals, optimal = columns[nodes], np.ones(len(nodes), np.bool_)
     factor = np.empty((n_rows, n_rows))
@@ -85,14 +86,14 @@ def _regress(
 
 @kernel
 def _follow_path(
-    path_gram: np.ndarray,
-    gram: np.ndarray,
+    path_gram: Array,
+    gram: Array,
     node: int,
-    allowed: np.ndarray,
+    allowed: Array,
     penalty: float,
     final_penalty: float,
-    factor: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
+    factor: Array,
+) -> tuple[Array, Array]:
     """Return the final active columns and their signs, and fill in their factor."""
     capacity, size = len(factor), 0
     active = np.empty(capacity, np.int64)
@@ -144,11 +145,11 @@ def _follow_path(
 
 @kernel
 def _next_to_join(
-    correlations: np.ndarray,
-    slopes: np.ndarray,
-    allowed: np.ndarray,
+    correlations: Array,
+    slopes: Array,
+    allowed: Array,
     penalty: float,
-    urgency: np.ndarray,
+    urgency: Array,
 ) -> tuple[int, float]:
     """Find the column whose correlation first meets the falling penalty, and when."""
     real = slopes.dtype.type
@@ -163,7 +164,7 @@ def _next_to_join(
 
 
 @kernel
-def _argmax_positive(values: np.ndarray) -> int:
+def _argmax_positive(values: Array) -> int:
     # Positive floats sort as their bits do, and integer reductions vectorise.
     words = values.view(np.int32)
     if len(words) != len(values):
@@ -177,7 +178,7 @@ def _argmax_positive(values: np.ndarray) -> int:
 
 
 @kernel
-def _largest_magnitude(values: np.ndarray, mask: np.ndarray) -> float:
+def _largest_magnitude(values: Array, mask: Array) -> float:
     largest = 0.0
     for index in range(len(values)):
         largest = max(largest, abs(values[index]) * mask[index])
@@ -185,9 +186,7 @@ def _largest_magnitude(values: np.ndarray, mask: np.ndarray) -> float:
 
 
 @kernel
-def _add_rows(
-    total: np.ndarray, matrix: np.ndarray, rows: np.ndarray, weights: np.ndarray
-) -> None:
+def _add_rows(total: Array, matrix: Array, rows: Array, weights: Array) -> None:
     """Add ``weights @ matrix[rows]``, four rows to each pass over ``total``."""
     real, in_fours = total.dtype.type, len(rows) - len(rows) % 4
     for k in range(0, in_fours, 4):

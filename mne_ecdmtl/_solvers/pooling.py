@@ -1,24 +1,20 @@
 """Sums over the members of clusters."""
 
 import numpy as np
+from scipy import sparse
 
-from .compiled import kernel
+from .._types import Array
 
 
-@kernel
-def pool_blocks(
-    blocks: np.ndarray, labels: np.ndarray, mixing: np.ndarray
-) -> np.ndarray:
+def pool_blocks(blocks: Array, labels: Array, mixing: Array) -> Array:
     """Sum each cluster's blocks, (width, n_rows), and multiply by its ``mixing``."""
-    _, width, n_rows = blocks.shape
-    pooled = np.zeros((len(mixing), width, n_rows))
-    for member, cluster in enumerate(labels):
-        for axis in range(width):
-            for column in range(width):
-                weight = mixing[cluster, axis, column]
-                if weight != 0:
-                    for row in range(n_rows):
-                        pooled[cluster, axis, row] += (
-                            weight * blocks[member, column, row]
-                        )
-    return pooled
+    n_sources, width, n_rows = blocks.shape
+    members = sparse.csc_array(
+        (np.ones(n_sources), labels, np.arange(n_sources + 1)),
+        shape=(len(mixing), n_sources),
+    )
+    sums: Array = (members @ blocks.reshape(n_sources, -1)).reshape(-1, width, n_rows)
+    if width == 1:
+        sums *= mixing
+        return sums
+    return mixing @ sums

@@ -2,7 +2,14 @@
 
 from ._comparison import plot_comparison
 from ._diagnostics import plot_diagnostics
+from ._people import plot_people
 from ._report import add_to_report
 from ._time_course import plot_time_course
 
-__all__ = ["add_to_report", "plot_comparison", "plot_diagnostics", "plot_time_course"]
+__all__ = [
+    "add_to_report",
+    "plot_comparison",
+    "plot_diagnostics",
+    "plot_people",
+    "plot_time_course",
+]

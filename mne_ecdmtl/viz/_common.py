@@ -2,18 +2,16 @@
 
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 
-from .._prepare.sources import Sources
-from ..result import ECDMTLResult
+from .._types import PathLike
+from ..result._foci import Focus
+from ..result._levels import locate, typeset
+from ..result._places import Place
+from ..result._result import ECDMTLResult
 
-# Not in any colour map used for data, so that it shows on all of them.
-TRUTH_COLOR = "#008a2e"
-OUTLINE: dict[str, Any] = {"colors": TRUTH_COLOR, "linewidths": 0.8}
 
-
-def check_result(result: Any) -> None:
+def check_result(result: object) -> None:
     """Refuse the plain p-value estimate, which is easily passed instead."""
     if not isinstance(result, ECDMTLResult):
         raise TypeError(
@@ -24,7 +22,7 @@ def check_result(result: Any) -> None:
 
 def method_name(result: ECDMTLResult) -> str:
     """Return the paper's name for the settings that were used."""
-    if result.diagnostics["settings"]["n_bootstraps"] > 1:
+    if result.diagnostics["settings"]["n_bootstraps"] != 1:
         return "ecd-MTLasso"
     clustered = result.diagnostics["cluster_sizes"].max() > 1
     return "cd-MTLasso" if clustered else "d-MTLasso"
@@ -35,12 +33,22 @@ def write_across(ax: Axes, text: str) -> None:
     ax.text(0.5, 0.5, typeset(text), ha="center", va="center", transform=ax.transAxes)
 
 
-def source_spacing(sources: Sources, chosen: np.ndarray) -> float:
-    """Return the usual distance between neighbouring sources, in metres."""
-    lengths = sources.graph[np.flatnonzero(chosen)].data
-    return float(np.median(lengths)) if len(lengths) else 0.005
+def foci_of(
+    result: ECDMTLResult, alpha: float, subjects_dir: PathLike | None = None
+) -> list[Focus]:
+    """Return the foci, if the result can have any, the most significant first."""
+    foci = result.foci(alpha, subjects_dir=subjects_dir) if result.has_foci else []
+    return sorted(foci, key=lambda focus: -focus.neg_log10)
 
 
-def typeset(text: str) -> str:
-    """Use the signs that figures can show and some terminals cannot."""
-    return text.replace("<=", "≤").replace(">=", "≥")
+def describe(place: Place) -> str:
+    """Name a focus or a region in a few words."""
+    return f"{place.hemi} {place.name}".strip() + ", " + " ".join(locate(place))
+
+
+def figures_of(result: ECDMTLResult) -> dict[str, Any]:
+    """Return the diagnostics, less a noise level that no covariance predicted."""
+    facts = dict(result.diagnostics)
+    if facts["settings"].get("covariance") == "none":
+        facts.pop("noise_level", None)
+    return facts

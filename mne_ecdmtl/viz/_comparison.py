@@ -1,73 +1,75 @@
 """Thresholded maps of several methods on the same views."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.colorizer import ColorizingArtist
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.lines import Line2D
 from mne.viz.utils import plt_show
 from numpy.typing import ArrayLike
 
-from .._anatomy import subject_folder
-from .._levels import format_span
+from .._docs import fill_doc
 from .._prepare.sources import Sources
-from .._storage import PathLike
-from ..result import ECDMTLResult
-from ._common import TRUTH_COLOR, check_result, method_name, typeset
-from ._cortex import VIEWS, CortexView, cortex_views
-from ._glass import GlassView, glass_views
-from ._rows import Row, pvalue_row, statistic_row
+from .._types import Array, Contrast, PathLike
+from ..result._anatomy import read_subject
+from ..result._levels import format_span
+from ..result._result import ECDMTLResult
+from ..result._surfaces import USUAL_VIEWS, VIEWS
+from ._common import check_result, method_name
+from ._cortex import cortex_views
+from ._glass import glass_views
+from ._grid import Panel, Row, draw_grid
+from ._rivals import Covariances, Forwards, Others, Responses, with_rivals
+from ._rows import pvalue_row, statistic_row
 
-Panel = CortexView | GlassView
-# In inches: the height of a view, and the widths of a row's label and colour bar.
-_HEIGHT, _LABEL, _BAR = 1.55, 1.4, 1.0
 
-
+@fill_doc
 def plot_comparison(
     result: ECDMTLResult,
-    others: Mapping[str, Any] | None = None,
+    others: Others | None = None,
     *,
+    evoked: Responses = None,
+    forward: Forwards = None,
+    noise_cov: Covariances = None,
+    contrast: Contrast = None,
     alpha: float = 0.05,
     thresholds: Mapping[str, float] | None = None,
     truth: ArrayLike | None = None,
     time: float | None = None,
-    views: str | Sequence[str] = ("lateral", "medial"),
+    views: str | Sequence[str] = USUAL_VIEWS,
     subjects_dir: PathLike | None = None,
     show: bool = True,
 ) -> Figure:
     """Draw the detections, alone or above other methods' maps, one row a map.
+
+    Given the ``evoked`` and ``forward`` that were tested, it adds sLORETA and dSPM of
+    the same channels and windows. Foci are ringed, and their 95 % regions tinted.
+    Without a subjects directory, and in volumes, the sources are drawn see-through.
+    For a group, give the three inputs as they were tested, for the mean of the people's
+    maps.
 
     Parameters
     ----------
     result : ECDMTLResult
         The first row.
     others : dict | None
-        More rows by name, on the same sources and windows: estimates from
-        :func:`mne_ecdmtl.baselines.apply_baseline_inverse`, or other results.
-    alpha : float
-        The level at which results are thresholded.
+        More rows by name: results, or estimates on the same sources and windows.
+    {evoked, forward}
+    noise_cov : mne.Covariance | None
+        For sLORETA and dSPM. None takes it from the pre-stimulus samples.
+    {contrast, alpha}
     thresholds : dict | None
-        A threshold for any of the estimates in ``others``, by name. The default is
-        half of the peak of the map that is shown.
+        A threshold for any estimate, by its row's name; by default half its peak.
     truth : array-like of bool, shape (n_sources,) | None
         Sources to outline, such as a simulation's ``active``.
     time : float | None
-        Show the window whose centre is nearest to this time, in seconds. By default
-        each source shows its best value over all windows.
+        Show the window nearest to this time (s); by default each source's best.
     views : str | sequence of str
-        The views of each inflated hemisphere: ``"lateral"``, ``"medial"``,
-        ``"dorsal"``, ``"ventral"``, ``"rostral"`` or ``"caudal"``.
-    subjects_dir : path-like | None
-        The FreeSurfer subjects directory. Without it, and in volumes, the sources
-        are drawn see-through from three sides.
-    show : bool
-        Whether to show the figure, if there is a display.
+        Of ``"lateral"``, ``"medial"``, ``"dorsal"``, ``"ventral"``, ``"rostral"`` and
+        ``"caudal"``. By default the first two, and any that a detection needs.
+    {subjects_dir, show}
 
     Returns
     -------
@@ -76,10 +78,15 @@ def plot_comparison(
     """
     check_result(result)
     shown = _windows_shown(result, time)
-    rows = [pvalue_row(method_name(result), result, shown, alpha)]
-    rows += _other_rows(result, others or {}, shown, alpha, thresholds or {})
+    if evoked is not None and forward is None:
+        raise ValueError("evoked serves sLORETA and dSPM. Pass forward too.")
+    others = with_rivals(
+        result, others, (evoked, forward, noise_cov, contrast), subjects_dir
+    )
+    rows = _make_rows(result, others, shown, alpha, thresholds or {})
     planted = _check_truth(truth, len(rows[0].values))
-    figure = _draw(rows, _panels(result._sources, views, subjects_dir), planted)
+    panels = _panels(result.geometry, rows, views, subjects_dir)
+    figure = draw_grid(rows, panels, planted)
     figure.suptitle(_title(result, shown), parse_math=False)
     plt_show(show)
     return figure
@@ -89,7 +96,7 @@ def _windows_shown(result: ECDMTLResult, time: float | None) -> slice:
     if time is None:
         return slice(None)
     start, stop = result.windows[0, 0], result.windows[-1, 1]
-    slack = 1 / result._sfreq
+    slack = 1 / result.sfreq
     if not (isinstance(time, Real) and start - slack <= time <= stop + slack):
         raise ValueError(
             f"time must be in seconds, from {start:g} to {stop:g}; got {time!r}."
@@ -98,25 +105,22 @@ def _windows_shown(result: ECDMTLResult, time: float | None) -> slice:
     return slice(nearest, nearest + 1)
 
 
-def _other_rows(
+def _make_rows(
     result: ECDMTLResult,
-    others: Mapping[str, Any],
+    others: Others,
     shown: slice,
     alpha: float,
     thresholds: Mapping[str, float],
 ) -> list[Row]:
-    if not (isinstance(others, Mapping) and isinstance(thresholds, Mapping)):
-        raise TypeError(
-            "others and thresholds must be dicts by name, as in {'dSPM': stc} and "
-            "{'dSPM': 4.0}."
-        )
+    if not isinstance(thresholds, Mapping):
+        raise TypeError("thresholds must be a dict by name, as in {'dSPM': 4.0}.")
     for name in thresholds:
         if name not in others or isinstance(others[name], ECDMTLResult):
             raise ValueError(
                 f"thresholds names {name!r}, which is not an estimate in others. "
                 "Use the same names in both; results are thresholded by alpha."
             )
-    rows = []
+    rows = [pvalue_row(method_name(result), result, shown, alpha)]
     for name, other in others.items():
         if isinstance(other, ECDMTLResult):
             _check_alike(name, other.pvalues, result)
@@ -133,7 +137,7 @@ def _check_alike(name: str, stc: Any, result: ECDMTLResult) -> None:
         isinstance(stc, type(own))
         and stc.shape == own.shape
         and all(map(np.array_equal, stc.vertices, own.vertices))
-        and np.allclose(stc.times, own.times, atol=1 / result._sfreq)
+        and np.allclose(stc.times, own.times, atol=1 / result.sfreq)
     ):
         raise ValueError(
             f"{name!r} is not a map on the result's sources and windows. Make it with "
@@ -142,7 +146,7 @@ def _check_alike(name: str, stc: Any, result: ECDMTLResult) -> None:
         )
 
 
-def _check_truth(truth: ArrayLike | None, n_sources: int) -> np.ndarray:
+def _check_truth(truth: ArrayLike | None, n_sources: int) -> Array:
     mask = np.zeros(n_sources, bool) if truth is None else np.asarray(truth)
     if mask.dtype != bool or mask.shape != (n_sources,):
         raise ValueError(
@@ -153,66 +157,29 @@ def _check_truth(truth: ArrayLike | None, n_sources: int) -> np.ndarray:
 
 
 def _panels(
-    sources: Sources, views: str | Sequence[str], subjects_dir: PathLike | None
+    sources: Sources,
+    rows: list[Row],
+    views: str | Sequence[str],
+    subjects_dir: PathLike | None,
 ) -> list[Panel]:
-    views = [views] if isinstance(views, str) else list(views)
-    if not views or not set(views) <= set(VIEWS):
-        raise ValueError(f"views must be among {tuple(VIEWS)}, got {views}.")
-    panels: list[Panel] = []
-    folder, remaining = None, np.ones(len(sources.positions), bool)
-    if subjects_dir is not None:
-        folder = subject_folder(sources.subject, subjects_dir)
-        remaining = ~sources.on_surface
-    if folder and not remaining.all():
-        panels += cortex_views(sources, folder, views)
-    if remaining.any():
-        panels += glass_views(sources, folder, remaining)
-    return panels
+    asked = [views] if isinstance(views, str) else list(views)
+    if not asked or not set(asked) <= set(VIEWS):
+        raise ValueError(f"views must be among {tuple(VIEWS)}, got {asked}.")
+    marked = [focus.peak for row in rows for focus in row.foci if focus.placed]
+    marked += [peak for row in rows for peak in row.peaks]
+    deep = ~sources.on_surface
+
+    def with_anatomy(folder: Path) -> list[Panel]:
+        fixed = None if views is USUAL_VIEWS else asked
+        cortex = [] if deep.all() else cortex_views(sources, folder, fixed, marked)
+        return [*cortex, *(glass_views(sources, folder, deep) if deep.any() else [])]
+
+    panels = read_subject(sources.subject, subjects_dir, with_anatomy)
+    return panels or [*glass_views(sources, None, np.ones_like(deep))]
 
 
 def _title(result: ECDMTLResult, shown: slice) -> str:
     windows = result.windows[shown]
     span = format_span(windows[0, 0], windows[-1, 1])
     best = f"best of {len(windows)} windows" if len(windows) > 1 else ""
-    return ", ".join(filter(None, [result._comment, span, best]))
-
-
-def _draw(rows: list[Row], panels: list[Panel], truth: np.ndarray) -> Figure:
-    extents = np.array([np.ptp(panel.points, axis=0) for panel in panels]) + 1e-9
-    shapes = np.clip(extents[:, 0] / extents[:, 1], 0.75, 1.5)
-    widths = [_LABEL, *_HEIGHT * shapes, _BAR]
-    figure, axes = plt.subplots(
-        len(rows),
-        len(widths),
-        figsize=(sum(widths), (_HEIGHT + 0.1) * len(rows) + 0.6 + 0.3 * truth.any()),
-        width_ratios=widths,
-        squeeze=False,
-        layout=ConstrainedLayoutEngine(w_pad=0.03, h_pad=0.06, wspace=0, hspace=0),
-    )
-    for ax in axes.flat:
-        ax.set_axis_off()
-    for ax, panel in zip(axes[0, 1:-1], panels, strict=True):
-        ax.set_title(panel.title, fontsize="medium")
-    for row, (label_ax, *view_axes, bar_ax) in zip(rows, axes, strict=True):
-        for ax, panel in zip(view_axes, panels, strict=True):
-            panel.draw(ax, row.values, row.scale, truth)
-            ax.set(xlim=ax.dataLim.intervalx, ylim=ax.dataLim.intervaly)
-            ax.set_aspect("equal", anchor="N")
-        _label_row(row, label_ax, bar_ax)
-    if truth.any():
-        line = Line2D([], [], color=TRUTH_COLOR, label="Outline of the true sources")
-        figure.legend(handles=[line], loc="outside lower center", frameon=False)
-    return figure
-
-
-def _label_row(row: Row, label_ax: Any, bar_ax: Any) -> None:
-    style = {"ha": "center", "parse_math": False, "in_layout": False}
-    name = textwrap.fill(str(row.name), 15)
-    label_ax.text(0.5, 0.56, name, va="bottom", weight="bold", **style)
-    rule = row.if_empty if np.isnan(row.values).all() else row.rule
-    label_ax.text(0.5, 0.52, typeset(rule), va="top", **style)
-    inset = bar_ax.inset_axes((0.08, 0.08, 0.13, 0.84))
-    inset.set_in_layout(False)
-    bar = bar_ax.figure.colorbar(ColorizingArtist(row.scale), cax=inset)
-    bar.set_ticks(list(row.ticks), labels=list(row.ticks.values()), fontsize="small")
-    bar.set_label(row.unit, fontsize="small")
+    return ", ".join(filter(None, [result.comment, span, best]))

@@ -1,5 +1,6 @@
 """Whether the data look as the method assumes."""
 
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -10,26 +11,28 @@ from matplotlib.ticker import MaxNLocator
 from mne.viz.utils import plt_show
 from scipy.stats import norm
 
-from ..result import ECDMTLResult
-from ._common import check_result, write_across
+from .._docs import fill_doc
+from .._types import Array
+from ..result._result import ECDMTLResult
+from ._common import check_result, figures_of, write_across
 
 _REFERENCE: dict[str, Any] = {"color": "k", "linestyle": "--", "linewidth": 1}
 
 
+@fill_doc
 def plot_diagnostics(result: ECDMTLResult, *, show: bool = True) -> Figure:
-    """Draw the whitened residuals, their correlation, noise levels and cluster sizes.
+    """Draw the residuals, the noise level, the cluster sizes and the goodness of fit.
 
     Residuals should be close to normal. Their correlation is what the noise model
-    missed: next to none with the default, which estimates it in full, but large with
-    ``"ar1"`` or ``"white"`` on filtered data. The noise level is estimated in each
-    window, so it need not be 1. Residuals and sizes are of the first clustering.
+    missed: next to none with the default, but large with ``"ar1"`` or ``"white"`` on
+    filtered data. The noise level is estimated, so it need not be 1. A misfit far
+    above 1 says that the sources found leave more unexplained than the noise allows.
 
     Parameters
     ----------
     result : ECDMTLResult
         The result.
-    show : bool
-        Whether to show the figure, if there is a display.
+    {show}
 
     Returns
     -------
@@ -37,18 +40,34 @@ def plot_diagnostics(result: ECDMTLResult, *, show: bool = True) -> Figure:
         The figure.
     """
     check_result(result)
-    facts = result.diagnostics
-    residuals = [each for each in facts["residuals"] if each.any()]
-    figure, axes = plt.subplots(2, 2, figsize=(9, 6), layout="constrained")
-    _draw_distribution(axes[0, 0], residuals)
-    _draw_correlation(axes[0, 1], residuals, facts["settings"]["noise_model"])
-    _draw_noise_level(axes[1, 0], result.windows, facts["noise_level"])
-    _draw_cluster_sizes(axes[1, 1], facts["cluster_sizes"])
+    facts = figures_of(result)
+    residuals = [each for each in facts.get("residuals", ()) if each.any()]
+    centers = 1000 * result.windows.mean(axis=1)
+    cosines = result.has_foci or facts["settings"]["noise_model"] == "auto"
+    unit = "temporal components" if cosines else "samples"
+    panels: dict[str, Callable[[Axes], None]] = {
+        "distribution": lambda ax: _draw_distribution(ax, residuals),
+        "correlation": lambda ax: _draw_correlation(ax, residuals, unit),
+        "noise_level": lambda ax: _draw_noise_level(ax, centers, facts["noise_level"]),
+        "cluster_sizes": lambda ax: _draw_cluster_sizes(ax, facts["cluster_sizes"]),
+        "explained_variance": lambda ax: _draw_fit(
+            ax, centers, facts["explained_variance"]
+        ),
+        "misfit": lambda ax: _draw_misfit(ax, centers, facts["misfit"]),
+    }
+    known = {*facts, *(("distribution", "correlation") if "residuals" in facts else ())}
+    drawers = [draw for name, draw in panels.items() if name in known]
+    n_rows = (len(drawers) + 1) // 2
+    figure = plt.figure(figsize=(9, 2.6 * n_rows), layout="constrained")
+    for index, draw in enumerate(drawers, 1):
+        ax = figure.add_subplot(n_rows, 2, index)
+        ax.spines[["top", "right"]].set_visible(False)
+        draw(ax)
     plt_show(show)
     return figure
 
 
-def _draw_distribution(ax: Axes, residuals: list[np.ndarray]) -> None:
+def _draw_distribution(ax: Axes, residuals: list[Array]) -> None:
     ax.set(title="Whitened residuals", xlabel="Standard deviations", ylabel="Density")
     if not residuals:
         write_across(ax, "The data are all zero")
@@ -61,8 +80,7 @@ def _draw_distribution(ax: Axes, residuals: list[np.ndarray]) -> None:
     ax.legend(frameon=False, loc="upper right")
 
 
-def _draw_correlation(ax: Axes, residuals: list[np.ndarray], noise_model: str) -> None:
-    unit = "temporal components" if noise_model == "auto" else "samples"
+def _draw_correlation(ax: Axes, residuals: list[Array], unit: str) -> None:
     ax.set(title="Temporal correlation of residuals", ylim=(-1, 1))
     ax.set(xlabel=f"Lag ({unit})", ylabel="Correlation")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -78,16 +96,30 @@ def _draw_correlation(ax: Axes, residuals: list[np.ndarray], noise_model: str) -
     ax.legend([line, zero], ["Each window", "White noise"], frameon=False)
 
 
-def _draw_noise_level(ax: Axes, windows: np.ndarray, levels: np.ndarray) -> None:
-    ax.plot(1000 * windows.mean(axis=1), levels, "o-", label="Estimated")
-    ax.axhline(1, label="From noise_cov and nave", **_REFERENCE)
+def _draw_noise_level(ax: Axes, centers: Array, levels: Array) -> None:
+    ax.plot(centers, levels, "o-", label="Estimated")
+    ax.axhline(1, label="Predicted", **_REFERENCE)
     ax.set(title="Noise level", xlabel="Window centre (ms)", ylabel="Relative level")
     ax.set_ylim(0, 1.5 * max(levels.max(), 1))
     ax.legend(frameon=False, loc="upper center", ncols=2)
 
 
-def _draw_cluster_sizes(ax: Axes, sizes: np.ndarray) -> None:
+def _draw_cluster_sizes(ax: Axes, sizes: Array) -> None:
     width = max(sizes.max() // 40, 1)
     ax.hist(sizes, (np.arange(0, sizes.max() + width, width) + 0.5).tolist())
     ax.set(title=f"Sizes of {len(sizes)} clusters", xlabel="Sources", ylabel="Clusters")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def _draw_fit(ax: Axes, centers: Array, shares: Array) -> None:
+    ax.plot(centers, 100 * shares, "o-", clip_on=False)
+    ax.set(title="Goodness of fit", xlabel="Window centre (ms)")
+    ax.set(ylabel="Explained power (%)", ylim=(min(100 * shares.min(), 0), 100))
+
+
+def _draw_misfit(ax: Axes, centers: Array, ratios: Array) -> None:
+    ax.plot(centers, ratios, "o-", label="Unexplained")
+    ax.axhline(1, label="Noise alone", **_REFERENCE)
+    ax.set(title="Misfit", xlabel="Window centre (ms)", ylabel="Relative power")
+    ax.set_ylim(0, 1.5 * max(ratios.max(), 1))
+    ax.legend(frameon=False, loc="upper center", ncols=2)

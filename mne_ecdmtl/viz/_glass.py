@@ -2,17 +2,18 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 from matplotlib.colorizer import Colorizer
-from nilearn.plotting.glass_brain import plot_brain_schematics
 from scipy.spatial import KDTree
 
-from .._anatomy import mni_positions
 from .._prepare.sources import Sources
-from ._common import OUTLINE, source_spacing
+from .._types import Array
+from ..result._anatomy import mni_positions
+from ..result._surfaces import source_spacing
 
 # By the axis looked along: the title, the axes shown, and the left and right ends.
 _DIRECTIONS = {
@@ -28,30 +29,49 @@ class GlassView:
 
     title: str
     direction: str
-    points: np.ndarray  # (n_sources, 2), in mm
-    chosen: np.ndarray  # which sources to draw
+    points: Array  # (n_sources, 2), in mm
+    chosen: Array  # which sources to draw
     diameter: float  # of a source, in mm
     in_mni: bool
 
-    def draw(
-        self, ax: Axes, values: np.ndarray, scale: Colorizer, truth: np.ndarray
-    ) -> None:
-        """Colour the sources whose value is not NaN, and outline the true ones."""
-        self._discs(ax, self.points[self.chosen], np.full((1, 3), 0.9))
+    def draw(self, ax: Axes, values: Array, scale: Colorizer, tints: Array) -> None:
+        """Colour the sources whose value is not NaN, and tint the rest."""
+        rows = np.flatnonzero(self.chosen)
+        rows = rows[np.argsort(-tints[rows].sum(axis=1))]
+        self._discs(ax, self.points[rows], 0.9 * tints[rows, :3])
         shown = np.flatnonzero(self.chosen & ~np.isnan(values))
         shown = shown[np.argsort(values[shown])]
         self._discs(ax, self.points[shown], scale.to_rgba(values[shown]))
         if self.in_mni:
-            plot_brain_schematics(ax, self.direction, alpha=0.4)
-        if (truth & self.chosen).any():
-            self._outline(ax, self.points[truth & self.chosen])
+            # Importing it is slow, and with no display some versions warn.
+            from nilearn.plotting.displays import GlassBrainAxes
+
+            GlassBrainAxes(ax, self.direction, coord=0, alpha=0.4)
         ax.update_datalim(
             np.r_[self.points - self.diameter, self.points + self.diameter]
         )
         for x, letter in zip((0.08, 0.92), _DIRECTIONS[self.direction][2], strict=True):
             ax.text(x, 0.93, letter, ha="center", transform=ax.transAxes, color="0.3")
 
-    def _discs(self, ax: Axes, centers: np.ndarray, colors: np.ndarray) -> None:
+    def outline(self, ax: Axes, mask: Array, style: dict[str, Any]) -> None:
+        """Draw the border of some sources' shadow."""
+        centers = self.points[mask & self.chosen]
+        if not len(centers):
+            return
+        low, high = centers.min(0) - self.diameter, centers.max(0) + self.diameter
+        grid = np.meshgrid(*np.linspace(low, high, 120).T)
+        distances, _ = KDTree(centers).query(np.stack(grid, axis=-1))
+        ax.contour(*grid, distances, [self.diameter / 2], **style)
+
+    def visibility(self, row: int) -> float:
+        """Return 1 for a source that is drawn, since nothing hides it, and else 0."""
+        return float(self.chosen[row])
+
+    def find(self, row: int) -> Array:
+        """Return where a source is drawn."""
+        return np.asarray(self.points[row])
+
+    def _discs(self, ax: Axes, centers: Array, colors: Array) -> None:
         discs = EllipseCollection(
             self.diameter,
             self.diameter,
@@ -64,18 +84,12 @@ class GlassView:
         )
         ax.add_collection(discs, autolim=False)
 
-    def _outline(self, ax: Axes, centers: np.ndarray) -> None:
-        low, high = centers.min(0) - self.diameter, centers.max(0) + self.diameter
-        grid = np.meshgrid(*np.linspace(low, high, 200).T)
-        distances, _ = KDTree(centers).query(np.stack(grid, axis=-1))
-        ax.contour(*grid, distances, [self.diameter / 2], **OUTLINE)
-
 
 def glass_views(
-    sources: Sources, folder: Path | None, chosen: np.ndarray
+    sources: Sources, folder: Path | None, chosen: Array
 ) -> list[GlassView]:
     """Prepare three views, in the outline of the MNI brain if the subject allows."""
-    mni = None if folder is None else mni_positions(sources, folder)
+    mni = None if folder is None else mni_positions(sources.positions, folder)
     points = 1000 * sources.positions if mni is None else mni
     # Discs as wide as a grid cell's diagonal leave no gaps.
     diameter = 1000 * np.sqrt(2) * source_spacing(sources, chosen)

@@ -4,8 +4,9 @@ from importlib.metadata import version
 
 import numpy as np
 
-from .._levels import format_span
-from ..result import ECDMTLResult
+from ..result._group import ECDMTLGroupResult
+from ..result._levels import format_delta, format_span
+from ..result._result import ECDMTLResult
 from ._common import method_name
 
 CITATION = (
@@ -19,26 +20,45 @@ _NOISE_MODELS = {
 }
 
 
+_NOISE_SOURCES = {
+    "covariance": "The data were whitened with the given noise covariance.",
+    "covariance corrected from the baseline": (
+        "The data were whitened with the given noise covariance, corrected from the "
+        "pre-stimulus samples."
+    ),
+    "baseline": (
+        "The data were whitened with a noise covariance that was estimated from the "
+        "pre-stimulus samples."
+    ),
+    "trials": (
+        "The noise was estimated from the single trials, and random flips of their "
+        "signs gave the null distribution."
+    ),
+}
+
+
 def methods_paragraph(result: ECDMTLResult, alpha: float) -> str:
     """Say what was done, exactly enough to do it again."""
+    extension = "an extension of " if result.has_foci else ""
     opening = (
-        f"Sources were tested with the {method_name(result)} (Chevalier et al., 2020), "
-        f"using mne-ecdmtl {version('mne-ecdmtl')} and MNE-Python {version('mne')}."
+        f"Sources were tested with {extension}the {method_name(result)} (Chevalier et "
+        f"al., 2020), using mne-ecdmtl {version('mne-ecdmtl')} and MNE-Python "
+        f"{version('mne')}."
     )
-    closing = (
-        "P-values were Bonferroni-corrected over clusters and windows, and thresholded "
-        f"at {alpha:g}. A detection indicates an active source within "
-        f"{1000 * result.delta:.0f} mm."
-    )
-    parts = (_model, _clusters, _windows, _noise, _scores)
-    return " ".join([opening, *(part(result) for part in parts), closing])
+    parts = [part(result) for part in (_model, _windows, _noise, _clusters)]
+    test = _evidence_test if result.has_foci else _cluster_test
+    if isinstance(result, ECDMTLGroupResult):
+        return " ".join(filter(None, [opening, *parts, _group_test(result, alpha)]))
+    return " ".join(filter(None, [opening, *parts, test(result, alpha)]))
 
 
 def _model(result: ECDMTLResult) -> str:
-    facts, sources = result.diagnostics, result._sources
+    facts, sources = result.diagnostics, result.geometry
     loose = facts["settings"]["loose"]
-    if result._moments.ndim == 2:
+    if result.amplitudes.data.ndim == 2:
         orientation = "of fixed orientation"
+    elif result.has_foci and isinstance(loose, float) and 0 < loose < 1:
+        orientation = f"of loose orientation ({loose:g})"
     elif isinstance(loose, dict):
         kinds = " and ".join(kind for kind in sorted(loose) if loose[kind])
         orientation = f"(of free orientation in {kinds} spaces only)"
@@ -46,9 +66,14 @@ def _model(result: ECDMTLResult) -> str:
         orientation = "(normal to the cortex, and of free orientation elsewhere)"
     else:
         orientation = "of free orientation"
+    model = (
+        f"The model had {len(sources.positions)} {sources.kind} sources {orientation}"
+    )
+    if people := getattr(result, "people", ()):
+        return f"{model}, common to a group of {len(people)} people."
     return (
-        f"The model had {len(sources.positions)} {sources.kind} sources {orientation} "
-        f"and {len(facts['channels'])} channels, whitened to rank {facts['rank']}."
+        f"{model} and {len(facts['channels'])} channels, whitened to rank "
+        f"{facts['rank']}."
     )
 
 
@@ -60,15 +85,14 @@ def _clusters(result: ECDMTLResult) -> str:
         f"Sources were grouped into {settings['n_clusters']} connected clusters by "
         "Ward's method"
     )
-    if settings["n_bootstraps"] == 1:
-        return f"{grouped}."
-    seed = "" if settings["rng"] is None else f", seed {settings['rng']}"
-    return (
-        f"{grouped}, {settings['n_bootstraps']} times on random subsets of the "
-        f"whitened sensors (subsample {settings['subsample']:g}{seed}), and the maps "
-        f"were combined by adaptive quantile aggregation (gamma_min "
-        f"{settings['gamma_min']:g})."
-    )
+    if settings["n_bootstraps"] != 1:
+        seed = "" if settings["rng"] is None else f", seed {settings['rng']}"
+        grouped += (
+            f", {settings['n_bootstraps']} times on random subsets of the whitened "
+            f"sensors (subsample {settings['subsample']:g}{seed})"
+        )
+    fields = " Each cluster held its three principal fields." if result.has_foci else ""
+    return f"{grouped}.{fields}"
 
 
 def _windows(result: ECDMTLResult) -> str:
@@ -76,28 +100,81 @@ def _windows(result: ECDMTLResult) -> str:
     opening = f"The span from {format_span(windows[0, 0], windows[-1, 1])} was tested"
     if len(windows) == 1:
         return f"{opening} as one window."
-    length = 1000 * (np.ptp(windows[0]) + 1 / result._sfreq)
+    length = 1000 * (np.ptp(windows[0]) + 1 / result.sfreq)
     sliding = "" if step is None else f", in steps of {1000 * step:g} ms"
     return f"{opening} in {len(windows)} windows of {length:.3g} ms{sliding}."
 
 
 def _noise(result: ECDMTLResult) -> str:
     facts = result.diagnostics
-    return _NOISE_MODELS.get(
-        facts["settings"]["noise_model"],
-        f"Each window was reduced to at most {facts['n_components'].max()} cosine "
-        "components, whose full noise covariance was estimated from the residuals.",
+    in_space = _NOISE_SOURCES.get(str(facts.get("noise")), "")
+    model = "auto" if result.has_foci else facts["settings"]["noise_model"]
+    in_time = _NOISE_MODELS.get(model, "")
+    if not in_time and "n_components" in facts:
+        most = facts["n_components"].max()
+        in_time = f"Each window was reduced to at most {most} cosine components" + (
+            "."
+            if result.has_foci
+            else ", whose full noise covariance was estimated from the residuals."
+        )
+    return f"{in_space} {in_time}".strip()
+
+
+def _evidence_test(result: ECDMTLResult, alpha: float) -> str:
+    settings = result.diagnostics["settings"]
+    pooled = (
+        " The clusterings were pooled as an ensemble (gamma_min "
+        f"{settings['gamma_min']:g})."
+        if method_name(result) == "ecd-MTLasso"
+        else ""
+    )
+    space = "cortex" if result.geometry.kind == "surface" else "source space"
+    return (
+        "In each window, a multi-task Lasso proposed sources, and this model was "
+        "pruned and refitted by its evidence. Each source was tested with "
+        f"desparsifying scores that cancel only the model's other sources.{pooled} "
+        "Each p-value of the map is the larger of two: that of a test that the source "
+        f"exists, corrected over the {space} and the windows, and the chance that any "
+        f"detection lies more than {1000 * result.delta:.0f} mm, in a straight line, "
+        f"from a source. Maps and foci were thresholded at {alpha:g}. These steps "
+        "differ from the published ones, and their error control rests on simulations "
+        "rather than on proof."
     )
 
 
-def _scores(result: ECDMTLResult) -> str:
-    settings = result.diagnostics["settings"]
-    if settings["scores"] == "nodewise":
-        return (
-            "Score vectors came from nodewise Lassos, with a penalty of "
-            f"{settings['score_penalty']:g} times its largest useful value."
-        )
+def _group_test(result: ECDMTLGroupResult, alpha: float) -> str:
     return (
-        "Score vectors were mne-ecdmtl's adaptive ones, not the published nodewise "
-        "ones; their error control rests on simulations rather than on proof."
+        "In each person and window, a multi-task Lasso proposed sources, and this "
+        "model was pruned and refitted by its evidence. Each person's evidence for a "
+        "source was carried to the common source space and smoothed by a Gaussian of "
+        "10 mm. People were pooled in a partial-conjunction test, corrected over the "
+        "sources and the windows: a detection indicates that at least "
+        f"{result.min_people} of the {len(result.people)} people have a source within "
+        f"{1000 * result.delta:.0f} mm, in a straight line. Maps and foci were "
+        f"thresholded at {alpha:g}. These steps are not part of the published method, "
+        "and their error control rests on simulations rather than on proof."
+    )
+
+
+def _cluster_test(result: ECDMTLResult, alpha: float) -> str:
+    """Describe the published test, or the adaptive one that format 1 may hold."""
+    settings = result.diagnostics["settings"]
+    scores = (
+        "Score vectors came from nodewise Lassos, with a penalty of "
+        f"{settings['score_penalty']:g} times its largest useful value."
+        if settings["scores"] == "nodewise"
+        else "Score vectors were mne-ecdmtl's adaptive ones, not the published "
+        "nodewise ones; their error control rests on simulations rather than on proof."
+    )
+    combined = (
+        " The clusterings' maps were combined by adaptive quantile aggregation "
+        f"(gamma_min {settings['gamma_min']:g})."
+        if method_name(result) == "ecd-MTLasso"
+        else ""
+    )
+    delta = format_delta(result.delta, result.delta_along, result.geometry.kind)
+    return (
+        f"{scores}{combined} P-values were Bonferroni-corrected over clusters and "
+        f"windows, and thresholded at {alpha:g}. A detection indicates an active "
+        f"source within {delta}."
     )

@@ -1,36 +1,72 @@
 """A result as a section of an MNE report."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from html import escape
 from typing import Any
 
 import matplotlib.pyplot as plt
 import mne
+import numpy as np
 from matplotlib.figure import Figure
 
-from .._storage import PathLike
-from .._tables import html_facts
-from ..result import ECDMTLResult
-from ._common import check_result, method_name
+from .._docs import fill_doc
+from .._prepare.trials import average
+from .._types import Contrast, PathLike
+from ..result._levels import format_delta, format_p, format_span
+from ..result._result import ECDMTLResult
+from ..result._tables import html_facts, html_table
+from ._common import check_result, figures_of, foci_of, method_name
 from ._comparison import plot_comparison
 from ._diagnostics import plot_diagnostics
 from ._methods import CITATION, methods_paragraph
+from ._people import people_html, plot_people
+from ._rivals import Covariances, Forwards, Others, Responses, is_for_each, with_rivals
 from ._time_course import plot_time_course
 
 _TAGS = ("ecdmtl",)
+_MOST_WINDOWS = 4
+# On a phone, MNE's table of contents and margins would take half of the width.
+_NARROW = """@media (max-width: 600px) {
+  #toc { display: none; }
+  #content { width: 100%; margin: 0; padding: 0 0.25rem; }
+  .accordion-body { padding: 0.4rem; }
+}"""
+_RIVALS = (
+    "sLORETA and dSPM are of the same data, channels and window: the root mean square "
+    "of each, cut at half its peak. They show a peak whatever the data, and their "
+    "thresholds control no error."
+)
+_FOCI = (
+    "A focus is a source that is shown to exist in a window; its p-value is corrected "
+    "over sources and windows. The ball of its radius holds it 95&nbsp;% of the time, "
+    "and it is placed if that radius is at most {:.0f} mm."
+)
+_FIT = (
+    "The goodness of fit is the share of the whitened power that the fitted sources "
+    "explain. The misfit is the power that they leave, over what the noise allows: far "
+    "above 1, positions can be wrong."
+)
+_OWN_NOISE = " Their covariance is the data's own, shrunk toward its diagonal."
 
 
+@fill_doc
 def add_to_report(
     report: mne.Report,
     result: ECDMTLResult,
     *,
-    evoked: mne.Evoked | None = None,
-    others: Mapping[str, Any] | None = None,
+    evoked: Responses = None,
+    forward: Forwards = None,
+    noise_cov: Covariances = None,
+    contrast: Contrast = None,
+    others: Others | None = None,
     alpha: float = 0.05,
     subjects_dir: PathLike | None = None,
     title: str | None = None,
 ) -> None:
-    """Add warnings, the table, maps, diagnostics and a methods paragraph to a report.
+    """Add warnings, foci, maps, time courses, fit and a methods paragraph to a report.
+
+    For a group, give ``evoked``, ``forward`` and ``noise_cov`` as they were tested, for
+    the mean of the people's sLORETA and dSPM.
 
     Parameters
     ----------
@@ -38,10 +74,18 @@ def add_to_report(
         The report, which gains one section with the tag ``"ecdmtl"``.
     result : ECDMTLResult
         The result.
-    evoked : mne.Evoked | None
-        As in :func:`plot_time_course`.
-    others, alpha, subjects_dir
-        As in :func:`plot_comparison`.
+    evoked : mne.Evoked | mne.Epochs | None
+        The data that were tested. If given, their channels are drawn.
+    forward : mne.Forward | None
+        The forward that was used. With ``evoked``, it adds sLORETA and dSPM of the
+        same channels, in each of the four most significant windows.
+    noise_cov : mne.Covariance | None
+        For sLORETA and dSPM. None takes it from the pre-stimulus samples.
+    {contrast}
+    others : dict | None
+        More maps by name, on the same sources and windows: estimates from
+        :func:`mne_ecdmtl.baselines.apply_baseline_inverse`, or other results.
+    {alpha, subjects_dir}
     title : str | None
         The section's title, by default the method and the response's comment. Give
         each section of a report its own.
@@ -52,45 +96,133 @@ def add_to_report(
             "add_to_report(mne.Report(), result)."
         )
     check_result(result)
-    regions = result.regions(alpha, subjects_dir=subjects_dir)
-    if title is None:
-        title = ": ".join(filter(None, [method_name(result), result._comment]))
-    place = {"section": title, "tags": _TAGS}
     options: dict[str, Any] = {"alpha": alpha, "subjects_dir": subjects_dir}
-    # All figures come first, so that bad input leaves the report as it was.
-    figures: dict[str, Figure] = {}
+    single = not (evoked is None or is_for_each(result, evoked))
+    response = average(evoked, contrast) if single else None
+    others = with_rivals(
+        result, others, (evoked, forward, noise_cov, contrast), subjects_dir
+    )
+    caption = "" if forward is None else _RIVALS + _OWN_NOISE * (noise_cov is None)
+    if title is None:
+        title = ": ".join(filter(None, [method_name(result), result.comment]))
+    # Everything is made first, so that bad input leaves the report as it was.
+    parts: list[tuple[str, str | Figure]] = []
     try:
-        figures["Map"] = plot_comparison(result, others, **options, show=False)
-        figures["Time course"] = plot_time_course(result, evoked, **options, show=False)
-        figures["Diagnostics"] = plot_diagnostics(result, show=False)
-        report.add_html(_warnings(result) + regions._repr_html_(), "Regions", **place)
-        for name, figure in figures.items():
-            report.add_figure(figure, name, **place)
+        for part in _parts(result, response, others, options):
+            parts.append(part)
+        _add_parts(report, title, parts, caption)
     finally:
-        for figure in figures.values():
-            plt.close(figure)
-    report.add_html(html_facts(_facts(result)), "Data and settings", **place)
-    paragraphs = methods_paragraph(result, alpha), CITATION
-    methods = "".join(f"<p>{escape(text)}</p>" for text in paragraphs)
-    report.add_html(methods, "Methods", **place)
+        for _, content in parts:
+            if isinstance(content, Figure):
+                plt.close(content)
 
 
-def _warnings(result: ECDMTLResult) -> str:
-    boxes = [
-        f'<div class="alert alert-warning">{escape(message)}</div>'
-        for message in result.diagnostics["warnings"]
-    ]
-    return "".join(boxes) or "<p>The checks of the assumptions raised no warning.</p>"
+def _parts(
+    result: ECDMTLResult,
+    evoked: mne.Evoked | None,
+    others: Others,
+    options: dict[str, Any],
+) -> Iterator[tuple[str, str | Figure]]:
+    """Yield each part's name, and its HTML or its figure."""
+    if messages := result.diagnostics["warnings"]:
+        box = '<div class="alert alert-warning text-break">{}</div>'
+        yield "Warnings", "".join(box.format(escape(text)) for text in messages)
+    if result.has_foci:
+        meaning = _remark(_FOCI.format(1000 * result.delta))
+        yield "Foci", result.foci(**options)._repr_html_() + meaning
+    else:
+        yield "Regions", result.regions(**options)._repr_html_()
+    drawing: dict[str, Any] = options | {"show": False}
+    shown, complete = _windows_to_show(result, options["alpha"])
+    if not (others and complete):
+        yield "Map", plot_comparison(result, **drawing)
+    for limits in result.windows[shown if others else []]:
+        figure = plot_comparison(result, others, time=limits.mean(), **drawing)
+        yield f"Maps, {format_span(*limits)}", figure
+    yield "Time course", plot_time_course(result, evoked, **drawing)
+    if people := people_html(result, **options):
+        yield "People", plot_people(result, **drawing)
+        yield "People, in numbers", people
+    if result.has_foci:
+        yield "Regions", result.regions(**options)._repr_html_()
+    yield "Fit by window", html_table(_fit_rows(result)) + _remark(_FIT)
+    yield "Diagnostics", plot_diagnostics(result, show=False)
+    yield "Data and settings", html_facts(_facts(result))
+    paragraphs = methods_paragraph(result, options["alpha"]), CITATION
+    yield "Methods", "".join(f"<p>{escape(text)}</p>" for text in paragraphs)
+
+
+def _add_parts(
+    report: mne.Report, title: str, parts: list[tuple[str, str | Figure]], caption: str
+) -> None:
+    if _NARROW not in report.include:
+        report.add_custom_css(_NARROW)
+    first_maps = next((name for name, _ in parts if name.startswith("Maps")), None)
+    place = {"section": title, "tags": _TAGS}
+    for name, content in parts:
+        if isinstance(content, str):
+            report.add_html(content, name, **place)
+        else:
+            said = caption if caption and name == first_maps else None
+            report.add_figure(content, name, caption=said, **place)
+
+
+def _windows_to_show(result: ECDMTLResult, alpha: float) -> tuple[list[int], bool]:
+    """Choose the best windows that do not overlap; say if no finding is left out."""
+    strength = result.neg_log10.data.max(axis=0)
+    found = (result.pvalues.data <= alpha).any(axis=0)
+    for focus in foci_of(result, alpha):
+        found[focus.window] = True
+        strength[focus.window] = max(strength[focus.window], focus.neg_log10)
+    notable = found | (result.window_pvalues <= alpha)
+    order = np.lexsort((result.window_pvalues, -strength, ~notable, ~found))
+    shown: list[int] = []
+    for window in order[: max(notable.sum(), 1)].tolist():
+        (start, stop), taken = result.windows[window], result.windows[shown]
+        if len(shown) < _MOST_WINDOWS and all(
+            (taken[:, 1] < start) | (stop < taken[:, 0])
+        ):
+            shown.append(window)
+    return sorted(shown), bool(found[shown].sum() == found.sum())
+
+
+def _remark(text: str) -> str:
+    return f'<p class="text-muted small">{text}</p>'
+
+
+def _fit_rows(result: ECDMTLResult) -> list[dict[str, str]]:
+    columns = {
+        "Window": [format_span(*limits) for limits in result.windows],
+        "p, any source": [
+            format_p(abs(np.log10(p))) if p else "< 1e-300"
+            for p in result.window_pvalues
+        ],
+    }
+    for heading, key, form in [
+        ("Goodness of fit", "explained_variance", ".0%"),
+        ("Misfit", "misfit", ".2f"),
+        ("Noise level", "noise_level", ".2f"),
+    ]:
+        if key in (facts := figures_of(result)):
+            columns[heading] = [format(x, form) for x in facts[key]]
+    rows = zip(*columns.values(), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def _facts(result: ECDMTLResult) -> dict[str, str]:
-    facts = result.diagnostics
-    explained, settings = facts["explained_variance"], facts["settings"]
-    return result._facts() | {
-        "Subject": result._sources.subject or "none",
-        "Channels": f"{len(facts['channels'])}, of rank {facts['rank']}",
-        "Channels dropped": ", ".join(facts["dropped_channels"]) or "none",
-        "Explained variance": f"up to {explained.max():.0%} of a window",
-        "Largest Lasso support": f"{facts['support_sizes'].max()} clusters",
+    facts, sources = result.diagnostics, result.geometry
+    settings = facts["settings"]
+    listed = {
+        "Condition": result.comment or "none",
+        "Subject": sources.subject or "none",
+        "Sources": f"{len(sources.positions)} ({sources.kind})",
+        "Delta": format_delta(result.delta, result.delta_along, sources.kind),
+    }
+    if "channels" in facts:
+        listed["Channels"] = f"{len(facts['channels'])}, of rank {facts['rank']}"
+        listed["Channels dropped"] = ", ".join(facts["dropped_channels"]) or "none"
+    return listed | {
+        "Noise model": str(facts.get("noise", "covariance")),
+        "Warnings": str(len(facts["warnings"]) or "none"),
         "Settings": ", ".join(f"{key}={settings[key]}" for key in sorted(settings)),
     }

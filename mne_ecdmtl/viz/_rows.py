@@ -1,38 +1,48 @@
 """Maps reduced to what one row of a comparison shows."""
 
+import textwrap
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.colorizer import Colorizer
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
-from .._levels import P_COLORS, color_ticks, detected, nothing_passed, to_neg_log10
-from ..result import ECDMTLResult
+from ..result._foci import Focus
+from ..result._levels import P_COLORS, color_ticks, group_nearby, why_empty
+from ..result._regions import Region
+from ..result._result import ECDMTLResult
+from ._grid import Row
 
 _STATISTIC_COLORS = ("#2c2a8c", "#2b6fd6", "#4fc3f7", "#d8f6ff")
 
 
-class Row(NamedTuple):
-    """A thresholded map, and the words and colours that go with it."""
-
-    name: str
-    rule: str
-    values: np.ndarray  # (n_sources,), NaN below the threshold
-    scale: Colorizer
-    ticks: dict[float, str]
-    unit: str
-    if_empty: str
-
-
 def pvalue_row(name: str, result: ECDMTLResult, shown: slice, alpha: float) -> Row:
     """Keep each source's smallest p over the windows shown, if it passes."""
-    log_p = result._log_p[:, shown].min(axis=1)
-    values = np.where(detected(log_p, alpha), to_neg_log10(log_p), np.nan)
+    windows = range(len(result.windows))[shown]
+    regions = [each for each in result.regions(alpha) if each.window in windows]
+    values, best = np.full(result.pvalues.shape[0], np.nan), result.neg_log10.data
+    for region in regions:
+        values[region.sources] = best[region.sources, shown].max(axis=1)
+
+    every = result.foci(alpha) if result.has_foci else []
+    foci = [each for each in every if each.window in windows]
+    if len(windows) > 1:
+        # A source that lasts for several windows is drawn once, at its sharpest.
+        foci.sort(key=lambda focus: focus.radius)
+        foci = [group[0] for group in group_nearby(foci, result.delta)]
+    regions.sort(key=lambda region: -region.neg_log10)
+    places: list[Focus | Region] = [*(x for x in foci if x.placed), *regions]
+    leaders = [group[0] for group in group_nearby(places, result.delta)]
+    peaks = [each.peak for each in leaders if isinstance(each, Region)]
+
     ticks = color_ticks(alpha)
     scale = _scale(P_COLORS, min(ticks), max(ticks))
-    rule, empty = f"p <= {alpha:.3g}", nothing_passed(alpha).replace(" p ", "\np ")
-    return Row(name, rule, values, scale, ticks, "corrected p", empty)
+    ticks[max(ticks)] = f"≤ {ticks[max(ticks)]}"
+    present = bool((result.window_pvalues[shown] <= alpha).any())
+    empty = textwrap.fill(why_empty(alpha, exists=bool(foci), present=present), 15)
+    rule = f"p <= {alpha:.3g}"
+    return Row(name, rule, values, scale, ticks, "corrected p", empty, foci, peaks)
 
 
 def statistic_row(name: str, stc: Any, shown: slice, threshold: float | None) -> Row:

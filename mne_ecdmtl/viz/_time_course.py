@@ -1,64 +1,75 @@
 """When sources are detected, beside the sensors' traces."""
 
-from typing import Any
+from typing import NamedTuple
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import SymmetricalLogLocator
 from mne.viz.utils import plt_show
+from scipy.sparse.csgraph import connected_components
 
-from .._levels import detected, nothing_passed, to_neg_log10
-from .._prepare.arguments import check_type
-from .._region_table import locate
-from .._regions import Region, find_regions
-from .._storage import PathLike
-from ..result import ECDMTLResult
-from ._common import check_result, write_across
+from .._docs import fill_doc
+from .._prepare.trials import average
+from .._types import Array, Contrast, PathLike
+from ..result._foci import Focus
+from ..result._levels import group_nearby, main_direction, why_empty
+from ..result._result import ECDMTLResult
+from ._common import check_result, describe, foci_of, write_across
+from ._rivals import channel_rows
 
-_MOST_REGIONS = 6
-# A slope between two windows would suggest an onset.
-_STEPS: dict[str, Any] = {"marker": "o", "drawstyle": "steps-mid"}
+_MOST_TRACKS = 6
 _UNITS = {"grad": "fT/cm", "mag": "fT", "eeg": "µV"}
 
 
+class Track(NamedTuple):
+    """One place, followed over the windows."""
+
+    label: str
+    neg_log10: Array  # (n_windows,), NaN where it is not a focus
+    times: Array
+    amplitudes: Array  # (n_times,), NaN where it is not estimated
+
+
+@fill_doc
 def plot_time_course(
     result: ECDMTLResult,
-    evoked: mne.Evoked | None = None,
+    evoked: mne.Evoked | mne.BaseEpochs | None = None,
     *,
+    contrast: Contrast = None,
     alpha: float = 0.05,
     subjects_dir: PathLike | None = None,
     show: bool = True,
 ) -> Figure:
-    """Draw the significance and the amplitude of each region over time.
+    """Draw the significance and the amplitude of each source over time.
 
-    Detections that touch are one region here, whatever their windows. The six most
-    significant regions are drawn, each with the amplitude of its peak source: along
-    the cortical normal, or with free orientation along its main direction.
+    Foci within ``delta`` of each other are one source here, whatever their windows,
+    with the p-value for its existence and its moment along its main direction. With
+    no foci, so are detections that touch, with the amplitude of their peak. The six
+    most significant sources are drawn.
 
     Parameters
     ----------
     result : ECDMTLResult
         The result.
-    evoked : mne.Evoked | None
-        The response that was tested. If given, its channels are drawn on top.
-    alpha : float
-        The level.
-    subjects_dir : path-like | None
-        The FreeSurfer subjects directory, to name the regions.
-    show : bool
-        Whether to show the figure, if there is a display.
+    evoked : mne.Evoked | mne.Epochs | None
+        The data that were tested. If given, their channels are drawn on top.
+    {contrast, alpha, subjects_dir, show}
 
     Returns
     -------
     figure : matplotlib.figure.Figure
-        The figure. Windows with a detection are shaded.
+        The figure. Windows with a detection or a focus are shaded.
     """
     check_result(result)
-    best, span = result._log_p.min(axis=1, keepdims=True), result.windows[:1]
-    regions = find_regions(result._sources, best, span, alpha, subjects_dir)
-    traces = {} if evoked is None else _sensor_traces(result, evoked)
+    foci = foci_of(result, alpha, subjects_dir)
+    if foci:
+        tracks = [_follow(result, each) for each in group_nearby(foci, result.delta)]
+    else:
+        tracks = _follow_regions(result, alpha, subjects_dir)
+    traces = _sensor_traces(result, evoked, contrast)
     n_axes = len(traces) + 2
     figure, axes = plt.subplots(
         n_axes, sharex=True, figsize=(9, 1.8 * n_axes + 1), layout="constrained"
@@ -66,30 +77,68 @@ def plot_time_course(
     for ax, (label, (times, data)) in zip(axes, traces.items(), strict=False):
         ax.plot(1000 * times, data.T, color="0.2", linewidth=0.4, alpha=0.5)
         ax.set_ylabel(label)
-    _draw_significance(axes[-2], result, regions[:_MOST_REGIONS], alpha)
-    _draw_amplitudes(axes[-1], result, regions[:_MOST_REGIONS], alpha)
+    _draw_significance(axes[-2], result, tracks[:_MOST_TRACKS], alpha)
+    _draw_amplitudes(axes[-1], result, tracks[:_MOST_TRACKS], alpha)
+    shaded = (result.pvalues.data <= alpha).any(axis=0)
+    shaded[[focus.window for focus in foci]] = True
     for ax in axes:
-        _shade_detections(ax, result, alpha)
-    _add_legend(figure, len(regions))
-    figure.suptitle(result._comment, parse_math=False)
+        _mark_windows(ax, result, shaded)
+    # Long recordings would squeeze the span that was tested.
+    start, stop = 1000 * result.windows[[0, -1], [0, 1]]
+    margin, (left, right) = max((stop - start) / 4, 50), axes[-1].get_xlim()
+    axes[-1].set_xlim(max(left, start - 2 * margin), min(right, stop + margin))
+    _add_legend(figure, len(tracks))
+    figure.suptitle(result.comment, parse_math=False)
     figure.align_ylabels()
     plt_show(show)
     return figure
 
 
+def _follow(result: ECDMTLResult, foci: list[Focus]) -> Track:
+    """Join one source's foci; where their windows overlap, average their moments."""
+    neg_log10 = np.full(len(result.windows), np.nan)
+    # The best of two foci in one window is the last to be written.
+    by_window = {focus.window: focus for focus in foci[::-1]}
+    neg_log10[list(by_window)] = [focus.neg_log10 for focus in by_window.values()]
+    times = np.concatenate([focus.times for focus in by_window.values()])
+    moments = np.hstack([focus.moment for focus in by_window.values()])
+    samples = np.rint((times - times.min()) * result.sfreq).astype(int)
+    counts = np.bincount(samples)
+    total = np.bincount(samples, main_direction(moments) @ moments)
+    return Track(
+        describe(foci[0]) + ("" if any(x.placed for x in foci) else ", not placed"),
+        neg_log10,
+        times.min() + np.arange(len(counts)) / result.sfreq,
+        total / np.where(counts, counts, np.nan),
+    )
+
+
+def _follow_regions(
+    result: ECDMTLResult, alpha: float, subjects_dir: PathLike | None
+) -> list[Track]:
+    regions = result.regions(alpha, subjects_dir=subjects_dir)
+    values, amplitudes = result.neg_log10.data, result.amplitudes
+    rows = np.flatnonzero((result.pvalues.data <= alpha).any(axis=1))
+    _, labels = connected_components(result.geometry.graph[rows][:, rows], False)
+    tracks: dict[int, Track] = {}
+    for region in sorted(regions, key=lambda region: -region.neg_log10):
+        label = labels[np.searchsorted(rows, region.peak)]
+        if label not in tracks:
+            moment = amplitudes.data[region.peak]
+            course = moment if moment.ndim == 1 else main_direction(moment) @ moment
+            best = values[rows[labels == label]].max(axis=0)
+            tracks[label] = Track(describe(region), best, amplitudes.times, course)
+    return list(tracks.values())
+
+
 def _sensor_traces(
-    result: ECDMTLResult, evoked: mne.Evoked
-) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    result: ECDMTLResult, data: mne.Evoked | mne.BaseEpochs | None, contrast: Contrast
+) -> dict[str, tuple[Array, Array]]:
     """Return the times and the data of each type of channel used, by axis label."""
-    check_type("evoked", evoked, mne.Evoked)
-    names = result.diagnostics["channels"]
-    missing = sorted(set(names) - set(evoked.ch_names))
-    if missing:
-        raise ValueError(
-            f"evoked lacks channel {missing[0]!r}, which the result used. Pass the "
-            "response that was tested."
-        )
-    used = evoked.copy().pick(names)
+    if data is None:
+        return {}
+    evoked = average(data, contrast)
+    used = evoked.copy().pick(channel_rows(result.diagnostics, evoked))
     return {
         f"{kind} ({unit})": (used.times, used.get_data(kind, units=unit))
         for kind, unit in _UNITS.items()
@@ -98,64 +147,66 @@ def _sensor_traces(
 
 
 def _draw_significance(
-    ax: Axes, result: ECDMTLResult, regions: list[Region], alpha: float
+    ax: Axes, result: ECDMTLResult, tracks: list[Track], alpha: float
 ) -> None:
-    values, centers = to_neg_log10(result._log_p), 1000 * result.windows.mean(axis=1)
-    level = -np.log10(alpha)
+    """Draw each window's values level, since a slope would suggest an onset."""
+    centers, level = 1000 * result.windows.mean(axis=1), -np.log10(alpha)
+    width = 1000 * result.pvalues.tstep
     ax.axhline(level, color="k", linestyle="--", linewidth=1, label=f"p = {alpha:.3g}")
-    ax.plot(
-        centers,
-        values.max(axis=0),
-        color="0.75",
-        lw=4,
-        **_STEPS,
-        label="Best of all sources",
+    # A window's p can be too small for a float, and a detection is a source too.
+    overall = np.fmax.reduce(
+        [
+            -np.log10(result.window_pvalues.clip(1e-300)),
+            result.neg_log10.data.max(axis=0),
+            *(track.neg_log10 for track in tracks),
+        ]
     )
-    for region in regions:
-        best = values[region.sources].max(axis=0)
-        ax.plot(centers, best, markersize=4, **_STEPS, label=_describe(region))
-    top = max(values.max(), 2 * level)
-    ax.set(ylabel=r"$-\log_{10}$ corrected p", ylim=(-0.05 * top, 1.1 * top))
-
-
-def _describe(region: Region) -> str:
-    return " ".join(filter(None, [region.hemi, region.name, *locate(region)]))
+    ax.bar(centers, overall, 0.96 * width, color="0.82", label="Any source at all")
+    for track in tracks:
+        (line,) = ax.plot(centers, track.neg_log10, "o", ms=4, label=track.label)
+        ends = centers - 0.48 * width, centers + 0.48 * width
+        ax.hlines(track.neg_log10, *ends, color=line.get_color())
+    top = max(overall.max(), 2 * level)
+    ax.set(ylabel=r"$-\log_{10}$ corrected p", ylim=(0, 1.1 * top))
+    if top > 20 * level:
+        # On a linear scale, the level would be lost at the foot of the peak.
+        ax.set_yscale("symlog", linthresh=1, linscale=0.5)
+        ax.yaxis.set_major_locator(SymmetricalLogLocator(None, [1, 3], 1, 10))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.set_ylim(0, 1.5 * top)
 
 
 def _draw_amplitudes(
-    ax: Axes, result: ECDMTLResult, regions: list[Region], alpha: float
+    ax: Axes, result: ECDMTLResult, tracks: list[Track], alpha: float
 ) -> None:
-    amplitudes = result.amplitudes
-    for region in regions:
-        course = _along_main_direction(amplitudes.data[region.peak])
-        ax.plot(1000 * amplitudes.times, 1e9 * course, ".-" if len(course) < 9 else "-")
-    ax.set(xlabel="Time (ms)", ylabel="Peak source (nA·m)")
-    if not regions:
+    for track in tracks:
+        style = ".-" if np.isfinite(track.amplitudes).sum() < 9 else "-"
+        ax.plot(1000 * track.times, 1e9 * track.amplitudes, style)
+    ax.set(xlabel="Time (ms)", ylabel="Source (nA·m)")
+    if not tracks:
         ax.set_yticks([])
-        write_across(ax, nothing_passed(alpha))
+        present = bool((result.window_pvalues <= alpha).any())
+        write_across(ax, why_empty(alpha, exists=False, present=present))
 
 
-def _along_main_direction(moments: np.ndarray) -> np.ndarray:
-    if moments.ndim == 1:
-        return moments
-    course = np.linalg.svd(moments, full_matrices=False)[0][:, 0] @ moments
-    return course * np.sign(course[np.abs(course).argmax()])
-
-
-def _shade_detections(ax: Axes, result: ECDMTLResult, alpha: float) -> None:
-    half_sample = np.array([-0.5, 0.5]) / result._sfreq
-    for limits in result.windows[detected(result._log_p, alpha).any(axis=0)]:
-        ax.axvspan(*1000 * (limits + half_sample), color="#fdf0d5", zorder=0)
+def _mark_windows(ax: Axes, result: ECDMTLResult, shaded: Array) -> None:
+    spans = 1000 * (result.windows + np.array([-0.5, 0.5]) / result.sfreq)
+    # Each window has its own fit, so a time course can jump at an edge.
+    apart = (result.windows[1:, 0] > result.windows[:-1, 1]).all()
+    for limits in spans[shaded]:
+        ax.axvspan(*limits, fc="#fdf0d5", ec="white", lw=1.5 * apart, zorder=0)
+    ax.spines[["top", "right"]].set_visible(False)
     ax.margins(x=0.01)
 
 
-def _add_legend(figure: Figure, n_regions: int) -> None:
-    some = f"The {_MOST_REGIONS} most significant of {n_regions} regions"
+def _add_legend(figure: Figure, n_tracks: int) -> None:
+    some = f"The {_MOST_TRACKS} most significant of {n_tracks} sources"
     legend = figure.legend(
         loc="outside lower center",
         ncols=2,
+        fontsize="small",
         frameon=False,
-        title=some if n_regions > _MOST_REGIONS else None,
+        title=some if n_tracks > _MOST_TRACKS else None,
     )
     for text in legend.get_texts():
         text.set_parse_math(False)

@@ -1,1 +1,0 @@
-"""What the ``mne-ecdmtl`` command does once its arguments are parsed."""

@@ -1,0 +1,1 @@
+"""The default: the Lasso proposes sources, and their evidence tests and places them."""

@@ -1,0 +1,1 @@
+"""The statistics of a group, from where each person may have a source."""

@@ -1,0 +1,1 @@
+"""The published procedure: nodewise scores, and a test of each cluster."""

@@ -1,0 +1,113 @@
+"""The work that needs no data: the clusterings, and their nodewise scores."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._solvers.celer import CelerNodewise
+from ..._solvers.nodewise import Homotopy
+from ..._types import Array
+from ..clustering import plan_clusterings
+from ..design import Design
+from ..parallel import start_workers
+from ..settings import EnsembleSettings
+from ..validity import warn_unconverged
+from .clustering import Clustering, make_clustering
+
+NodewiseSolver = Homotopy | CelerNodewise
+NODEWISE_SOLVERS: dict[str, type[NodewiseSolver]] = {
+    "auto": Homotopy,
+    "celer": CelerNodewise,
+}
+_NODES_A_TASK = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """A design with its clusterings, ready for data."""
+
+    design: Design
+    clusterings: list[Clustering]
+    scores: list[Array]
+    solver: str
+
+    @property
+    def labels(self) -> list[Array]:
+        """Each source's cluster, in each clustering."""
+        return [each.labels for each in self.clusterings]
+
+
+def make_ensemble(
+    design: Design,
+    settings: EnsembleSettings,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+    progress: bool,
+) -> Ensemble:
+    """Draw the clusterings, and regress each of their clusters on the others."""
+    n_clusters, subsamples = plan_clusterings(design, settings, rng)
+    with start_workers(
+        design, n_jobs, "Clustering", len(subsamples), progress
+    ) as workers:
+        tasks = ((rows, n_clusters) for rows in subsamples)
+        clusterings = list(workers.map(make_clustering, tasks))
+    fraction = nodewise_fraction(settings.score_penalty, n_clusters)
+    scores = _nodewise_scores(
+        design, clusterings, fraction, settings.solver, n_jobs, progress
+    )
+    return Ensemble(design, clusterings, scores, settings.solver)
+
+
+def nodewise_fraction(score_penalty: float | str, n_clusters: int) -> float:
+    """Return the paper's c: 0.5 % at 1,000 clusters, and inversely proportional."""
+    if isinstance(score_penalty, str):
+        return min(5 / n_clusters, 0.05)
+    return score_penalty
+
+
+def _nodewise_scores(
+    design: Design,
+    clusterings: list[Clustering],
+    fraction: float,
+    solver: str,
+    n_jobs: int | None,
+    progress: bool,
+) -> list[np.ndarray]:
+    shape = (*clusterings[0].mixing.shape[:2], design.n_rows)
+    shared: Design | NodewiseSolver
+    function: Callable[..., tuple[np.ndarray, int]]
+    tasks: list[tuple[Any, ...]]
+    if len(clusterings) > 1:
+        shared, function = design, _regress_clusters
+        tasks = [(clustering, fraction, solver) for clustering in clusterings]
+    else:
+        # A lone clustering is spread over the jobs by its nodes.
+        shared = NODEWISE_SOLVERS[solver](clusterings[0].compress(design))
+        nodes = np.arange(shape[0] * shape[1])
+        function = _regress_nodes
+        tasks = [
+            (part, fraction) for part in np.split(nodes, nodes[::_NODES_A_TASK][1:])
+        ]
+    with start_workers(shared, n_jobs, "Scores", len(tasks), progress) as workers:
+        parts, failures = zip(*workers.map(function, tasks), strict=True)
+    warn_unconverged(sum(failures), "nodewise Lasso")
+    if len(clusterings) == 1:
+        parts = (np.concatenate(parts),)
+    return [part.reshape(shape) for part in parts]
+
+
+def _regress_clusters(
+    design: Design, clustering: Clustering, fraction: float, solver: str
+) -> tuple[np.ndarray, int]:
+    regressions = NODEWISE_SOLVERS[solver](clustering.compress(design))
+    return _regress_nodes(regressions, np.arange(clustering.axes_used.size), fraction)
+
+
+def _regress_nodes(
+    regressions: NodewiseSolver, nodes: np.ndarray, fraction: float
+) -> tuple[np.ndarray, int]:
+    scores, n_failed = regressions.residuals(nodes, fraction)
+    # The test holds for any score, so rounding one costs nothing and halves memory.
+    return scores.astype(np.float32), n_failed

@@ -1,0 +1,129 @@
+"""The cross-validated multi-task Lasso on one compressed design."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+Solver = Callable[[np.ndarray, np.ndarray, float, np.ndarray, float], bool]
+
+# Penalties, as fractions of the smallest one that gives an empty model.
+PENALTY_GRID = np.geomspace(1, 0.01, 12)
+_N_FOLDS = 5
+# The search stops this many penalties past the best one.
+_PATIENCE = 2
+_FOLD_TOLERANCE, _TOLERANCE = 1e-3, 1e-6
+# With fewer residual degrees of freedom than this, the tests have little power.
+_NOISE_DOF = 40
+_PRUNING = 0.7  # the share of blocks kept before each refit
+# A cross-validated fit is saturated if it predicts well, with a support near the
+# rank, and pruning loses much of it.
+_CROWDED, _LOST = 0.75, 0.1
+
+
+class LassoFit(NamedTuple):
+    """A sparse solution, and what it leaves of the data."""
+
+    support: np.ndarray
+    coef: np.ndarray  # (len(support), width, n_tasks)
+    residuals: np.ndarray  # (n_rows, n_tasks)
+    dof: float
+    fraction: float  # the penalty chosen from the grid
+    saturated: bool
+    converged: bool
+
+
+def dof_budget(n_rows: int, noise_model: str) -> float:
+    """Return the degrees of freedom that a fit may take from the noise estimate."""
+    if noise_model != "auto":
+        return 0.9 * n_rows
+    return float(np.clip(n_rows - _NOISE_DOF, n_rows / 4, 2 * n_rows / 3))
+
+
+def fit_lasso(
+    blocks: np.ndarray,
+    data: np.ndarray,
+    grid: np.ndarray,
+    max_dof: float,
+    solve: Solver,
+) -> LassoFit:
+    """Fit at the penalty of ``grid`` that cross-validation prefers.
+
+    If the fit takes more than ``max_dof``, its weakest blocks are pruned.
+    """
+    n_rows = len(data)
+    correlations = (blocks.reshape(-1, n_rows) @ data).reshape(len(blocks), -1)
+    # Data have unit scale: a smaller correlation is rounding error.
+    largest = max(np.linalg.norm(correlations, axis=1).max() / n_rows, 1e-4)
+    errors, converged = _cross_validate(blocks, data, grid * largest, solve)
+    fraction, predicts = float(grid[np.argmin(errors)]), min(errors) < errors[0] / 2
+
+    penalty, coef = fraction * largest, _empty_coef(blocks, data)
+    if penalty < largest:
+        converged &= solve(blocks, data, penalty, coef, _TOLERANCE)
+    support = np.flatnonzero(coef.any(axis=(1, 2)))
+    blocks, coef = blocks[support], coef[support]
+    if len(support) == 0:
+        return LassoFit(support, coef, data, 0.0, fraction, False, converged)
+
+    # Raising the penalty instead would leave signal in the residuals.
+    whole = _predict(blocks, coef)
+    crowded = predicts and len(support) > _CROWDED * n_rows
+    while (dofs := _degrees_of_freedom(blocks, coef, penalty)).sum() > max_dof:
+        strongest = np.argsort(-np.linalg.norm(coef, axis=(1, 2)))
+        n_affordable = int(np.sum(np.cumsum(dofs[strongest]) <= max_dof))
+        kept = np.sort(strongest[: max(n_affordable, int(_PRUNING * len(coef)))])
+        support, blocks, coef = support[kept], blocks[kept], coef[kept]
+        converged &= solve(blocks, data, penalty, coef, _TOLERANCE)
+    field = _predict(blocks, coef)
+    saturated = crowded and np.sum((whole - field) ** 2) > _LOST * np.sum(whole**2)
+    return LassoFit(
+        support, coef, data - field, dofs.sum(), fraction, saturated, converged
+    )
+
+
+def _cross_validate(
+    blocks: np.ndarray, data: np.ndarray, penalties: np.ndarray, solve: Solver
+) -> tuple[list[float], bool]:
+    folds, rough = [], blocks.astype(np.float32)
+    for fold in range(_N_FOLDS):
+        # Interleaved, since the rows are sorted by sensor type.
+        held = np.arange(len(data)) % _N_FOLDS == fold
+        train = rough.compress(~held, axis=2), data[~held]
+        test = blocks[:, :, fold::_N_FOLDS], data[held]
+        folds.append((train, test, _empty_coef(blocks, data)))
+
+    errors: list[float] = []
+    converged = True
+    for penalty in penalties:
+        errors.append(0.0)
+        for train, (test_blocks, test_data), coef in folds:
+            converged &= solve(*train, penalty, coef, _FOLD_TOLERANCE)
+            errors[-1] += np.sum((test_data - _predict(test_blocks, coef)) ** 2)
+        if len(errors) - 1 - np.argmin(errors) >= _PATIENCE:
+            break
+    return errors, converged
+
+
+def _empty_coef(blocks: np.ndarray, data: np.ndarray) -> np.ndarray:
+    return np.zeros((*blocks.shape[:2], data.shape[1]))
+
+
+def _predict(blocks: np.ndarray, coef: np.ndarray) -> np.ndarray:
+    support = coef.any(axis=(1, 2))
+    columns = blocks[support].reshape(-1, blocks.shape[2])
+    field: np.ndarray = columns.T @ coef[support].reshape(-1, coef.shape[2])
+    return field
+
+
+def _degrees_of_freedom(
+    blocks: np.ndarray, coef: np.ndarray, penalty: float
+) -> np.ndarray:
+    """Count one a block, and its other orientations as far as they are not shrunk.
+
+    This is Yuan and Lin's estimate; with one orientation it is the support size.
+    """
+    norms = np.linalg.norm(coef, axis=(1, 2))
+    extra_axes = blocks.any(axis=2).sum(axis=1) - 1
+    dofs: np.ndarray = (norms > 0) + extra_axes * norms / (norms + penalty)
+    return dofs

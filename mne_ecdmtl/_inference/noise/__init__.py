@@ -1,0 +1,1 @@
+"""Each window's noise: from a covariance alone, from the baseline or from trials."""

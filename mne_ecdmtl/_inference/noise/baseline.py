@@ -1,0 +1,135 @@
+"""The noise of an average, from its covariance and its pre-stimulus samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ..._solvers.dense import inverse_root
+from ..._types import Array
+from .inputs import MIN_BLOCKS, Band, Baseline, block_starts
+from .shrinkage import (
+    add_noisy_channels,
+    choose_weight,
+    fit_mixture,
+    scatter,
+    shrink,
+    surprise,
+    whiten_in_time,
+)
+from .window import WindowNoise
+
+_MAX_FOLDS = 5
+# A given covariance stands unless the baseline predicts itself this much better.
+_REAL_GAIN = 0.02
+# Slow noise drifts away from the baseline, whose mean was subtracted.
+_DRIFT = 3.0
+_POWER_DOF = 6
+_CORRECTED = 0.2
+# Recorded noise drifts and bursts, so its evidence has a heavier tail than theory's:
+# by this factor under a good covariance, and by more under one from few blocks.
+_DOUBT, _DOUBT_OF_A_BLOCK = 1.4, 4.0
+# A covariance that the baseline betters by this much, per entry, is as good as none.
+_USELESS = 0.2
+
+
+class _Learnt(NamedTuple):
+    whitener: Array | None
+    power: float  # of one whitened cosine
+    n_blocks: int
+    gain: float = 0  # of the smooth model over the covariance given
+
+
+class BaselineNoise:
+    """Learns the covariance between rows from blocks of noise outside the window."""
+
+    def __init__(
+        self,
+        data: Array,
+        baseline: Baseline,
+        trusted: bool,
+        parts: Array,
+        channels: Array,
+    ) -> None:
+        self._data, (self._baseline, self._block, self._worth) = data, baseline
+        self._trusted, self._parts, self._channels = trusted, parts, channels
+        self._doubt = _DOUBT if channels.size else 1.0
+        self._learnt: dict[tuple[Band, bytes], _Learnt | None] = {}
+
+    def __call__(self, window: slice, band: Band) -> WindowNoise | None:
+        """Whiten a window, or return None if nothing tells what its noise is."""
+        samples = self._data[:, window]
+        data = samples @ band.cosines(*samples.T.shape).T
+        learnt = self.learn(window, band)
+        if learnt is None:
+            return WindowNoise(data, doubt=self._doubt) if self._trusted else None
+        if learnt.whitener is not None:
+            data = learnt.whitener @ data
+        ratio, count = np.mean(data**2) / learnt.power / _DRIFT, learnt.n_blocks
+        learnt_share = min(learnt.gain / _USELESS, 1) if self._trusted else 1
+        doubt = self._doubt + learnt_share * _DOUBT_OF_A_BLOCK / (count * self._worth)
+        if learnt_share < 1:
+            return WindowNoise(data, learnt.whitener, doubt=doubt)
+        return WindowNoise(
+            data,
+            learnt.whitener,
+            doubt=doubt,
+            excess_log_p=stats.f.logsf(ratio, _POWER_DOF, _POWER_DOF * count / 2),
+        )
+
+    def learn(self, window: slice, band: Band) -> _Learnt | None:
+        """Fit the baseline, less the window; if too little is left, all the rest."""
+        outside = np.ones(len(self._baseline), bool)
+        outside[window] = False
+        starts = block_starts(self._baseline & outside, self._block)
+        if len(starts) < MIN_BLOCKS <= len(block_starts(self._baseline, self._block)):
+            starts = block_starts(outside, self._block)
+        key = band, starts.tobytes()
+        if key not in self._learnt:
+            self._learnt[key] = self._fit(starts, band)
+        return self._learnt[key]
+
+    def _fit(self, starts: Array, band: Band) -> _Learnt | None:
+        stretches = self._data[:, starts[:, None] + np.arange(self._block)]
+        blocks = stretches.swapaxes(0, 1) @ band.cosines(self._block, len(stretches)).T
+        if len(blocks) < MIN_BLOCKS or not blocks.any(axis=(1, 2)).all():
+            return None
+        in_time = whiten_in_time(blocks)
+        even = blocks @ in_time
+        whole = scatter(even)
+        smooth = fit_mixture(whole, self._parts)
+
+        def model(training: Array) -> tuple[Array, Array]:
+            observed, count = scatter(training), len(training) * training.shape[2]
+            return add_noisy_channels(smooth, observed, self._channels, count), observed
+
+        # Neighbouring samples are alike, so whole stretches are held out.
+        held = np.array_split(np.arange(len(even)), min(len(even), _MAX_FOLDS))
+        trainings = (_apart(blocks, each) @ in_time for each in held)
+        folds = [
+            (*model(training), scatter(even[each]))
+            for training, each in zip(trainings, held, strict=True)
+        ]
+        weight, left = choose_weight(folds)
+        as_given = np.mean([surprise(np.eye(len(smooth)), fold[2]) for fold in folds])
+        if self._trusted and as_given - left < _REAL_GAIN:
+            return _Learnt(None, float(np.mean(blocks**2)), len(blocks))
+        covariance = shrink(*model(even), weight)
+        powers = [
+            np.mean((inverse_root(shrink(*fold[:2], weight)) @ blocks[each]) ** 2)
+            for fold, each in zip(folds, held, strict=True)
+        ]
+        power, gain = float(np.mean(powers)), surprise(np.eye(len(smooth)), whole)
+        gain -= surprise(smooth, whole)
+        return _Learnt(inverse_root(covariance), power, len(blocks), gain)
+
+
+def _apart(blocks: Array, held: Array) -> Array:
+    """Return the other blocks, without what they give away of those held out.
+
+    After a baseline correction, the blocks' means add up to zero.
+    """
+    training, means = np.delete(blocks, held, axis=0), blocks[..., 0]
+    if np.sum(means.sum(axis=0) ** 2) < _CORRECTED * np.sum(means**2):
+        training[..., 0] -= training[..., 0].mean(axis=0)
+    return training

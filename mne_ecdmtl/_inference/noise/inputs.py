@@ -1,0 +1,74 @@
+"""A whitened response, and all that can tell its noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._types import Array
+
+MIN_TRIALS, MIN_BLOCKS = 4, 2
+_ROWS_A_COSINE = 5
+
+
+class Band(NamedTuple):
+    """The frequencies to test, in cycles a sample.
+
+    Filtered samples are nearly redundant. A few cosines hold what they have to say.
+    """
+
+    low: float
+    width: float
+    least: int  # the number of cosines in a short window
+
+    def cosines(self, n_times: int, n_rows: int) -> Array:
+        """Return orthonormal time courses, (n_cosines, n_times)."""
+        edge = int(2 * self.low * n_times)
+        # A short window leaks into the cosine below the band.
+        first = max(edge - 1, 0)
+        count = max(self.least, round(2 * self.width * n_times)) + edge - first
+        count = min(count, n_times, n_rows // _ROWS_A_COSINE)
+        first = min(first, n_times - count)
+        orders = np.arange(first, first + count)[:, None]
+        waves = np.cos(np.pi * orders * (np.arange(n_times) + 0.5) / n_times)
+        unit: Array = waves / np.linalg.norm(waves, axis=1, keepdims=True)
+        return unit
+
+
+class Baseline(NamedTuple):
+    """The samples that hold noise alone, and how to cut them."""
+
+    samples: Array  # a mask
+    block: int  # the length of a stretch
+    worth: float = 1  # of one such stretch; a short one tells less of slow noise
+
+
+class Trials(NamedTuple):
+    """Single trials, and the weights that sum them to the response."""
+
+    data: Array  # (n_trials, n_rows, n_times)
+    weights: Array  # the same for all trials of a condition
+
+
+class Response(NamedTuple):
+    """Whitened data, and all that can tell their noise."""
+
+    data: Array  # (n_rows, n_times)
+    windows: list[slice]
+    bands: list[Band]  # the usual one, then perhaps a wider one
+    baseline: Baseline
+    trusted: bool  # whether a covariance of the noise whitened the data
+    channels: Array | None = None  # (n_rows, n_channels), the whitener of a recording
+    trials: Trials | None = None  # on the rows that sources reach
+    blanks: Array | None = None  # (n, n_rows, n_times): averages with the signs mixed
+
+
+def block_starts(allowed: Array, length: int) -> Array:
+    """Spread blocks over each run of allowed samples; they overlap by under a third."""
+    edges = np.flatnonzero(np.diff(allowed, prepend=False, append=False))
+    runs = [
+        np.linspace(start, stop - length, int((stop - start) / length + 1 / 3))
+        for start, stop in edges.reshape(-1, 2)
+        if stop - start >= length
+    ]
+    starts: Array = np.rint(np.concatenate([[], *runs])).astype(int)
+    return starts

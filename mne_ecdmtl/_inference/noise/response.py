@@ -1,0 +1,71 @@
+"""The best model of its noise that a response allows."""
+
+import numpy as np
+
+from ..._types import Array
+from .baseline import BaselineNoise
+from .directions import balance_types, lost_directions, without
+from .inputs import Response
+from .trials import TrialNoise
+from .window import WindowNoise
+
+
+class Noise:
+    """Whitens windows by the trials, or else by the baseline and the covariance."""
+
+    def __init__(
+        self, response: Response, basis: Array, variances: Array, group_starts: Array
+    ) -> None:
+        self._response, self._corrected = response, False
+        self.data: Array = basis @ response.data
+        parts = _smooth_parts(basis, variances, group_starts)
+        self._basis, self._group_starts = basis, group_starts
+        self._lost = lost_directions(response.data, response.blanks, basis)
+        self._model: BaselineNoise | TrialNoise
+        if response.trials is None:
+            channels = (
+                basis[:, :0] if response.channels is None else basis @ response.channels
+            )
+            self._model = BaselineNoise(
+                self.data, response.baseline, response.trusted, parts, channels
+            )
+        else:
+            self._model = TrialNoise(response.trials, response.baseline.block, parts)
+            self.data = self._model.response
+
+    @property
+    def origin(self) -> str:
+        """Where the noise of the windows so far came from."""
+        if self._response.trials is not None:
+            return "trials"
+        if not self._response.trusted:
+            return "baseline"
+        return "covariance" + " corrected from the baseline" * self._corrected
+
+    def whiten(self, window: slice) -> list[WindowNoise]:
+        """Return the window in each band that has more cosines than the last."""
+        shape = window.stop - window.start, len(self.data)
+        bands = {len(x.cosines(*shape)): x for x in reversed(self._response.bands)}
+        noises = [self._model(window, bands[count]) for count in sorted(bands)]
+        known = [each for each in noises if each is not None]
+        self._corrected |= any(each.whitener is not None for each in known[:1])
+        return [without(self._balanced(x, window), self._lost) for x in known]
+
+    def _balanced(self, noise: WindowNoise, window: slice) -> WindowNoise:
+        """With no baseline, take the sensor types' levels from the window itself."""
+        if noise.whitener is not None or self._response.baseline.samples.any():
+            return noise
+        samples = self._response.data[:, window]
+        cosines = samples @ self._response.bands[0].cosines(*samples.T.shape).T
+        whitener = balance_types(cosines, self._basis, self._group_starts)
+        if whitener is None:
+            return noise
+        return noise._replace(data=whitener @ noise.data, whitener=whitener)
+
+
+def _smooth_parts(basis: Array, variances: Array, group_starts: Array) -> Array:
+    """Return covariances that add up to most noise: each sensor type's, the brain's."""
+    types = np.split(basis, group_starts[1:], axis=1)
+    brain = variances / variances.max()
+    parts = [each @ each.T for each in types] + [np.diag(brain), np.diag(brain**0.5)]
+    return np.array([part for part in parts if part.trace() > 1e-6])

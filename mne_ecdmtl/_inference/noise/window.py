@@ -1,0 +1,16 @@
+"""A window as a few cosines, and what is known of their noise."""
+
+from typing import NamedTuple
+
+from ..._types import Array
+
+
+class WindowNoise(NamedTuple):
+    """A window's cosines, made as white as what is known of the noise allows."""
+
+    data: Array  # (n_rows, n_cosines)
+    whitener: Array | None = None  # what the rows were multiplied by
+    known_rows: float = 0  # rows of noise, with unit covariance in time, seen elsewhere
+    doubt: float = 1  # how much heavier than in theory the tail of the evidence is
+    excess_log_p: float | None = None  # for more power than noise has
+    flips: Array | None = None  # draws of the null, (n_flips, n_rows, n_cosines)

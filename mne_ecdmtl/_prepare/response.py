@@ -1,0 +1,161 @@
+"""A whitened recording with all that can tell its noise, as plain arrays."""
+
+import mne
+import numpy as np
+
+from .._inference.noise.inputs import (
+    MIN_BLOCKS,
+    MIN_TRIALS,
+    Band,
+    Baseline,
+    Response,
+    Trials,
+    block_starts,
+)
+from .._types import Array
+from .trials import Recording
+
+# The band of most evoked responses, in Hz, and its cosines in a short window.
+_BAND, _LEAST_COSINES = 40.0, 4
+# The longest and the shortest stretch of noise, in seconds.
+_BLOCK, _LEAST_BLOCK = 0.05, 0.02
+# A stimulus artefact can start this many seconds early, once it is filtered.
+_GUARD = 0.002
+# The share of repeated epochs that does no harm.
+_MOST_COPIES = 0.1
+_N_BLANKS = 8
+_REMEDY = (
+    "Pass the epochs, a longer baseline, or a full covariance from "
+    "mne.compute_covariance."
+)
+
+DIAGONAL = (
+    "noise_cov is diagonal, and there are too few pre-stimulus samples to correct it. "
+    f"Brain noise is not diagonal, so the p-values do not hold. {_REMEDY}"
+)
+
+
+def make_response(
+    recording: Recording, data: Array, windows: list[slice], covariance: str
+) -> Response:
+    """Choose the bands and the noise, for a "full", "diagonal" or "none" covariance."""
+    evoked, sfreq = recording.evoked, recording.evoked.info["sfreq"]
+    # Padding is no noise.
+    baseline = _baseline(evoked) & data.any(axis=0)
+    block = _BLOCK * sfreq
+    if not has_trials(recording):
+        block = np.clip(baseline.sum() / 3, _LEAST_BLOCK * sfreq, block)
+    length = max(int(block), _LEAST_COSINES)
+    if not (_holds_noise(baseline, length) and _leave_noise(windows, data, length)):
+        baseline = np.zeros_like(baseline)
+    trusted = covariance == "full" or (covariance == "diagonal" and not baseline.any())
+    noise = Baseline(baseline, length, min(np.sqrt(block / sfreq / _BLOCK), 1))
+    return Response(data, windows, _bands(evoked.info), noise, trusted)
+
+
+def check_noise(recording: Recording, response: Response) -> None:
+    """Refuse a response whose noise nothing can tell."""
+    if response.trusted or response.baseline.samples.any() or has_trials(recording):
+        return
+    evoked, length = recording.evoked, response.baseline.block
+    if _holds_noise(_baseline(evoked) & response.data.any(axis=0), length):
+        raise ValueError(
+            "Without noise_cov, the noise comes from outside the window, and this one "
+            "leaves too few samples. Pass tmin=0 or a shorter window, the epochs, or "
+            "a covariance."
+        )
+    needed = 1e3 * (MIN_BLOCKS * length / evoked.info["sfreq"] + _GUARD)
+    before = evoked.times < 0
+    flat = before.any() and not response.data[:, before].any()
+    fault = "they are all zero" if flat else f"{before.sum()} are too few"
+    raise ValueError(
+        "Without noise_cov, the noise comes from the pre-stimulus samples, and "
+        f"{fault}: it takes {needed:.0f} ms of noise, or at least "
+        f"{MIN_TRIALS} trials with 2 of each condition. {_REMEDY}"
+    )
+
+
+def has_trials(recording: Recording) -> bool:
+    """Say whether there are trials enough to tell the noise."""
+    if recording.weights is None:
+        return False
+    counts = np.unique(recording.weights[recording.weights != 0], return_counts=True)[1]
+    return bool(counts.min() >= 2 and counts.sum() >= MIN_TRIALS)
+
+
+def project_trials(recording: Recording, rows: Array, matrix: Array) -> Trials | None:
+    """Multiply the channels in ``rows`` by a matrix, one trial at a time."""
+    if recording.trials is None or recording.weights is None:
+        return None
+    if not has_trials(recording):
+        return None
+    used = np.flatnonzero(recording.weights)
+    data = np.array([matrix @ recording.trials[index, rows] for index in used])
+    trials = Trials(data, recording.weights[used])
+    _check_distinct(trials)
+    return trials
+
+
+def blank_averages(recording: Recording, rows: Array, whitener: Array) -> Array | None:
+    """Return a few whitened averages in which the trials' signs cancel the response."""
+    if recording.trials is None or recording.weights is None:
+        return None
+    if not has_trials(recording):
+        return None
+    weights, rng = recording.weights, np.random.default_rng(0)
+    blanks = np.zeros((_N_BLANKS, *recording.evoked.data.shape))
+    for weight in np.unique(weights[weights != 0]):
+        members = np.flatnonzero(weights == weight)
+        signs = np.resize([1.0, -1.0], len(members))
+        signs = (signs - signs.mean()) / signs.std()
+        mixing = weight * rng.permuted(np.tile(signs, (_N_BLANKS, 1)), axis=1)
+        blanks += np.tensordot(mixing, recording.trials[members], 1)
+    whitened: Array = whitener @ blanks[:, rows]
+    return whitened
+
+
+def _check_distinct(trials: Trials) -> None:
+    """Refuse trials that are not separate draws of the noise."""
+    data, weights = trials
+    if all(np.ptp(data[weights == each], axis=0).max() == 0 for each in set(weights)):
+        raise ValueError(
+            "The epochs of each condition are all the same, so they tell nothing of "
+            "the noise. Pass their average, with a noise covariance."
+        )
+    powers = np.einsum("knt,knt->k", data, data)
+    if not all(np.median(powers[weights == each]) for each in set(weights)):
+        raise ValueError("Most epochs of a condition are all zeros. Drop those epochs.")
+    n_copies = np.count_nonzero(powers) - len(np.unique(powers[powers > 0]))
+    if n_copies > _MOST_COPIES * len(data):
+        raise ValueError(
+            f"{n_copies} of the {len(data)} epochs are copies of others, so their "
+            "noise would pass for a response. Pass each epoch once."
+        )
+
+
+def _holds_noise(samples: Array, block: int) -> bool:
+    return len(block_starts(samples, block)) >= MIN_BLOCKS
+
+
+def _leave_noise(windows: list[slice], data: Array, block: int) -> bool:
+    """Say whether each window has samples enough outside it to tell its noise."""
+    samples = np.arange(data.shape[1])
+    outsides = ((samples < each.start) | (samples >= each.stop) for each in windows)
+    return all(_holds_noise(outside, block) for outside in outsides)
+
+
+def _baseline(evoked: mne.Evoked) -> Array:
+    """Take the samples before the stimulus, or before the user's baseline ends."""
+    end = -_GUARD
+    if evoked.baseline is not None and evoked.baseline[1] is not None:
+        early = np.sum(evoked.times <= evoked.baseline[1]) / evoked.info["sfreq"]
+        end = min(end, evoked.baseline[1]) if early >= MIN_BLOCKS * _BLOCK else end
+    return np.asarray(evoked.times <= end)
+
+
+def _bands(info: mne.Info) -> list[Band]:
+    """Offer twice the usual band too, if the filters have left it."""
+    sfreq, low = info["sfreq"], info["highpass"] or 0.0
+    room = min(info["lowpass"] or np.inf, sfreq / 2) - low
+    factors = (1, 2) if room > 1.2 * _BAND else (1,)
+    return [Band(low / sfreq, k * _BAND / sfreq, k * _LEAST_COSINES) for k in factors]

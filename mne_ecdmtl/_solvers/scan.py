@@ -1,0 +1,93 @@
+"""Log Bayes factors of a source in each cluster, from 3 by 3 determinants.
+
+For whitened fields ``U``, orthonormal data ``Y`` and a power ``s``, the factor is
+``|I + s U U'|^((n - T) / 2) / |I + s U (I - Y Y') U'|^(n / 2)``.
+"""
+
+import numpy as np
+
+from .._types import Array
+from .compiled import kernel, outer_kernel
+
+# A power whose log factor is this far below the best adds nothing to the mean.
+_NEGLIGIBLE = 17.0
+
+
+def average_over_powers(
+    fields: Array, data: Array, n_rows: float, powers: Array
+) -> tuple[Array, Array]:
+    """Return each cluster's log mean factor, and the geometric mean of its power.
+
+    ``fields`` are (3, n_clusters, n), and ``data`` are (n, n_cosines).
+    """
+    log_factors, log_powers = np.empty((2, fields.shape[1]))
+    _average(
+        np.ascontiguousarray(fields, np.float32),
+        np.ascontiguousarray(data.T, np.float32),
+        float(n_rows),
+        np.array([powers, np.log(powers), powers]),
+        log_factors,
+        log_powers,
+    )
+    return log_factors, np.exp(log_powers)
+
+
+@outer_kernel
+def _average(
+    fields: Array,
+    data: Array,
+    n_rows: float,
+    grid: Array,
+    log_factors: Array,
+    mean_log_powers: Array,
+) -> None:
+    powers, log_powers, table = grid[0], grid[1], grid[2]
+    zero = np.float32(0)
+    for cluster in range(fields.shape[1]):
+        xx = yy = zz = yz = xz = xy = zero
+        for row in range(fields.shape[2]):
+            x, y = fields[0, cluster, row], fields[1, cluster, row]
+            z = fields[2, cluster, row]
+            xx, yy, zz = xx + x * x, yy + y * y, zz + z * z
+            yz, xz, xy = yz + y * z, xz + x * z, xy + x * y
+        a, b, c = np.float64(xx), np.float64(yy), np.float64(zz)
+        bc, ac, ab = np.float64(yz), np.float64(xz), np.float64(xy)
+        whole = _cubic(a, b, c, bc, ac, ab)
+        for cosine in range(len(data)):
+            x = y = z = zero
+            for row in range(fields.shape[2]):
+                x += fields[0, cluster, row] * data[cosine, row]
+                y += fields[1, cluster, row] * data[cosine, row]
+                z += fields[2, cluster, row] * data[cosine, row]
+            a, b, c = a - x * x, b - y * y, c - z * z
+            bc, ac, ab = bc - y * z, ac - x * z, ab - x * y
+        left = _cubic(a, b, c, bc, ac, ab)
+
+        best = -np.inf
+        for k in range(len(powers)):
+            s = powers[k]
+            volume = 1 + s * (whole[0] + s * (whole[1] + s * whole[2]))
+            ratio = volume / (1 + s * (left[0] + s * (left[1] + s * left[2])))
+            table[k] = n_rows / 2 * np.log(np.float32(ratio))
+            table[k] -= len(data) / 2 * np.log(np.float32(volume))
+            best = max(best, table[k])
+        total = weighted = 0.0
+        for k in range(len(powers)):
+            if table[k] > best - _NEGLIGIBLE:
+                weight = np.exp(np.float32(table[k] - best))
+                total, weighted = total + weight, weighted + weight * log_powers[k]
+        log_factors[cluster] = best + np.log(total / len(powers))
+        mean_log_powers[cluster] = weighted / total
+
+
+@kernel
+def _cubic(
+    a: float, b: float, c: float, bc: float, ac: float, ab: float
+) -> tuple[float, float, float]:
+    """Return what multiplies s, s² and s³ in ``det(I + s G)``, from G's entries."""
+    minor = b * c - bc * bc
+    return (
+        max(a + b + c, 0.0),
+        max(minor + a * (b + c) - ab * ab - ac * ac, 0.0),
+        max(a * minor + 2 * ab * ac * bc - b * ac * ac - c * ab * ab, 0.0),
+    )

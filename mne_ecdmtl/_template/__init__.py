@@ -1,1 +1,0 @@
-"""The parts of the template head: anatomy, sensors, sources and noise."""

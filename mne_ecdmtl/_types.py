@@ -1,0 +1,51 @@
+"""The types of the arguments that several public functions share."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeAlias, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[Any]
+Adjacency: TypeAlias = sparse.sparray | sparse.spmatrix | Array | None
+Contrast: TypeAlias = Mapping[str, float] | None
+Delta: TypeAlias = float | Literal["auto"]
+Loose: TypeAlias = float | str | dict[str, float]
+PathLike: TypeAlias = str | os.PathLike[str]
+Picks: TypeAlias = str | Sequence[str] | Sequence[int] | Array | slice | None
+Rank: TypeAlias = Literal["info", "full"] | dict[str, int] | None
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+Verbose: TypeAlias = bool | str | int | None
+
+
+class ApplyOptions(TypedDict, total=False):
+    """The keywords that need data, for the overloads of functions that take them."""
+
+    tmin: float | None
+    tmax: float | None
+    window: float | None
+    step: float | None
+    delta: Delta
+    noise_model: str
+    gamma_min: float
+    n_jobs: int | None
+    verbose: Verbose
+
+
+class Options(ApplyOptions, total=False):
+    """All keywords of ``apply_ecdmtl`` but ``return_result``."""
+
+    contrast: Contrast
+    picks: Picks
+    rank: Rank
+    loose: Loose
+    adjacency: Adjacency
+    n_clusters: int | str | None
+    n_bootstraps: int | str
+    subsample: float
+    scores: str
+    score_penalty: float | str
+    solver: str
+    rng: Seed

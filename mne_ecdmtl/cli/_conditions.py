@@ -1,0 +1,150 @@
+"""Find the condition or the contrast that the user typed among those of a file."""
+
+import html
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import mne
+
+from .._types import Contrast
+
+_ESCAPE = re.compile(r"&#\d+;")
+
+
+@dataclass(frozen=True)
+class Response:
+    """What is to be tested: the arguments of ``apply_ecdmtl``, and their wording."""
+
+    data: mne.Evoked | mne.BaseEpochs
+    contrast: Contrast
+    description: str
+
+
+def from_averages(
+    evokeds: list[mne.Evoked], condition: str | None, contrast: Sequence[str] | None
+) -> Response:
+    """Choose an average, or add several up with weights."""
+    averages = {
+        str(index): evoked
+        for index, evoked in enumerate(evokeds)
+        # A file of standard errors only is refused later, with the reason.
+        if evoked.kind == "average" or len(evokeds) == 1
+    }
+    for evoked in averages.values():
+        evoked.comment = _as_typed(evoked.comment or "")
+    names = {number: evoked.comment for number, evoked in averages.items()}
+    if contrast is None:
+        number = _find_average(names, condition)
+        evoked = averages[number]
+        facts = f"average number {number}, nave {evoked.nave:g}"
+        return Response(evoked, None, f"{evoked.comment!r} ({facts})")
+    terms = _terms(contrast, names.values())
+    weights = _distinct([(_find_average(names, name), x) for name, x in terms])
+    evoked = mne.combine_evoked([averages[x] for x in weights], list(weights.values()))
+    evoked.comment = _formula([(names[x], weight) for x, weight in weights.items()])
+    facts = f"average numbers {', '.join(weights)}"
+    return Response(evoked, None, f"{evoked.comment} ({facts})")
+
+
+def from_epochs(
+    epochs: mne.BaseEpochs, condition: str | None, contrast: Sequence[str] | None
+) -> Response:
+    """Choose the trials of a condition or a contrast; by default all of them."""
+    epochs.event_id = {_as_typed(name): code for name, code in epochs.event_id.items()}
+    if contrast is not None:
+        terms = _terms(contrast, epochs.event_id)
+        counts = ", ".join(str(len(_find_trials(epochs, name))) for name, _ in terms)
+        description = f"{_formula(terms)} (trials: {counts})"
+        return Response(epochs, _distinct(terms), description)
+    if condition is not None:
+        epochs = _find_trials(epochs, _as_typed(condition))
+    names = ", ".join(map(repr, epochs.event_id))
+    return Response(epochs, None, f"{names} (trials: {len(epochs)})")
+
+
+def _as_typed(name: str) -> str:
+    """Restore what FIF's Latin-1 lacks, and compose accents."""
+    # MNE writes such characters as "&#24038;", and other programs in UTF-8.
+    with suppress(UnicodeError):
+        name = name.encode("latin-1").decode("utf-8")
+    return unicodedata.normalize(
+        "NFC", _ESCAPE.sub(lambda x: html.unescape(x[0]), name)
+    )
+
+
+def _find_average(names: dict[str, str], condition: str | None) -> str:
+    """Return the number of the average with this name, or else with this number."""
+    condition = None if condition is None else _as_typed(condition)
+    named = [number for number, name in names.items() if condition in (None, name)]
+    if len(named) != 1 and condition not in names:
+        problem = (
+            "The file holds several responses"
+            if condition is None
+            else f"{len(named) or 'No'} responses are called {condition!r}"
+        )
+        choices = ", ".join(f"{number} {name!r}" for number, name in names.items())
+        raise ValueError(f"{problem}. Give --condition a number or a name: {choices}.")
+    chosen = named[0] if len(named) == 1 else str(condition)
+    if condition in names and {condition, *named} != {chosen}:
+        warnings.warn(
+            f"{condition!r} is both a name and a number in this file. Using number "
+            f"{chosen}, which is called {names[chosen]!r}; a name that one average "
+            "alone has comes first.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return chosen
+
+
+def _find_trials(epochs: mne.BaseEpochs, name: str) -> mne.BaseEpochs:
+    # Checked here, since MNE would run any other text as a query of the metadata.
+    known = mne.event.match_event_names(epochs.event_id, [name], on_missing="ignore")
+    if known and len(trials := epochs[name]):
+        return trials
+    present = [x for x, code in epochs.event_id.items() if code in epochs.events[:, 2]]
+    raise ValueError(
+        f"No trials are called {name!r}. Give one of these names, or a tag between "
+        f"their slashes: {', '.join(map(repr, present))}."
+    )
+
+
+def _terms(words: Sequence[str], names: Collection[str]) -> list[tuple[str, float]]:
+    """Read ``A B`` as A minus B, and ``A=1 B=-1`` as weights."""
+    words = [_as_typed(word) for word in words]
+    # A name may itself look like a weight, as "load=2" does.
+    if len(words) == 2 and all(word in names or "=" not in word for word in words):
+        return list(zip(words, (1.0, -1.0), strict=True))
+    return [_weighted(word) for word in words]
+
+
+def _weighted(word: str) -> tuple[str, float]:
+    name, _, number = word.rpartition("=")
+    try:
+        weight = float(number)
+    except ValueError:
+        weight = math.nan
+    if not (name and weight and math.isfinite(weight)):
+        raise ValueError(
+            "--contrast takes two names, for the first minus the second, or a weight "
+            f"other than 0 for each name, as in faces=1 cars=-1; got {word!r}."
+        )
+    return name, weight
+
+
+def _distinct(terms: list[tuple[str, float]]) -> dict[str, float]:
+    if len(dict(terms)) < len(terms):
+        raise ValueError("--contrast has the same condition twice. Name each once.")
+    return dict(terms)
+
+
+def _formula(terms: list[tuple[str, float]]) -> str:
+    parts = []
+    for name, weight in terms:
+        factor = "" if abs(weight) == 1 else f"{abs(weight):g} * "
+        parts.append(f"{'-' if weight < 0 else '+'} {factor}{name}")
+    return " ".join(parts).removeprefix("+ ")

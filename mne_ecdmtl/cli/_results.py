@@ -1,0 +1,98 @@
+"""Print a result, and write the files that the user asked for."""
+
+from argparse import Namespace
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import mne
+
+from .._storage import check_output, writing
+from ..result._levels import check_alpha, format_delta
+from ..result._result import ECDMTLResult
+from ._console import say, show
+
+TEMPLATE = "the template; trust positions to about 2 cm beyond delta"
+
+
+def check_destinations(args: Namespace) -> None:
+    """Refuse a level or an output that :func:`deliver` could not use."""
+    check_alpha(args.alpha)
+    outputs = {
+        "--out": (args.out, (".h5", ".hdf5")),
+        "--foci": (args.foci, (".csv",)),
+        "--csv": (args.csv, (".csv",)),
+        "--report": (args.report, (".html", ".htm")),
+    }
+    check_outputs(outputs, args.overwrite)
+    # A montage is the one input that can have an output's ending.
+    for path in filter(None, (args.foci, args.csv)):
+        if (
+            args.montage
+            and path.expanduser().resolve() == Path(args.montage).expanduser().resolve()
+        ):
+            raise ValueError(f"{path} is the montage. Give the table another name.")
+
+
+def check_outputs(
+    outputs: Mapping[str, tuple[Path | None, tuple[str, ...]]], overwrite: bool
+) -> None:
+    """Check each option's path and ending.
+
+    No ending is that of a recording, so that no output can replace one.
+    """
+    taken: dict[Path, str] = {}
+    for option, (path, endings) in outputs.items():
+        if path is None:
+            continue
+        if path.suffix not in endings:
+            raise ValueError(
+                f"{option} must end in {' or '.join(endings)}, got {path}. Rename it."
+            )
+        other = taken.setdefault(path.expanduser().resolve(), option)
+        if other != option:
+            raise ValueError(f"{other} and {option} are both {path}. Rename one.")
+        try:
+            check_output(path, overwrite)
+        except FileExistsError:
+            raise FileExistsError(
+                f"{path} exists. Pass --overwrite to replace it, or another {option}."
+            ) from None
+
+
+def deliver(
+    args: Namespace,
+    result: ECDMTLResult,
+    heading: str,
+    subjects_dir: Path | None,
+    title: str,
+    fill_report: Callable[..., object],
+) -> None:
+    """Print and save; ``title`` and ``fill_report`` are for the report."""
+    # Saved first: whatever fails below, the computation is not lost.
+    if args.out is not None:
+        result.save(args.out, args.overwrite)
+        say(f"Wrote {args.out}")
+    show(heading)
+    show(describe(result, args.alpha, subjects_dir))
+    for path, table in (args.foci, result.foci), (args.csv, result.regions):
+        if path is not None:
+            table(args.alpha, subjects_dir=subjects_dir).save(path, args.overwrite)
+            say(f"Wrote {path}")
+    if args.report is not None:
+        report = mne.Report(title=title)
+        fill_report(report, result, alpha=args.alpha, subjects_dir=subjects_dir)
+        with writing(args.report, args.overwrite) as draft:
+            report.save(draft, open_browser=False)
+        say(f"Wrote {args.report}")
+
+
+def describe(result: ECDMTLResult, alpha: float, subjects_dir: Path | None) -> str:
+    """Word the noise model, the tolerance, the foci and the map's regions."""
+    delta = format_delta(result.delta, result.delta_along, result.geometry.kind)
+    facts = f"Noise: {result.diagnostics['noise']}\nDelta: {delta}"
+    regions = result.regions(alpha, subjects_dir=subjects_dir)
+    if not result.has_foci:
+        return f"{facts}\n\n{regions}"
+    foci = result.foci(alpha, subjects_dir=subjects_dir)
+    regions.notes = [note for note in regions.notes if note not in foci.notes]
+    return "\n\n".join([facts, str(foci), *([str(regions)] if regions else [])])

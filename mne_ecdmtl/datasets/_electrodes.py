@@ -1,0 +1,164 @@
+"""Where a user's electrodes lie on the template's scalp."""
+
+import warnings
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+
+from .._types import Array
+from ._fit import (
+    Landmarks,
+    affine,
+    fit_to_scalp,
+    height_above_scalp,
+    measured_fiducials,
+    move,
+)
+from ._geometry import standard_sites
+from ._points import FEWEST, ROUND, has_position, on_a_sphere, positions, sphere_center
+from ._scalp import CENTER, scalp_points
+
+_DENSEST_CAP = 257
+_FAR_FROM_SCALP, _FAR_FROM_SITE, _ANOTHER_SITE = 0.008, 0.02, 0.035
+_POLES = {
+    "Cz": (0, 0, 1),
+    "Fpz": (0, 1, 0),
+    "Oz": (0, -1, 0),
+    "T7": (-1, 0, 0),
+    "T8": (1, 0, 0),
+}
+_SET_MONTAGE = (
+    "Set a montage that fits the cap (set_montage, or --montage in the command)"
+)
+
+
+def named_sites(info: mne.Info) -> Array:
+    """Return the 10-05 sites that the electrodes are named after, NaN for the rest."""
+    sites = standard_sites(info.ch_names)
+    # In a cap numbered A1 to D32, "C3" is not the site of that name.
+    if np.isnan(sites[:, 0]).mean() > 0.5:
+        sites[:] = np.nan
+    return sites
+
+
+def place_electrodes(info: mne.Info) -> Array:
+    """Return points of the scalp, in the MRI frame, for an info of electrodes."""
+    sites, located = named_sites(info), has_position(info)
+    named = np.isfinite(sites[:, 0])
+    if not np.all(located | named):
+        raise ValueError(
+            f"The EEG channels {_some(info, ~(located | named))} have no position, "
+            f"and no name of a 10-05 cap. {_SET_MONTAGE}, or, if they are not on the "
+            "scalp, change their type (set_channel_types) or mark them as bad."
+        )
+    if located.sum() >= FEWEST or not named.all():
+        cap = mne.pick_info(info, np.flatnonzero(located))
+        sites[located] = _fit_cap(cap, sites[located])
+    return scalp_points(sites - CENTER)[0]
+
+
+def _fit_cap(info: mne.Info, sites: Array) -> Array:
+    """Carry the positions to the template, by the best landmarks that there are."""
+    points, named = positions(info), np.isfinite(sites[:, 0])
+    _check_spread(points)
+    drawn = on_a_sphere(points)
+    if drawn:
+        points = _unit_sphere(points)
+    landmarks: Landmarks | None
+    if named.sum() >= FEWEST:
+        landmarks = Landmarks(points[named], sites[named])
+    elif drawn:
+        landmarks = Landmarks(np.array([*_POLES.values()]), standard_sites([*_POLES]))
+    else:
+        landmarks = measured_fiducials(info)
+    start = _match_spheres(points) if landmarks is None else landmarks.align()
+    fitted = move(fit_to_scalp(start, points, landmarks, stretch=True), points)
+    gaps = np.linalg.norm(scalp_points(fitted - CENTER)[0] - sites, axis=1)
+    _check_names(info, gaps)
+    _check_shape(info, fitted)
+    if drawn:
+        # A drawing says no more about an electrode than its name does.
+        return np.where((gaps < _FAR_FROM_SITE)[:, None], sites, fitted)
+    return fitted
+
+
+def _unit_sphere(points: Array) -> Array:
+    """Redraw a layout on the unit sphere, with Fpz, T7 and Oz on the equator."""
+    center = sphere_center(points)
+    x, y, z = (points - center).T
+    polar, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+    # Some layouts have the ears on the equator, and that ring at 72 degrees. They are
+    # centred on the head frame's origin, and have nothing below it. Only the densest
+    # has electrodes at the nasion: in any other cap, that is Fpz or its neighbours.
+    upper_half = max(abs(center[2]), -points[:, 2].min()) < ROUND * np.ptp(x)
+    at_the_front = (y > 0.9 * np.ptp(x) / 2) & (polar > np.radians(85))
+    if upper_half and (len(points) > _DENSEST_CAP or not at_the_front.any()):
+        polar *= 90 / 72
+    ring = np.sin(polar)
+    return np.column_stack(
+        [ring * np.cos(azimuth), ring * np.sin(azimuth), np.cos(polar)]
+    )
+
+
+def _match_spheres(points: Array) -> Array:
+    """Return the map that centres and sizes a cap whose axes are the head frame's."""
+    center = sphere_center(points)
+    scalp, _ = scalp_points(points - center)
+    size = np.linalg.norm(scalp - CENTER) / np.linalg.norm(points - center)
+    return affine(size * np.eye(3), center, CENTER)
+
+
+def _check_spread(points: Array) -> None:
+    if len(points) < FEWEST:
+        raise ValueError(
+            f"{len(points)} EEG positions are too few to fit to the template's scalp. "
+            f"Give at least {FEWEST}, or name the channels after their 10-05 sites."
+        )
+    extents = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    if extents[2] <= 1e-3 * extents[0]:
+        raise ValueError(
+            f"The EEG positions lie in one plane, not on a head. {_SET_MONTAGE}."
+        )
+
+
+def _check_names(info: mne.Info, gaps: Array) -> None:
+    """Compare positions with names; ``gaps`` is NaN where a name says nothing."""
+    astray = gaps > _ANOTHER_SITE
+    if not astray.any():
+        return
+    problem = (
+        f"The positions of {_some(info, astray)} are up to "
+        f"{1000 * np.nanmax(gaps):.0f} mm from the 10-05 sites of those names"
+    )
+    if astray.sum() > np.isfinite(gaps).sum() / 4:
+        raise ValueError(
+            f"{problem}: they may be mirrored, or in another order. {_SET_MONTAGE}."
+        )
+    _warn(f"{problem}. The positions are used; check them, or mark them as bad.")
+
+
+def _check_shape(info: mne.Info, fitted: Array) -> None:
+    heights = np.abs(height_above_scalp(fitted))
+    if np.median(heights) > _FAR_FROM_SCALP:
+        raise ValueError(
+            "The EEG positions do not have the shape of a head: at best, half are "
+            f"{1000 * np.median(heights):.0f} mm or more off the template's scalp. "
+            f"{_SET_MONTAGE}."
+        )
+    if heights.max() > _ANOTHER_SITE:
+        _warn(
+            f"The positions of {_some(info, heights > _ANOTHER_SITE)} are up to "
+            f"{1000 * heights.max():.0f} mm off the scalp, and were moved onto it. "
+            "Check them, or mark them as bad."
+        )
+
+
+def _some(info: mne.Info, chosen: Array) -> str:
+    names: Sequence[str] = np.array(info.ch_names)[chosen].tolist()
+    rest = f" and {len(names) - 5} more" if len(names) > 5 else ""
+    return ", ".join(map(repr, names[:5])) + rest
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=2)

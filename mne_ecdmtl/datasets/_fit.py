@@ -1,0 +1,114 @@
+"""Fit points measured on someone's head to the template's scalp."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from scipy.optimize import least_squares
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from .._types import Array
+from ._scalp import CENTER, FSAVERAGE, read_scalp
+
+# How far each kind of evidence is expected to be off, in metres, radians and ratios.
+_OFF_SCALP, _OFF_LANDMARK = 0.004, 0.005
+_SHIFT, _TURN, _SIZE, _STRETCH = 0.02, 0.1, 0.1, 0.05
+# Neighbours on the scalp err together: more points than this add no evidence.
+_INDEPENDENT_POINTS = 30
+
+
+@dataclass(frozen=True)
+class Landmarks:
+    """Points of a head, and the same points on the template, in its MRI frame."""
+
+    measured: Array
+    template: Array
+
+    def align(self) -> Array:
+        """Return the rotation, shift and change of size that match them best."""
+        source, target = (x - x.mean(axis=0) for x in (self.measured, self.template))
+        size = np.linalg.norm(target) / np.linalg.norm(source)
+        linear = size * Rotation.align_vectors(target, source)[0].as_matrix()
+        return affine(linear, self.measured.mean(axis=0), self.template.mean(axis=0))
+
+
+def affine(linear: Array, source: Array, target: Array) -> Array:
+    """Return the 4 x 4 matrix with this linear part that takes source to target."""
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = linear, target - linear @ source
+    return matrix
+
+
+def move(matrix: Array, points: Array) -> Array:
+    """Apply a 4 x 4 matrix to points."""
+    return np.asarray(points @ matrix[:3, :3].T + matrix[:3, 3])
+
+
+def digitised(info: mne.Info, kind: int) -> Array:
+    """Return the digitised points of a kind, in the order of their numbers."""
+    points = [
+        point
+        for point in info["dig"] or []
+        if point["kind"] == kind
+        and point["coord_frame"] == FIFF.FIFFV_COORD_HEAD
+        and np.isfinite(point["r"]).all()
+    ]
+    points.sort(key=lambda point: point["ident"])
+    return np.array([point["r"] for point in points], float).reshape(-1, 3)
+
+
+def template_fiducials() -> Array:
+    """Return fsaverage's left ear, nasion and right ear, in the MRI frame."""
+    points, _ = mne.io.read_fiducials(FSAVERAGE / "fsaverage-fiducials.fif")
+    return np.array([x["r"] for x in sorted(points, key=lambda x: x["ident"])])
+
+
+def measured_fiducials(info: mne.Info) -> Landmarks | None:
+    """Return the ears and the nasion, if they were measured."""
+    points = digitised(info, FIFF.FIFFV_POINT_CARDINAL)
+    if len(points) != 3:
+        return None
+    # MNE gives a montage that has none three points equally far from the origin.
+    reach = np.linalg.norm(points, axis=1)
+    if np.ptp(reach) <= 1e-5 * reach.max():
+        return None
+    return Landmarks(points, template_fiducials())
+
+
+def height_above_scalp(points: Array) -> Array:
+    """Return how far points of the MRI frame are outside the scalp."""
+    scalp = read_scalp()
+    _, nearest = KDTree(scalp["rr"]).query(points)
+    offsets = points - scalp["rr"][nearest]
+    return np.asarray(np.sum(offsets * scalp["nn"][nearest], axis=1))
+
+
+def fit_to_scalp(
+    start: Array, points: Array, landmarks: Landmarks | None, *, stretch: bool
+) -> Array:
+    """Refine a 4 x 4 map to the MRI frame, so that the points lie on the scalp.
+
+    It may shift, turn and resize the head and, with ``stretch``, change its
+    proportions. Stray points count for little.
+    """
+    spread = np.repeat([_SHIFT, _TURN, _SIZE, _STRETCH], [3, 3, 1, 3])
+    weight = np.sqrt(min(1, _INDEPENDENT_POINTS / max(len(points), 1)))
+
+    def matrix(steps: Array) -> Array:
+        shift, turn, size, axes = np.split(steps * spread, [3, 6, 7])
+        scaling = np.diag(np.exp(size + stretch * axes))
+        linear = scaling @ Rotation.from_rotvec(turn).as_matrix()
+        return np.asarray(affine(linear, CENTER, CENTER + shift) @ start)
+
+    def errors(steps: Array) -> Array:
+        to_mri = matrix(steps)
+        heights = height_above_scalp(move(to_mri, points))
+        terms = [steps, weight * np.arcsinh(heights / _OFF_SCALP)]
+        if landmarks is not None:
+            gaps = move(to_mri, landmarks.measured) - landmarks.template
+            terms.append(np.arcsinh(gaps.ravel() / _OFF_LANDMARK))
+        return np.concatenate(terms)
+
+    return matrix(least_squares(errors, np.zeros(len(spread)), ftol=1e-4).x)

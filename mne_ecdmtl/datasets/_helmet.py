@@ -1,0 +1,64 @@
+"""Where the template sits among a user's MEG sensors, and how large it is."""
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from .._types import Array
+from ._fit import digitised, fit_to_scalp, height_above_scalp, measured_fiducials, move
+from ._points import has_position, on_a_sphere, positions
+from ._scalp import head_to_mri
+
+# From a newborn's head to the largest adult's, relative to the template.
+_SMALLEST, _LARGEST = 0.5, 1.3
+_DEEPEST, _FARTHEST = 0.008, 0.08
+_REMEDY = (
+    "Set info['dev_head_t'] to the head position of the recording, which an "
+    "empty-room recording or a grand average may lack."
+)
+
+
+def place_head(info: mne.Info) -> Array:
+    """Return the rotation, shift and change of size from the head to the MRI frame."""
+    fiducials = measured_fiducials(info)
+    electrodes = digitised(info, FIFF.FIFFV_POINT_EEG)
+    electrodes = electrodes[electrodes.any(axis=1)]
+    # A drawn montage replaces the digitisation, and says nothing about this head.
+    if fiducials is None or on_a_sphere(electrodes):
+        return np.array(head_to_mri()["trans"])
+    points = np.vstack([electrodes, digitised(info, FIFF.FIFFV_POINT_EXTRA)])
+    to_mri = fit_to_scalp(fiducials.align(), points, fiducials, stretch=False)
+    if not _SMALLEST < head_size(to_mri) < _LARGEST:
+        raise ValueError(
+            f"The digitised head is {head_size(to_mri):.3g} times as large as the "
+            "template. Give the points of info['dig'] in metres."
+        )
+    return to_mri
+
+
+def head_size(to_mri: Array) -> float:
+    """Return the size of the head, relative to the template."""
+    return float(np.linalg.det(to_mri[:3, :3]) ** (-1 / 3))
+
+
+def check_helmet(info: mne.Info, to_mri: Array) -> None:
+    """Refuse an info of MEG sensors that do not surround the head."""
+    if not has_position(info).all():
+        raise ValueError(
+            f"{np.sum(~has_position(info))} MEG channels have no position. Pass the "
+            "info of the recording, or mark them as bad."
+        )
+    if info["dev_head_t"] is None:
+        raise ValueError(f"The MEG sensors have no head position. {_REMEDY}")
+    sensors = move(to_mri @ info["dev_head_t"]["trans"], positions(info))
+    heights = head_size(to_mri) * height_above_scalp(sensors)
+    if heights.min() < -_DEEPEST:
+        raise ValueError(
+            f"With this head position, MEG sensors are up to "
+            f"{-1000 * heights.min():.0f} mm inside the template's scalp. {_REMEDY}"
+        )
+    if heights.min() > _FARTHEST:
+        raise ValueError(
+            f"With this head position, no MEG sensor is within "
+            f"{1000 * heights.min():.0f} mm of the template's scalp. {_REMEDY}"
+        )

@@ -1,0 +1,148 @@
+"""A FreeSurfer-style subject, written from the anatomy that nilearn bundles."""
+
+import atexit
+import os
+import shutil
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+from nibabel.freesurfer.io import write_geometry, write_morph_data
+from nilearn.datasets import load_fsaverage, load_fsaverage_data, load_mni152_template
+from nilearn.image import resample_img
+
+from .._types import PathLike
+from ._scalp import FSAVERAGE
+
+# Not "fsaverage", of which MNE assumes the full mesh, nor "fsaverage5", which
+# FreeSurfer puts in its users' subjects directories.
+SUBJECT = "fsaverage5_ecdmtl"
+
+_HEMISPHERES = {"lh": "left", "rh": "right"}
+_MESHES = {
+    "white": "white_matter",
+    "pial": "pial",
+    "inflated": "inflated",
+    "sphere": "sphere",
+    "sphere.reg": "sphere",
+}
+_MRI = "mri/T1.mgz"
+_TALAIRACH = "mri/transforms/talairach.xfm"
+_SCALP = f"bem/{SUBJECT}-head.fif"
+_FILES = (
+    *(f"surf/{hemi}.{name}" for hemi in _HEMISPHERES for name in (*_MESHES, "curv")),
+    _MRI,
+    _TALAIRACH,
+    _SCALP,
+)
+_VOXEL_MM = 2.0
+_MRI_SHAPE = (96, 96, 120)
+_IDENTITY_XFM = """MNI Transform File
+
+Transform_Type = Linear;
+Linear_Transform =
+1 0 0 0
+0 1 0 0
+0 0 1 0;
+"""
+
+
+def prepare_subjects_dir(subjects_dir: PathLike | None) -> Path:
+    """Return a folder with the subject: this one, the cache, or a temporary one."""
+    if subjects_dir is not None:
+        folder = Path(subjects_dir).expanduser().absolute()
+        ensure_subject(folder)
+        return folder
+    try:
+        return prepare_subjects_dir(_cache_folder())
+    except FileExistsError:
+        raise
+    # A RuntimeError says that the user has no home folder.
+    except (OSError, RuntimeError):
+        return prepare_subjects_dir(_temporary_folder())
+
+
+def _cache_folder() -> Path:
+    root = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    # The XDG specification has empty and relative values ignored.
+    if not root.is_absolute():
+        root = Path.home() / ".cache"
+    return root / "mne-ecdmtl" / "subjects"
+
+
+@cache
+def _temporary_folder() -> str:
+    """Return a folder that lasts as long as the process."""
+    folder = tempfile.mkdtemp(prefix="mne-ecdmtl-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def ensure_subject(subjects_dir: Path) -> None:
+    """Write the subject unless it is there; an existing folder is never changed."""
+    folder = subjects_dir / SUBJECT
+    if not folder.exists():
+        try:
+            _publish(folder)
+        except OSError as error:
+            raise OSError(
+                f"Cannot write the template subject in {subjects_dir} ({error}). "
+                "Pass a writable folder as subjects_dir."
+            ) from error
+    missing = [name for name in _FILES if not (folder / name).is_file()]
+    if missing:
+        raise FileExistsError(
+            f"{folder} exists but is not the template subject: it lacks "
+            f"{missing[0]}. Move it away, or pass another subjects_dir."
+        )
+
+
+def _publish(folder: Path) -> None:
+    """Write beside the folder and rename, so that nobody sees half a subject."""
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".", dir=folder.parent) as scratch:
+        draft = Path(scratch) / folder.name
+        _write_subject(draft)
+        try:
+            draft.rename(folder)
+        except OSError:
+            # Losing a race is fine: the winner wrote the same files.
+            if not folder.is_dir():
+                raise
+
+
+def _write_subject(folder: Path) -> None:
+    for name in _FILES:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    _write_surfaces(folder / "surf")
+    nib.save(_template_mri(), folder / _MRI)
+    # fsaverage's coordinates are MNI coordinates.
+    (folder / _TALAIRACH).write_text(_IDENTITY_XFM)
+    (folder / _SCALP).write_bytes((FSAVERAGE / "fsaverage-head.fif").read_bytes())
+
+
+def _write_surfaces(folder: Path) -> None:
+    meshes = load_fsaverage("fsaverage5")
+    curvature = load_fsaverage_data("fsaverage5", data_type="curvature").data
+    for hemi, side in _HEMISPHERES.items():
+        write_morph_data(folder / f"{hemi}.curv", curvature.parts[side])  # type: ignore[no-untyped-call]
+        for name, key in _MESHES.items():
+            mesh = meshes[key].parts[side]
+            write_geometry(  # type: ignore[no-untyped-call]
+                folder / f"{hemi}.{name}", mesh.coordinates, mesh.faces, SUBJECT
+            )
+
+
+def _template_mri() -> nib.MGHImage:
+    """Put the MNI152 brain on a centred grid, where surface and scanner RAS agree."""
+    left_inferior_anterior = np.array([[-1, 0, 0], [0, 0, 1], [0, -1, 0]])
+    axes = _VOXEL_MM * left_inferior_anterior
+    affine = nib.affines.from_matvec(axes, -axes @ _MRI_SHAPE / 2)  # type: ignore[no-untyped-call]
+    image = resample_img(
+        load_mni152_template(), affine, _MRI_SHAPE, interpolation="nearest"
+    )
+    data = image.get_fdata()
+    grey = np.round(255 * data / data.max()).astype(np.uint8)
+    return nib.MGHImage(grey, affine)  # type: ignore[no-untyped-call]

@@ -1,0 +1,183 @@
+"""Each person's evidence, through joblib, with a shared forward's work done once."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from joblib import parallel_config
+
+from .._inference.adaptive.ensemble import Ensemble, Layout
+from .._inference.adaptive.procedure import infer
+from .._inference.design import Design
+from .._inference.parallel import start_workers
+from .._inference.validity import check_fits, check_offset
+from .._prepare.orientation import leaning_gain
+from .._prepare.sensors import Sensors
+from ..inverse._making import prepare_operator
+from ..inverse._request import Request, first_request
+from ._options import Method
+from ._people import Inputs, Person, naming
+from ._records import Evidence, Plan, Timing, sensors_key
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What all people share."""
+
+    method: Method
+    timing: Timing
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    """A forward, with the operator of one of the people who have it."""
+
+    setup: Setup
+    forward: mne.Forward
+    operator: dict[str, Any]
+    sensors: str
+
+
+def weigh_people(
+    people: Sequence[Person],
+    wanted: Sequence[int],
+    plan: Plan,
+    method: Method,
+    n_jobs: int | None,
+) -> Iterator[tuple[int, Evidence]]:
+    """Yield the index and the evidence of each wanted person, once it is known."""
+    counts = Counter(each.head for each in plan.people)
+    batches: dict[str | None, list[int]] = {}
+    for index in wanted:
+        own = plan.people[index].head
+        batches.setdefault(own if counts[own] > 1 else None, []).append(index)
+    setup = Setup(method, plan.timing)
+    if alone := batches.pop(None, None):
+        with start_workers(setup, n_jobs, "People", len(alone), False) as workers:
+            weighed = workers.map(weigh_alone, ((people[index],) for index in alone))
+            yield from zip(alone, weighed, strict=True)
+    for key, batch in batches.items():
+        head = make_head(setup, people[_most_typical(plan, key)])
+        # The forward travels with the head, and not again with each person.
+        tasks = ((people[index].name, people[index].inputs) for index in batch)
+        with start_workers(head, n_jobs, "People", len(batch), False) as workers:
+            yield from zip(batch, workers.map(weigh_on, tasks), strict=True)
+
+
+def _most_typical(plan: Plan, head: str | None) -> int:
+    """Return the first person whose operator serves most people with this head."""
+    sensors = {i: x.sensors for i, x in enumerate(plan.people) if x.head == head}
+    counts = Counter(sensors.values())
+    return max(sensors, key=lambda index: counts[sensors[index]])
+
+
+def make_head(setup: Setup, person: Person) -> Head:
+    """Cluster a forward's sources, as this person's sensors see them."""
+    with _working_on(person.name):
+        forward = person.forward()
+        request, noise_cov = _read(person.inputs, forward, setup.method)
+        return _cluster(setup, forward, request.sensors, noise_cov)
+
+
+def weigh_alone(setup: Setup, person: Person) -> Evidence:
+    """Find the evidence of a person whose forward nobody else has."""
+    with _working_on(person.name):
+        forward = person.forward()
+        request, noise_cov = _read(person.inputs, forward, setup.method)
+        head = _cluster(setup, forward, request.sensors, noise_cov)
+        return weigh(head, head.operator["ensemble"], request)
+
+
+def weigh_on(head: Head, name: str, inputs: Callable[[], Inputs]) -> Evidence:
+    """Find a person's evidence on a forward that others have too."""
+    with _working_on(name):
+        request, noise_cov = _read(inputs, head.forward, head.setup.method)
+        if ensemble := _borrow(head, request.sensors):
+            return weigh(head, ensemble, request)
+        own = _cluster(head.setup, head.forward, request.sensors, noise_cov)
+        return weigh(own, own.operator["ensemble"], request)
+
+
+@contextmanager
+def _working_on(name: str) -> Iterator[None]:
+    # The people are the tasks, so nothing within one goes back to the workers.
+    with naming(name), parallel_config("sequential"):
+        yield
+
+
+def _read(
+    inputs: Callable[[], Inputs], forward: mne.Forward, method: Method
+) -> tuple[Request, mne.Covariance | None]:
+    recording, noise_cov = inputs()
+    return first_request(recording, forward, noise_cov, *method.request), noise_cov
+
+
+def _cluster(
+    setup: Setup,
+    forward: mne.Forward,
+    sensors: Sensors,
+    noise_cov: mne.Covariance | None,
+) -> Head:
+    method = setup.method
+    options = method.loose, method.adjacency, method.ensemble, method.rng
+    operator = prepare_operator(sensors, forward, noise_cov, *options, (1, False))
+    return Head(setup, forward, operator, sensors_key(sensors))
+
+
+def _borrow(head: Head, sensors: Sensors) -> Ensemble | None:
+    """Take another person's operator, or else their clusterings if these fit."""
+    theirs: Ensemble = head.operator["ensemble"]
+    if sensors_key(sensors) == head.sensors:
+        return theirs
+    sources, loose = head.operator["sources"], head.setup.method.loose
+    gain = leaning_gain(head.forward, sensors.names, sensors.whitener, loose)
+    design = Design.from_gain(gain.blocks, sources.graph, sensors.group_starts)
+    if not np.array_equal(design.audible, theirs.design.audible):
+        return None
+    layout = Layout(sources.positions, in_head=True)
+    return Ensemble.from_labels(design, layout, theirs.labels, theirs.solver)
+
+
+def weigh(head: Head, ensemble: Ensemble, request: Request) -> Evidence:
+    """Find the evidence in a response that is whitened as the ensemble's gain is."""
+    method, timing = head.setup.method, head.setup.timing
+    evoked, sensors, design = request.recording.evoked, request.sensors, ensemble.design
+    basis, windows = ensemble.space.basis, timing.samples_in(evoked.times)
+    response = request.with_noise(basis)._replace(windows=windows)
+    delta = request.tolerance(ensemble.resolution)
+    outcome = infer(ensemble, response, delta, method.gamma_min, 1, False)
+
+    rows = np.flatnonzero(design.audible)
+    intensity = np.zeros((len(windows), len(design.audible)), np.float32)
+    intensity[:, rows] = [each.intensity for each in outcome.windows]
+    corrected = outcome.maps.windows
+    problems = [
+        *sensors.find_problems(evoked),
+        *request.problems,
+        *check_offset(design, response.data, evoked.times),
+        *check_fits(outcome.fits, list(timing.windows.limits)),
+    ]
+    facts = {
+        "rank": design.n_rows,
+        "channels": list(sensors.names),
+        "dropped_channels": list(sensors.dropped),
+        "noise": outcome.noise,
+        "explained_variance": np.array([x.explained_variance for x in outcome.fits]),
+        "misfit": np.array([x.misfit for x in outcome.fits]),
+        "warnings": problems,
+        "cluster_sizes": np.bincount(ensemble.labels[0]),
+        "settings": head.operator["settings"],
+    }
+    return Evidence(
+        intensity,
+        np.where(corrected < 0, corrected - np.log(len(windows)), 0),
+        [[int(rows[x.placement.peak]) for x in w.found] for w in outcome.windows],
+        (basis @ sensors.whitener).astype(np.float32),
+        np.array([np.interp(timing.times, evoked.times, x) for x in outcome.data]),
+        delta,
+        facts,
+    )

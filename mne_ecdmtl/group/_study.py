@@ -1,0 +1,180 @@
+"""A whole study: check everyone, weigh each person, pool them, and refit."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+import joblib
+import numpy as np
+from tqdm.auto import tqdm
+
+from .._inference.adaptive.geometry import Geometry
+from .._inference.group.procedure import infer_group
+from .._inference.group.search import Shared
+from .._inference.group.sites import Chances, Sites
+from .._inference.parallel import one_blas_thread
+from .._types import Array
+from ..inverse._parts import join_windows, spread_moments
+from ..result._group import ECDMTLGroupResult, GroupFocusEstimate
+from ._evidence import weigh_people
+from ._moments import Target, refit
+from ._options import LEAST_AUTO_DELTA, Method, Pooling
+from ._people import Person, naming
+from ._plan import make_plan
+from ._records import Evidence, Plan
+from ._summary import summarize
+
+
+class Journal(Protocol):
+    """Keeps finished people, under a key that stands for the options and the times."""
+
+    def recall(self, name: str, key: str) -> Evidence | None:
+        """Return a person's evidence, if it is known."""
+
+    def keep(self, name: str, key: str, evidence: Evidence) -> None:
+        """Take note of a person who is finished."""
+
+
+def run_study(
+    people: Sequence[Person],
+    method: Method,
+    pooling: Pooling,
+    progress: bool,
+    journal: Journal | None = None,
+) -> ECDMTLGroupResult:
+    """Find the sources that the people share."""
+    method, min_people = method.checked(), pooling.least(len(people))
+    with one_blas_thread():
+        plan = make_plan(people, method, pooling)
+        sites = Sites.from_sources(plan.sources.positions)
+        known: dict[int, tuple[Chances, Evidence]] = {}
+        finished = _everyone(people, plan, method, pooling.n_jobs, journal)
+        for index, own in tqdm(finished, "People", len(people), disable=not progress):
+            positions = plan.positions[plan.people[index].head]
+            chances = sites.gather(positions, own.intensity)
+            known[index] = chances, own._replace(intensity=np.empty(0))
+        ordered = [known[index] for index in range(len(people))]
+        result = _pool(people, plan, sites, ordered, method, min_people)
+    for problem in result.diagnostics["warnings"]:
+        warnings.warn(problem, RuntimeWarning, stacklevel=4)
+    return result
+
+
+def _everyone(
+    people: Sequence[Person],
+    plan: Plan,
+    method: Method,
+    n_jobs: int | None,
+    journal: Journal | None,
+) -> Iterator[tuple[int, Evidence]]:
+    timing, wanted = plan.timing, []
+    key = joblib.hash((method, timing.times, timing.windows.limits))
+    for index, person in enumerate(people):
+        if journal and (evidence := journal.recall(person.name, key)):
+            yield index, evidence
+        else:
+            wanted.append(index)
+    for index, evidence in weigh_people(people, wanted, plan, method, n_jobs):
+        if journal:
+            journal.keep(people[index].name, key, evidence)
+        yield index, evidence
+
+
+def _pool(
+    people: Sequence[Person],
+    plan: Plan,
+    sites: Sites,
+    weighed: list[tuple[Chances, Evidence]],
+    method: Method,
+    min_people: int,
+) -> ECDMTLGroupResult:
+    chances, evidence = [x[0] for x in weighed], [x[1] for x in weighed]
+    delta = max(each.delta for each in evidence)
+    if isinstance(method.delta, str):
+        delta = max(delta, LEAST_AUTO_DELTA)
+    sources, (times, sfreq, windows) = plan.sources, plan.timing
+    geometry = Geometry(sources.positions, sources.graph)
+    own_log_p = np.array([each.window_log_p for each in evidence])
+    maps, shared = infer_group(sites, geometry, chances, own_log_p, min_people, delta)
+    passed = [
+        [x._replace(log_p=p) for x, p in zip(*pair, strict=True) if p < 0]
+        for pair in zip(shared, maps.found, strict=True)
+    ]
+    foci = _make_foci(people, plan, evidence, passed, delta)
+
+    names = [person.name for person in people]
+    facts = {name: each.facts for name, each in zip(names, evidence, strict=True)}
+    diagnostics = summarize(facts, method)
+    normals = None if diagnostics["settings"]["vector"] else plan.normals
+    courses = (
+        spread_moments(
+            [x for x in foci if x.window == i], w, normals, len(maps.sources)
+        )
+        for i, w in enumerate(windows.samples)
+    )
+    comments = {each.comment for each in plan.people}
+    return ECDMTLGroupResult(
+        people=names,
+        min_people=min_people,
+        sources=sources,
+        log_p=maps.sources,
+        windows=windows.limits,
+        moments=join_windows(courses, windows.samples),
+        first_time=float(times[windows.samples[0].start]),
+        sfreq=sfreq,
+        comment=comments.pop() if len(comments) == 1 else "",
+        delta=delta,
+        delta_along="line",
+        diagnostics=diagnostics,
+        window_log_p=maps.windows,
+        foci=foci,
+    )
+
+
+def _make_foci(
+    people: Sequence[Person],
+    plan: Plan,
+    evidence: list[Evidence],
+    shared: list[list[Shared]],
+    delta: float,
+) -> list[GroupFocusEstimate]:
+    """Refit everyone at every focus, reading each forward once more."""
+    samples, places = plan.timing.windows.samples, plan.sources.positions
+    targets = [
+        Target(index, samples[index], places[[x.placement.peak for x in found]])
+        for index, found in enumerate(shared)
+        if found
+    ]
+    if not targets:
+        return []
+    fits = []
+    for person, checked, own in zip(people, plan.people, evidence, strict=True):
+        with naming(person.name):
+            forward, positions = person.forward(), plan.positions[checked.head]
+        fits.append([refit(forward, positions, own, x, delta) for x in targets])
+    foci = []
+    for target, by_person in zip(targets, zip(*fits, strict=True), strict=True):
+        moments, goodness = (np.stack(x, axis=1) for x in zip(*by_person, strict=True))
+        start = float(plan.timing.times[target.samples.start])
+        for parts in zip(shared[target.window], moments, goodness, strict=True):
+            foci.append(_make_focus(target.window, start, *parts))
+    return foci
+
+
+def _make_focus(
+    window: int, first_time: float, found: Shared, moments: Array, goodness: Array
+) -> GroupFocusEstimate:
+    return GroupFocusEstimate(
+        window=window,
+        log_p=float(found.log_p),
+        peak=found.placement.peak,
+        radius=float(found.placement.radius),
+        sources=found.placement.region,
+        weights=found.weights,
+        moment=moments.mean(axis=0),
+        first_time=first_time,
+        goodness=goodness.mean(axis=0),
+        evidence=found.evidence,
+        amplitudes=np.sqrt(np.mean(np.sum(moments**2, axis=1), axis=1)),
+        moments=moments,
+    )

@@ -1,0 +1,54 @@
+"""The published procedure on one response, as the parts of a result."""
+
+from typing import Any
+
+import numpy as np
+
+from .._inference.nodewise.checks import find_problems
+from .._inference.nodewise.ensemble import Ensemble
+from .._inference.nodewise.procedure import WindowResult, infer
+from .._inference.settings import InferenceSettings
+from .._types import Array
+from ._parts import Parts, join_windows
+from ._request import Request
+
+
+def analyse_nodewise(
+    ensemble: Ensemble,
+    directions: Array,
+    request: Request,
+    settings: InferenceSettings,
+    jobs: tuple[int | None, bool],
+) -> Parts:
+    """Test every source in every window of the whitened data."""
+    evoked, (data, windows, *_) = request.recording.evoked, request.response
+    results = infer(ensemble, [data[:, each] for each in windows], settings, *jobs)
+    summaries = [result.summary for result in results]
+    variances = np.array([summary.noise_variance for summary in summaries])
+    figures = "n_components", "support_sizes", "explained_variance", "snr", "misfit"
+    diagnostics: dict[str, Any] = {
+        "noise": "covariance",
+        "noise_level": np.sqrt(variances * max(evoked.nave, 0)),
+        **{name: np.array([getattr(s, name) for s in summaries]) for name in figures},
+        "residuals": [summary.residuals for summary in summaries],
+    }
+    baseline = data[:, evoked.times < 0]
+    return Parts(
+        {
+            "log_p": np.column_stack([result.log_p for result in results]),
+            "moments": join_windows(
+                (_moments(x, directions) for x in results), windows
+            ),
+        },
+        diagnostics,
+        find_problems(ensemble.design, summaries, settings.noise_model, baseline),
+    )
+
+
+def _moments(result: WindowResult, directions: Array) -> Array:
+    """Return the time courses, as vectors if any source is free."""
+    coef = (
+        result.coef[:, 0] if directions.shape[1] == 1 else directions.mT @ result.coef
+    )
+    moments: Array = coef @ result.courses
+    return moments

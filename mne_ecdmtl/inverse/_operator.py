@@ -1,0 +1,262 @@
+"""An operator: the method, prepared for one head and one set of sensors."""
+
+import copy
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Literal, Unpack, overload
+
+import mne
+import numpy as np
+
+from .._docs import fill_doc
+from .._inference.adaptive import ensemble as adaptive
+from .._inference.nodewise import ensemble as nodewise
+from .._inference.parallel import one_blas_thread
+from .._inference.settings import InferenceSettings, check_n_jobs
+from .._inference.validity import check_offset
+from .._prepare.arguments import check_type
+from .._prepare.sensors import Sensors
+from .._prepare.sources import Sources
+from .._prepare.trials import as_recording, single_trials
+from .._prepare.verbosity import obeys_verbose, shows_progress
+from .._prepare.windows import Span
+from .._storage import write_state
+from .._types import ApplyOptions, Array, Contrast, Delta, PathLike, Verbose
+from ..result._result import ECDMTLResult
+from ._adaptive import analyse_adaptive
+from ._nodewise import analyse_nodewise
+from ._request import Request, check_tolerance, make_request, plan_windows
+from ._state import operator_arguments, operator_state
+
+
+class ECDMTLOperator:
+    """The whitener, clusterings and scores, to apply to many responses.
+
+    Get one from :func:`make_ecdmtl` or :func:`read_ecdmtl`.
+    """
+
+    def __init__(
+        self,
+        *,
+        sensors: Sensors,
+        sources: Sources,
+        directions: Array,
+        ensemble: adaptive.Ensemble | nodewise.Ensemble,
+        delta: float,
+        settings: dict[str, Any],
+    ) -> None:
+        self._sensors, self._sources, self._directions = sensors, sources, directions
+        self._ensemble, self._delta = ensemble, delta
+        self._settings = copy.deepcopy(settings)
+
+    def __repr__(self) -> str:
+        ensemble = self._ensemble
+        return (
+            f"<ECDMTLOperator | {len(self._sensors.names)} channels of rank "
+            f"{ensemble.design.n_rows}, {len(self._directions)} {self._sources.kind} "
+            f"sources, {len(ensemble.labels)} x {self._settings['n_clusters']} "
+            f"clusters, {self._settings['scores']} scores>"
+        )
+
+    @obeys_verbose
+    @fill_doc
+    def apply(
+        self,
+        evoked: mne.Evoked | mne.BaseEpochs,
+        *,
+        contrast: Contrast = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        window: float | None = 0.05,
+        step: float | None = None,
+        delta: Delta = "auto",
+        noise_model: str = "auto",
+        gamma_min: float = 0.25,
+        n_jobs: int | None = None,
+        verbose: Verbose = None,
+    ) -> ECDMTLResult:
+        """Test every source in every window of a response.
+
+        It must have the channels and projectors that the operator was made for.
+
+        Parameters
+        ----------
+        {evoked, contrast, tmin, window, step, delta, noise_model, gamma_min}
+        {n_jobs, verbose}
+
+        Returns
+        -------
+        result : ECDMTLResult
+            The p-values, with foci, amplitudes and diagnostics.
+        """
+        settings = InferenceSettings(noise_model, gamma_min)
+        check_n_jobs(n_jobs)
+        span = Span(tmin, tmax, window, step)
+        with one_blas_thread():
+            request = self._request(evoked, contrast, span, delta)
+            return self._answer(request, settings, n_jobs)
+
+    @overload
+    def apply_epochs(
+        self,
+        epochs: mne.BaseEpochs | Sequence[mne.Evoked],
+        *,
+        return_generator: Literal[False] = False,
+        **options: Unpack[ApplyOptions],
+    ) -> list[ECDMTLResult]: ...
+
+    @overload
+    def apply_epochs(
+        self,
+        epochs: mne.BaseEpochs | Sequence[mne.Evoked],
+        *,
+        return_generator: Literal[True],
+        **options: Unpack[ApplyOptions],
+    ) -> Iterator[ECDMTLResult]: ...
+
+    @fill_doc
+    def apply_epochs(
+        self,
+        epochs: mne.BaseEpochs | Sequence[mne.Evoked],
+        *,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        window: float | None = 0.05,
+        step: float | None = None,
+        delta: Delta = "auto",
+        noise_model: str = "auto",
+        gamma_min: float = 0.25,
+        return_generator: bool = False,
+        n_jobs: int | None = None,
+        verbose: Verbose = None,
+    ) -> list[ECDMTLResult] | Iterator[ECDMTLResult]:
+        """Test each epoch, or each of several evoked responses, on its own.
+
+        P-values are not corrected across the responses.
+
+        Parameters
+        ----------
+        epochs : mne.Epochs | list of mne.Evoked
+            The responses.
+        {tmin, window, step, delta, noise_model, gamma_min}
+        return_generator : bool
+            Whether to compute each result only when it is asked for.
+        {n_jobs, verbose}
+
+        Returns
+        -------
+        results : list of ECDMTLResult | generator of ECDMTLResult
+            One for each response, in order.
+        """
+        check_n_jobs(n_jobs)
+        span = Span(tmin, tmax, window, step)
+        options = span._asdict() | vars(InferenceSettings(noise_model, gamma_min))
+        results = (
+            self.apply(evoked, **options, delta=delta, n_jobs=n_jobs, verbose=verbose)
+            for evoked in self._checked_responses(epochs, span, delta)
+        )
+        return results if return_generator else list(results)
+
+    @fill_doc
+    def save(self, fname: PathLike, overwrite: bool = False) -> None:
+        """Save the operator, for :func:`read_ecdmtl`.
+
+        Parameters
+        ----------
+        fname : path-like
+            The HDF5 file, by convention ``*-ecdmtl.h5``.
+        {overwrite}
+        """
+        arguments = {name[1:]: value for name, value in vars(self).items()}
+        write_state(fname, "operator", operator_state(**arguments), overwrite)
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> "ECDMTLOperator":
+        return cls(**operator_arguments(state))
+
+    def _request(
+        self,
+        data: mne.Evoked | mne.BaseEpochs,
+        contrast: Contrast,
+        span: Span,
+        delta: Delta,
+    ) -> Request:
+        return make_request(
+            as_recording(data, contrast),
+            self._sensors,
+            len(self._directions),
+            span,
+            delta,
+            self._settings,
+        )
+
+    def _answer(
+        self, request: Request, settings: InferenceSettings, n_jobs: int | None
+    ) -> ECDMTLResult:
+        """Run the statistics on data that are checked and whitened."""
+        evoked, windows = request.recording.evoked, request.windows
+        ensemble, jobs = self._ensemble, (n_jobs, shows_progress())
+        if isinstance(ensemble, nodewise.Ensemble):
+            delta = self._delta
+            parts = analyse_nodewise(
+                ensemble, self._directions, request, settings, jobs
+            )
+        else:
+            delta = request.tolerance(self._delta)
+            parts = analyse_adaptive(
+                ensemble,
+                self._directions,
+                self._settings["vector"],
+                request,
+                delta,
+                settings,
+                jobs,
+            )
+        problems = self._problems(request) + parts.problems
+        for problem in problems:
+            # MNE's own warn is silent at log level ERROR.
+            warnings.warn(problem, RuntimeWarning, stacklevel=4)
+        options = {"window": request.span.window, "step": request.span.step}
+        return ECDMTLResult(
+            **parts.arguments,
+            sources=self._sources,
+            windows=windows.limits,
+            first_time=float(evoked.times[windows.samples[0].start]),
+            sfreq=float(evoked.info["sfreq"]),
+            comment=str(evoked.comment or ""),
+            delta=delta,
+            diagnostics={
+                "rank": ensemble.design.n_rows,
+                "channels": list(self._sensors.names),
+                "dropped_channels": list(self._sensors.dropped),
+                "cluster_sizes": np.bincount(ensemble.labels[0]),
+                **parts.diagnostics,
+                "warnings": problems,
+                "settings": copy.deepcopy(self._settings) | options | vars(settings),
+            },
+        )
+
+    def _problems(self, request: Request) -> list[str]:
+        """Return the doubts about validity that need no fit."""
+        evoked, data = request.recording.evoked, request.response.data
+        offset = check_offset(self._ensemble.design, data, evoked.times)
+        return self._sensors.find_problems(evoked) + request.problems + offset
+
+    def _checked_responses(
+        self, epochs: Any, span: Span, delta: Delta
+    ) -> Iterable[mne.Evoked]:
+        """Check all responses before the first is computed."""
+        check_tolerance(delta, self._settings["scores"])
+        if isinstance(epochs, mne.BaseEpochs):
+            self._sensors.check_info(epochs.info)
+            plan_windows(epochs, len(self._directions), span)
+            return single_trials(epochs)
+        if not isinstance(epochs, list | tuple):
+            raise TypeError(
+                "epochs must be an mne.Epochs or a list of mne.Evoked, got "
+                f"{type(epochs).__name__}. For one evoked response, use apply."
+            )
+        for evoked in epochs:
+            check_type("each item of epochs", evoked, mne.Evoked)
+            self._request(evoked, None, span, delta)
+        return epochs

@@ -1,0 +1,8 @@
+"""The outcome of the method, and its tables."""
+
+from ._foci import Focus
+from ._focus_table import FocusTable
+from ._regions import Region, RegionTable
+from ._result import ECDMTLResult
+
+__all__ = ["ECDMTLResult", "Focus", "FocusTable", "Region", "RegionTable"]

@@ -1,0 +1,68 @@
+"""Finding a FreeSurfer subject, as MNE does."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import mne
+import numpy as np
+
+from .._types import Array, PathLike
+
+_Read = TypeVar("_Read")
+
+
+def read_subject(
+    subject: str | None, subjects_dir: PathLike | None, read: Callable[[Path], _Read]
+) -> _Read | None:
+    """Read from the subject's folder, by default in MNE's ``SUBJECTS_DIR``.
+
+    A directory that the caller names must serve. The default one may be unset, or be
+    another study's, and then the answer is None.
+    """
+    if subjects_dir is not None:
+        return read(subject_folder(subject, subjects_dir))
+    default = mne.get_config("SUBJECTS_DIR")
+    if not default:
+        return None
+    try:
+        return read(subject_folder(subject, default))
+    # nibabel raises a bare Exception on some damaged files.
+    except Exception as error:
+        mne.utils.logger.info("Going without the anatomy in SUBJECTS_DIR: %s", error)
+        return None
+
+
+def subject_folder(subject: str | None, subjects_dir: PathLike) -> Path:
+    """Return the subject's folder, which must exist."""
+    if subject is None:
+        raise ValueError(
+            "The forward's source space names no subject, so there is no anatomy to "
+            "read. Leave out the subjects directory."
+        )
+    folder = Path(subjects_dir).expanduser() / subject
+    if not folder.is_dir():
+        raise FileNotFoundError(
+            f"There is no subject {subject!r} in {subjects_dir}. Give the FreeSurfer "
+            "subjects directory that the forward was made from."
+        )
+    return folder
+
+
+def mni_positions(positions: Array, folder: Path) -> Array | None:
+    """Return MNI positions in mm, or None if the subject has no MRI or transform."""
+    try:
+        to_mni = mne.read_talxfm(folder.name, folder.parent, verbose=False)
+    except OSError:
+        return None
+    return np.asarray(1000 * mne.transforms.apply_trans(to_mni, positions))
+
+
+def check_vertices(vertices: Array, n_vertices: int, path: Path) -> None:
+    """Refuse a file that describes a smaller mesh than the sources lie on."""
+    if vertices.max(initial=-1) >= n_vertices:
+        raise ValueError(
+            f"{path} has {n_vertices} vertices, but there is a source at vertex "
+            f"{vertices.max()}. Give the subjects directory that the forward was "
+            "made from."
+        )

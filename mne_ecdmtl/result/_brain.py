@@ -1,0 +1,201 @@
+"""Thresholded maps in MNE's interactive viewers."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.ticker import AutoLocator
+
+from .._prepare.sources import Sources
+from .._types import Array
+from ._anatomy import read_subject
+from ._levels import P_COLORS, color_ticks, format_span, why_empty
+from ._surfaces import USUAL_VIEWS, VIEWS, Hemisphere, find_owners
+
+_BAR_TITLE = "p"
+
+
+class Scene(NamedTuple):
+    """A thresholded map, and what a viewer says about it."""
+
+    stc: Any  # -log10 p where it passes the level, and 0 elsewhere
+    alpha: float
+    sources: Sources
+    windows: Array
+    window_pvalues: Array
+    with_foci: set[int]  # the windows
+    peaks: list[int]  # the rows that must show
+
+
+def plot_map(
+    scene: Scene, src: mne.SourceSpaces | None, options: dict[str, Any]
+) -> Any:
+    """Open the viewer that suits the sources, at the most significant window."""
+    stc, alpha = scene.stc, scene.alpha
+    if not isinstance(stc, mne.SourceEstimate):
+        _check_grid(src)
+    best = np.lexsort((scene.window_pvalues, -stc.data.max(axis=0)))[0]
+    options = {"initial_time": _times(stc, options)[best]} | _colors(alpha) | options
+    if isinstance(stc, mne.VolSourceEstimate):
+        return _plot_slices(stc, alpha, _remark(scene, best), src, options)
+    return _plot_brain(scene, src, options)
+
+
+def _times(stc: Any, options: dict[str, Any]) -> Any:
+    """Return the windows' centres in the unit that the viewer counts in."""
+    return stc.times * (1000 if options.get("time_unit") == "ms" else 1)
+
+
+def _remark(scene: Scene, window: int) -> str:
+    """Say why a window is empty, or nothing if it is not."""
+    if scene.stc.data[:, window].any():
+        return ""
+    present = scene.window_pvalues[window] <= scene.alpha
+    return why_empty(scene.alpha, exists=window in scene.with_foci, present=present)
+
+
+def _check_grid(src: mne.SourceSpaces | None) -> None:
+    if not isinstance(src, mne.SourceSpaces):
+        raise TypeError(
+            "A volume or mixed result is drawn on its source space. Pass "
+            f"src=forward['src'], not {type(src).__name__}."
+        )
+    if any(space["type"] == "discrete" for space in src):
+        raise ValueError(
+            "MNE cannot draw a discrete source space. Use "
+            "mne_ecdmtl.viz.plot_comparison(result)."
+        )
+
+
+def _colors(alpha: float) -> dict[str, Any]:
+    level, *_, top = color_ticks(alpha)
+    # MNE fades in the lower half of a colour map between its first two limits. With
+    # those a few steps of its table apart, a bare detection is already opaque.
+    fade = top / 64
+    colors = [P_COLORS[0]] * (len(P_COLORS) - 1) + list(P_COLORS)
+    return {
+        "colormap": LinearSegmentedColormap.from_list("p", colors),
+        "clim": {"kind": "value", "lims": [max(level - fade, 0), level, top]},
+        "transparent": True,
+    }
+
+
+def _plot_brain(
+    scene: Scene, src: mne.SourceSpaces | None, options: dict[str, Any]
+) -> Any:
+    if not find_spec("pyvista"):
+        raise ImportError(
+            "result.plot needs PyVista and Qt: install mne-ecdmtl with its 'brain' "
+            "extra. mne_ecdmtl.viz.plot_comparison(result) needs neither."
+        )
+
+    stc = scene.stc
+    where = options.get("subject") or stc.subject, options["subjects_dir"]
+    stc = read_subject(*where, lambda at: _fenced(stc, scene.sources, at)) or stc
+
+    def time_label(time: float) -> str:
+        window = np.abs(_times(stc, options) - time).argmin()
+        span = format_span(*scene.windows[window])
+        return f"{span}\n{_remark(scene, window)}".strip()
+
+    defaults: dict[str, Any] = {
+        "hemi": "split",
+        # An average of p-values is no p-value.
+        "smoothing_steps": "nearest",
+        "time_label": time_label,
+        "background": "white",
+        "cortex": ["#d6d6d6", "#a8a8a8"],
+        # The traces' markers would hide a small detection.
+        "show_traces": False,
+        "add_data_kwargs": {
+            "colorbar_kwargs": {"title": _BAR_TITLE, "n_labels": 2},
+            "time_label_size": 10,
+        },
+    }
+    if isinstance(stc, mne.MixedSourceEstimate):
+        defaults |= _see_through()
+    elif not ("views" in options or options.get("surface") == "flat"):
+        views = read_subject(*where, lambda at: _views_showing(scene, at))
+        defaults["views"] = views or list(USUAL_VIEWS)
+    defaults["size"] = (1200, 900 if len(defaults.get("views", ())) > 2 else 650)
+    brain = stc.plot(src=src, **defaults | options)
+    if _BAR_TITLE in brain.plotter.scalar_bars:
+        _label_in_p(brain.plotter.scalar_bars[_BAR_TITLE], scene.alpha)
+        brain.plotter.render()
+    return brain
+
+
+def _see_through() -> dict[str, Any]:
+    volume: dict[str, Any] = {"resolution": None, "alpha": 1.0}
+    # Only recent versions of MNE have this option, and the others refuse it.
+    if "interpolation" in mne.defaults.DEFAULTS["volume_options"]:
+        volume |= {"interpolation": "nearest"}
+    brain = {"hemi": "both", "views": ["dorsal"], "surface": "white"}
+    return brain | {"brain_kwargs": {"alpha": 0.3}, "volume_options": volume}
+
+
+def _fenced(stc: Any, sources: Sources, folder: Path) -> Any:
+    """Add zeros where the sources end: MNE paints each vertex as its nearest datum."""
+    vertices = list(stc.vertices)
+    parts = np.split(stc.data, np.cumsum([len(each) for each in vertices[:2]]))
+    for side, hemi in enumerate(("lh", "rh")):
+        owners, triangles = find_owners(sources, folder, hemi)
+        near = owners[triangles] >= 0
+        fence = triangles[~near & near.any(axis=1, keepdims=True)]
+        vertices[side] = np.union1d(stc.vertices[side], fence)
+        padded = np.zeros((len(vertices[side]), len(stc.times)))
+        padded[np.searchsorted(vertices[side], stc.vertices[side])] = parts[side]
+        parts[side] = padded
+    return type(stc)(np.vstack(parts), vertices, stc.tmin, stc.tstep, stc.subject)
+
+
+def _views_showing(scene: Scene, folder: Path) -> list[str]:
+    meshes = [Hemisphere.read(scene.sources, folder, hemi) for hemi in ("lh", "rh")]
+    needed = {view for mesh in meshes for view in mesh.views_showing(scene.peaks)}
+    return [view for view in VIEWS if view in needed]
+
+
+def _label_in_p(bar: Any, alpha: float) -> None:
+    def annotate(*_: Any) -> None:
+        for value, text in color_ticks(alpha).items():
+            bar.GetLookupTable().SetAnnotation(value, text)
+
+    bar.DrawTickLabelsOff()
+    bar.DrawAnnotationsOn()
+    # Annotations go on the side opposite to the text position.
+    bar.SetTextPositionToPrecedeScalarBar()
+    annotate()
+    # MNE gives the bar a new table whenever the limits move.
+    bar.AddObserver("ModifiedEvent", annotate)
+
+
+def _plot_slices(
+    stc: mne.VolSourceEstimate,
+    alpha: float,
+    remark: str,
+    src: mne.SourceSpaces | None,
+    options: dict[str, Any],
+) -> Any:
+    figure = stc.plot(src, **options | {"show": False})
+    ticks = color_ticks(alpha)
+
+    def label_in_p(_: Any = None) -> None:
+        bar = figure.axes[-1]
+        bar.set_yticks(list(ticks), list(ticks.values()), va="bottom")
+        bar.set_title("p", color="white")
+        figure.canvas.draw_idle()
+
+    if options.get("colorbar", True):
+        label_in_p()
+        # MNE draws a new colour bar after each click or key.
+        for event in ("button_press_event", "key_press_event"):
+            figure.canvas.mpl_connect(event, label_in_p)
+    figure.axes[1].yaxis.set_major_locator(AutoLocator())
+    figure.axes[1].set_ylabel(r"$-\log_{10}$ p, where detected")
+    if remark:
+        figure.suptitle(remark)
+    mne.viz.utils.plt_show(options.get("show", True))
+    return figure

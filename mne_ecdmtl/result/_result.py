@@ -1,0 +1,294 @@
+"""The outcome of the method on one evoked response."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+import mne
+import numpy as np
+
+from .._docs import fill_doc
+from .._prepare.sources import Sources
+from .._storage import write_state
+from .._types import Array, PathLike
+from ._brain import Scene, plot_map
+from ._foci import Focus, FocusEstimate
+from ._focus_table import FocusTable, check_has_cortex, make_label
+from ._gazetteer import Gazetteer
+from ._levels import (
+    check_alpha,
+    detected,
+    format_delta,
+    format_p,
+    format_span,
+    group_nearby,
+    to_neg_log10,
+)
+from ._maps import Maps
+from ._notes import note_unplaced
+from ._places import CORTEX
+from ._regions import RegionTable, find_regions
+from ._tables import html_facts
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ECDMTLResult(Maps):
+    """Corrected p-values over sources and windows, and what goes with them.
+
+    Get one from :func:`apply_ecdmtl`, :meth:`ECDMTLOperator.apply` or
+    :func:`read_ecdmtl`. Its source estimates are of the class that suits the
+    forward, and each access returns a new copy.
+
+    Attributes
+    ----------
+    windows : ndarray, shape (n_windows, 2)
+        Each window's limits, in seconds.
+    delta : float
+        The spatial tolerance, in metres: a detection says that a source is active
+        within this distance.
+    delta_along : "line" | "cortex"
+        Whether ``delta`` is a straight line, or the paper's distance along the cortex,
+        as with nodewise scores and in files of format 1.
+    sfreq : float
+        The response's sampling rate, in Hz.
+    diagnostics : dict
+        ``rank``, ``channels``, ``dropped_channels``, ``cluster_sizes``, ``warnings``,
+        ``settings`` and ``noise`` (where it came from); and for each window
+        ``explained_variance``, ``misfit`` (the unexplained power over what the noise
+        allows), ``noise_level`` (the noise's standard deviation over the predicted
+        one), ``n_components``, ``support_sizes`` (one a clustering), ``snr`` and
+        ``residuals`` (whitened). Files of format 1 lack ``noise`` and ``misfit``.
+    """
+
+    # What a subclass replaces to give its foci more fields, and its files their kind.
+    _estimate_type: ClassVar[type[FocusEstimate]] = FocusEstimate
+    _focus_type: ClassVar[type[Focus]] = Focus
+    _table_type: ClassVar[type[FocusTable]] = FocusTable
+    _file_kind: ClassVar[str] = "result"
+
+    def __init__(
+        self,
+        *,
+        sources: Sources,
+        log_p: Array,
+        windows: Array,
+        moments: Array,
+        first_time: float,
+        sfreq: float,
+        comment: str,
+        delta: float,
+        diagnostics: dict[str, Any],
+        delta_along: Literal["line", "cortex"] = "cortex",
+        window_log_p: Array | None = None,
+        foci: Sequence[FocusEstimate] | None = None,
+    ) -> None:
+        super().__init__(sources, log_p, windows, moments, first_time, sfreq)
+        self.delta, self.delta_along, self.diagnostics = delta, delta_along, diagnostics
+        self._comment, self._window_log_p, self._foci = comment, window_log_p, foci
+
+    def __repr__(self) -> str:
+        facts = (f"{key.lower()}: {text}" for key, text in self._facts().items())
+        line = f"<{type(self).__name__} | {', '.join(facts)}>"
+        return "\n".join([line, *self._notes(0.05, on_map=True)])
+
+    def _repr_html_(self) -> str:
+        table = self.foci() if self.has_foci else self.regions()
+        return html_facts(self._facts()) + table._repr_html_()
+
+    @property
+    def comment(self) -> str:
+        """The response's comment, which names its condition."""
+        return self._comment
+
+    @property
+    def has_foci(self) -> bool:
+        """Whether :meth:`foci` works: not with nodewise scores, nor in format 1."""
+        return self._foci is not None
+
+    @property
+    def window_pvalues(self) -> Array:
+        """One p-value a window for "any source at all", corrected over the windows.
+
+        A result that cannot have foci gives the smallest p of each window's map.
+        """
+        own = self._window_log_p
+        return np.asarray(np.exp(self._log_p.min(axis=0) if own is None else own))
+
+    @fill_doc
+    def foci(
+        self, alpha: float = 0.05, *, subjects_dir: PathLike | None = None
+    ) -> FocusTable:
+        """Tabulate the sources that exist in each window, and how well they are placed.
+
+        Parameters
+        ----------
+        alpha : float
+            The level, which bounds the chance of any spurious row.
+        {subjects_dir}
+
+        Returns
+        -------
+        foci : FocusTable
+            One :class:`Focus` for each source that is shown to exist, even if it
+            cannot be placed within ``delta``.
+        """
+        if self._foci is None:
+            raise ValueError(
+                "This result has no foci: nodewise scores do not estimate them, and "
+                "files of format 1 do not hold them. Use result.regions(), or compute "
+                "the result again with the default scores."
+            )
+        describe = Gazetteer(self._sources, self.windows, subjects_dir).describe
+        rows = [
+            self._focus_type._from_estimate(
+                x, describe(x.window, x.peak, x.log_p), self.sfreq, self.delta
+            )
+            for x in self._existing(alpha)
+        ]
+        notes = self._notes(alpha, on_map=False)
+        return self._table_type(rows, alpha, notes, self._sources)
+
+    @fill_doc
+    def regions(
+        self, alpha: float = 0.05, *, subjects_dir: PathLike | None = None
+    ) -> RegionTable:
+        """Tabulate the connected sets of detected sources in each window.
+
+        Parameters
+        ----------
+        {alpha, subjects_dir}
+
+        Returns
+        -------
+        regions : RegionTable
+            One :class:`Region` for each. Names and MNI positions are left empty if
+            the subject lacks its atlas or its Talairach transform.
+        """
+        gazetteer = Gazetteer(self._sources, self.windows, subjects_dir)
+        rows = find_regions(self._sources, self._log_p, alpha, gazetteer.describe)
+        return RegionTable(rows, alpha, self._notes(alpha, on_map=True))
+
+    @fill_doc
+    def to_labels(self, alpha: float = 0.05) -> list[mne.Label]:
+        """Make a label of each cortical region, for ``mne.extract_label_time_course``.
+
+        Parameters
+        ----------
+        {alpha}
+
+        Returns
+        -------
+        labels : list of mne.Label
+            In the order of :meth:`regions`, with -log10 p as values. MNE's labels
+            cannot lie in a volume: a mixed result gives only its cortical regions,
+            and a volume result an error.
+        """
+        check_has_cortex(self._sources, "regions")
+        values = to_neg_log10(self._log_p)
+        return [
+            make_label(self._sources, region, values[region.sources, region.window])
+            for region in self.regions(alpha)
+            if region.space == CORTEX
+        ]
+
+    @fill_doc
+    def plot(
+        self,
+        alpha: float = 0.05,
+        *,
+        subjects_dir: PathLike | None = None,
+        src: mne.SourceSpaces | None = None,
+        **kwargs: Any,
+    ) -> "mne.viz.Brain | Figure":
+        """Show the detections in MNE's interactive viewer, one time point a window.
+
+        Surface and mixed results need a display, and PyVista and Qt (the ``brain``
+        extra). :func:`mne_ecdmtl.viz.plot_comparison` needs none of them.
+
+        Parameters
+        ----------
+        alpha : float
+            The level. Colours start here, and their limits do not depend on the data.
+        {subjects_dir}
+        src : mne.SourceSpaces | None
+            ``forward["src"]``, for a volume or mixed result.
+        **kwargs
+            Options of the source estimate's ``plot``, such as ``hemi`` or ``views``.
+            The default views are lateral, medial, and any that a detection needs.
+
+        Returns
+        -------
+        figure : mne.viz.Brain | matplotlib.figure.Figure
+            A brain, or for a volume result MRI slices, at the most significant window.
+        """
+        stc = self.neg_log10
+        stc.data[~detected(self._log_p, alpha)] = 0
+        regions = sorted(self.regions(alpha), key=lambda region: -region.neg_log10)
+        peaks = [group[0].peak for group in group_nearby(regions, self.delta)]
+        found = self.window_pvalues, {each.window for each in self._existing(alpha)}
+        scene = Scene(stc, alpha, self._sources, self.windows, *found, peaks)
+        return plot_map(scene, src, kwargs | {"subjects_dir": subjects_dir})
+
+    @fill_doc
+    def save(self, fname: PathLike, overwrite: bool = False) -> None:
+        """Save the result, for :func:`read_ecdmtl`.
+
+        Parameters
+        ----------
+        fname : path-like
+            The HDF5 file, by convention ``*-ecdmtl.h5``.
+        {overwrite}
+        """
+        write_state(fname, self._file_kind, self._state(), overwrite)
+
+    def _state(self) -> dict[str, Any]:
+        """Return the constructor's arguments, as arrays, numbers and text."""
+        return {
+            "sources": vars(self._sources),
+            "log_p": self._log_p,
+            "windows": self.windows,
+            "moments": self._moments,
+            "first_time": self._first_time,
+            "sfreq": self.sfreq,
+            "comment": self._comment,
+            "delta": self.delta,
+            "diagnostics": self.diagnostics,
+            "delta_along": self.delta_along,
+            "window_log_p": self._window_log_p,
+            "foci": None if self._foci is None else list(map(vars, self._foci)),
+        }
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        parts: dict[str, Any] = state | {"sources": Sources(**state["sources"])}
+        if state.get("foci") is not None:
+            parts["foci"] = [cls._estimate_type(**each) for each in state["foci"]]
+        return cls(**parts)
+
+    def _existing(self, alpha: float) -> list[FocusEstimate]:
+        check_alpha(alpha)
+        return [each for each in self._foci or () if np.exp(each.log_p) <= alpha]
+
+    def _notes(self, alpha: float, *, on_map: bool) -> list[str]:
+        """Say what exists and is not placed: by the map, or by the 95 % radius."""
+        foci, passed = self._existing(alpha), detected(self._log_p, alpha)
+        if on_map:
+            unplaced = [x.window for x in foci if not passed[x.peak, x.window]]
+        else:
+            unplaced = [x.window for x in foci if x.radius > self.delta]
+        diffuse = (self.window_pvalues <= alpha) & ~passed.any(axis=0)
+        diffuse[[each.window for each in foci]] = False
+        return note_unplaced(self.windows, unplaced, diffuse, self.delta, on_map)
+
+    def _facts(self) -> dict[str, str]:
+        span = format_span(self.windows[0, 0], self.windows[-1, 1])
+        return {
+            "Condition": repr(self._comment),
+            "Sources": f"{len(self._log_p)} ({self._sources.kind})",
+            "Windows": f"{len(self.windows)} ({span})",
+            "Smallest p": format_p(to_neg_log10(self._log_p).max()),
+            **({"Foci": str(len(self._existing(0.05)))} if self.has_foci else {}),
+            "Delta": format_delta(self.delta, self.delta_along, self._sources.kind),
+            "Warnings": str(len(self.diagnostics["warnings"])),
+        }

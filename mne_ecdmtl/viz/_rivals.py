@@ -1,0 +1,125 @@
+"""sLORETA and dSPM of the data that a result tested: one person's, or a group's."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import mne
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._prepare.arguments import check_forward
+from .._prepare.names import rows_of
+from .._prepare.trials import average
+from .._types import Array, Contrast, PathLike
+from ..baselines import Estimate, minimum_norm_maps, sensors_for
+from ..group._anatomy import Anatomy, morph
+from ..group._people import Person, as_people, naming
+from ..result._result import ECDMTLResult
+
+_T = TypeVar("_T")
+_OneOrEach: TypeAlias = _T | Sequence[_T] | Mapping[Any, _T] | None
+Responses: TypeAlias = _OneOrEach[mne.Evoked | mne.BaseEpochs]
+Forwards: TypeAlias = _OneOrEach[mne.Forward]
+Covariances: TypeAlias = _OneOrEach[mne.Covariance | None]
+Others: TypeAlias = Mapping[str, Estimate | ECDMTLResult]
+
+# A person with no source within this many metres says nothing of a place.
+_REACH = 0.015
+
+
+def with_rivals(
+    result: ECDMTLResult,
+    others: Others | None,
+    inputs: tuple[Responses, Forwards, Covariances, Contrast],
+    subjects_dir: PathLike | None,
+) -> Others:
+    """Put sLORETA and dSPM before the other maps, if there are data and a forward."""
+    data, forward, noise_cov, contrast = inputs
+    if not isinstance(others, Mapping | None):
+        raise TypeError("others must be a dict by name, as in {'dSPM': stc}.")
+    if data is None and not (forward is None and contrast is None):
+        raise ValueError("forward and contrast apply to the data. Pass evoked too.")
+    if forward is None and noise_cov is not None:
+        raise ValueError("noise_cov serves sLORETA and dSPM. Pass forward too.")
+    if forward is None:
+        return others or {}
+    if is_for_each(result, data):
+        maps = mean_rivals(result, as_people(*inputs), subjects_dir)
+    else:
+        maps = _own_rivals(result, *inputs)
+    return {**maps, **(others or {})}
+
+
+def is_for_each(result: ECDMTLResult, data: Responses) -> bool:
+    """Say whether the data are those of a group's people."""
+    return hasattr(result, "people") and isinstance(data, list | tuple | Mapping)
+
+
+def mean_rivals(
+    result: ECDMTLResult, people: Sequence[Person], subjects_dir: PathLike | None
+) -> dict[str, Estimate]:
+    """Average the people's own maps on a group's sources, one person at a time."""
+    facts, common = result.diagnostics["people"], result.geometry
+    if len(people) != len(facts):
+        raise ValueError(
+            f"The result is of {len(facts)} people, and the data of {len(people)}. "
+            "Pass the responses that were tested, in the same order."
+        )
+    totals: dict[str, Array] = {}
+    counts = np.zeros((len(common.positions), 1))
+    for person, own in zip(people, facts, strict=True):
+        with naming(person.name):
+            (recording, noise_cov), forward = person.inputs(), person.forward()
+            check_forward(forward)
+            evoked = recording.evoked
+            limits = result.windows.clip(*evoked.times[[0, -1]])
+            maps = _maps(result, evoked, evoked, forward, noise_cov, own, limits)
+            places = morph(Anatomy.from_forward(forward), common.subject, subjects_dir)
+        away, nearest = KDTree(places).query(common.positions)
+        counts += (covered := away[:, None] <= _REACH)
+        for name, stc in maps.items():
+            totals[name] = totals.get(name, 0) + covered * stc.data[nearest]
+    times = result.pvalues.tmin, result.pvalues.tstep
+    return {
+        f"Mean {name}": common.make_estimate(total / counts.clip(1), *times)
+        for name, total in totals.items()
+    }
+
+
+def _own_rivals(
+    result: ECDMTLResult, data: Any, forward: Any, noise_cov: Any, contrast: Contrast
+) -> dict[str, Estimate]:
+    check_forward(forward)
+    ours, theirs = result.geometry.vertices, [x["vertno"] for x in forward["src"]]
+    if len(ours) != len(theirs) or not all(map(np.array_equal, ours, theirs)):
+        raise ValueError(
+            "forward has other sources than the result. Pass the one that the result "
+            "was computed with."
+        )
+    evoked, facts = average(data, contrast), result.diagnostics
+    return _maps(result, data, evoked, forward, noise_cov, facts, result.windows)
+
+
+def _maps(
+    result: ECDMTLResult,
+    data: mne.Evoked | mne.BaseEpochs,
+    evoked: mne.Evoked,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None,
+    facts: Mapping[str, Any],
+    limits: Array,
+) -> dict[str, Estimate]:
+    settings, picks = result.diagnostics["settings"], channel_rows(facts, evoked)
+    sensors = sensors_for(data, forward, noise_cov, picks, settings.get("rank"))
+    return minimum_norm_maps(evoked, forward, sensors, limits, settings["loose"])
+
+
+def channel_rows(facts: Mapping[str, Any], evoked: mne.Evoked) -> Array:
+    """Return where in a response the channels of some diagnostics are."""
+    try:
+        return rows_of(facts["channels"], evoked.ch_names)
+    except KeyError as error:
+        raise ValueError(
+            f"evoked lacks channel {error}, which the result used. Pass the response "
+            "that was tested."
+        ) from None

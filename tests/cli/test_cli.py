@@ -1,0 +1,181 @@
+"""The command, as a user types it."""
+
+import csv
+import re
+import signal
+import subprocess
+import sys
+import warnings
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from mne_ecdmtl import apply_ecdmtl, read_ecdmtl
+from mne_ecdmtl.cli import _run, make_parser
+
+RUN = "run a-ave.fif a-fwd.fif a-cov.fif"
+
+
+def test_run_gives_what_the_library_gives(head, command, tmp_path):
+    status, out, _ = command(
+        f"{RUN} --condition touch --picks grad --baseline none 0 --tmin -0.02 "
+        "--window none --n-bootstraps 3 --n-clusters 200 --rng 4 --alpha 0.01 "
+        f"--delta 0.03 --subjects-dir '{head.subjects_dir}' "
+        "--out a-ecdmtl.h5 --csv a.csv --foci b.csv --report a.html"
+    )
+    options = {"window": None, "n_bootstraps": 3, "n_clusters": 200, "rng": 4}
+    expected = apply_ecdmtl(
+        mne.read_evokeds("a-ave.fif", "touch", baseline=(None, 0)),
+        mne.read_forward_solution("a-fwd.fif"),
+        mne.read_cov("a-cov.fif"),
+        **options | {"picks": "grad", "tmin": -0.02, "delta": 0.03},
+    )
+    result = read_ecdmtl("a-ecdmtl.h5")
+    regions = result.regions(0.01, subjects_dir=head.subjects_dir)
+    foci = result.foci(0.01, subjects_dir=head.subjects_dir)
+    assert (status, regions[0].hemi, foci[0].hemi) == (0, "rh", "rh")
+    assert out.startswith("Condition: 'touch' (average number 1, nave 200)\n")
+    assert f"Noise: {result.diagnostics['noise']}\nDelta: 30 mm" in out
+    assert out.endswith(f"{foci}\n\n{regions}\n")
+    assert_array_equal(result.pvalues.data, expected.data)
+    assert len((tmp_path / "a.csv").read_text().splitlines()) == len(regions) + 1
+    assert len((tmp_path / "b.csv").read_text().splitlines()) == len(foci) + 1
+    report = (tmp_path / "a.html").read_text(encoding="utf-8")
+    for part in ("ecd-MTLasso: touch", "Foci", "sLORETA and dSPM are of the same data"):
+        assert part in report
+
+
+def test_options_may_stand_between_the_files():
+    args = make_parser().parse_args(
+        ["run", "a", "--tmin", "0", "b", "--overwrite", "c"]
+    )
+    assert [x.name for x in (args.data, args.forward, args.cov)] == ["a", "b", "c"]
+
+
+def test_the_published_procedure_prints_its_regions(command):
+    status, out, _ = command(
+        f"{RUN} --condition 1 --picks grad --tmin 0 --scores nodewise --noise-model "
+        "ar1 --n-bootstraps 2 --n-clusters 50 --out a-ecdmtl.h5"
+    )
+    assert (status, "along the cortex" in out) == (0, True)
+    assert out.endswith(f"\n\n{read_ecdmtl('a-ecdmtl.h5').regions()}\n")
+
+
+def test_both_auditory_cortices_are_printed(command, sample_path, tmp_path):
+    average = sample_path.parent / "auditory-55" / "left_auditory-ave.fif"
+    if not average.is_file():
+        pytest.skip("needs auditory-55 beside MNE's sample data")
+    stem = sample_path / "MEG" / "sample" / "sample_audvis"
+    status, out, _ = command(
+        f"run '{average}' '{stem}-meg-eeg-oct-6-fwd.fif' '{stem}-cov.fif' --tmin 0.07 "
+        f"--tmax 0.12 --subjects-dir '{sample_path / 'subjects'}' --foci a.csv"
+    )
+    assert status == 0
+    rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
+    found = np.array([[row[f"mni_{x}"] for x in "xyz"] for row in rows], float)
+    for expected in (-52, -28, 7), (52, -22, 7):
+        distances = np.linalg.norm(found - expected, axis=1)
+        assert distances.min() < 20
+        assert "({:.0f}, {:.0f}, ".format(*found[distances.argmin()]) in out
+
+
+def test_files_are_replaced_only_on_request(command, tmp_path):
+    (tmp_path / "a.csv").write_text("mine")
+    line = f"{RUN} --condition 0 --n-bootstraps 2 --tmin 0 --alpha 1e-6 --csv a.csv"
+    status, _, err = command(line)
+    assert (status, (tmp_path / "a.csv").read_text()) == (1, "mine")
+    assert "Pass --overwrite" in err
+    assert command(f"{line} --overwrite")[1].endswith("Nothing passed p <= 1e-06.\n")
+    assert (tmp_path / "a.csv").read_text().startswith("window,")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "required: command"),
+        (RUN, "--condition a number or a name: 0 'rest', 1 'touch'"),
+        (f"{RUN} --condition sound", "No responses are called 'sound'"),
+        (f"{RUN} --condition 1 --tmin 20", "Times are in seconds"),
+        (f"{RUN} --condition 1 --picks eeg", "eeg"),
+        (f"{RUN} --condition 1 --baseline -9 -8", "Baseline"),
+        (f"{RUN} --condition 1 --subjects-dir .", "no subject 'fsaverage5_ecdmtl'"),
+        (f"{RUN} --tmin soon", "expected float or 'none'"),
+        (f"{RUN} --alpha 5", "alpha must be between 0 and 1"),
+        (f"{RUN} --report missing/a.html", "no folder missing"),
+        (f"{RUN} --out a-ave.fif --overwrite", "--out must end in .h5"),
+        ("run b-ave.fif a-fwd.fif a-cov.fif", "no file b-ave.fif"),
+        ("run a-fwd.fif a-ave.fif a-cov.fif", "order DATA FORWARD COV"),
+        ("run a-ave.fif cut.fif a-cov.fif --condition 1", "Cannot read a forward"),
+        ("run a-ave.fif a-fwd.fif empty.fif --condition 1", "Cannot read a noise"),
+        ("run cut.fif", "Cannot read an average or epochs"),
+        ("run a-ave.fif a-cov.fif --condition 1", "give a covariance as --noise-cov"),
+        (f"{RUN} --noise-cov a-cov.fif", "both given"),
+        (f"{RUN} --condition 1 --delta 20", "metres"),
+        (f"{RUN} --condition 1 --contrast rest touch", "not allowed with"),
+        (f"{RUN} --contrast rest", "two names"),
+        (f"{RUN} --contrast rest=1 touch=nan", "got 'touch=nan'"),
+        (f"{RUN} --contrast rest 0", "same condition twice"),
+        (f"{RUN} --condition 1 --montage biosemi", "neither a file nor.*biosemi64"),
+        (f"{RUN} --condition 1 --montage biosemi64", "no good EEG channel"),
+        (f"{RUN} --csv a.csv --foci ./a.csv", "--foci and --csv are both"),
+        (f"{RUN} --csv a.csv --montage a.csv --overwrite", "is the montage"),
+        (f"{RUN} --scores nodewise --foci a.csv", "no foci"),
+        ("demo --out figure", "--out must end in .png"),
+    ],
+)
+def test_bad_input_gets_one_line_before_any_work(command, monkeypatch, line, message):
+    monkeypatch.setattr(
+        "mne_ecdmtl.inverse._making.adaptive.make_ensemble", pytest.fail
+    )
+    status, out, err = command(line)
+    assert (status in (1, 2), out, err.count("\n")) == (True, "", 1)
+    assert err.startswith("mne-ecdmtl: error: ")
+    assert re.search(message, err)
+
+
+def test_a_warning_and_an_interruption_get_a_line_each(command, monkeypatch):
+    def interrupted(*args, **kwargs):
+        warnings.warn("Two\nlines.", RuntimeWarning, stacklevel=1)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(_run, "apply_ecdmtl", interrupted)
+    lines = "mne-ecdmtl: warning: Two lines.\nmne-ecdmtl: interrupted\n"
+    assert command(f"{RUN} --condition 1") == (130, "", lines)
+
+
+@pytest.mark.parametrize("library", ["numpy", "mne"])
+def test_an_interruption_while_libraries_load_gets_one_line(library):
+    script = f"""
+import runpy, signal, sys
+
+class Interrupter:
+    def find_spec(self, name, *_):
+        if name == {library!r}:
+            try:
+                signal.raise_signal({int(signal.SIGINT)})
+            except KeyboardInterrupt:
+                raise ImportError("as a compiled module reports it")
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Interrupter())
+runpy.run_module("mne_ecdmtl", run_name="__main__")
+"""
+    line = [sys.executable, "-c", script, *RUN.split()]
+    done = subprocess.run(line, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "mne-ecdmtl: interrupted\n")
+
+
+def test_the_demo_finds_its_patches(head, tmp_path):
+    line = ["-m", "mne_ecdmtl", "demo", "--subjects-dir", head.subjects_dir]
+    done = subprocess.run(
+        [sys.executable, *line], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (done.returncode, "warning" in done.stderr.lower()) == (0, False)
+    planted = [row for row in done.stdout.splitlines() if row.startswith(("le", "ri"))]
+    assert [int(row.split()[-2]) <= 10 for row in planted] == [True] * 3
+    assert "3 foci at corrected p <= 0.05" in done.stdout
+    assert done.stdout.endswith("from any patch: 0.\n")
+    assert plt.imread(tmp_path / "ecdmtl-demo.png").std() > 0.05

@@ -1,0 +1,116 @@
+"""What a group's result claims, and what it says of each person."""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+from helpers import RIGHT, assert_found, assert_silent, nearest, noise, plant
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mne_ecdmtl import ECDMTLGroupResult, apply_ecdmtl_group, read_ecdmtl
+from mne_ecdmtl.baselines import apply_baseline_inverse
+from mne_ecdmtl.viz import add_to_report
+from mne_ecdmtl.viz._rivals import with_rivals
+
+
+def test_a_shared_source_is_found_once(group, small_head):
+    assert_found(group, small_head.forward)
+    (focus,) = group.foci()
+    assert focus.peak == nearest(small_head.forward)
+    assert group.window_pvalues[0] < 1e-3
+    assert "at least 2 of 8" in repr(group)
+
+
+def test_a_focus_shows_who_carries_it(group, small_head):
+    (focus,) = group.foci()
+    assert focus.evidence[:6].min() > 2
+    assert focus.evidence[6:].max() < 0
+    assert_allclose(focus.amplitudes[:6], np.arange(3, 9) * 1e-8, rtol=0.25)
+    assert 0 < focus.amplitudes[6:].min() <= focus.amplitudes[6:].max() < 1e-8
+    fixed = mne.convert_forward_solution(small_head.forward, force_fixed=True)
+    along = fixed["source_nn"][focus.peak] @ focus.moments.mean(axis=2).T
+    assert (along[:6] > 0.7 * focus.amplitudes[:6]).all()
+    assert group.amplitudes.data[focus.peak].mean() > 1e-8
+
+
+@pytest.mark.parametrize(("min_people", "found"), [(3, True), (7, False), (8, False)])
+def test_a_focus_needs_min_people(run_group, people, small_head, min_people, found):
+    result = run_group(
+        people, small_head.forward, small_head.noise_cov, min_people=min_people
+    )
+    assert bool(result.foci()) == found
+    if not found:
+        assert_silent(result)
+
+
+def test_two_sources_are_told_apart(run_group, people, small_head, timing):
+    course = timing["time_courses"] * np.sin(np.arange(121) / 5)
+    second = plant(
+        small_head, position=RIGHT, tmin=-0.15, time_courses=course, noise=None
+    )
+    both = [mne.combine_evoked([each, second], [1, 1]) for each in people]
+    foci = run_group(both, small_head.forward, small_head.noise_cov).foci()
+    forward = small_head.forward
+    assert {x.peak for x in foci} == {nearest(forward), nearest(forward, RIGHT)}
+    (left,) = (focus for focus in foci if focus.peak == nearest(forward))
+    assert left.amplitudes[6:].max() < 1e-8
+
+
+def test_only_the_active_window_is_marked(run_group, people, small_head):
+    inputs = people, small_head.forward, small_head.noise_cov
+    result = run_group(*inputs, tmin=-0.1, tmax=0.049, window=0.05)
+    assert [focus.window for focus in result.foci()] == [2]
+    assert (result.window_pvalues <= 0.05).tolist() == [False, False, True]
+
+
+def test_noise_gives_an_empty_result(small_head):
+    evokeds = [noise(small_head, rng=seed) for seed in range(4)]
+    stc = apply_ecdmtl_group(evokeds, small_head.forward, small_head.noise_cov)
+    assert isinstance(stc, mne.SourceEstimate)
+    assert stc.data.min() > 0.9
+
+
+def test_a_saved_result_reads_back_whole(group, tmp_path):
+    group.save(tmp_path / "group-ecdmtl.h5")
+    read = read_ecdmtl(tmp_path / "group-ecdmtl.h5")
+    assert isinstance(read, ECDMTLGroupResult)
+    assert (read.people, read.min_people) == (group.people, 2)
+    assert_array_equal(read.pvalues.data, group.pvalues.data)
+    for name in ("evidence", "amplitudes", "moments"):
+        assert_array_equal(
+            getattr(read.foci()[0], name), getattr(group.foci()[0], name)
+        )
+
+
+def test_a_released_file_opens():
+    read = read_ecdmtl(Path(__file__).parents[1] / "data" / "format2-group-ecdmtl.h5")
+    assert read.people == ["a", "b", "c", "d", "e"]
+    (focus,) = read.foci()
+    assert_allclose(focus.amplitudes, 5e-8, rtol=0.3)
+    assert read.regions()[0].peak == focus.peak
+
+
+def test_tables_dipoles_and_report(group, small_head):
+    assert len(group.to_labels()) == len(group.regions()) > 0
+    (dipole,) = group.foci().to_dipoles()
+    truth = small_head.forward["source_rr"][nearest(small_head.forward)]
+    assert_allclose(dipole.pos[0], truth, atol=1e-5)
+    report = mne.Report()
+    add_to_report(report, group, subjects_dir=small_head.subjects_dir)
+    page = "".join(report.html)
+    assert "person 7" in page
+    assert "at least 2 of the 8 people" in page
+
+
+def test_rivals_are_the_mean_of_the_peoples_own(group, people, small_head):
+    model = small_head.forward, small_head.noise_cov
+    others = with_rivals(group, None, (people, *model, None), None)
+    for method in "sLORETA", "dSPM":
+        own = [
+            apply_baseline_inverse(each, *model, method, tmin=0, window=None).data
+            for each in people
+        ]
+        assert_allclose(others[f"Mean {method}"].data, np.mean(own, axis=0))
+    with pytest.raises(ValueError, match="of 8 people, and the data of 7"):
+        add_to_report(mne.Report(), group, evoked=people[1:], forward=model[0])

@@ -1,0 +1,60 @@
+"""Twenty people's faces less cars, on 28 electrodes and the template head."""
+
+import mne
+import numpy as np
+import pytest
+from helpers import detections, plant
+
+from mne_ecdmtl import apply_ecdmtl_group
+from mne_ecdmtl.datasets import make_template_head
+
+
+@pytest.fixture(scope="module")
+def contrasts(sample_path):
+    files = sorted((sample_path.parent / "n170").glob("sub-*-ave.fif"))
+    if not files:
+        pytest.skip("needs n170 beside MNE's sample data")
+    pairs = (mne.read_evokeds(x, ["Faces", "Cars"], baseline=(None, 0)) for x in files)
+    return [mne.combine_evoked(pair, [1, -1]) for pair in pairs]
+
+
+@pytest.fixture(scope="module")
+def cap(contrasts, eeg_head):
+    folder = eeg_head.subjects_dir
+    return make_template_head(contrasts[0].info, spacing="ico3", subjects_dir=folder)
+
+
+def analyse(evokeds, cap, **options):
+    return apply_ecdmtl_group(evokeds, cap.forward, return_result=True, **options)[1]
+
+
+def test_faces_are_right_occipito_temporal_and_not_frontal(contrasts, cap):
+    result = analyse(contrasts, cap, tmin=0.11, tmax=0.16)
+    foci = result.foci(subjects_dir=cap.subjects_dir)
+    x, y, z = foci[0].mni
+    assert x > 20 and y < -45 and z < 5
+    assert np.linalg.norm(np.subtract(foci[0].mni, (38, -62, -12))) < 40
+    assert foci[0].pvalue < 1e-6
+    assert detections(result)[foci[0].peak]
+    assert max(focus.mni[1] for focus in foci) < -40
+    assert result.geometry.positions[detections(result), 1].max() < -0.04
+
+
+def test_nothing_before_45_ms(contrasts, cap):
+    result = analyse(contrasts, cap, tmax=0.045)
+    assert not result.foci()
+    assert not detections(result).any()
+    assert result.window_pvalues.min() > 0.05
+
+
+def test_one_strong_person_makes_no_group_result(contrasts, cap):
+    span = {"tmin": -0.05, "tmax": 0, "min_people": 2}
+    loud = contrasts[0].copy()
+    course = (loud.times >= -0.05) & (loud.times <= 0)
+    source = plant(cap, amplitude=5e-6, time_courses=course, noise=None)
+    loud.data += source.get_data(loud.ch_names)
+    result = analyse([loud, *contrasts[1:]], cap, **span)
+    assert result.diagnostics["people"][0]["explained_variance"][0] > 0.9
+    assert not result.foci()
+    assert not detections(result).any()
+    assert result.window_pvalues.min() > 0.05

@@ -1,0 +1,96 @@
+"""The evidence for a source, and the p-value that it gives."""
+
+import numpy as np
+import pytest
+from designs import ar1_noise, smooth_gain
+from helpers import most_errors
+from numpy.testing import assert_allclose
+from scipy.special import logsumexp
+
+from mne_ecdmtl._inference.adaptive.dictionary import Dictionary
+from mne_ecdmtl._inference.adaptive.evidence import (
+    POWERS,
+    Canceller,
+    Observation,
+    log_mean,
+)
+from mne_ecdmtl._inference.adaptive.existence import existence_log_p
+
+
+def random_atoms(rng, n_clusters, n_rows, strengths=(1, 0.5, 0.2)):
+    """Return three fields a cluster, of unit total power, like its neighbours'."""
+    fields = [x * smooth_gain(rng, n_rows, n_clusters).T for x in strengths]
+    return fields / np.linalg.norm(fields, axis=(0, 2))[:, None]
+
+
+def log_likelihood(covariance, data, known_rows):
+    """Return the matrix normal's, with the covariance in time integrated out."""
+    n_rows, n_cosines = data.shape
+    scatter = data.T @ np.linalg.solve(covariance, data)
+    scatter += known_rows * np.eye(n_cosines)
+    in_space, in_time = (np.linalg.slogdet(x).logabsdet for x in (covariance, scatter))
+    return -n_cosines / 2 * in_space - (n_rows + known_rows) / 2 * in_time
+
+
+@pytest.mark.parametrize("strengths", [(1, 0.5, 0.2), (1, 0, 0)])
+@pytest.mark.parametrize("known_rows", [0, 60])
+@pytest.mark.parametrize("n_cosines", [1, 4])
+def test_evidence_is_a_ratio_of_determinants(n_cosines, known_rows, strengths):
+    rng = np.random.default_rng(0)
+    atoms = random_atoms(rng, 12, 30, strengths)
+    covariance = np.eye(30) + 20 * atoms[:, 9].T @ atoms[:, 9]
+    data = ar1_noise(rng, 30, n_cosines, 0.5) + 8 * atoms[0, 3][:, None]
+    bare = log_likelihood(covariance, data, known_rows)
+    table = [
+        [log_likelihood(covariance + s * u.T @ u, data, known_rows) for s in POWERS]
+        for u in atoms.swapaxes(0, 1)
+    ]
+    expected = logsumexp(table, axis=1, b=1 / len(POWERS)) - bare
+
+    canceller = Canceller(covariance, Observation(data, known_rows))
+    assert expected.max() > 3
+    assert_allclose(canceller.log_likelihood, bare, atol=1e-3)
+    assert_allclose(canceller.scan(atoms).log_evidence, expected, atol=1e-3)
+
+
+def test_evidence_ignores_the_noises_level_and_spectrum():
+    rng = np.random.default_rng(0)
+    atoms, mixing = random_atoms(rng, 12, 30), 1e-12 * ar1_noise(rng, 4, 4, 0.3)
+    data = rng.standard_normal((30, 4)) + 8 * atoms[0, 3][:, None]
+    plain, mixed = (
+        Canceller(np.eye(30), Observation(each)).scan(atoms).log_evidence
+        for each in (data, data @ mixing)
+    )
+    assert_allclose(mixed, plain, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "n_cosines", "n_clusters"), [(90, 4, 300), (25, 4, 300), (60, 1, 20)]
+)
+def test_existence_p_values_match_a_simulated_null(n_rows, n_cosines, n_clusters):
+    rng, pvalues = np.random.default_rng(0), []
+    atoms = random_atoms(rng, n_clusters, n_rows).astype(np.float32)
+    prior = np.full(n_clusters, 1 / n_clusters)
+    for data in rng.standard_normal((1500, n_rows, n_cosines)):
+        scan = Canceller(np.eye(n_rows), Observation(data)).scan(atoms)
+        evidence = log_mean(scan.log_evidence, prior)
+        pvalues.append(np.exp(existence_log_p(evidence, n_rows)))
+    for level in 0.05, 0.01, 0.001:
+        assert np.sum(np.less_equal(pvalues, level)) <= most_errors(1500, level)
+    # A test that never rejects would be valid too.
+    assert np.mean(np.less_equal(pvalues, 0.05)) > 0.01
+
+
+def test_doubtful_noise_takes_more_evidence():
+    log_p = [existence_log_p(20, 90, doubt) for doubt in (1, 1.4, 3)]
+    assert log_p[0] < log_p[1] < log_p[2] < 0
+
+
+def test_a_clusters_fields_are_its_members_principal_ones():
+    gain = smooth_gain(np.random.default_rng(0), 40, 90, smoothness=4)
+    fields, labels = gain.T.reshape(30, 3, 40).astype(np.float32), np.arange(30) // 5
+    dictionary = Dictionary.from_labels(fields, labels, 5 * np.arange(6))
+    for cluster, atoms in enumerate(dictionary.atoms.swapaxes(0, 1)):
+        _, sizes, axes = np.linalg.svd(fields[labels == cluster].reshape(15, 40))
+        best = sizes[:3, None] * axes[:3] / np.linalg.norm(sizes[:3])
+        assert np.linalg.norm(atoms.T @ atoms - best.T @ best) < 0.02

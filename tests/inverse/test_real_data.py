@@ -1,0 +1,163 @@
+"""Known answers on real Vectorview and CTF recordings, with default settings.
+
+Warnings are errors, so these clean inputs are also shown to give none.
+"""
+
+import mne
+import numpy as np
+import pytest
+from helpers import LEVEL, assert_silent, detections, run
+
+from mne_ecdmtl import make_ecdmtl
+from mne_ecdmtl.baselines import apply_baseline_inverse
+
+# In MNI millimetres.
+AUDITORY = [(-52, -28, 7), (52, -22, 7)]
+POSTCENTRAL = (-46, -26, 40)
+# Each condition's window, and its places, of which the first must be found.
+RESPONSES = {
+    "Right Auditory": (0.06, AUDITORY),
+    "Right visual": (0.05, [(-8, -83, -5)]),
+    "Left visual": (0.07, [(26, -92, 1)]),
+}
+NEAR, FAR = 25, 40
+
+
+@pytest.fixture(scope="module")
+def operator(sample):
+    evokeds, forward, noise_cov = sample
+    return make_ecdmtl(evokeds["Left visual"].info, forward, noise_cov, picks="grad")
+
+
+@pytest.fixture(scope="module")
+def auditory(sample, recordings):
+    """The left-ear response of 55 trials, and its operator."""
+    (evoked,) = mne.read_evokeds(recordings("auditory-55") / "left_auditory-ave.fif")
+    return evoked, make_ecdmtl(evoked.info, *sample[1:])
+
+
+@pytest.fixture(scope="module")
+def ctf_operator(ctf_somato):
+    evokeds, forward, noise_cov = ctf_somato
+    return make_ecdmtl(evokeds[0].info, forward, noise_cov)
+
+
+@pytest.fixture(scope="module")
+def to_mni(sample_path):
+    """Return the MNI position of each source of an estimate."""
+    folder = sample_path / "subjects"
+    talairach = mne.read_talxfm("sample", folder)
+    surfaces = [
+        mne.read_surface(folder / "sample" / "surf" / f"{hemi}.white")[0] / 1000
+        for hemi in ("lh", "rh")
+    ]
+
+    def of(stc):
+        points = [rr[used] for rr, used in zip(surfaces, stc.vertices, strict=True)]
+        return 1000 * mne.transforms.apply_trans(talairach, np.vstack(points))
+
+    return of
+
+
+@pytest.fixture(scope="module")
+def away(to_mni):
+    """Return each detection's distance to each of some places."""
+
+    def of(result, places):
+        assert detections(result).any()
+        found = to_mni(result.pvalues)[detections(result)]
+        return np.linalg.norm(found[:, None] - places, axis=2)
+
+    return of
+
+
+def assert_nothing_before_the_stimulus(result):
+    before = result.windows[:, 1] <= 0
+    assert before.any()
+    assert result.pvalues.data[:, before].min() > LEVEL
+    assert all(focus.tmax > 0 for focus in result.foci())
+
+
+@pytest.mark.parametrize("sample_number", range(36, 49))
+def test_both_auditory_cortices_from_60_to_80_ms(auditory, away, sample_number):
+    evoked, operator = auditory
+    tmin = sample_number / evoked.info["sfreq"]
+    distances = away(operator.apply(evoked, tmin=tmin, tmax=tmin + 0.05), AUDITORY)
+    assert distances.min(axis=0).max() <= NEAR
+    assert distances.min(axis=1).max() <= FAR
+
+
+def test_both_auditory_cortices_with_no_window_given(auditory, away):
+    result = auditory[1].apply(auditory[0])
+    assert result.delta <= 0.02
+    assert away(result, AUDITORY).min(axis=0).max() <= NEAR
+    assert_nothing_before_the_stimulus(result)
+
+
+@pytest.mark.parametrize("shift", [-1, 0, 1])
+@pytest.mark.parametrize("condition", RESPONSES)
+def test_six_trials_show_their_response_and_no_other(
+    sample, operator, away, condition, shift
+):
+    evoked, (tmin, places) = sample[0][condition], RESPONSES[condition]
+    tmin += shift / evoked.info["sfreq"]
+    distances = away(operator.apply(evoked, tmin=tmin, tmax=tmin + 0.05), places)
+    assert distances[:, 0].min() <= NEAR
+    assert distances.min(axis=1).max() <= FAR
+
+
+@pytest.mark.parametrize("shift", [0, 1])
+@pytest.mark.parametrize("condition", [*RESPONSES, "Left Auditory"])
+def test_nothing_is_found_before_the_stimulus(sample, operator, condition, shift):
+    evoked = sample[0][condition]
+    span = {"tmin": evoked.times[shift], "tmax": (shift - 1) / evoked.info["sfreq"]}
+    assert_nothing_before_the_stimulus(operator.apply(evoked, **span))
+
+
+def test_all_sensors_run_with_the_covariances_bad_channels_left_out(sample):
+    evokeds, forward, noise_cov = sample
+    evoked = evokeds["Right visual"]
+    operator = make_ecdmtl(evoked.info, forward, noise_cov, n_bootstraps=1)
+    result = operator.apply(evoked, tmin=-0.05, tmax=0)
+    assert result.diagnostics["dropped_channels"] == ["EEG 053", "MEG 2443"]
+    assert result.diagnostics["rank"] == 366 - 2 - 4
+    assert_silent(result)
+
+
+def test_electrode_offsets_warn(sample_path, sample):
+    fname = sample_path / "MEG" / "sample" / "sample_audvis-ave.fif"
+    evoked = mne.read_evokeds(fname, "Right visual")
+    with pytest.warns(RuntimeWarning, match="large offset"):
+        run(evoked, *sample[1:], picks="eeg", tmin=-0.05, tmax=0, n_bootstraps=1)
+
+
+def test_ctf_is_silent_before_the_stimulus(ctf_somato, ctf_operator):
+    assert_nothing_before_the_stimulus(ctf_operator.apply(ctf_somato[0][0], tmax=0))
+
+
+def test_ctf_plus_minus_trace_is_silent(ctf_somato, ctf_operator):
+    assert_silent(ctf_operator.apply(ctf_somato[0][1]))
+
+
+def test_ctf_response_is_left_postcentral(ctf_somato, ctf_operator, away):
+    result = ctf_operator.apply(ctf_somato[0][0], tmin=0.03, tmax=0.05)
+    distances = away(result, [POSTCENTRAL])
+    assert distances.min() <= NEAR
+    assert distances.max() <= FAR
+
+
+def test_ctf_baseline_peaks_there_too(ctf_somato, to_mni):
+    evokeds, *model = ctf_somato
+    stc = apply_baseline_inverse(evokeds[0], *model, tmin=0.03, tmax=0.05)
+    assert np.linalg.norm(to_mni(stc)[stc.data.argmax()] - POSTCENTRAL) <= FAR
+
+
+def test_ctf_grade_must_be_the_forwards(ctf_somato, ctf_operator):
+    evokeds, *model = ctf_somato
+    raw = mne.io.RawArray(evokeds[0].data.copy(), evokeds[0].info.copy())
+    raw.apply_gradient_compensation(0)
+    message = r"grade 0.*grade 3.*apply_gradient_compensation\(3\)"
+    with pytest.raises(ValueError, match=message):
+        make_ecdmtl(raw.info, *model)
+    with pytest.raises(ValueError, match=message):
+        ctf_operator.apply(mne.EvokedArray(raw.get_data(), raw.info))

@@ -1,0 +1,75 @@
+"""Files of every released format open whole, and a saved operator gives its map."""
+
+from pathlib import Path
+
+import h5io
+import mne
+import numpy as np
+import pytest
+from helpers import QUICK, assert_found, assert_same, burst, nearest, noise_trials
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mne_ecdmtl import make_ecdmtl, read_ecdmtl
+
+DATA = Path(__file__).parents[1] / "data"
+
+
+@pytest.fixture(scope="module")
+def tiny_head(template):
+    return template(spacing="ico1")
+
+
+def test_format_1_result_keeps_every_stored_value():
+    fname = DATA / "format1-result-ecdmtl.h5"
+    stored = h5io.read_hdf5(fname, title="mne_ecdmtl")["state"]
+    result = read_ecdmtl(fname)
+    assert_allclose(result.pvalues.data, np.exp(stored["log_p"]), rtol=1e-12)
+    assert_array_equal(result.amplitudes.data, stored["moments"])
+    assert_array_equal(result.windows, stored["windows"])
+    assert (result.delta, result.delta_along) == (stored["delta"], "cortex")
+    np.testing.assert_equal(result.diagnostics, stored["diagnostics"])
+
+
+@pytest.mark.parametrize("name", ["format1-adaptive", "format2"])
+def test_released_operator_applies_and_saves_again(tiny_head, tmp_path, name):
+    operator = read_ecdmtl(DATA / f"{name}-operator-ecdmtl.h5")
+    evoked = burst(tiny_head, nave=200)
+    result = operator.apply(evoked, tmin=0)
+    assert_found(result, tiny_head.forward)
+    assert [focus.peak for focus in result.foci()] == [nearest(tiny_head.forward)]
+    operator.save(tmp_path / "a-ecdmtl.h5")
+    assert_same(
+        read_ecdmtl(tmp_path / "a-ecdmtl.h5").apply(evoked, tmin=0), result, 1e-12
+    )
+
+
+def test_format_2_result_opens_whole(tiny_head):
+    result, row = (
+        read_ecdmtl(DATA / "format2-result-ecdmtl.h5"),
+        nearest(tiny_head.forward),
+    )
+    assert_found(result, tiny_head.forward)
+    assert_allclose(result.windows * 600, [[0, 29], [30, 59]], atol=1e-9)
+    assert (result.window_pvalues <= 0.05).tolist() == [False, True]
+    assert (result.delta_along, result.diagnostics["noise"]) == ("line", "baseline")
+    assert result.diagnostics["rank"] == len(result.diagnostics["channels"]) == 34
+    assert result.amplitudes.data[row].max() == pytest.approx(5e-8, rel=0.2)
+    (focus,), (dipole,) = result.foci(), result.foci().to_dipoles()
+    assert (focus.window, focus.peak) == (1, row)
+    assert_allclose(dipole.pos[0], tiny_head.forward["source_rr"][row], atol=1e-6)
+
+
+@pytest.mark.parametrize("covariance", ["none", "ad hoc", "full"])
+def test_saved_operator_gives_the_same_map(small_head, tmp_path, covariance):
+    trials, info = noise_trials(small_head, 30, 120)
+    trials += burst(small_head, first=-0.1, noise=None).pick("mag").data
+    epochs = mne.EpochsArray(trials, info, tmin=-0.1)
+    known = {"ad hoc": mne.make_ad_hoc_cov(info), "full": small_head.noise_cov}
+    operator = make_ecdmtl(info, small_head.forward, known.get(covariance), **QUICK)
+    operator.save(tmp_path / "a-ecdmtl.h5")
+    for data in epochs, epochs.average():
+        expected = operator.apply(data, tmin=0.05)
+        result = read_ecdmtl(tmp_path / "a-ecdmtl.h5").apply(data, tmin=0.05)
+        assert_same(result, expected, rtol=1e-12)
+        assert result.delta == expected.delta
+        np.testing.assert_equal(result.diagnostics, expected.diagnostics)

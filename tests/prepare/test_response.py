@@ -1,0 +1,55 @@
+"""Which samples count as noise, and which frequencies are tested."""
+
+import mne
+import numpy as np
+import pytest
+
+from mne_ecdmtl._prepare.response import has_trials, make_response
+from mne_ecdmtl._prepare.trials import Recording
+
+
+def evoked_from(tmin):
+    data = np.random.default_rng(0).standard_normal((20, 800))
+    return mne.EvokedArray(data, mne.create_info(20, 1000.0, "eeg"), tmin)
+
+
+def response_of(evoked, covariance="none"):
+    return make_response(Recording(evoked), evoked.data, [slice(0, 50)], covariance)
+
+
+@pytest.mark.parametrize(
+    ("baseline", "last"),
+    [(None, 0), ((None, 0), 0), ((-0.5, -0.3), -0.3), ((0, 0.1), 0)],
+)
+def test_noise_ends_with_the_users_baseline_or_before_the_stimulus(baseline, last):
+    evoked = evoked_from(-0.5).apply_baseline(baseline)
+    times = evoked.times[response_of(evoked).baseline.samples]
+    assert times[0] == -0.5
+    assert last - 0.005 <= times[-1] <= min(last, -0.001)
+
+
+@pytest.mark.parametrize("tmin", [0.1, 0, -0.02])
+def test_a_few_samples_are_no_baseline(tmin):
+    assert not response_of(evoked_from(tmin), "full").baseline.samples.any()
+
+
+@pytest.mark.parametrize("edges", [(None, 30), (8, 30), (60, 90)])
+def test_the_cosines_hold_what_the_filter_left(edges):
+    evoked = evoked_from(0).filter(*edges, method="iir")
+    cosines = response_of(evoked, "full").bands[-1].cosines(50, 90)
+    window = evoked.data[:, 400:450]
+    assert len(cosines) <= 8
+    assert np.sum((window @ cosines.T) ** 2) > 0.85 * np.sum(window**2)
+
+
+@pytest.mark.parametrize(
+    ("weights", "enough"),
+    [
+        ([1, 1, 1], False),
+        ([1] * 4, True),
+        ([1, 1, 1, 0], False),
+        ([1] * 9 + [-9], False),
+    ],
+)
+def test_trials_tell_the_noise_only_if_each_condition_has_some(weights, enough):
+    assert has_trials(Recording(evoked_from(0), None, np.array(weights))) is enough
