@@ -1,124 +1,157 @@
-"""Error rates and power, over signal levels, sensors, noise and forward errors.
+"""Error rates and power, over sources, sensors, noise and forward errors.
 
-Run ``python -m benchmarks.calibration``. It resumes from ``benchmarks/runs``; delete
-that folder after changing the method.
+Sources lie on a real person's cortex, in the folder ``individual`` beside
+MNE-sample-data. Unless its name says otherwise, a cell has three patches of 10 mm
+radius and 50 nA·m, the sample subject's gradiometers, that cortex's own forward, the
+true covariance, 60 trials of low-passed noise and one window of 50 ms. The "baseline"
+cells add 200 ms before it, have 100 nA·m, and are named for the covariance given.
+
+Runs and forwards are kept in ``~/.cache/ecdmtl-bench``, and reused until the code
+changes. To study one run, with any seed::
+
+    evoked, forward, noise_cov, truth = Simulator(CELLS[name].experiment, seed).draw(0)
 """
 
-import argparse
 from dataclasses import replace
 from typing import Any
 
-from .scenarios import Scenario
-from .scoring import REPORTED_SEED, Cell, score_cells
-from .store import save_results
+from .runner import Cell, run_benchmark
+from .scenarios import Scenario, Setup
+from .sources import NO_PATCHES, Patches
 
-_ALL_ERRORS = "grid head normals"
+_MAIN_RUNS = 200
+_BASELINE = 120  # samples, or 200 ms
 
-
-def _cell(**changes: Any) -> Cell:
-    """Vary the centre: three patches, nave 55, the sample subject's gradiometers."""
-    return Cell(Scenario(**changes))
-
-
-def _with_and_without(name: str, cell: Cell) -> dict[str, Cell]:
-    silent = replace(cell, scenario=replace(cell.scenario, n_patches=0))
-    return {name: cell, f"{name}, no signal": silent}
+_GRAD, _TEMPLATE = Setup(), Setup(forward="template")
+_EEG, _EEG_TEMPLATE = Setup("eeg59"), Setup("eeg59", "template")
+_USUAL, _STRONG = Patches(50), Patches(200)
 
 
-GROUPS: dict[str, dict[str, Cell]] = {
-    "signal": {
-        "no signal": _cell(n_patches=0),
-        "nave 0.3": _cell(nave=0.3),
-        **{
-            f"nave {nave}": Cell(Scenario(nave=nave), n_runs=200, with_sloreta=True)
-            for nave in (1, 8, 55, 400)
-        },
+def _cell(setup: Setup = _GRAD, patches: Patches = _USUAL, **changes: Any) -> Cell:
+    tolerance = 0.03 if setup.sensors.startswith("eeg") else 0.02
+    return Cell(Scenario(setup, patches, **changes), most={"delta": tolerance})
+
+
+def _main(setup: Setup, patches: Patches, found: float = 0, **changes: Any) -> Cell:
+    least = {"found": found} if found else {}
+    return replace(_cell(setup, patches, **changes), n_runs=_MAIN_RUNS, least=least)
+
+
+def _ranked(setup: Setup, moment: float, found: float) -> Cell:
+    return _main(setup, Patches(moment), found, with_sloreta=True)
+
+
+def _with_and_without(
+    name: str, setup: Setup = _GRAD, patches: Patches = _USUAL, **changes: Any
+) -> dict[str, Cell]:
+    return {
+        name: _cell(setup, patches, **changes),
+        f"{name}, no signal": _cell(setup, NO_PATCHES, **changes),
+    }
+
+
+def _wrong_covariances(name: str, sensors: str) -> dict[str, Cell]:
+    cells: dict[str, Cell] = {}
+    for kind in ("diagonal", "ad hoc", "none"):
+        setup = Setup(sensors, covariance=kind)
+        cells |= _with_and_without(
+            f"{name}, {kind}", setup, Patches(100), n_before=_BASELINE
+        )
+    return cells
+
+
+_ALL_ERRORS = "head grid normals"
+# The paper's: 10 nA·m in every dipole, and six samples of AR(1) noise.
+PAPER_PATCHES = Patches(10, course="constant", each_dipole=True)
+PAPER_NOISE: dict[str, Any] = {"noise": "ar1", "n_times": 6}
+
+_GROUPS: dict[str, dict[str, Cell]] = {
+    "gradiometers": {
+        "no signal": _main(_GRAD, NO_PATCHES),
+        "5 nAm": _cell(_GRAD, Patches(5), with_sloreta=True),
+        "10 nAm": _cell(_GRAD, Patches(10), with_sloreta=True),
+        "20 nAm": _ranked(_GRAD, 20, 0.55),
+        "50 nAm": _ranked(_GRAD, 50, 0.80),
+        "200 nAm": _ranked(_GRAD, 200, 0.93),
+        "template, 50 nAm": _ranked(_TEMPLATE, 50, 0.78),
+        "template, 80 nAm": replace(
+            _main(_TEMPLATE, Patches(80)), most={"delta": 0.02, "radius": 0.015}
+        ),
+        "template, 200 nAm": _ranked(_TEMPLATE, 200, 0.90),
+    },
+    "59 electrodes": {
+        "no signal": _main(_EEG, NO_PATCHES),
+        "20 nAm": _cell(_EEG, Patches(20), with_sloreta=True),
+        "50 nAm": _ranked(_EEG, 50, 0.50),
+        "200 nAm": _ranked(_EEG, 200, 0.70),
+        "template, 200 nAm": _ranked(_EEG_TEMPLATE, 200, 0.68),
     },
     "sources": {
-        "1 patch": _cell(n_patches=1),
-        "8 patches": _cell(n_patches=8),
-        "3 patches, different courses": _cell(distinct_courses=True),
-        "8 patches, different courses": _cell(n_patches=8, distinct_courses=True),
-        "one patch 10 times stronger": _cell(first_patch_factor=10),
+        "25 mm patches, 300 nAm": _main(_GRAD, Patches(300, radius=0.025), 0.93),
+        "eight, 100 nAm": _main(_GRAD, Patches(100, count=8), 0.75),
+        "points": _cell(_GRAD, Patches(radius=0)),
+        "deep, 200 nAm": _cell(_GRAD, Patches(200, places="deep")),
+        "pair 20 to 30 mm apart": _cell(_GRAD, Patches(count=2, places="pair")),
+        "same time course": _cell(_GRAD, Patches(course="one bump")),
+        "one 10 times stronger": _cell(_GRAD, Patches(first_factor=10)),
+        "the paper's, 400 trials": _cell(_GRAD, PAPER_PATCHES, nave=400, **PAPER_NOISE),
     },
     "sensors": {
-        "all MEG": _cell(sensors="meg"),
-        **_with_and_without("EEG", _cell(sensors="eeg")),
-        "EEG, nave 400": _cell(sensors="eeg", nave=400),
-        "MEG and EEG": _cell(sensors="meg+eeg"),
-        **_with_and_without(
-            "MEG and noisier, slower EEG", _cell(sensors="meg+eeg", slow_eeg_noise=3)
+        "magnetometers": _cell(Setup("mag")),
+        "all": _cell(Setup("all")),
+        "all, template, 300 nAm": _cell(Setup("all", "template"), Patches(300)),
+        "32 electrodes, no signal": _cell(Setup("eeg32", "template"), NO_PATCHES),
+        "32 electrodes, template, 200 nAm": _cell(Setup("eeg32", "template"), _STRONG),
+        "128 electrodes, template": _cell(Setup("eeg128", "template")),
+        "Maxwell-filtered, template": _cell(
+            Setup("vectorview", "template", maxwell=True)
         ),
-        "template, Maxwell-filtered": _cell(sensors="maxwell"),
-        "template, CTF": _cell(sensors="ctf"),
-        "template, OPM": _cell(sensors="opm"),
-        "template, 128 electrodes": _cell(sensors="eeg128"),
-        **_with_and_without("template, 32 electrodes", _cell(sensors="eeg32")),
-    },
-    "noise": {
-        **_with_and_without("low-passed", _cell(noise="low-passed")),
-        **_with_and_without("band-passed", _cell(noise="band-passed")),
-        **_with_and_without(
-            "baseline-corrected", _cell(noise="low-passed", epoch=(2, 0))
-        ),
-        **_with_and_without(
-            "covariance of 600 samples", _cell(covariance="600 samples")
-        ),
-        "diagonal covariance, no signal": _cell(covariance="diagonal", n_patches=0),
-        "whole epoch, 6 windows": _cell(noise="low-passed", epoch=(2, 3)),
+        "CTF, template": _cell(Setup("ctf", "template")),
+        "OPM, template": _cell(Setup("opm", "template")),
     },
     "forward": {
-        "off the grid": _cell(forward_errors="grid"),
-        "head moved": _cell(forward_errors="head"),
-        "normals tilted": _cell(forward_errors="normals"),
-        **{
-            f"all three, nave {nave}": _cell(forward_errors=_ALL_ERRORS, nave=nave)
-            for nave in (8, 55, 400)
-        },
-    },
-    "spaces": {
-        **_with_and_without("free orientation", Cell(Scenario(), {"loose": 1})),
-        **_with_and_without(
-            "template, EEG, volume", _cell(sensors="eeg128", space="volume")
+        "head moved 5 mm, 200 nAm": _cell(_GRAD, _STRONG, errors="head"),
+        "head moved 5 mm, template": _cell(_TEMPLATE, errors="head"),
+        "moved, off grid, tilted, 300 nAm": _cell(
+            _GRAD, Patches(300), errors=_ALL_ERRORS
         ),
-        "template, OPM, mixed": _cell(sensors="opm", space="mixed"),
+        "fixed only, 200 nAm": _cell(Setup(forward="fixed"), _STRONG),
+        **_with_and_without("free orientation", Setup(options=(("loose", 1),))),
+        **_with_and_without("volume, 128 electrodes", Setup("eeg128", "volume")),
+        "mixed, OPM": _cell(Setup("opm", "mixed")),
+    },
+    "noise": {
+        **_with_and_without(
+            "band-passed", _GRAD, Patches(course="cycle"), noise="band-passed"
+        ),
+        **_with_and_without("recorded", noise="recorded"),
+        **_with_and_without("all sensors, slow EEG", Setup("all"), noise="slow EEG"),
+        "whole epoch, 6 windows": _cell(n_before=60, n_times=30, n_after=90),
+    },
+    "covariance": {
+        **_with_and_without("of 600 samples", Setup(covariance="few samples")),
+        "10 times too small, no signal": _cell(
+            Setup(covariance="too small"), NO_PATCHES
+        ),
     },
     "ensemble": {
-        **{
-            f"100 clusterings, nave {nave}": Cell(
-                Scenario(nave=nave), {"n_bootstraps": 100}
-            )
-            for nave in (1, 55)
-        },
-        **{
-            f"{count} clusters": Cell(Scenario(), {"n_clusters": count})
-            for count in (300, 2000, 4000)
-        },
+        # With coarse clusters, delta may grow.
+        f"{count} clusters": Cell(
+            Scenario(Setup(options=(("n_clusters", count),)), _USUAL)
+        )
+        for count in (300, 2000)
+    },
+    "baseline": {
+        **_with_and_without("MEG, true", _GRAD, Patches(100), n_before=_BASELINE),
+        **_wrong_covariances("MEG", "grad"),
+        **_wrong_covariances("EEG", "eeg59"),
     },
 }
-
-
-def main() -> None:
-    """Score all cells, and save the results if they are of the reported seed."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--n-jobs", type=int, default=-1)
-    parser.add_argument(
-        "--seed", type=int, default=REPORTED_SEED, help="tune on another"
-    )
-    arguments = parser.parse_args()
-    cells = {
-        f"{group}: {name}": cell
-        for group, members in GROUPS.items()
-        for name, cell in members.items()
-    }
-    results = score_cells(cells, arguments.seed, arguments.n_jobs)
-    if arguments.seed == REPORTED_SEED:
-        # The curves are drawn for the paper's experiments only.
-        for summary in results.values():
-            summary.pop("precision", None)
-            summary.pop("sLORETA precision", None)
-        save_results("calibration", results)
-
+CELLS = {
+    f"{group}: {name}": cell
+    for group, members in _GROUPS.items()
+    for name, cell in members.items()
+}
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(run_benchmark("calibration", CELLS, __doc__))

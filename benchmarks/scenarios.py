@@ -1,117 +1,172 @@
-"""Simulated responses, each with the distance of every source from the truth."""
+"""Simulated responses, and the method applied to them."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 
-from mne_ecdmtl.metrics import source_distances
-from mne_ecdmtl.simulation import simulate_evoked
+from mne_ecdmtl import ECDMTLOperator, make_ecdmtl
 
-from .heads import load_head, maxwell_filter, with_few_samples, wrong_forward
+from .heads import SAMPLE_PICKS, Head, load_cortex, load_head, maxwell_filter
+from .noise import make_noise, matrix_root, projector
+from .scoring import Scorer, sloreta_kernel
+from .sources import Patches, Planter, Truth
+from .store import METHOD, Record, fingerprint, generator
 
-_BANDS = {"low-passed": (None, 40.0), "band-passed": (8.0, 30.0)}
+Options = tuple[tuple[str, Any], ...]
+
+_OWN_CODE = "data", "heads", "noise", "scenarios", "scoring", "sources"
+SIMULATION = (
+    *(f"benchmarks/{name}.py" for name in _OWN_CODE),
+    "mne_ecdmtl/metrics.py",
+    "mne_ecdmtl/result/_foci.py",
+)
+_FEW_SAMPLES = 600
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What the method is given, less the data."""
+
+    sensors: str = "grad"  # a key of SAMPLE_PICKS, or an array of the template head
+    forward: str = "own"  # as in load_head
+    # Or "few samples", "too small", "diagonal", "ad hoc", "none".
+    covariance: str = "true"
+    maxwell: bool = False
+    options: Options = ()  # of make_ecdmtl
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """The paper's simulation (10 mm patches of 10 nA·m dipoles), or a variant."""
+    """One kind of response, by default of one window in low-passed noise."""
 
-    sensors: str = "grad"
-    space: str = "surface"
-    nave: float = 55
-    n_patches: int = 3
-    radius: float = 0.01
-    n_times: int = 6  # of AR(1) noise; filtered noise has 30 a window
-    distinct_courses: bool = False
-    first_patch_factor: float = 1
-    noise: str = "ar1"  # or a key of _BANDS
-    # Windows of the epoch before and after the active one; the first are the baseline.
-    epoch: tuple[int, int] = (0, 0)
-    covariance: str = "true"  # or "diagonal", or "N samples"
-    slow_eeg_noise: float = 0  # added, as a multiple of the EEG noise in noise_cov
-    forward_errors: str = ""
+    setup: Setup
+    patches: Patches
+    noise: str = "low-passed"  # as in make_noise
+    nave: float = 60
+    n_times: int = 31  # of the response, which starts at time 0
+    n_before: int = 0  # samples of baseline, whose mean is subtracted
+    n_after: int = 0  # if there are any, the whole epoch is tested
+    errors: str = ""  # as in load_cortex
+    options: Options = ()  # of the operator's apply
+    with_sloreta: bool = False
+
+    def code(self) -> str:
+        """Return the fingerprint of the code that decides the runs."""
+        own_head = self.setup.sensors in SAMPLE_PICKS
+        template = () if own_head else ("mne_ecdmtl/datasets",)
+        return fingerprint(*METHOD, *SIMULATION, *template)
+
+    def prepare(self, seed: int) -> Callable[[int], Record]:
+        """Return the function that simulates, analyses and scores one run."""
+        simulator, operator = Simulator(self, seed), _operator(self.setup, seed)
+        head = simulator.head
+        scorer = Scorer(head.forward)
+        kernel = sloreta_kernel(head) if self.with_sloreta else None
+        span = {} if self.n_after else {"tmin": 0, "window": None}
+
+        def run(index: int) -> Record:
+            evoked, _, _, truth = simulator.draw(index)
+            result = operator.apply(evoked, **span, **dict(self.options))
+            end = (self.n_times - 1) / evoked.info["sfreq"]
+            record = scorer.score(result, truth, (0, end))
+            if kernel is not None:
+                maps = {
+                    "precision": result.neg_log10.data[:, 0],
+                    "sLORETA precision": np.linalg.norm(kernel @ evoked.data, axis=1),
+                }
+                record |= scorer.precisions(maps, truth)
+            return record
+
+        return run
 
 
 class Run(NamedTuple):
-    """One simulated response."""
+    """What the method is given in one run, and what it should find."""
 
     evoked: mne.Evoked
-    distances: np.ndarray  # of each source from the nearest active one
-    center_distances: np.ndarray  # (n_patches, n_sources)
+    forward: mne.Forward
+    noise_cov: mne.Covariance | None
+    truth: Truth
 
 
 class Simulator:
-    """Draws responses for a scenario; ``head`` is what the method is told."""
+    """Draws the runs of a scenario."""
 
-    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
-        self._scenario, self._filter = scenario, None
-        self.head = self._true = load_head(scenario.sensors, scenario.space)
-        if scenario.sensors == "maxwell":
-            self.head, self._filter = maxwell_filter(self.head)
-        if scenario.covariance == "diagonal":
-            self.head = replace(
-                self.head, noise_cov=self.head.noise_cov.copy().as_diag()
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self._scenario, setup = scenario, scenario.setup
+        # Cells that differ only in what the method is told get the same data.
+        self._key = seed, setup.sensors, scenario.patches, scenario.noise, scenario.nave
+        self.head = load_head(setup.sensors, setup.forward)
+        n_times = scenario.n_before + scenario.n_times + scenario.n_after
+        self._noise = make_noise(scenario.noise, self.head, n_times)
+        self._processing = projector(self.head.info)
+        if setup.maxwell:
+            self.head, self._processing = maxwell_filter(self.head)
+        self._noise_cov = _given_covariance(setup, self.head, seed)
+        info = self.head.info
+        self._planters = [
+            Planter(
+                scenario.patches,
+                load_cortex(setup.sensors, scenario.errors, axis).pick(info.ch_names),
             )
-        elif scenario.covariance != "true":
-            self.head = with_few_samples(
-                self.head, int(scenario.covariance.split()[0]), rng
-            )
-        if scenario.forward_errors:
-            forward = wrong_forward(self._true, scenario.forward_errors, rng)
-            self._true = replace(self._true, forward=forward)
-
-    def draw(self, rng: np.random.Generator) -> Run:
-        """Simulate one response; its active window starts at time 0."""
-        scenario, true = self._scenario, self._true
-        n_times = scenario.n_times if scenario.noise == "ar1" else 30
-        courses = self._courses(n_times, rng)
-        courses = np.pad(courses, ((0, 0), n_times * np.array(scenario.epoch)))
-        inputs = true.forward, true.info, true.noise_cov
-        simulation = simulate_evoked(
-            *inputs,
-            n_patches=scenario.n_patches,
-            radius=scenario.radius,
-            time_courses=courses,
-            tmin=-scenario.epoch[0] * n_times / true.info["sfreq"],
+            for axis in range(3 if scenario.errors else 1)
+        ]
+        self._evoked = mne.EvokedArray(
+            np.zeros((info["nchan"], n_times)),
+            info,
+            tmin=-scenario.n_before / info["sfreq"],
             nave=scenario.nave,
-            noise="ar1" if scenario.noise == "ar1" else "filtered",
-            band=_BANDS.get(scenario.noise, (None, 40.0)),
-            rng=rng,
         )
-        evoked = simulation.evoked
-        if scenario.slow_eeg_noise:
-            slow = simulate_evoked(
-                *inputs, n_patches=0, n_times=len(evoked.times), rho=0.9, rng=rng
-            ).evoked
-            eeg = mne.pick_types(evoked.info, eeg=True)
-            evoked.data[eeg] += (
-                scenario.slow_eeg_noise * slow.data[eeg] / scenario.nave**0.5
-            )
-        if self._filter is not None:
-            evoked = mne.EvokedArray(
-                self._filter @ evoked.data,
-                self.head.info,
-                evoked.tmin,
-                nave=evoked.nave,
-            )
-        if scenario.epoch[0]:
-            evoked.apply_baseline((None, -0.5 / evoked.info["sfreq"]))
-        src = true.forward["src"]
-        distances = source_distances(src, simulation.active).min(axis=0, initial=np.inf)
-        return Run(evoked, distances, source_distances(src, simulation.centers))
+        if scenario.n_before:
+            self._evoked.apply_baseline((None, -1 / info["sfreq"]))
 
-    def _courses(self, n_times: int, rng: np.random.Generator) -> np.ndarray:
-        scenario = self._scenario
-        courses = np.ones((scenario.n_patches, n_times))
-        if scenario.distinct_courses:
-            courses = rng.normal(size=courses.shape)
-            courses /= np.sqrt(np.mean(courses**2, axis=1, keepdims=True))
-        elif scenario.noise != "ar1":
-            # A response that the filter would have passed.
-            courses *= np.sqrt(2) * np.sin(
-                2 * np.pi * (np.arange(n_times) + 0.5) / n_times
-            )
-        courses[:1] *= scenario.first_patch_factor
-        return courses
+    def draw(self, index: int) -> Run:
+        """Simulate the run with this number."""
+        rng = generator(*self._key, index)
+        scenario, start = self._scenario, self._scenario.n_before
+        planter = self._planters[rng.integers(len(self._planters))]
+        signal, truth = planter.draw(scenario.n_times, rng)
+        data = self._noise(rng) / np.sqrt(scenario.nave)
+        data[:, start : start + scenario.n_times] += signal
+        if start:
+            data -= data[:, :start].mean(axis=1, keepdims=True)
+        # A deep copy of the info would take longer than an empty window does.
+        evoked = copy(self._evoked)
+        evoked.data = self._processing @ data
+        return Run(evoked, self.head.forward, self._noise_cov, truth)
+
+
+@lru_cache(4)
+def _operator(setup: Setup, seed: int) -> ECDMTLOperator:
+    head = load_head(setup.sensors, setup.forward)
+    if setup.maxwell:
+        head = maxwell_filter(head)[0]
+    noise_cov = _given_covariance(setup, head, seed)
+    options = dict(setup.options)
+    return make_ecdmtl(head.info, head.forward, noise_cov, rng=seed, **options)
+
+
+def _given_covariance(setup: Setup, head: Head, seed: int) -> mne.Covariance | None:
+    def from_few_samples() -> mne.Covariance:
+        rng = generator(seed, setup)
+        white = rng.standard_normal((head.info["nchan"], _FEW_SAMPLES))
+        noise = matrix_root(head.covariance()) @ white
+        scatter = noise @ noise.T / _FEW_SAMPLES
+        return head.with_covariance(scatter, _FEW_SAMPLES).noise_cov
+
+    true = head.noise_cov
+    return {
+        "true": lambda: true,
+        "few samples": from_few_samples,
+        "too small": lambda: (
+            head.with_covariance(head.covariance() / 10, true["nfree"]).noise_cov
+        ),
+        "diagonal": lambda: true.copy().as_diag(),
+        "ad hoc": lambda: mne.make_ad_hoc_cov(head.info),
+        "none": lambda: None,
+    }[setup.covariance]()

@@ -1,151 +1,223 @@
-"""Time and memory at the paper's size, against off-the-shelf solvers.
+"""Speed and memory, as ratios of calls timed side by side.
 
-Run ``python -m benchmarks.speed`` on an idle machine. Each case runs in a new process,
-after a small call that loads the compiled kernels.
+Run it in a git checkout, on an idle machine with two cores. Each case is saved as it
+ends. The exit status is 1 if a ratio misses its target.
 """
 
 import argparse
+import io
 import json
+import os
 import platform
-import resource
+import subprocess
 import sys
-import warnings
+import tarfile
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
-from time import perf_counter
+from tempfile import TemporaryDirectory
 from typing import Any
 
-import mne
-import numpy as np
-from threadpoolctl import threadpool_limits
+from .store import METHOD, fingerprint, load_results, save_results
 
-from mne_ecdmtl import ECDMTLasso, apply_ecdmtl, make_ecdmtl
+Rows = dict[str, dict[str, Any]]
 
-from . import stages
-from .heads import load_head, sample_recording
-from .scenarios import Scenario, Simulator
-from .store import generator, save_results
-
-_PUBLISHED = {"scores": "nodewise", "noise_model": "ar1"}
+_CHECKOUT = Path(__file__).resolve().parents[1]
+_RELEASE = "c37ef00"
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 
 
-def _inputs(**changes: Any) -> tuple[mne.Evoked, mne.Forward, mne.Covariance]:
-    """Simulate three patches at nave 55, on 203 x 7,957 with 6 samples."""
-    simulator = Simulator(Scenario(**changes), generator("speed"))
-    head = simulator.head
-    return simulator.draw(generator("speed")).evoked, head.forward, head.noise_cov
+def measure(
+    function: str,
+    *,
+    module: str = "timings",
+    tree: Path = _CHECKOUT,
+    kernels: Path | None = None,
+    **arguments: Any,
+) -> dict[str, Any]:
+    """Call a function in a new process, with the package that lies in ``tree``."""
+    cache = {"NUMBA_CACHE_DIR": str(kernels)} if kernels else {}
+    output = subprocess.run(
+        [sys.executable, "-m", f"benchmarks.{module}", function, json.dumps(arguments)],
+        cwd=tree,
+        env=os.environ | _ONE_THREAD | cache | {"PYTHONPATH": str(_CHECKOUT)},
+        stdout=subprocess.PIPE,
+        check=True,
+    ).stdout
+    figures = json.loads(output.splitlines()[-1])
+    package = Path(figures.pop("package")).resolve()
+    if not package.is_relative_to(tree.resolve()):
+        raise RuntimeError(f"Timed {package} in place of the package in {tree}.")
+    return figures
 
 
-def _seconds(function: Callable[[], Any], repeats: int) -> dict[str, float]:
-    times = []
-    for _ in range(repeats):
-        start = perf_counter()
-        function()
-        times.append(perf_counter() - start)
-    return {"seconds": float(np.median(times))}
+def ratio(first: float, second: float, **target: float) -> dict[str, float]:
+    """Return a row: two times, and their ratio with its ``least`` or ``most``."""
+    return {"first": first, "second": second, "ratio": first / second, **target}
 
 
-def whole_call(
-    repeats: int = 3, scenario: Any = (), **options: Any
-) -> dict[str, float]:
-    """Time ``apply_ecdmtl`` on a simulated window."""
-    return _seconds(
-        partial(apply_ecdmtl, *_inputs(**dict(scenario)), **options), repeats
+def against_release() -> Rows:
+    """Time version 0.1.0 and this code, both from an empty cache of kernels."""
+    archive = subprocess.check_output(
+        ["git", "archive", _RELEASE, "mne_ecdmtl"], cwd=_CHECKOUT
     )
-
-
-def real_call(**options: Any) -> dict[str, float]:
-    """Time ``apply_ecdmtl`` on the sample subject's right visual response."""
-    evokeds, forward, noise_cov = sample_recording()
-    return _seconds(partial(apply_ecdmtl, evokeds[3], forward, noise_cov, **options), 1)
-
-
-def more_windows(n_windows: int, n_jobs: int, repeats: int) -> dict[str, float]:
-    """Time an existing operator on copies of one window."""
-    evoked, forward, noise_cov = _inputs()
-    operator = make_ecdmtl(evoked.info, forward, noise_cov, n_jobs=2)
-    evoked = mne.EvokedArray(np.tile(evoked.data, n_windows), evoked.info)
-    options = {"window": 6 / evoked.info["sfreq"], "n_jobs": n_jobs}
-    return _seconds(partial(operator.apply, evoked, **options), repeats)
-
-
-def on_grid(n_side: int) -> dict[str, float]:
-    """Time the array estimator on a square sheet of sources with a smooth gain."""
-    gain, data, adjacency = stages.sheet(n_side)
-    return _seconds(partial(ECDMTLasso(adjacency).fit, gain, data), 1)
-
-
-def on_arrays(function: Callable[..., dict[str, float]]) -> dict[str, float]:
-    """Call one of ``stages`` with the whitened problem."""
-    evoked, forward, noise_cov = _inputs()
-    head = load_head("grad")
-    operator = make_ecdmtl(head.info, forward, noise_cov, n_bootstraps=2)
-    return function(operator._ensemble, operator._sensors.whiten(evoked))
-
-
-CASES: dict[str, Callable[[], dict[str, float]]] = {
-    "default": whole_call,
-    "default, 2 cores": partial(whole_call, n_jobs=2),
-    "published": partial(whole_call, 1, **_PUBLISHED),
-    "published, 2 cores": partial(whole_call, 1, **_PUBLISHED, n_jobs=2),
-    "baseline": partial(on_arrays, stages.baseline),
-    "stages": partial(on_arrays, stages.by_stage),
-    "real 50 ms, 2 cores": partial(
-        real_call, picks="grad", tmin=0.05, tmax=0.1, n_jobs=2
-    ),
-    "real 50 ms, nodewise, 2 cores": partial(
-        real_call, picks="grad", tmin=0.05, tmax=0.1, scores="nodewise", n_jobs=2
-    ),
-    "real 700 ms, all sensors, 2 cores": partial(real_call, n_jobs=2),
-    "one more window, 2 cores": partial(more_windows, 1, 2, 3),
-    "10 more windows, 2 cores": partial(more_windows, 10, 2, 1),
-    "EEG, nave 400": partial(whole_call, scenario={"sensors": "eeg", "nave": 400}),
-    "free orientation": partial(whole_call, 1, loose=1),
-    "unclustered nodewise, 2 cores": partial(
-        whole_call, 1, **_PUBLISHED, n_clusters=None, n_jobs=2
-    ),
-    "1,000 clusterings, 2 cores": partial(whole_call, 1, n_bootstraps=1000, n_jobs=2),
-    "arrays, 7,921 features": partial(on_grid, 89),
-    "arrays, 79,524 features": partial(on_grid, 282),
-    "hidimstat": partial(on_arrays, stages.hidimstat),
-}
-
-
-def _measure(name: str) -> dict[str, float]:
-    mne.set_log_level("ERROR")
-    with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
-        gain, data, adjacency = stages.sheet(12)
-        ECDMTLasso(adjacency, n_bootstraps=2, scores="nodewise").fit(gain, data)
-        figures = CASES[name]()
-    unit = 1 if sys.platform == "darwin" else 1024
-    return figures | {
-        "GB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    cold, whole = [], []
+    with TemporaryDirectory() as name, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        release = Path(name)
+        tar.extractall(release, filter="data")
+        for tree, repeats in ((release, 1), (_CHECKOUT, 3)):
+            kernels = release / f"kernels of {tree.name}"
+            timed = partial(measure, tree=tree, kernels=kernels)
+            cold.append(timed("first_call")["seconds"])
+            whole.append(timed("whole_response", n_jobs=2, repeats=repeats)["seconds"])
+    return {
+        "whole response on two cores: 0.1.0 / now": ratio(*whole, least=3),
+        "extra cost of the first call: 0.1.0 / now": ratio(*cold, least=4),
     }
 
 
-def main() -> None:
-    """Measure the cases, and save the results if all were run."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", help="print these only")
-    chosen = parser.parse_args().cases
-    results: dict[str, Any] = {"machine": {"processor": _processor()}}
-    for name in chosen or CASES:
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            try:
-                results[name] = process.submit(_measure, name).result()
-            except ModuleNotFoundError as error:
-                print(f"{name}: skipped, as {error.name} is not installed")
-                continue
-        print(
-            name,
-            json.dumps({k: round(v, 4) for k, v in results[name].items()}),
-            flush=True,
+def against_recipe() -> Rows:
+    """Time scikit-learn and celer on one clustering, and scale to as many as ours."""
+    each = measure("recipe_clustering", repeats=1)["seconds"]
+    published = {"scores": "nodewise", "noise_model": "ar1"}
+    rows = {}
+    for name, options, least in (
+        ("default", {"repeats": 3}, 500),
+        ("default", {"repeats": 1, "n_bootstraps": 100}, 500),
+        ("published", {"repeats": 1, "n_bootstraps": 100, **published}, 50),
+    ):
+        ours = measure("paper_window", **options)
+        count = ours["clusterings"]
+        rows[f"{count} clusterings: scikit-learn and celer / {name}"] = ratio(
+            count * each, ours["seconds"], least=least
         )
-    if not chosen:
-        save_results("speed", results)
+    return rows
+
+
+def on_cores() -> Rows:
+    """Time the whole response on one core and on two, and take its peak memory."""
+    one, two = (measure("whole_response", n_jobs=n, repeats=3) for n in (1, 2))
+    return {
+        "whole response: one core / two": ratio(
+            one["seconds"], two["seconds"], least=1.7
+        ),
+        "whole response: peak memory": {"GB": max(one["GB"], two["GB"]), "most": 1},
+    }
+
+
+def on_trials() -> Rows:
+    """Time epochs against their average, and ten times as many."""
+    average = measure("trials", count=40, averaged=True)["seconds"]
+    few, many = (measure("trials", count=count)["seconds"] for count in (40, 400))
+    return {
+        "40 trials / their average": ratio(few, average, most=3),
+        "400 trials / 40": ratio(many, few, most=10),
+    }
+
+
+def scaling() -> Rows:
+    """Time ten times the windows, and ten times the sources."""
+    windows = (measure("windows", count=count)["seconds"] for count in (20, 2))
+    sources = (measure("sources", n_side=n_side)["seconds"] for n_side in (177, 56))
+    # "About ten times": work that is exactly linear must not miss by its jitter.
+    return {
+        "20 windows / 2": ratio(*windows, most=11),
+        "31,329 sources / 3,136": ratio(*sources, most=11),
+    }
+
+
+def on_people() -> Rows:
+    """Time a group of 200 against one of 20, and take the peak memory of each."""
+    many, few = (measure("group", count=count) for count in (200, 20))
+    return {
+        "200 people / 20": ratio(many["seconds"], few["seconds"], most=11),
+        "20 people: peak memory": {"GB": few["GB"]},
+        "200 people: peak memory": {"GB": many["GB"]},
+    }
+
+
+def against_others() -> Rows:
+    """Time MNE's inverse methods on the same whole response, on one core."""
+    ours = measure("whole_response", n_jobs=1, repeats=1)["seconds"]
+    return {
+        f"{name} / apply_ecdmtl": ratio(
+            measure("other_method", name=name)["seconds"], ours
+        )
+        for name in ("dSPM", "trap_music", "mixed_norm", "gamma_map")
+    }
+
+
+def by_kernel() -> Rows:
+    """Time the default's kernels against NumPy."""
+    times = {name: measure(name, module="kernels") for name in ("scan", "principal")}
+    return {
+        f"NumPy / the kernel in {name}.py": ratio(each["numpy"], each["ours"], least=2)
+        for name, each in times.items()
+    }
+
+
+def by_stage() -> Rows:
+    """Profile the whole response, and set its scans beside a large matrix product."""
+    shares = measure("profile", module="stages")["shares"]
+    rates = measure("scan_rate", module="stages")
+    hottest = sorted(shares, key=shares.get, reverse=True)[:8]
+    return {
+        **{name: {"share": shares[name]} for name in hottest},
+        "evidence scan / matrix product, GFLOP/s": ratio(
+            rates["scan"], rates["product"]
+        ),
+    }
+
+
+def by_clusterings() -> Rows:
+    """Compare the maps from a few clusterings with those from a hundred."""
+    counts = [2, 4, 8, 16, 32]
+    figures = measure(
+        "movement", module="stages", counts=counts, reference=100, n_seeds=2
+    )
+    return {
+        f"{count} clusterings": row
+        for count, row in zip(counts, figures["rows"], strict=True)
+    }
+
+
+CASES: dict[str, Callable[[], Rows]] = {
+    "release": against_release,
+    "recipe": against_recipe,
+    "cores": on_cores,
+    "trials": on_trials,
+    "scaling": scaling,
+    "people": on_people,
+    "others": against_others,
+    "kernels": by_kernel,
+    "stages": by_stage,
+    "clusterings": by_clusterings,
+}
+
+
+def main() -> int:
+    """Run the cases that the command line asks for, and return the exit status."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", help=f"some of: {', '.join(CASES)}")
+    chosen = parser.parse_args().cases or list(CASES)
+    if not set(chosen) <= set(CASES):
+        parser.error(f"the cases are: {', '.join(CASES)}")
+    origin, missed = {"code": fingerprint(*METHOD), "processor": _processor()}, False
+    for case in chosen:
+        rows = CASES[case]()
+        for name, row in rows.items():
+            figures = "  ".join(f"{key} {value:.3g}" for key, value in row.items())
+            row["missed"] = _misses(row)
+            missed |= row["missed"]
+            print(f"{name:56} {figures}{'  MISSED' * row['missed']}", flush=True)
+        saved = load_results("speed") | {case: origin | {"rows": rows}}
+        save_results("speed", {name: saved[name] for name in CASES if name in saved})
+    return int(missed)
+
+
+def _misses(row: dict[str, float]) -> bool:
+    value = row.get("ratio", row.get("GB", 0))
+    return not row.get("least", value) <= value <= row.get("most", value)
 
 
 def _processor() -> str:
@@ -156,4 +228,4 @@ def _processor() -> str:
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(main())

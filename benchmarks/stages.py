@@ -1,139 +1,133 @@
-"""One clustering's work, stage by stage: ours, and that of other libraries."""
+"""Where the plain call's time goes, and what more clusterings would buy.
 
+Like those of ``timings``, each function runs in a process of its own.
+"""
+
+import signal
+import sys
+from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
+from pkgutil import resolve_name
 from time import perf_counter
+from types import FrameType
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
-from sklearn.cluster import FeatureAgglomeration
-from sklearn.feature_extraction import grid_to_graph
-from sklearn.linear_model import MultiTaskLassoCV
 
-from mne_ecdmtl._inference.clustering import make_clustering
-from mne_ecdmtl._inference.desparsify import desparsify, multiply_blocks
-from mne_ecdmtl._inference.ensemble import Ensemble
-from mne_ecdmtl._inference.lasso import PENALTY_GRID, fit_lasso
-from mne_ecdmtl._inference.noise import estimate_noise
-from mne_ecdmtl._inference.scores import fitted_power, make_canceller
-from mne_ecdmtl._solvers import nodewise
+from mne_ecdmtl import apply_ecdmtl, make_ecdmtl
 
-_N_CLUSTERINGS, _N_CLUSTERS, _SCORE_PENALTY = 100, 1000, 0.005
+from .data import sample_recording
+from .scoring import LEVEL
+from .timings import Figures, report, response, seconds
 
-
-def sheet(n_side: int) -> tuple[np.ndarray, np.ndarray, Any]:
-    """Return the same kind of problem on a square sheet of any fineness."""
-    rng = np.random.default_rng(0)
-    fields = rng.standard_normal((203, n_side, n_side))
-    gain = gaussian_filter(fields, n_side / 40, axes=(1, 2)).reshape(203, -1)
-    gain /= gain.std()
-    signal = gain[:, rng.choice(n_side**2, 3)].sum(axis=1, keepdims=True)
-    return gain, signal + rng.standard_normal((203, 6)), grid_to_graph(n_side, n_side)
+_SCAN = "mne_ecdmtl._inference.adaptive.evidence.Canceller.scan"
+_SAMPLING_INTERVAL, _SIDE = 0.001, 1500
+_SPANS = {
+    "Right Auditory": (0.06, 0.11),
+    "Left visual": (0.07, 0.12),
+    "Right visual": (0.05, 0.1),
+}
 
 
-def by_stage(ensemble: Ensemble, data: np.ndarray) -> dict[str, float]:
-    """Return the seconds of each of our stages, and the kernels' rates in GFLOP/s."""
-    design, clustering, figures = ensemble.design, ensemble.clusterings[0], {}
+def profile() -> Figures:
+    """Return each module's share of the time, with the libraries that it calls."""
+    call, spent = _warm_call(), defaultdict[str, float](float)
+    last = perf_counter()
 
-    def timed(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        times = []
-        for _ in range(7):
-            start = perf_counter()
-            output = function(*arguments)
-            times.append(perf_counter() - start)
-        figures[name] = float(np.median(times))
+    def sample(_: int, frame: FrameType | None) -> None:
+        nonlocal last
+        now = perf_counter()
+        # A long call into compiled code holds back its samples, so weigh by time.
+        spent[_innermost_module(frame)] += now - last
+        last = now
+
+    signal.signal(signal.SIGALRM, sample)
+    signal.setitimer(signal.ITIMER_REAL, _SAMPLING_INTERVAL, _SAMPLING_INTERVAL)
+    call()
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    total = sum(spent.values())
+    return {"shares": {name: elapsed / total for name, elapsed in spent.items()}}
+
+
+def scan_rate() -> Figures:
+    """Return the GFLOP/s of the evidence scans in a call, and of a large product.
+
+    Only the whitening of the fields is counted as work, but all of a scan is timed.
+    """
+    call, scan, laps = _warm_call(), resolve_name(_SCAN), []
+
+    def timed_scan(canceller: Any, atoms: np.ndarray) -> Any:
+        start = perf_counter()
+        output = scan(canceller, atoms)
+        laps.append((2 * atoms.size * atoms.shape[-1], perf_counter() - start))
         return output
 
-    data, n_rows, nodes = data / data.std(), len(data), np.arange(_N_CLUSTERS)
-    timed("Ward", make_clustering, design, np.arange(20), _N_CLUSTERS)
-    blocks = timed("compression", clustering.compress, design)
-    fit = timed(
-        "cross-validated Lasso", fit_lasso, blocks, data, PENALTY_GRID, n_rows, "auto"
-    )
-    timed(
-        "Lasso at one penalty",
-        fit_lasso,
-        blocks,
-        data,
-        np.array([fit.fraction]),
-        n_rows,
-        "auto",
-    )
-    homotopy = timed("Gram matrix", nodewise.Homotopy, blocks)
-    timed("nodewise scores", homotopy.residuals, nodes, _SCORE_PENALTY)
-    noise = estimate_noise(fit, blocks, design.group_starts, "auto")
-    power = fitted_power(clustering, fit, noise.pooled())[clustering.labels]
-    precision, error_root = make_canceller(design, power)
-    scores = timed("adaptive scores", multiply_blocks, blocks, precision)
-    timed("tests", desparsify, clustering, blocks, scores, fit, noise, error_root)
-
-    square, rows = np.ones((1000, 1000)), homotopy._rough_gram
-    timed("product", np.matmul, square, square.copy())
-    total, active, weights = np.zeros_like(rows[0]), nodes[::25].copy(), np.ones(40)
-    timed(
-        "rows",
-        lambda: [nodewise._add_rows(total, rows, active, weights) for _ in nodes],
-    )
-    operations = {
-        "matrix product": 2e9 / figures.pop("product"),
-        "adaptive scores": 2 * _N_CLUSTERS * n_rows**2 / figures["adaptive scores"],
-        "Gram matrix": _N_CLUSTERS**2 * n_rows / figures["Gram matrix"],
-        "homotopy update": 2 * 40 * _N_CLUSTERS**2 / figures.pop("rows"),
-        "compression": 2 * design.blocks.size / figures["compression"],
-    }
-    return figures | {f"rate: {name}": rate / 1e9 for name, rate in operations.items()}
+    with patch(_SCAN, timed_scan):
+        call()
+    operations, elapsed = np.sum(laps, axis=0)
+    # The scan is in single precision too.
+    left, right = np.ones((2, _SIDE, _SIDE), np.float32)
+    best = 2 * _SIDE**3 / seconds(lambda: left @ right, 5)
+    return {"scan": operations / elapsed / 1e9, "product": best / 1e9}
 
 
-def baseline(ensemble: Ensemble, data: np.ndarray) -> dict[str, float]:
-    """Time scikit-learn and celer on two clusterings, scaled to a hundred."""
-    from celer import Lasso
-    from celer.homotopy import mtl_path
-
-    gain, n_rows = ensemble.design.blocks[:, 0].T, len(data)
-    rng, laps = np.random.default_rng(0), []
-    for _ in range(2):
-        start = perf_counter()
-        ward = FeatureAgglomeration(_N_CLUSTERS, connectivity=ensemble.design.graph)
-        design = ward.fit(gain[rng.permutation(n_rows)[:20]]).transform(gain)
-        design = np.asfortranarray(design / np.sqrt(np.mean(design**2, axis=0)))
-        clustered = perf_counter()
-        for node, column in enumerate(design.T):
-            others = np.delete(design, node, axis=1)
-            penalty = _SCORE_PENALTY * np.abs(column @ others).max() / n_rows
-            Lasso(penalty, fit_intercept=False).fit(others, column)
-        scored = perf_counter()
-        penalties = (
-            PENALTY_GRID * np.linalg.norm(design.T @ data, axis=1).max() / n_rows
+def movement(counts: list[int], reference: int, n_seeds: int) -> Figures:
+    """Compare the maps of three real responses with those of many clusterings."""
+    positions, steady = response()[1]["source_rr"], _maps(reference, seed=0)
+    threshold, rows = -np.log10(LEVEL), []
+    for count in counts:
+        maps = np.array([_maps(count, seed) for seed in range(1, n_seeds + 1)])
+        found, expected = maps >= threshold, steady >= threshold
+        n_both, n_each = (
+            (found & expected).sum(),
+            found.sum() + n_seeds * expected.sum(),
         )
-        for fold in range(5):
-            train = np.arange(n_rows) % 5 != fold
-            mtl_path(design[train], data[train], alphas=penalties)
-        mtl_path(design, data, alphas=penalties)
-        laps.append(np.diff([start, clustered, scored, perf_counter()]))
-    names = ("Ward", "nodewise scores", "cross-validated Lasso")
-    seconds = np.mean(laps, axis=0).tolist()
-    return dict(zip(names, seconds, strict=True)) | {
-        "seconds": _N_CLUSTERINGS * sum(seconds)
-    }
+        shifts = positions[maps.argmax(axis=-1)] - positions[steady.argmax(axis=-1)]
+        rows.append(
+            {
+                "overlap": 2 * n_both / max(n_each, 1),
+                "shift": float(np.linalg.norm(shifts, axis=-1).mean()),
+                "height": np.abs(maps.max(axis=-1) - steady.max(axis=-1)).mean(),
+            }
+        )
+    return {"rows": rows}
 
 
-def hidimstat(ensemble: Ensemble, data: np.ndarray) -> dict[str, float]:
-    """Time hidimstat on one clustering, scaled to a hundred."""
-    from hidimstat import DesparsifiedLasso, EnCluDL
-
-    gain = ensemble.design.blocks[:, 0].T
-    estimator = EnCluDL(
-        DesparsifiedLasso(
-            estimator=MultiTaskLassoCV(eps=1e-2, fit_intercept=False),
-            preconfigure_model_x_path=None,
-        ),
-        FeatureAgglomeration(_N_CLUSTERS, connectivity=ensemble.design.graph),
-        n_bootstraps=1,
-        cluster_bootstrap_size=0.1,
-        gamma=0.25,
-        adaptive_aggregation=True,
-        random_state=0,
+def _maps(count: int, seed: int) -> np.ndarray:
+    """Return -log10 p on the gradiometers, (n_responses, n_sources)."""
+    evoked, forward, noise_cov = response("grad")
+    operator = make_ecdmtl(
+        evoked.info, forward, noise_cov, n_bootstraps=count, rng=seed
     )
-    start = perf_counter()
-    estimator.fit_importance(gain, data)
-    return {"seconds": _N_CLUSTERINGS * (perf_counter() - start)}
+    evokeds = {each.comment: each for each in sample_recording()[0]}
+    results = (
+        operator.apply(
+            evokeds[name].copy().pick(evoked.ch_names),
+            tmin=tmin,
+            tmax=tmax,
+            window=None,
+        )
+        for name, (tmin, tmax) in _SPANS.items()
+    )
+    return np.array([result.neg_log10.data[:, 0] for result in results], float)
+
+
+def _warm_call() -> Callable[[], Any]:
+    call = partial(apply_ecdmtl, *response(), n_jobs=1)
+    call(n_bootstraps=2)
+    return call
+
+
+def _innermost_module(frame: FrameType | None) -> str:
+    while frame:
+        package, _, module = frame.f_globals.get("__name__", "").partition(".")
+        if package == "mne_ecdmtl":
+            return str(module)
+        frame = frame.f_back
+    return "other"
+
+
+if __name__ == "__main__":
+    report(globals()[sys.argv[1]], sys.argv[2])

@@ -1,0 +1,209 @@
+"""Write ``doc/tables/*.rst`` from ``benchmarks/results/*.json``.
+
+Shares are in percent and lengths in millimetres. Bold marks a share of false claims
+that is over its bound by more than sampling error.
+"""
+
+import argparse
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from .store import load_results, write_whole
+from .verdicts import BOUNDS, Summary
+
+Results = dict[str, Any]
+Column = Callable[[Summary], str]
+
+FOLDER = Path(__file__).parents[1] / "doc" / "tables"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Lay out a simple table, which reads well as plain text too."""
+    # An empty first cell would continue the row above.
+    lines = [header, *([first or "\\", *rest] for first, *rest in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    rule = ["=" * width for width in widths]
+    return "".join(
+        "  ".join(map(str.ljust, line, widths)).rstrip() + "\n"
+        for line in (rule, lines[0], rule, *lines[1:], rule)
+    )
+
+
+def percent(key: str) -> Column:
+    """Return the column of a share."""
+
+    def column(cell: Summary) -> str:
+        if key not in cell:
+            return ""
+        rate, low, *_ = cell[key] if isinstance(cell[key], list) else (cell[key], 0)
+        text = f"{100 * rate:.{int(rate < 0.1)}f}".removesuffix(".0")
+        return f"**{text}**" if low > BOUNDS.get(key, 1) else text
+
+    return column
+
+
+def number(key: str, scale: float = 1, digits: int = 0) -> Column:
+    """Return the column of a plain figure."""
+    return lambda cell: f"{scale * cell[key]:.{digits}f}" if key in cell else ""
+
+
+COLUMNS: dict[str, Column] = {
+    "Runs": number("runs"),
+    "δ, mm": number("delta", 1000),
+    "Beyond δ": percent("beyond delta"),
+    "At p < 0.001": percent("beyond delta, tiny p"),
+    "Beyond 20 mm": percent("beyond 20 mm"),
+    "Beyond 40 mm": percent("beyond 40 mm"),
+    "Any detection": percent("beyond delta"),
+    "Spurious focus": percent("spurious focus"),
+    "False window": percent("false window"),
+    "Found": percent("found"),
+    "Present": percent("present"),
+    "Split": percent("split"),
+    "Ball holds": percent("ball"),
+    "Region holds": percent("region"),
+    "Radius, mm": number("radius", 1000),
+    "δ-AP": number("precision", digits=2),
+    "sLORETA's": number("sLORETA precision", digits=2),
+    "Warned": percent("warned"),
+    "Detects": percent("detects"),
+    "Reach, mm": number("reach", 1000),
+    "dSPM detects": percent("dSPM detects"),
+    "dSPM found": percent("dSPM found"),
+    "dSPM reach, mm": number("dSPM reach", 1000),
+}
+_ERRORS = "Runs", "δ, mm", "Beyond δ", "At p < 0.001", "Beyond 20 mm", "Found", "Warned"
+_NULL = "Runs", "Any detection", "Spurious focus", "False window", "Warned"
+_FOCI = "Spurious focus", "Split", "Ball holds", "Region holds", "Radius, mm"
+_POWER = "Beyond δ", "Found", "δ-AP", "sLORETA's"
+_GROUP = "Runs", "Beyond δ", "At p < 0.001", "Spurious focus", "False window", "Found"
+_RIVAL = "Detects", "Found", "Reach, mm", "dSPM detects", "dSPM found", "dSPM reach, mm"
+_PAPER = "Runs", "Beyond 20 mm", "Beyond 40 mm", "Found", "δ-AP", "sLORETA's"
+
+
+def cell_table(
+    columns: Sequence[str], keep: Callable[[Summary], bool]
+) -> Callable[[Results], str]:
+    """Return the function that tabulates some of a benchmark's cells."""
+    return lambda cells: table(
+        ("Cell", *columns),
+        (
+            [_capital(name), *(COLUMNS[column](cell) for column in columns)]
+            for name, cell in cells.items()
+            if keep(cell)
+        ),
+    )
+
+
+def _has_signal(cell: Summary) -> bool:
+    return "found" in cell
+
+
+def _has_none(cell: Summary) -> bool:
+    return "found" not in cell
+
+
+def _recordings(responses: Results) -> str:
+    rows = []
+    for name, response in responses.items():
+        first = [name, f"{response['p before']:.2g}"]
+        for focus in response["foci"]:
+            place = f"{focus['hemi']} {focus['name']}", str(tuple(focus["mni"]))
+            lengths = (number(key, 1000)(focus) for key in ("radius", "from expected"))
+            size = f"{focus['neg_log10']:.1f}"
+            rows.append([*first, _span(focus["span"]), *place, size, *lengths])
+            first = ["", ""]
+        if not response["foci"]:
+            verdict = f"none; window p = {response['window p']:.2g}"
+            rows.append([*first, _span(response["span"]), verdict, "", "", "", ""])
+    header = "Response", "p before 0", "ms", "Focus", "MNI", "-log10 p"
+    return table((*header, "Radius, mm", "From expected, mm"), rows)
+
+
+def _speed(cases: Results) -> str:
+    rows = []
+    for name, row in _rows(cases, "ratio", "GB"):
+        both = [_short(row[key]) for key in ("first", "second") if key in row]
+        value = _short(row["ratio"]) if both else f"{_short(row['GB'])} GB"
+        rows.append([name, " / ".join(both), value])
+    return table(("Comparison", "Seconds, unless named", "Result"), rows)
+
+
+def _stages(cases: Results) -> str:
+    rows = [
+        [f"``{name}``", percent("share")(row)] for name, row in _rows(cases, "share")
+    ]
+    return table(("Module", "Share of the time, %"), rows)
+
+
+def _clusterings(cases: Results) -> str:
+    columns = {
+        "Dice overlap": number("overlap", digits=2),
+        "Peak moves, mm": number("shift", 1000, 1),
+        "Its -log10 p changes": number("height", digits=2),
+    }
+    rows = [
+        [name, *(column(row) for column in columns.values())]
+        for name, row in _rows(cases, "overlap")
+    ]
+    return table(("Against 100 clusterings", *columns), rows)
+
+
+def _machine(cases: Results) -> str:
+    processors = sorted({case["processor"] for case in cases.values()})
+    return f"Measured on: {'; '.join(processors)}.\n"
+
+
+def _rows(cases: Results, *keys: str) -> list[tuple[str, Summary]]:
+    """Return the speed benchmark's rows that have any of these figures."""
+    rows = (item for case in cases.values() for item in case["rows"].items())
+    return [(name, row) for name, row in rows if row.keys() & keys]
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _span(span: Sequence[float]) -> str:
+    return f"{1000 * span[0]:.0f}-{1000 * span[1]:.0f}"
+
+
+def _capital(name: str) -> str:
+    return name[0].upper() + name[1:]
+
+
+# Each table's file of results, and the function that lays it out.
+TABLES: dict[str, tuple[str, Callable[[Results], str]]] = {
+    "errors": ("calibration", cell_table(_ERRORS, _has_signal)),
+    "null": ("calibration", cell_table(_NULL, _has_none)),
+    "foci": ("calibration", cell_table(_FOCI, _has_signal)),
+    "power": ("calibration", cell_table(_POWER, lambda cell: "precision" in cell)),
+    "real_noise_null": ("real_noise", cell_table(_NULL, _has_none)),
+    "real_noise_planted": (
+        "real_noise",
+        cell_table((*_ERRORS, "Present"), _has_signal),
+    ),
+    "paper": ("paper", cell_table(_PAPER, _has_signal)),
+    "group": ("group", cell_table((*_GROUP, "Ball holds", "Radius, mm"), bool)),
+    "group_dspm": ("group", cell_table(_RIVAL, bool)),
+    "recordings": ("recordings", _recordings),
+    "speed": ("speed", _speed),
+    "stages": ("speed", _stages),
+    "clusterings": ("speed", _clusterings),
+    "machine": ("speed", _machine),
+}
+
+
+def main() -> None:
+    """Write the tables of the benchmarks that have results."""
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    for name, (benchmark, lay_out) in TABLES.items():
+        if results := load_results(benchmark):
+            write_whole(FOLDER / f"{name}.rst", lay_out(results).encode())
+        else:
+            print(f"No table {name!r}: run python -m benchmarks.{benchmark} first.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,129 @@
+"""A cell's runs as rates, and whether these keep the method's promises."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.stats import binomtest
+
+from .scoring import LEVEL
+from .store import Record
+
+Summary = dict[str, Any]
+
+_TINY_P = 0.001
+# The share of runs in which each kind of false claim may be made.
+BOUNDS = {
+    "beyond delta": LEVEL,
+    "beyond delta, tiny p": 0.01,
+    "spurious focus": LEVEL,
+    "false window": LEVEL,
+}
+_COVERAGE = 0.93
+
+
+def summarize(runs: Sequence[Record]) -> Summary:
+    """Turn runs into shares. Those of false claims come with a 95 % interval."""
+    claims: dict[str, Any] = {
+        "spurious focus": [any(f["spurious"] for f in run["foci"]) for run in runs]
+    }
+    for name in ("beyond delta", "beyond 20 mm", "beyond 40 mm"):
+        pvalues = np.array(_column(runs, f"p {name}"))
+        claims |= {name: pvalues <= LEVEL, f"{name}, tiny p": pvalues < _TINY_P}
+    claims["false window"] = np.array(_column(runs, "p of empty windows")) <= LEVEL
+
+    foci = [focus for run in runs for focus in run["foci"] if "radius" in focus]
+    for name in ("ball", "ball, centre", "region"):
+        claims[name] = _column(foci, name)
+    means = {
+        "found": [found for run in runs for found in run["found"]],
+        "present": [p <= LEVEL for p in _column(runs, "p of active windows")],
+        "split": [_splits_a_patch(run["foci"]) for run in runs if run["found"]],
+        "foci": [len(run["foci"]) for run in runs],
+        **{k: _column(runs, k) for k in ("warned", "precision", "sLORETA precision")},
+    }
+    figures = [run.get("figures", {}) for run in runs]
+    means |= {name: _column(figures, name) for each in figures for name in each}
+    return {
+        "runs": len(runs),
+        "delta": max(_column(runs, "delta")),
+        **{name: share(flags) for name, flags in claims.items() if len(flags)},
+        **{name: float(np.mean(values)) for name, values in means.items() if values},
+        **({"radius": float(np.median(_column(foci, "radius")))} if foci else {}),
+    }
+
+
+def share(flags: Sequence[bool]) -> list[float]:
+    """Return the share that are true, and its exact 95 % interval."""
+    test = binomtest(int(np.sum(flags)), len(flags))
+    return [float(value) for value in (test.statistic, *test.proportion_ci())]
+
+
+def find_failures(summary: Summary) -> list[str]:
+    """Name the false claims that exceed their bound by more than sampling error."""
+    return [
+        f"{name} {summary[name][0]:.3f} > {bound}"
+        for name, bound in BOUNDS.items()
+        if name in summary and summary[name][1] > bound
+    ]
+
+
+def find_misses(
+    summary: Summary, least: dict[str, float], most: dict[str, float]
+) -> list[str]:
+    """Name the targets, of power and of precision, that were not reached."""
+    if "sLORETA precision" in summary:
+        least = least | {"precision": summary["sLORETA precision"]}
+    short = [
+        f"{name} {summary[name]:.3f} < {bound:.3f}"
+        for name, bound in least.items()
+        if summary[name] < bound
+    ]
+    over = [
+        f"{name} {summary.get(name, np.inf):.4f} > {bound}"
+        for name, bound in most.items()
+        if summary.get(name, np.inf) > bound
+    ]
+    uncovered = [
+        f"{name} coverage {summary[name][0]:.3f} < {_COVERAGE}"
+        for name in ("ball", "region")
+        if name in summary and summary[name][2] < _COVERAGE
+    ]
+    return short + over + uncovered
+
+
+def describe(summary: Summary) -> str:
+    """Put the main figures on one line."""
+    labels = {
+        "beyond delta": "errors",
+        "beyond delta, tiny p": "tiny",
+        "beyond 20 mm": "20mm",
+        "spurious focus": "spurious",
+        "false window": "window",
+        "found": "found",
+        "ball": "ball",
+        "region": "region",
+        "precision": "AP",
+        "sLORETA precision": "sLORETA",
+        "warned": "warned",
+    }
+    figures = [
+        f"{label} {np.ravel(summary[name])[0]:.2f}"
+        for name, label in labels.items()
+        if name in summary
+    ]
+    lengths = [
+        f"{name} {1000 * summary[name]:.0f}"
+        for name in ("delta", "radius")
+        if name in summary
+    ]
+    return "  ".join(figures + lengths)
+
+
+def _column(records: Sequence[Record], key: str) -> list[Any]:
+    return [record[key] for record in records if key in record]
+
+
+def _splits_a_patch(foci: list[Record]) -> bool:
+    patches = _column(foci, "patch")
+    return len(set(patches)) < len(patches)
