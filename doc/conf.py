@@ -2,14 +2,12 @@
 
 import os
 import re
-import sys
 from importlib.metadata import version as installed_version
 from pathlib import Path
 
 import mne
 
 _HERE = Path(__file__).parent
-sys.path.insert(0, str(_HERE / "_ext"))
 # MNE's own compilation takes longer than it saves on the examples' forward models.
 os.environ.setdefault("MNE_USE_NUMBA", "false")
 
@@ -21,15 +19,15 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "numpydoc",
-    "benchmark_tables",
+    "sphinxarg.ext",
     "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["_build", "_templates"]
+exclude_patterns = ["_build", "_templates", "tables"]
 templates_path = ["_templates"]
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
-_PROSE = ("guide", "method", "validation", "performance", "architecture")
+_PROSE = [page.stem for page in _HERE.glob("*.rst") if page.stem != "api"]
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_static_path = ["_static"]
@@ -47,13 +45,15 @@ html_sidebars = {page: [] for page in _PROSE}
 
 
 def _examples_to_run() -> str:
-    """Match all examples, or without MNE's sample data those that do not need it."""
+    """Match the examples whose recordings are there, so that nothing downloads."""
     sample = mne.datasets.sample.data_path(download=False, update_path=False)
-    has_sample = (sample / "MEG" / "sample" / "sample_audvis-ave.fif").is_file()
+    folders = {name: sample.parent / name for name in ("eeglab-visual", "n170")}
+    folders["mne.datasets.sample"] = sample / "MEG" / "sample"
+    missing = [name for name, folder in folders.items() if not folder.is_dir()]
     return "|".join(
         re.escape(path.name)
         for path in sorted((_HERE.parent / "examples").glob("*.py"))
-        if has_sample or "mne.datasets.sample" not in path.read_text(encoding="utf-8")
+        if not any(name in path.read_text(encoding="utf-8") for name in missing)
     )
 
 

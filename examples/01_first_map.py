@@ -2,63 +2,49 @@
 A first map
 ===========
 
-Plant two sources in a template head, and find them again. Nothing is downloaded.
+A checkerboard appears in the right visual field. Where does the brain respond?
+
+The recording is MNE's *sample* data, from the Martinos Center.
 """
 
 # %%
 # Three inputs
 # ------------
-# The method needs an evoked response, a forward solution and a noise covariance. Here
-# a template head gives the last two, and the response is simulated: 50 ms of activity
-# in the left auditory cortex and the right hand area, averaged over 60 trials.
+# They are those of MNE's own inverse: a baseline-corrected response, a forward
+# solution and a noise covariance.
 
 import mne
 
-from mne_ecdmtl import apply_ecdmtl, datasets, simulation, viz
+from mne_ecdmtl import apply_ecdmtl, viz
 
 mne.set_log_level("warning")
 
-head = datasets.make_template_head("vectorview")
-planted = simulation.simulate_evoked(
-    head.forward,
-    head.info,
-    head.noise_cov,
-    centers=[2731, 7646],  # indices of the forward's sources
-    n_times=31,
-    nave=60,
-    noise="filtered",
+data_path = mne.datasets.sample.data_path()
+folder, subjects_dir = data_path / "MEG" / "sample", data_path / "subjects"
+evoked = mne.read_evokeds(
+    folder / "sample_audvis-ave.fif", "Right visual", baseline=(None, 0)
 )
+forward = mne.read_forward_solution(folder / "sample_audvis-meg-eeg-oct-6-fwd.fif")
+noise_cov = mne.read_cov(folder / "sample_audvis-cov.fif")
 
 # %%
 # One call
 # --------
-# ``stc`` is a plain MNE source estimate of p-values, already corrected for the number
-# of tests. The first call ever also compiles the solvers.
+# ``stc`` is a plain MNE source estimate of p-values, already corrected for the search.
+# A small one says that a source is active within ``result.delta`` of that vertex.
 
 stc, result = apply_ecdmtl(
-    planted.evoked, head.forward, head.noise_cov, return_result=True
+    evoked, forward, noise_cov, tmin=0.05, tmax=0.1, return_result=True
 )
-print(f"{(stc.data <= 0.05).sum()} of {len(stc.data)} sources are detected")
+print(f"{evoked.nave} trials; delta is {1000 * result.delta:.0f} mm")
+print(f"{(stc.data <= 0.05).sum()} of {len(stc.data)} vertices are detected")
 
 # %%
 # A table and a figure
 # --------------------
-# Detections that touch form a region. Each says that a source is active within
-# ``result.delta`` of it.
+# The source is in the left occipital lobe, opposite the stimulus. With a display and
+# the ``brain`` extra, ``result.plot(subjects_dir=subjects_dir)`` opens the same map in
+# MNE's interactive viewer.
 
-print(result.regions(alpha=0.05, subjects_dir=head.subjects_dir))
-print(f"Spatial tolerance: {1000 * result.delta:.0f} mm")
-
-figure = viz.plot_comparison(
-    result, truth=planted.active, views="lateral", subjects_dir=head.subjects_dir
-)
-
-# %%
-# With a display and the ``brain`` extra, this opens the same map in MNE's interactive
-# viewer: ``result.plot(subjects_dir=head.subjects_dir)``.
-#
-# Do the assumptions hold?
-# ------------------------
-# What the sources leave unexplained should look like Gaussian noise.
-
-figure = viz.plot_diagnostics(result)
+print(result.foci(subjects_dir=subjects_dir))
+figure = viz.plot_comparison(result, subjects_dir=subjects_dir)

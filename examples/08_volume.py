@@ -2,14 +2,14 @@
 A volume source space
 =====================
 
-The same call works on a grid that fills the skull. Orientations are then free, and
-distances are straight lines.
+The same call works on a grid that fills the skull. Orientations are then free. This
+response is simulated, on the template head.
 """
 
 # %%
 import mne
 
-from mne_ecdmtl import apply_ecdmtl, baselines, datasets, simulation, viz
+from mne_ecdmtl import apply_ecdmtl, datasets, simulation, viz
 
 mne.set_log_level("warning")
 
@@ -25,10 +25,14 @@ planted = simulation.simulate_evoked(
     nave=100,
 )
 
-inputs = planted.evoked, head.forward, head.noise_cov
-stc, result = apply_ecdmtl(*inputs, n_bootstraps=25, return_result=True)
+inputs = {
+    "evoked": planted.evoked,
+    "forward": head.forward,
+    "noise_cov": head.noise_cov,
+}
+stc, result = apply_ecdmtl(**inputs, return_result=True)
 print(type(stc).__name__)
-print(result.regions(subjects_dir=head.subjects_dir))
+print(result.foci(subjects_dir=head.subjects_dir))
 
 # %%
 # Seen through the brain
@@ -37,13 +41,7 @@ print(result.regions(subjects_dir=head.subjects_dir))
 # ``aseg.mgz``, the table above also names the structures.
 
 figure = viz.plot_comparison(
-    result,
-    {
-        method: baselines.apply_baseline_inverse(*inputs, method)
-        for method in ("sLORETA", "dSPM")
-    },
-    truth=planted.active,
-    subjects_dir=head.subjects_dir,
+    result, **inputs, truth=planted.active, subjects_dir=head.subjects_dir
 )
 
 # %%
