@@ -2,12 +2,21 @@
 
 import inspect
 import json
+import re
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
-RELEASED = json.loads((Path(__file__).parent / "data/api-c37ef00.json").read_text())
+from mne_ecdmtl.cli._parser import make_parser
+
+DATA = Path(__file__).parent / "data"
+RELEASED = {
+    f"{commit} {path}": arguments
+    for commit in ("c37ef00", "19c175b")
+    for path, arguments in json.loads((DATA / f"api-{commit}.json").read_text()).items()
+}
+FLAGS = json.loads((DATA / "flags-19c175b.json").read_text())
 # "auto" is still 100 for the published procedure; the default needs fewer.
 NEW_DEFAULTS = {"n_bootstraps": "'auto'"}
 
@@ -24,7 +33,7 @@ def resolve(path):
 
 @pytest.mark.parametrize("path", RELEASED)
 def test_released_name_takes_its_released_arguments(path):
-    found, released = resolve(path), RELEASED[path]
+    found, released = resolve(path.split()[1]), RELEASED[path]
     if released is None:
         return
     today = inspect.signature(found).parameters
@@ -36,3 +45,11 @@ def test_released_name_takes_its_released_arguments(path):
             assert repr(today[name].default) in (default, NEW_DEFAULTS.get(name))
     for name in today.keys() - {name for name, _, _ in released}:
         assert today[name].default is not inspect.Parameter.empty
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_released_command_takes_its_released_flags(command, capsys):
+    with pytest.raises(SystemExit):
+        make_parser().parse_args([command, "--help"])
+    listed = re.findall(r"(?m)^  (?:-h, )?(--[\w-]+)", capsys.readouterr().out)
+    assert set(listed) >= set(FLAGS[command])
