@@ -100,8 +100,8 @@ def load_cortex(sensors: str, errors: str = "", axis: int = 0) -> Cortex:
             lambda: cortex_in_template(_template(sensors, "surface")),
         )
     if errors:
-        return on_disk((errors, axis), lambda: _as_cortex(_wrong_forward(errors, axis)))
-    return on_disk("cortex", lambda: _as_cortex(_own_forward()))
+        return on_disk((errors, axis), lambda: as_cortex(_wrong_forward(errors, axis)))
+    return on_disk("cortex", lambda: as_cortex(_own_forward()))
 
 
 def cortex_in_template(head: TemplateHead, *, fitted: bool = False) -> Cortex:
@@ -110,13 +110,13 @@ def cortex_in_template(head: TemplateHead, *, fitted: bool = False) -> Cortex:
     A recording's sensors are ``fitted`` to the scalp first, as for the head's forward.
     """
     to_mni = mne.read_talxfm("sample", subjects_dir())["trans"]
-    src = _individual().copy()
+    src = individual_cortex().copy()
     for space in src:
         space["rr"] = apply_trans(to_mni, space["rr"])
         space["nn"] = _unit(space["nn"] @ np.linalg.inv(to_mni[:3, :3]))
     if fitted:
-        return _as_cortex(Placement.from_info(head.info).make_forward(src, head.bem))
-    return _as_cortex(
+        return as_cortex(Placement.from_info(head.info).make_forward(src, head.bem))
+    return as_cortex(
         mne.make_forward_solution(head.info, head.trans, src, head.bem, mindist=5)
     )
 
@@ -127,7 +127,7 @@ def patch_members(radius: float) -> sparse.csr_array:
     return on_disk(
         ("patches", radius),
         lambda: sparse.csr_array(
-            sparse.block_diag([_within(space, radius) for space in _individual()])
+            sparse.block_diag([_within(space, radius) for space in individual_cortex()])
         ),
     )
 
@@ -155,7 +155,8 @@ def _template(sensors: str, space: str) -> TemplateHead:
 
 
 @cache
-def _individual() -> mne.SourceSpaces:
+def individual_cortex() -> mne.SourceSpaces:
+    """Read the true sources, in the sample subject's MRI frame."""
     return mne.read_source_spaces(
         data_folder("individual") / "individual-oct-6-src.fif"
     )
@@ -164,11 +165,13 @@ def _individual() -> mne.SourceSpaces:
 @cache
 def _own_forward() -> mne.Forward:
     info = sample_recording()[0][0].info
-    return on_disk("own", lambda: _in_sample_head(info, _individual(), n_layers=3))
+    return on_disk(
+        "own", lambda: _in_sample_head(info, individual_cortex(), n_layers=3)
+    )
 
 
 def _wrong_forward(errors: str, axis: int) -> mne.Forward:
-    info, src = sample_recording()[0][0].info.copy(), _individual().copy()
+    info, src = sample_recording()[0][0].info.copy(), individual_cortex().copy()
     if "head" in errors:
         info["dev_head_t"]["trans"][axis, 3] += _HEAD_SHIFT
     rng = np.random.default_rng(axis)
@@ -191,11 +194,12 @@ def _in_sample_head(
     return mne.make_forward_solution(info, trans, src, bem, eeg=n_layers > 1, mindist=5)
 
 
-def _as_cortex(forward: mne.Forward) -> Cortex:
+def as_cortex(forward: mne.Forward) -> Cortex:
+    """Keep the normal fields of a forward on the true cortex."""
     fixed = mne.convert_forward_solution(forward, force_fixed=True)
     kept = [
         np.isin(whole["vertno"], part["vertno"])
-        for whole, part in zip(_individual(), fixed["src"], strict=True)
+        for whole, part in zip(individual_cortex(), fixed["src"], strict=True)
     ]
     return Cortex(
         np.array(fixed["sol"]["data"].T, float, order="C"),

@@ -52,6 +52,7 @@ class Scenario:
     n_before: int = 0  # samples of baseline, whose mean is subtracted
     n_after: int = 0  # if there are any, the whole epoch is tested
     errors: str = ""  # as in load_cortex
+    gain_error: float = 0  # the standard deviation of each sensor's, anew in each run
     options: Options = ()  # of the operator's apply
     with_sloreta: bool = False
 
@@ -132,7 +133,8 @@ class Simulator:
         planter = self._planters[rng.integers(len(self._planters))]
         signal, truth = planter.draw(scenario.n_times, rng)
         data = self._noise(rng) / np.sqrt(scenario.nave)
-        data[:, start : start + scenario.n_times] += signal
+        gains = rng.normal(1, scenario.gain_error, (len(signal), 1))
+        data[:, start : start + scenario.n_times] += gains * signal
         if start:
             data -= data[:, :start].mean(axis=1, keepdims=True)
         # A deep copy of the info would take longer than an empty window does.

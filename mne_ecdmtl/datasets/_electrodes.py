@@ -5,11 +5,13 @@ from collections.abc import Sequence
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from .._types import Array
 from ._fit import (
     Landmarks,
     affine,
+    digitised,
     fit_to_scalp,
     height_above_scalp,
     measured_fiducials,
@@ -66,14 +68,17 @@ def _fit_cap(info: mne.Info, sites: Array) -> Array:
     if drawn:
         points = _unit_sphere(points)
     landmarks: Landmarks | None
+    scalp = points
     if named.sum() >= FEWEST:
         landmarks = Landmarks(points[named], sites[named])
     elif drawn:
         landmarks = Landmarks(np.array([*_POLES.values()]), standard_sites([*_POLES]))
     else:
         landmarks = measured_fiducials(info)
+        if landmarks is not None:
+            scalp = np.vstack([points, digitised(info, FIFF.FIFFV_POINT_EXTRA)])
     start = _match_spheres(points) if landmarks is None else landmarks.align()
-    fitted = move(fit_to_scalp(start, points, landmarks, stretch=True), points)
+    fitted = move(fit_to_scalp(start, scalp, landmarks, stretch=True), points)
     gaps = np.linalg.norm(scalp_points(fitted - CENTER)[0] - sites, axis=1)
     _check_names(info, gaps)
     _check_shape(info, fitted)

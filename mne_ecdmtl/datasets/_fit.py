@@ -1,6 +1,7 @@
 """Fit points measured on someone's head to the template's scalp."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import mne
 import numpy as np
@@ -14,9 +15,15 @@ from ._scalp import CENTER, FSAVERAGE, read_scalp
 
 # How far each kind of evidence is expected to be off, in metres, radians and ratios.
 _OFF_SCALP, _OFF_LANDMARK = 0.004, 0.005
-_SHIFT, _TURN, _SIZE, _STRETCH = 0.02, 0.1, 0.1, 0.05
+_SHIFT, _TURN, _SIZE, _STRETCH = 0.05, 0.3, 0.1, 0.05
 # Neighbours on the scalp err together: more points than this add no evidence.
 _INDEPENDENT_POINTS = 30
+# Laboratories mark the ears anywhere from the helix, as fsaverage has them, to below
+# the canal. This leads from fsaverage's marks to the middle of that range.
+_TO_USUAL_EARS = (0, 0.006, -0.012)
+# Fewer points than this, or a flatter patch such as the face, do not show how a head
+# is tilted. Flatness is the ratio of the least extent to the largest.
+_FEWEST_FOR_TILT, _FLATTEST = 15, 0.3
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,18 @@ class Landmarks:
 
     measured: Array
     template: Array
+    fiducials: bool = False  # if so, they are the left ear, the nasion, the right ear
+
+    def gaps(self, to_mri: Array, *, trust_ears: bool) -> Array:
+        """Return by how much a map misses them, in each way that counts.
+
+        However a laboratory marks the ears, it marks both alike. So they always tell
+        left from right, even if their height and how far forward they lie say nothing.
+        """
+        gaps = move(to_mri, self.measured) - self.template
+        if self.fiducials and not trust_ears:
+            gaps[::2, 1:] -= gaps[::2, 1:].mean(axis=0)
+        return gaps.ravel()
 
     def align(self) -> Array:
         """Return the rotation, shift and change of size that match them best."""
@@ -74,13 +93,27 @@ def measured_fiducials(info: mne.Info) -> Landmarks | None:
     reach = np.linalg.norm(points, axis=1)
     if np.ptp(reach) <= 1e-5 * reach.max():
         return None
-    return Landmarks(points, template_fiducials())
+    usual = template_fiducials() + np.outer([1, 0, 1], _TO_USUAL_EARS)
+    return Landmarks(points, usual, fiducials=True)
+
+
+def _shows_tilt(points: Array) -> bool:
+    """Return whether these points of a scalp place the head without the ears' help."""
+    if len(points) < _FEWEST_FOR_TILT:
+        return False
+    extents = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    return bool(extents[2] > _FLATTEST * extents[0])
+
+
+@cache
+def _scalp_tree() -> KDTree:
+    return KDTree(read_scalp()["rr"])
 
 
 def height_above_scalp(points: Array) -> Array:
     """Return how far points of the MRI frame are outside the scalp."""
     scalp = read_scalp()
-    _, nearest = KDTree(scalp["rr"]).query(points)
+    _, nearest = _scalp_tree().query(points)
     offsets = points - scalp["rr"][nearest]
     return np.asarray(np.sum(offsets * scalp["nn"][nearest], axis=1))
 
@@ -95,6 +128,7 @@ def fit_to_scalp(
     """
     spread = np.repeat([_SHIFT, _TURN, _SIZE, _STRETCH], [3, 3, 1, 3])
     weight = np.sqrt(min(1, _INDEPENDENT_POINTS / max(len(points), 1)))
+    trust_ears = not _shows_tilt(points)
 
     def matrix(steps: Array) -> Array:
         shift, turn, size, axes = np.split(steps * spread, [3, 6, 7])
@@ -107,8 +141,8 @@ def fit_to_scalp(
         heights = height_above_scalp(move(to_mri, points))
         terms = [steps, weight * np.arcsinh(heights / _OFF_SCALP)]
         if landmarks is not None:
-            gaps = move(to_mri, landmarks.measured) - landmarks.template
-            terms.append(np.arcsinh(gaps.ravel() / _OFF_LANDMARK))
+            gaps = landmarks.gaps(to_mri, trust_ears=trust_ears)
+            terms.append(np.arcsinh(gaps / _OFF_LANDMARK))
         return np.concatenate(terms)
 
     return matrix(least_squares(errors, np.zeros(len(spread)), ftol=1e-4).x)
