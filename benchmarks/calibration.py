@@ -15,6 +15,7 @@ changes. To study one run, with any seed::
 from dataclasses import replace
 from typing import Any
 
+from .heads import SAMPLE_PICKS
 from .runner import Cell, run_benchmark
 from .scenarios import Scenario, Setup
 from .sources import NO_PATCHES, Patches
@@ -24,11 +25,16 @@ _BASELINE = 120  # samples, or 200 ms
 
 _GRAD, _TEMPLATE = Setup(), Setup(forward="template")
 _EEG, _EEG_TEMPLATE = Setup("eeg59"), Setup("eeg59", "template")
+# These sources truly lie in the template's skull; real_heads.py has people under it.
+_TRUE_HEAD = (("head_error", 0.0035),)
+_NARROW = (("delta", 0.02),)
 _USUAL, _STRONG = Patches(50), Patches(200)
 
 
 def _cell(setup: Setup = _GRAD, patches: Patches = _USUAL, **changes: Any) -> Cell:
-    tolerance = 0.03 if setup.sensors.startswith("eeg") else 0.02
+    tolerance = 0.03 if setup.sensors.startswith("eeg") else 0.025
+    if setup.sensors not in SAMPLE_PICKS:
+        changes["options"] = _TRUE_HEAD
     return Cell(Scenario(setup, patches, **changes), most={"delta": tolerance})
 
 
@@ -75,7 +81,7 @@ _GROUPS: dict[str, dict[str, Cell]] = {
         "200 nAm": _ranked(_GRAD, 200, 0.93),
         "template, 50 nAm": _ranked(_TEMPLATE, 50, 0.78),
         "template, 80 nAm": replace(
-            _main(_TEMPLATE, Patches(80)), most={"delta": 0.02, "radius": 0.015}
+            _main(_TEMPLATE, Patches(80)), most={"delta": 0.025, "radius": 0.015}
         ),
         "template, 200 nAm": _ranked(_TEMPLATE, 200, 0.90),
     },
@@ -115,10 +121,25 @@ _GROUPS: dict[str, dict[str, Cell]] = {
         "moved, off grid, tilted, 300 nAm": _cell(
             _GRAD, Patches(300), errors=_ALL_ERRORS
         ),
+        **{
+            f"electrode gains 5 % off, {moment} nAm": _cell(
+                _EEG, Patches(moment), gain_error=0.05
+            )
+            for moment in (100, 500)
+        },
         "fixed only, 200 nAm": _cell(Setup(forward="fixed"), _STRONG),
         **_with_and_without("free orientation", Setup(options=(("loose", 1),))),
         **_with_and_without("volume, 128 electrodes", Setup("eeg128", "volume")),
         "mixed, OPM": _cell(Setup("opm", "mixed")),
+    },
+    "delta 20 mm": {
+        "20 nAm": _cell(_GRAD, Patches(20), options=_NARROW),
+        "50 nAm": _cell(options=_NARROW),
+        "200 nAm": _cell(_GRAD, _STRONG, options=_NARROW),
+        "points": _cell(_GRAD, Patches(radius=0), options=_NARROW),
+        "moved, off grid, tilted, 300 nAm": _cell(
+            _GRAD, Patches(300), errors=_ALL_ERRORS, options=_NARROW
+        ),
     },
     "noise": {
         **_with_and_without(

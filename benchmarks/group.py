@@ -24,11 +24,12 @@ import mne
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from mne_ecdmtl._inference.adaptive.placement import Tolerance
 from mne_ecdmtl._inference.group.procedure import infer_group
 from mne_ecdmtl._inference.group.search import Shared
 from mne_ecdmtl.group._options import LEAST_AUTO_DELTA, Pooling
 
-from .group_people import Laboratory, Population, Simulated, laboratory
+from .group_people import HEAD_ERROR, Laboratory, Population, Simulated, laboratory
 from .runner import Cell, run_benchmark
 from .scenarios import SIMULATION
 from .scoring import LEVEL
@@ -66,7 +67,7 @@ class Study:
                 [each.chances for each in people],
                 np.array([each.window_log_p for each in people]),
                 least,
-                LEAST_AUTO_DELTA,
+                Tolerance(LEAST_AUTO_DELTA, HEAD_ERROR),
             )
             pvalues = np.exp(maps.sources[:, 0])
             foci = [each for each in shared if each.log_p <= np.log(LEVEL)]

@@ -15,13 +15,15 @@ from mne_ecdmtl.group._evidence import Setup, make_head, weigh
 from mne_ecdmtl.group._options import Method
 from mne_ecdmtl.group._people import as_people
 from mne_ecdmtl.group._records import Timing
-from mne_ecdmtl.inverse._request import make_request
+from mne_ecdmtl.inverse._request import Precision, make_request
 
 from .heads import load_cortex, load_head, patch_members
 from .noise import make_noise, projector
 from .store import generator
 
 _N_TIMES, _N_TRIALS, _PATCH_RADIUS = 31, 60, 0.01
+# Everyone truly lies in the forward's skull, as with their own MRI.
+HEAD_ERROR = 0.0035
 # Each person's moment is the usual one times a log-normal factor with this spread.
 _SPREAD = 0.3
 
@@ -119,7 +121,7 @@ class Laboratory:
             operator["sensors"],
             self.head.forward["nsource"],
             Span(None, None, None, None),
-            "auto",
+            Precision(head_error=HEAD_ERROR),
             operator["settings"],
         )
         evidence = weigh(self._shared, operator["ensemble"], request)

@@ -29,7 +29,7 @@ def scan() -> Figures:
         )
         return np.exp((_N_ROWS - _N_COSINES) / 2 * whole - _N_ROWS / 2 * left).mean(0)
 
-    compiled = partial(average_over_powers, fields, data, _N_ROWS, POWERS)
+    compiled = partial(average_over_powers, [(fields, data, _N_ROWS)], POWERS)
     return {"numpy": seconds(with_numpy, _REPEATS), "ours": seconds(compiled, _REPEATS)}
 
 

@@ -259,6 +259,7 @@ CELLS = {
         f"own MRI: {name}": Cell(Study(sensors, "MRI", off, options=options), _N_RUNS)
         for name, (sensors, off, options) in {
             "MEG, 5 mm and 2°": ("grad", (0.005, 2), ()),
+            "MEG, 5 mm and 2°, delta 20 mm": ("grad", (0.005, 2), _NARROW),
             "MEG, 10 mm and 4°, head_error 7 mm": ("grad", (0.01, 4), _WIDER),
             "64 electrodes, 5 mm and 2°": (64, (0.005, 2), ()),
         }.items()

@@ -22,7 +22,7 @@ from .data import sample_recording
 from .scoring import LEVEL
 from .timings import Figures, report, response, seconds
 
-_SCAN = "mne_ecdmtl._inference.adaptive.evidence.Canceller.scan"
+_SCAN = "mne_ecdmtl._inference.adaptive.model.scan"
 _SAMPLING_INTERVAL, _SIDE = 0.001, 1500
 _SPANS = {
     "Right Auditory": (0.06, 0.11),
@@ -58,10 +58,12 @@ def scan_rate() -> Figures:
     """
     call, scan, laps = _warm_call(), resolve_name(_SCAN), []
 
-    def timed_scan(canceller: Any, atoms: np.ndarray) -> Any:
+    def timed_scan(cancellers: Any, atoms: np.ndarray) -> Any:
         start = perf_counter()
-        output = scan(canceller, atoms)
-        laps.append((2 * atoms.size * atoms.shape[-1], perf_counter() - start))
+        output = scan(cancellers, atoms)
+        laps.append(
+            (2 * len(cancellers) * atoms.size * atoms.shape[-1], perf_counter() - start)
+        )
         return output
 
     with patch(_SCAN, timed_scan):

@@ -27,9 +27,15 @@ window : float | None
 step : float | None
     If given, windows slide by this many seconds while they fit in the span.
 delta : float | "auto"
-    The spatial tolerance in metres, in a straight line. ``"auto"`` is 0.02 with MEG
-    and 0.03 with EEG alone, or more if the sources or clusters are too coarse for
-    that. Nodewise scores set their own, along the cortex.
+    The spatial tolerance in metres, in a straight line. ``"auto"`` is 0.025 with MEG
+    and 0.03 with EEG alone; on a template, 0.03 and 0.04. It is more if ``head_error``
+    is larger, or the sources or clusters too coarse. Nodewise scores set their own,
+    along the cortex.
+head_error : float | "auto"
+    How far the brain may lie from where the forward has it: a standard deviation in
+    metres, along each axis. The map, every radius and ``delta="auto"`` include it.
+    ``"auto"`` is 0.0035 for a person's own MRI, which covers a coregistration that is
+    off by 5 mm and 2 degrees, and 0.008 for a template, such as fsaverage.
 picks : str | array-like | slice | None
     Channels, as in MNE. Only the good MEG and EEG channels that all inputs share
     are used.

@@ -2,6 +2,7 @@
 
 Format 1 is h5io's layout. Format 2 is a JSON outline of the state, which holds the
 small values and points to a dataset for each large array. Every part has a checksum.
+Format 3 has that layout and more keys: the head's error, the eyes and the cerebellum.
 """
 
 import errno
@@ -21,7 +22,7 @@ from scipy import sparse
 
 from ._types import Array, PathLike
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _TITLE = "mne_ecdmtl"
 _VERSION_KEY = "mne_ecdmtl_format"
 # A dataset costs kilobytes, so arrays up to this size go in the outline.

@@ -12,6 +12,7 @@ Array: TypeAlias = NDArray[Any]
 Adjacency: TypeAlias = sparse.sparray | sparse.spmatrix | Array | None
 Contrast: TypeAlias = Mapping[str, float] | None
 Delta: TypeAlias = float | Literal["auto"]
+HeadError: TypeAlias = float | Literal["auto"]
 Loose: TypeAlias = float | str | dict[str, float]
 PathLike: TypeAlias = str | os.PathLike[str]
 Picks: TypeAlias = str | Sequence[str] | Sequence[int] | Array | slice | None
@@ -28,6 +29,7 @@ class ApplyOptions(TypedDict, total=False):
     window: float | None
     step: float | None
     delta: Delta
+    head_error: HeadError
     noise_model: str
     gamma_min: float
     n_jobs: int | None

@@ -13,6 +13,7 @@ from ._docs import fill_doc
 from ._inference import limits
 from ._inference.adaptive import ensemble as adaptive
 from ._inference.adaptive.features import desparsify
+from ._inference.adaptive.placement import Tolerance
 from ._inference.adaptive.procedure import infer
 from ._inference.design import Design
 from ._inference.nodewise import ensemble as nodewise
@@ -163,7 +164,7 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
         n_features, n_times = len(design.audible), data.shape[1]
         no_baseline = Baseline(np.zeros(n_times, bool), 1)
         response = Response(data, [slice(0, n_times)], [_BAND], no_baseline, True)
-        outcome = infer(ensemble, response, delta, settings.gamma_min, *jobs)
+        outcome = infer(ensemble, response, Tolerance(delta), settings.gamma_min, *jobs)
 
         (log_p, uncorrected), kept = np.zeros((2, n_features)), design.audible
         coef = np.zeros((n_features, n_times))

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+_LARGEST_HEAD_ERROR = 0.05
+
 
 @dataclass(frozen=True)
 class EnsembleSettings:
@@ -67,6 +69,29 @@ def check_delta(delta: Any, scores: str, most: float = np.inf) -> None:
         raise ValueError(
             f"delta={delta} is larger than a head. It is in metres: did you mean "
             f"{float(delta) / 1000:g}?"
+        )
+
+
+def check_head_error(head_error: Any, scores: str) -> None:
+    """Refuse an error of the head that is no distance, or that the scores ignore."""
+    if _is_auto(head_error):
+        return
+    if scores == "nodewise":
+        raise ValueError(
+            "Nodewise scores take the head as exact. Leave head_error='auto', or use "
+            "scores='adaptive'."
+        )
+    if isinstance(head_error, bool) or not (
+        isinstance(head_error, Real) and 0 <= float(head_error) < np.inf
+    ):
+        raise ValueError(
+            "head_error must be a distance of 0 or more, or 'auto'; got "
+            f"{head_error!r}."
+        )
+    if float(head_error) > _LARGEST_HEAD_ERROR:
+        raise ValueError(
+            f"head_error={head_error} would put the brain outside the head. It is in "
+            f"metres, such as 0.007 for 7 mm, and at most {_LARGEST_HEAD_ERROR}."
         )
 
 

@@ -15,6 +15,8 @@ _MAX_OFFSET_RATIO = 2.0
 _MIN_OFFSET_SECONDS = 0.045
 _MIN_TASKS = 3
 _MAX_MISFIT, _LEAST_EXPLAINED, _MAX_BRAIN_LIKE = 12.0, 0.6, 3.0
+# A source outside the map is named at this level.
+_NAMED = 0.05
 
 NOT_WHITE = (
     "noise_cov does not whiten these data: they hold more widespread, brain-like "
@@ -56,6 +58,32 @@ def check_fits(fits: Sequence[Goodness], spans: Sequence[Array]) -> list[str]:
     if np.median([fit.brain_like for fit in fits]) > _MAX_BRAIN_LIKE:
         messages.append(NOT_WHITE)
     return messages
+
+
+def name_others(eyes: Array, outside_log_p: Array, spans: Sequence[Array]) -> list[str]:
+    """Return a message for the windows' sources that are not on the map."""
+    messages = []
+    if eyes.any():
+        messages.append(
+            f"The eyes blink or move at {_format_spans(eyes, spans)}. Their field is "
+            "cancelled, and is not on the map. A source with the same time course can "
+            "be lost with it: if you expect one, first reject those trials or remove "
+            "the eyes with ICA."
+        )
+    if (outside := outside_log_p <= np.log(_NAMED)).any():
+        messages.append(
+            f"A source at {_format_spans(outside, spans)} lies below the cortex, in or "
+            "near the cerebellum, where the forward has no sources. It is cancelled, "
+            "and is not on the map. To place it, use a volume or mixed source space."
+        )
+    return messages
+
+
+def _format_spans(marked: Array, spans: Sequence[Array]) -> str:
+    """Write each run of marked windows as one span."""
+    runs = np.flatnonzero(np.diff(np.r_[0, marked, 0])).reshape(-1, 2)
+    limits = ((1e3 * spans[first][0], 1e3 * spans[stop - 1][1]) for first, stop in runs)
+    return ", ".join(f"{round(start)} to {round(end)} ms" for start, end in limits)
 
 
 def check_offset(design: Design, data: Array, times: Array) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import mne
 import numpy as np
 
+from .._inference.noise.inputs import Channels
 from .._types import Array, Picks, Rank
 from .agreement.comparison import Expected, check_header, compare, expect
 from .agreement.coverage import find_lost_channels
@@ -15,10 +16,14 @@ from .channels import (
     removed_directions,
     select_channels,
 )
+from .eyes import eye_fields
 from .maxwell import is_maxwell_filtered
 from .names import channel_types, match_names, rows_of
 from .whitening import make_whitening
 
+# The share of the signal by which a sensor's forward can be off. A skull's holes and
+# seams distort potentials, and hardly any magnetic field.
+_LARGEST_EEG_ERROR, _LARGEST_MEG_ERROR = 0.3, 0.05
 _REMAKE = "Make a new operator from these data's info."
 
 
@@ -36,6 +41,8 @@ class Sensors:
     # Files of format 1 have neither of these.
     expected: Expected | None = None
     problems: list[str] = field(default_factory=list)  # those that need no data
+    # Whitened fields whose covariance is the eyes'. Formats 1 and 2 lack them.
+    eyes: Array | None = None
 
     @classmethod
     def from_inputs(
@@ -78,6 +85,7 @@ class Sensors:
             is_maxwell_filtered(info),
             expected,
             find_lost_channels(info, forward, noise_cov, picked),
+            eye_fields(info, forward, names, whitening.whitener),
         )
 
     def rows(self, info: mne.Info) -> Array:
@@ -104,6 +112,16 @@ class Sensors:
                 "bad, or interpolate it."
             )
         return self.whitener @ data
+
+    def channels(self, types: Array) -> Channels:
+        """Return how the channels, of these types, show in the whitened rows."""
+        numbers = np.unique(types, return_inverse=True)[1]
+        # Tesla and volts differ by far more than rounding allows for.
+        powers = np.bincount(numbers, np.sum(self.whitener**2, axis=0))[numbers]
+        scaled = self.whitener / np.where(powers > 0, powers, 1)
+        inverse = np.linalg.solve(self.whitener @ scaled.T, scaled).T
+        errors = np.where(types == "eeg", _LARGEST_EEG_ERROR, _LARGEST_MEG_ERROR)
+        return Channels(self.whitener, inverse, numbers, errors, self.eyes)
 
     def find_problems(self, evoked: mne.Evoked) -> list[str]:
         """Return a message for each way in which the three inputs disagree."""

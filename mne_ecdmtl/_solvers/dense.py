@@ -12,10 +12,15 @@ def transform(atoms: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return product.reshape(*atoms.shape[:2], -1)
 
 
-def inverse_root(covariance: np.ndarray) -> np.ndarray:
-    """Return the inverse of the lower Cholesky factor."""
+def cholesky(covariance: np.ndarray) -> np.ndarray:
+    """Return the lower Cholesky factor."""
     factor, failed = lapack.dpotrf(covariance, lower=True)
     if failed:
         raise np.linalg.LinAlgError("A covariance is not positive definite.")
-    inverse: np.ndarray = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-    return inverse
+    return np.asarray(factor)
+
+
+def inverse_root(covariance: np.ndarray) -> np.ndarray:
+    """Return the inverse of the lower Cholesky factor."""
+    inverse = lapack.dtrtri(cholesky(covariance), lower=True, overwrite_c=True)[0]
+    return np.asarray(inverse)

@@ -1,8 +1,11 @@
 """Log Bayes factors of a source in each cluster, from 3 by 3 determinants.
 
 For whitened fields ``U``, orthonormal data ``Y`` and a power ``s``, the factor is
-``|I + s U U'|^((n - T) / 2) / |I + s U (I - Y Y') U'|^(n / 2)``.
+``|I + s U U'|^((n - T) / 2) / |I + s U (I - Y Y') U'|^(n / 2)``. The factors of a
+window's components multiply.
 """
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -14,34 +17,29 @@ _NEGLIGIBLE = 17.0
 
 
 def average_over_powers(
-    fields: Array, data: Array, n_rows: float, powers: Array
+    components: Iterable[tuple[Array, Array, float]], powers: Array
 ) -> tuple[Array, Array]:
     """Return each cluster's log mean factor, and the geometric mean of its power.
 
-    ``fields`` are (3, n_clusters, n), and ``data`` are (n, n_cosines).
+    A component is its fields, (3, n_clusters, n), its data, (n, n_cosines), and the
+    number of rows that it stands for.
     """
-    log_factors, log_powers = np.empty((2, fields.shape[1]))
-    _average(
-        np.ascontiguousarray(fields, np.float32),
-        np.ascontiguousarray(data.T, np.float32),
-        float(n_rows),
-        np.array([powers, np.log(powers), powers]),
-        log_factors,
-        log_powers,
-    )
+    table = None
+    for fields, data, n_rows in components:
+        if table is None:
+            table = np.zeros((fields.shape[1], len(powers)))
+        fields, data = (np.ascontiguousarray(x, np.float32) for x in (fields, data.T))
+        _add_factors(fields, data, float(n_rows), powers, table)
+    assert table is not None
+    log_factors, log_powers = np.empty((2, len(table)))
+    _average(table, np.log(powers), log_factors, log_powers)
     return log_factors, np.exp(log_powers)
 
 
 @outer_kernel
-def _average(
-    fields: Array,
-    data: Array,
-    n_rows: float,
-    grid: Array,
-    log_factors: Array,
-    mean_log_powers: Array,
+def _add_factors(
+    fields: Array, data: Array, n_rows: float, powers: Array, table: Array
 ) -> None:
-    powers, log_powers, table = grid[0], grid[1], grid[2]
     zero = np.float32(0)
     for cluster in range(fields.shape[1]):
         xx = yy = zz = yz = xz = xy = zero
@@ -63,20 +61,28 @@ def _average(
             bc, ac, ab = bc - y * z, ac - x * z, ab - x * y
         left = _cubic(a, b, c, bc, ac, ab)
 
-        best = -np.inf
         for k in range(len(powers)):
             s = powers[k]
             volume = 1 + s * (whole[0] + s * (whole[1] + s * whole[2]))
             ratio = volume / (1 + s * (left[0] + s * (left[1] + s * left[2])))
-            table[k] = n_rows / 2 * np.log(np.float32(ratio))
-            table[k] -= len(data) / 2 * np.log(np.float32(volume))
-            best = max(best, table[k])
+            table[cluster, k] += n_rows / 2 * np.log(np.float32(ratio))
+            table[cluster, k] -= len(data) / 2 * np.log(np.float32(volume))
+
+
+@outer_kernel
+def _average(
+    table: Array, log_powers: Array, log_factors: Array, mean_log_powers: Array
+) -> None:
+    for cluster in range(len(table)):
+        best = -np.inf
+        for k in range(len(log_powers)):
+            best = max(best, table[cluster, k])
         total = weighted = 0.0
-        for k in range(len(powers)):
-            if table[k] > best - _NEGLIGIBLE:
-                weight = np.exp(np.float32(table[k] - best))
+        for k in range(len(log_powers)):
+            if table[cluster, k] > best - _NEGLIGIBLE:
+                weight = np.exp(np.float32(table[cluster, k] - best))
                 total, weighted = total + weight, weighted + weight * log_powers[k]
-        log_factors[cluster] = best + np.log(total / len(powers))
+        log_factors[cluster] = best + np.log(total / len(log_powers))
         mean_log_powers[cluster] = weighted / total
 
 

@@ -35,6 +35,12 @@ _METHOD_OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "M",
         "help": "the spatial tolerance in metres, such as 0.02, or 'auto'",
     },
+    "head_error": {
+        "type": _number_or(float, "auto"),
+        "metavar": "M",
+        "help": "how far the brain may be from where the forward has it, in metres "
+        "along each axis, such as 0.007, or 'auto'",
+    },
     "loose": {"type": _number_or(float, "auto"), "help": "0 fixed, 1 free, or 'auto'"},
     "n_clusters": {
         "type": _number_or(int, "auto", "none"),

@@ -8,10 +8,11 @@ import mne
 
 from .._storage import check_output, writing
 from ..result._levels import check_alpha, format_delta
+from ..result._notes import head_facts
 from ..result._result import ECDMTLResult
 from ._console import say, show
 
-TEMPLATE = "the template; trust positions to about 2 cm beyond delta"
+TEMPLATE = "the template"
 
 
 def check_destinations(args: Namespace) -> None:
@@ -90,6 +91,10 @@ def describe(result: ECDMTLResult, alpha: float, subjects_dir: Path | None) -> s
     """Word the noise model, the tolerance, the foci and the map's regions."""
     delta = format_delta(result.delta, result.delta_along, result.geometry.kind)
     facts = f"Noise: {result.diagnostics['noise']}\nDelta: {delta}"
+    for name, text in head_facts(
+        result.head_error, result.diagnostics, result.windows
+    ).items():
+        facts += f"\n{name}: {text}"
     regions = result.regions(alpha, subjects_dir=subjects_dir)
     if not result.has_foci:
         return f"{facts}\n\n{regions}"

@@ -107,17 +107,23 @@ def make_template_head(
     **MEG.** ``info["dev_head_t"]`` places the head. The template is turned and resized
     to fit the fiducials and the head shape, if there are any.
 
-    The forward solution describes the sensors as ``info`` does, although its gain is
-    that of the fitted ones. Its sources keep the template's size, so that their MRI
-    coordinates are MNI coordinates, and stay 5 mm inside the inner skull.
+    **The ears.** Laboratories mark them up to 25 mm apart. Beside a head shape or a
+    digitised cap, they only tell left from right. With fiducials alone, they are taken
+    to be marked in the middle of that range.
 
-    **Trust positions to about 2 cm**, on top of a result's own tolerance, which
-    takes the head for granted. With their names hidden, the electrodes of MNE's
-    10-05 montages land a median of 1 to 8 mm from their sites, and at most 18 mm.
-    For MNE's sample subject, MNI positions are a median of 12 mm, and at most 22 mm,
-    from those that the subject's MRI gives. Nobody's folds are the template's, so
-    orientations are rough too. The conductor has 642 vertices a layer and an
-    interpolated outer skull. For EEG it is solved once, and kept with the subject.
+    The forward solution describes the sensors as ``info`` does, although its gain is
+    that of the fitted ones; an electrode's fitted position is in ``loc[6:9]``. Its
+    sources keep the template's size, so that their MRI coordinates are MNI coordinates,
+    and stay 5 mm inside the inner skull.
+
+    **Accuracy.** The method knows this forward for a template's, and widens its
+    ``head_error``, ``delta`` and radii by itself. With their names hidden, the
+    electrodes of MNE's 10-05 montages land a median of 1 to 8 mm from their sites, and
+    at most 18 mm. For MNE's sample subject, MNI positions are a median of 9 mm, and at
+    most 16 mm, from those that the subject's MRI gives. Nobody's folds are the
+    template's, so orientations are rough too. The conductor has 642 vertices a layer
+    and an interpolated outer skull. For EEG it is solved once, and kept with the
+    subject.
 
     The noise covariance is for simulation, never for a real recording. It is white
     at the sensors plus independent activity at every source, at about the levels of

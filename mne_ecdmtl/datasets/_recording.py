@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
+from .._prepare.heads import FITTED
 from .._types import Array
 from ._conductor import single_layer
 from ._electrodes import named_sites, place_electrodes
@@ -66,7 +68,10 @@ class Placement:
         forward["source_rr"] = move(shrink, forward["source_rr"])
         given = {channel["ch_name"]: channel for channel in self.info["chs"]}
         for channel in forward["info"]["chs"]:
+            fitted = move(shrink, channel["loc"][:3])
             channel["loc"] = given[channel["ch_name"]]["loc"].copy()
+            if channel["kind"] == FIFF.FIFFV_EEG_CH:
+                channel["loc"][FITTED] = fitted
         return forward
 
     def _solve(

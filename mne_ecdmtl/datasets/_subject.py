@@ -13,12 +13,11 @@ from nibabel.freesurfer.io import write_geometry, write_morph_data
 from nilearn.datasets import load_fsaverage, load_fsaverage_data, load_mni152_template
 from nilearn.image import resample_img
 
+from .._prepare.heads import TEMPLATE_SUBJECT
 from .._types import PathLike
 from ._scalp import FSAVERAGE
 
-# Not "fsaverage", of which MNE assumes the full mesh, nor "fsaverage5", which
-# FreeSurfer puts in its users' subjects directories.
-SUBJECT = "fsaverage5_ecdmtl"
+SUBJECT = TEMPLATE_SUBJECT
 
 _HEMISPHERES = {"lh": "left", "rh": "right"}
 _MESHES = {

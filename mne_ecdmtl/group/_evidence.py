@@ -14,7 +14,8 @@ from .._inference.adaptive.ensemble import Ensemble, Layout
 from .._inference.adaptive.procedure import infer
 from .._inference.design import Design
 from .._inference.parallel import start_workers
-from .._inference.validity import check_fits, check_offset
+from .._inference.validity import check_offset
+from .._prepare.cerebellum import missing_cerebellum
 from .._prepare.orientation import leaning_gain
 from .._prepare.sensors import Sensors
 from ..inverse._making import prepare_operator
@@ -138,7 +139,8 @@ def _borrow(head: Head, sensors: Sensors) -> Ensemble | None:
     design = Design.from_gain(gain.blocks, sources.graph, sensors.group_starts)
     if not np.array_equal(design.audible, theirs.design.audible):
         return None
-    layout = Layout(sources.positions, in_head=True)
+    outside = missing_cerebellum(head.forward, sensors, sources, gain)
+    layout = Layout(sources.positions, in_head=True, outside=outside)
     return Ensemble.from_labels(design, layout, theirs.labels, theirs.solver)
 
 
@@ -148,8 +150,8 @@ def weigh(head: Head, ensemble: Ensemble, request: Request) -> Evidence:
     evoked, sensors, design = request.recording.evoked, request.sensors, ensemble.design
     basis, windows = ensemble.space.basis, timing.samples_in(evoked.times)
     response = request.with_noise(basis)._replace(windows=windows)
-    delta = request.tolerance(ensemble.resolution)
-    outcome = infer(ensemble, response, delta, method.gamma_min, 1, False)
+    tolerance = request.tolerance(ensemble.resolution, head.operator["sources"].subject)
+    outcome = infer(ensemble, response, tolerance, method.gamma_min, 1, False)
 
     rows = np.flatnonzero(design.audible)
     intensity = np.zeros((len(windows), len(design.audible)), np.float32)
@@ -159,7 +161,7 @@ def weigh(head: Head, ensemble: Ensemble, request: Request) -> Evidence:
         *sensors.find_problems(evoked),
         *request.problems,
         *check_offset(design, response.data, evoked.times),
-        *check_fits(outcome.fits, list(timing.windows.limits)),
+        *outcome.problems(list(timing.windows.limits)),
     ]
     facts = {
         "rank": design.n_rows,
@@ -168,6 +170,7 @@ def weigh(head: Head, ensemble: Ensemble, request: Request) -> Evidence:
         "noise": outcome.noise,
         "explained_variance": np.array([x.explained_variance for x in outcome.fits]),
         "misfit": np.array([x.misfit for x in outcome.fits]),
+        "eyes": outcome.eyes,
         "warnings": problems,
         "cluster_sizes": np.bincount(ensemble.labels[0]),
         "settings": head.operator["settings"],
@@ -178,6 +181,6 @@ def weigh(head: Head, ensemble: Ensemble, request: Request) -> Evidence:
         [[int(rows[x.placement.peak]) for x in w.found] for w in outcome.windows],
         (basis @ sensors.whitener).astype(np.float32),
         np.array([np.interp(timing.times, evoked.times, x) for x in outcome.data]),
-        delta,
+        *tolerance,
         facts,
     )

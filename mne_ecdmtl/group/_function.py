@@ -12,6 +12,7 @@ from .._types import (
     Adjacency,
     Contrast,
     Delta,
+    HeadError,
     Loose,
     Options,
     PathLike,
@@ -77,6 +78,7 @@ def apply_ecdmtl_group(
     window: float | None = 0.05,
     step: float | None = None,
     delta: Delta = "auto",
+    head_error: HeadError = "auto",
     picks: Picks = None,
     rank: Rank = None,
     loose: Loose = "auto",
@@ -99,9 +101,9 @@ def apply_ecdmtl_group(
     Parameters
     ----------
     {evokeds, forwards, noise_covs, min_people, subject_to, subjects_dir, contrast}
-    {tmin, window, step, delta, picks, rank, loose, adjacency, n_clusters}
-    {n_bootstraps, subsample, scores, score_penalty, solver, noise_model, gamma_min}
-    {rng, return_result, n_jobs, verbose}
+    {tmin, window, step, delta, head_error, picks, rank, loose, adjacency}
+    {n_clusters, n_bootstraps, subsample, scores, score_penalty, solver, noise_model}
+    {gamma_min, rng, return_result, n_jobs, verbose}
 
     Returns
     -------
@@ -114,6 +116,7 @@ def apply_ecdmtl_group(
     Notes
     -----
     In a group, ``delta="auto"`` is at least 0.03, since people's sources scatter;
+    ``delta`` and ``head_error`` are the largest of the people's;
     ``n_bootstraps="auto"`` is 2 a person; and nodewise scores cannot be used. The span
     is by default the time that all people have, at the lowest of their sampling rates.
 

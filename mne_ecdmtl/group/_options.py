@@ -10,11 +10,11 @@ from .._inference.settings import (
     EnsembleSettings,
     InferenceSettings,
     as_generator,
-    check_delta,
     check_n_jobs,
 )
 from .._prepare.windows import Span
-from .._types import Adjacency, Delta, Loose, PathLike, Picks, Rank, Seed
+from .._types import Adjacency, Delta, HeadError, Loose, PathLike, Picks, Rank, Seed
+from ..inverse._request import Precision
 
 # People's sources scatter, so that few would lie within a smaller tolerance.
 LEAST_AUTO_DELTA = 0.03
@@ -32,6 +32,7 @@ class Method:
     window: float | None = 0.05
     step: float | None = None
     delta: Delta = "auto"
+    head_error: HeadError = "auto"
     picks: Picks = None
     rank: Rank = None
     loose: Loose = "auto"
@@ -54,16 +55,17 @@ class Method:
                 "Use scores='adaptive'."
             )
         InferenceSettings(self.noise_model, self.gamma_min)
-        check_delta(self.delta, self.scores)
+        Precision(self.delta, self.head_error).check(self.scores)
         generator = as_generator(self.rng)
         seed = self.rng if isinstance(self.rng, Integral) else generator.integers(2**31)
         return replace(self, rng=int(seed))
 
     @property
-    def request(self) -> tuple[tuple[Picks, Rank], Span, Delta, str]:
+    def request(self) -> tuple[tuple[Picks, Rank], Span, Precision, str]:
         """The options for checking one response, with its whole span as one window."""
         span = Span(self.tmin, self.tmax, None, None)
-        return (self.picks, self.rank), span, self.delta, self.scores
+        precision = Precision(self.delta, self.head_error)
+        return (self.picks, self.rank), span, precision, self.scores
 
     @property
     def ensemble(self) -> EnsembleSettings:

@@ -60,6 +60,7 @@ class Evidence(NamedTuple):
     whitener: Array  # (n_rows, n_channels)
     data: Array  # whitened, at the group's times
     delta: float
+    head_error: float
     facts: dict[str, Any]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from .._inference.adaptive.geometry import Geometry
+from .._inference.adaptive.placement import Tolerance
 from .._inference.group.procedure import infer_group
 from .._inference.group.search import Shared
 from .._inference.group.sites import Chances, Sites
@@ -92,10 +93,13 @@ def _pool(
     delta = max(each.delta for each in evidence)
     if isinstance(method.delta, str):
         delta = max(delta, LEAST_AUTO_DELTA)
+    tolerance = Tolerance(delta, max(each.head_error for each in evidence))
     sources, (times, sfreq, windows) = plan.sources, plan.timing
     geometry = Geometry(sources.positions, sources.graph)
     own_log_p = np.array([each.window_log_p for each in evidence])
-    maps, shared = infer_group(sites, geometry, chances, own_log_p, min_people, delta)
+    maps, shared = infer_group(
+        sites, geometry, chances, own_log_p, min_people, tolerance
+    )
     passed = [
         [x._replace(log_p=p) for x, p in zip(*pair, strict=True) if p < 0]
         for pair in zip(shared, maps.found, strict=True)
@@ -124,6 +128,7 @@ def _pool(
         sfreq=sfreq,
         comment=comments.pop() if len(comments) == 1 else "",
         delta=delta,
+        head_error=tolerance.head_error,
         delta_along="line",
         diagnostics=diagnostics,
         window_log_p=maps.windows,

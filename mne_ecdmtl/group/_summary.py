@@ -8,7 +8,7 @@ import numpy as np
 from ._options import Method
 
 _BY_WINDOW = "explained_variance", "misfit"
-_OWN = "rank", "channels", "dropped_channels", "noise", *_BY_WINDOW
+_OWN = "rank", "channels", "dropped_channels", "noise", "eyes", *_BY_WINDOW
 
 
 def summarize(facts: Mapping[str, dict[str, Any]], method: Method) -> dict[str, Any]:
@@ -33,6 +33,7 @@ def summarize(facts: Mapping[str, dict[str, Any]], method: Method) -> dict[str, 
         "cluster_sizes": first["cluster_sizes"],
         "noise": "; ".join(sorted({each["noise"] for each in everyone})),
         **{key: np.median([x[key] for x in everyone], axis=0) for key in _BY_WINDOW},
+        "eyes": np.any([each["eyes"] for each in everyone], axis=0),
         "warnings": _named_warnings(facts),
         "settings": settings,
     }

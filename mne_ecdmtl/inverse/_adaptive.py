@@ -6,9 +6,9 @@ import numpy as np
 
 from .._inference.adaptive.ensemble import Ensemble
 from .._inference.adaptive.findings import Found
+from .._inference.adaptive.placement import Tolerance
 from .._inference.adaptive.procedure import Outcome, infer
 from .._inference.settings import InferenceSettings
-from .._inference.validity import check_fits
 from .._types import Array
 from ..result._foci import FocusEstimate
 from ._parts import Parts, join_windows, spread_moments
@@ -20,13 +20,13 @@ def analyse_adaptive(
     directions: Array,
     vector: bool,
     request: Request,
-    delta: float,
+    tolerance: Tolerance,
     settings: InferenceSettings,
     jobs: tuple[int | None, bool],
 ) -> Parts:
     """Find the sources of every window, with their moments and diagnostics."""
     response = request.with_noise(ensemble.space.basis)
-    outcome = infer(ensemble, response, delta, settings.gamma_min, *jobs)
+    outcome = infer(ensemble, response, tolerance, settings.gamma_min, *jobs)
     audible, evoked = ensemble.design.audible, request.recording.evoked
     log_p = np.zeros((len(audible), len(response.windows)))
     log_p[audible] = outcome.maps.sources
@@ -54,9 +54,10 @@ def analyse_adaptive(
             "window_log_p": outcome.maps.windows,
             "foci": estimates,
             "delta_along": "line",
+            **tolerance._asdict(),
         },
         _diagnostics(outcome, len(ensemble.dictionaries), evoked.nave),
-        check_fits(outcome.fits, spans),
+        outcome.problems(spans),
     )
 
 
@@ -83,6 +84,7 @@ def _diagnostics(outcome: Outcome, n_clusterings: int, nave: float) -> dict[str,
     figures = "explained_variance", "snr", "misfit"
     return {
         "noise": outcome.noise,
+        "eyes": outcome.eyes,
         "noise_level": np.sqrt(variances * max(nave, 0)),
         "n_components": np.array([fit.residuals.shape[1] for fit in fits]),
         "support_sizes": np.array(

@@ -17,6 +17,7 @@ from .._types import (
     Adjacency,
     Contrast,
     Delta,
+    HeadError,
     Loose,
     Options,
     PathLike,
@@ -30,7 +31,7 @@ from ..result._maps import Estimate
 from ..result._result import ECDMTLResult
 from ._making import prepare_operator
 from ._operator import ECDMTLOperator
-from ._request import first_request
+from ._request import Precision, first_request
 
 
 @overload
@@ -68,6 +69,7 @@ def apply_ecdmtl(
     window: float | None = 0.05,
     step: float | None = None,
     delta: Delta = "auto",
+    head_error: HeadError = "auto",
     picks: Picks = None,
     rank: Rank = None,
     loose: Loose = "auto",
@@ -91,9 +93,9 @@ def apply_ecdmtl(
 
     Parameters
     ----------
-    {evoked, forward, noise_cov, contrast, tmin, window, step, delta, picks, rank}
-    {loose, adjacency, n_clusters, n_bootstraps, subsample, scores, score_penalty}
-    {solver, noise_model, gamma_min, rng, return_result, n_jobs, verbose}
+    {evoked, forward, noise_cov, contrast, tmin, window, step, delta, head_error}
+    {picks, rank, loose, adjacency, n_clusters, n_bootstraps, subsample, scores}
+    {score_penalty, solver, noise_model, gamma_min, rng, return_result, n_jobs, verbose}
 
     Returns
     -------
@@ -118,7 +120,13 @@ def apply_ecdmtl(
         # Everything about the data is checked before the clusterings are made.
         recording = as_recording(evoked, contrast)
         request = first_request(
-            recording, forward, noise_cov, (picks, rank), span, delta, scores
+            recording,
+            forward,
+            noise_cov,
+            (picks, rank),
+            span,
+            Precision(delta, head_error),
+            scores,
         )
         sensors = request.sensors
         operator = ECDMTLOperator(

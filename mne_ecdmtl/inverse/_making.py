@@ -17,6 +17,7 @@ from .._inference.settings import (
     check_n_jobs,
 )
 from .._prepare.arguments import covariance_kind
+from .._prepare.cerebellum import missing_cerebellum
 from .._prepare.orientation import leaning_gain, looseness, source_gain
 from .._prepare.sensors import Sensors
 from .._prepare.sources import Sources
@@ -54,7 +55,8 @@ def prepare_operator(
         ensemble = nodewise.make_ensemble(design, settings, generator, *jobs)
         delta = _tolerance_along_cortex(sources, ensemble)
     else:
-        layout = adaptive.Layout(sources.positions, True, shares < 1)
+        outside = missing_cerebellum(forward, sensors, sources, gain)
+        layout = adaptive.Layout(sources.positions, True, shares < 1, outside)
         ensemble = adaptive.make_ensemble(design, layout, settings, generator, *jobs)
         delta = ensemble.resolution
     n_clusters = int(ensemble.labels[0].max()) + 1

@@ -17,6 +17,7 @@ def analyse_nodewise(
     ensemble: Ensemble,
     directions: Array,
     request: Request,
+    delta: float,
     settings: InferenceSettings,
     jobs: tuple[int | None, bool],
 ) -> Parts:
@@ -36,6 +37,7 @@ def analyse_nodewise(
     return Parts(
         {
             "log_p": np.column_stack([result.log_p for result in results]),
+            "delta": delta,
             "moments": join_windows(
                 (_moments(x, directions) for x in results), windows
             ),

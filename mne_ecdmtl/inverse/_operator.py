@@ -21,11 +21,11 @@ from .._prepare.trials import as_recording, single_trials
 from .._prepare.verbosity import obeys_verbose, shows_progress
 from .._prepare.windows import Span
 from .._storage import write_state
-from .._types import ApplyOptions, Array, Contrast, Delta, PathLike, Verbose
+from .._types import ApplyOptions, Array, Contrast, Delta, HeadError, PathLike, Verbose
 from ..result._result import ECDMTLResult
 from ._adaptive import analyse_adaptive
 from ._nodewise import analyse_nodewise
-from ._request import Request, check_tolerance, make_request, plan_windows
+from ._request import Precision, Request, make_request, plan_windows
 from ._state import operator_arguments, operator_state
 
 
@@ -70,6 +70,7 @@ class ECDMTLOperator:
         window: float | None = 0.05,
         step: float | None = None,
         delta: Delta = "auto",
+        head_error: HeadError = "auto",
         noise_model: str = "auto",
         gamma_min: float = 0.25,
         n_jobs: int | None = None,
@@ -81,8 +82,8 @@ class ECDMTLOperator:
 
         Parameters
         ----------
-        {evoked, contrast, tmin, window, step, delta, noise_model, gamma_min}
-        {n_jobs, verbose}
+        {evoked, contrast, tmin, window, step, delta, head_error, noise_model}
+        {gamma_min, n_jobs, verbose}
 
         Returns
         -------
@@ -93,7 +94,9 @@ class ECDMTLOperator:
         check_n_jobs(n_jobs)
         span = Span(tmin, tmax, window, step)
         with one_blas_thread():
-            request = self._request(evoked, contrast, span, delta)
+            request = self._request(
+                evoked, contrast, span, Precision(delta, head_error)
+            )
             return self._answer(request, settings, n_jobs)
 
     @overload
@@ -124,6 +127,7 @@ class ECDMTLOperator:
         window: float | None = 0.05,
         step: float | None = None,
         delta: Delta = "auto",
+        head_error: HeadError = "auto",
         noise_model: str = "auto",
         gamma_min: float = 0.25,
         return_generator: bool = False,
@@ -138,7 +142,7 @@ class ECDMTLOperator:
         ----------
         epochs : mne.Epochs | list of mne.Evoked
             The responses.
-        {tmin, window, step, delta, noise_model, gamma_min}
+        {tmin, window, step, delta, head_error, noise_model, gamma_min}
         return_generator : bool
             Whether to compute each result only when it is asked for.
         {n_jobs, verbose}
@@ -149,11 +153,12 @@ class ECDMTLOperator:
             One for each response, in order.
         """
         check_n_jobs(n_jobs)
-        span = Span(tmin, tmax, window, step)
-        options = span._asdict() | vars(InferenceSettings(noise_model, gamma_min))
+        span, precision = Span(tmin, tmax, window, step), Precision(delta, head_error)
+        options = span._asdict() | precision._asdict()
+        options |= vars(InferenceSettings(noise_model, gamma_min))
         results = (
-            self.apply(evoked, **options, delta=delta, n_jobs=n_jobs, verbose=verbose)
-            for evoked in self._checked_responses(epochs, span, delta)
+            self.apply(evoked, **options, n_jobs=n_jobs, verbose=verbose)
+            for evoked in self._checked_responses(epochs, span, precision)
         )
         return results if return_generator else list(results)
 
@@ -179,14 +184,14 @@ class ECDMTLOperator:
         data: mne.Evoked | mne.BaseEpochs,
         contrast: Contrast,
         span: Span,
-        delta: Delta,
+        precision: Precision,
     ) -> Request:
         return make_request(
             as_recording(data, contrast),
             self._sensors,
             len(self._directions),
             span,
-            delta,
+            precision,
             self._settings,
         )
 
@@ -197,18 +202,16 @@ class ECDMTLOperator:
         evoked, windows = request.recording.evoked, request.windows
         ensemble, jobs = self._ensemble, (n_jobs, shows_progress())
         if isinstance(ensemble, nodewise.Ensemble):
-            delta = self._delta
             parts = analyse_nodewise(
-                ensemble, self._directions, request, settings, jobs
+                ensemble, self._directions, request, self._delta, settings, jobs
             )
         else:
-            delta = request.tolerance(self._delta)
             parts = analyse_adaptive(
                 ensemble,
                 self._directions,
                 self._settings["vector"],
                 request,
-                delta,
+                request.tolerance(self._delta, self._sources.subject),
                 settings,
                 jobs,
             )
@@ -224,7 +227,6 @@ class ECDMTLOperator:
             first_time=float(evoked.times[windows.samples[0].start]),
             sfreq=float(evoked.info["sfreq"]),
             comment=str(evoked.comment or ""),
-            delta=delta,
             diagnostics={
                 "rank": ensemble.design.n_rows,
                 "channels": list(self._sensors.names),
@@ -243,10 +245,10 @@ class ECDMTLOperator:
         return self._sensors.find_problems(evoked) + request.problems + offset
 
     def _checked_responses(
-        self, epochs: Any, span: Span, delta: Delta
+        self, epochs: Any, span: Span, precision: Precision
     ) -> Iterable[mne.Evoked]:
         """Check all responses before the first is computed."""
-        check_tolerance(delta, self._settings["scores"])
+        precision.check(self._settings["scores"])
         if isinstance(epochs, mne.BaseEpochs):
             self._sensors.check_info(epochs.info)
             plan_windows(epochs, len(self._directions), span)
@@ -258,5 +260,5 @@ class ECDMTLOperator:
             )
         for evoked in epochs:
             check_type("each item of epochs", evoked, mne.Evoked)
-            self._request(evoked, None, span, delta)
+            self._request(evoked, None, span, precision)
         return epochs

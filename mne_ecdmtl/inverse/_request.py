@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
+import numpy as np
 
 from .._inference import limits
+from .._inference.adaptive.placement import Tolerance
 from .._inference.noise.inputs import Response
-from .._inference.settings import check_delta
+from .._inference.settings import check_delta, check_head_error
 from .._prepare.arguments import covariance_kind
+from .._prepare.heads import usual_head_error
 from .._prepare.response import (
     DIAGONAL,
     blank_averages,
@@ -21,12 +24,25 @@ from .._prepare.response import (
 from .._prepare.sensors import Sensors
 from .._prepare.trials import Recording
 from .._prepare.windows import Span, Windows, make_windows
-from .._types import Array, Delta, Picks, Rank
+from .._types import Array, Delta, HeadError, Picks, Rank
 
-# Tolerances in metres: with a helmet of MEG sensors, and with any other array.
-_HELMET_DELTA, _OTHER_DELTA = 0.02, 0.03
+# The least tolerance, in metres and in head errors: with a helmet of MEG sensors, and
+# with any other array, whose own doubt about a place leaves less for the head's.
+_HELMET_DELTA, _OTHER_DELTA = (0.025, 3.75), (0.03, 5.0)
 _HELMET_CHANNELS = 60
 _HEAD_SIZE = 0.25
+
+
+class Precision(NamedTuple):
+    """The user's ``delta`` and ``head_error``, either of which may be automatic."""
+
+    delta: Delta = "auto"
+    head_error: HeadError = "auto"
+
+    def check(self, scores: str) -> None:
+        """Refuse what makes no sense in a head."""
+        check_delta(self.delta, scores, _HEAD_SIZE)
+        check_head_error(self.head_error, scores)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,27 +54,33 @@ class Request:
     response: Response
     span: Span
     windows: Windows
-    delta: Delta
+    precision: Precision
     problems: list[str]
 
-    def tolerance(self, resolution: float) -> float:
-        """Return delta in metres; the automatic one never depends on the data."""
-        if not isinstance(self.delta, str):
-            return float(self.delta)
-        info = self.recording.evoked.info
-        types = info.get_channel_types(self.sensors.rows(info))
-        helmet = len(types) - types.count("eeg") >= _HELMET_CHANNELS
-        return max(_HELMET_DELTA if helmet else _OTHER_DELTA, round(resolution, 3))
+    def tolerance(self, resolution: float, subject: str | None) -> Tolerance:
+        """Return the lengths in metres; automatic ones never depend on the data."""
+        delta, head_error = self.precision
+        if isinstance(head_error, str):
+            head_error = usual_head_error(subject)
+        if isinstance(delta, str):
+            helmet = np.count_nonzero(self._types() != "eeg") >= _HELMET_CHANNELS
+            least, in_errors = _HELMET_DELTA if helmet else _OTHER_DELTA
+            delta = round(max(least, in_errors * head_error, resolution), 3)
+        return Tolerance(float(delta), float(head_error))
 
     def with_noise(self, basis: Array) -> Response:
         """Return the response with its channels, and its trials on ``basis``."""
         rows = self.sensors.rows(self.recording.evoked.info)
         whitener = self.sensors.whitener
         return self.response._replace(
-            channels=whitener,
+            channels=self.sensors.channels(self._types()),
             trials=project_trials(self.recording, rows, basis @ whitener),
             blanks=blank_averages(self.recording, rows, whitener),
         )
+
+    def _types(self) -> Array:
+        info = self.recording.evoked.info
+        return np.array(info.get_channel_types(self.sensors.rows(info)))
 
 
 def first_request(
@@ -67,13 +89,13 @@ def first_request(
     noise_cov: mne.Covariance | None,
     channels: tuple[Picks, Rank],
     span: Span,
-    delta: Delta,
+    precision: Precision,
     scores: str,
 ) -> Request:
     """Check and whiten a response for which no operator is made yet."""
     sensors = Sensors.from_inputs(recording.evoked.info, forward, noise_cov, *channels)
     kind = {"scores": scores, "covariance": covariance_kind(noise_cov, scores)}
-    return make_request(recording, sensors, forward["nsource"], span, delta, kind)
+    return make_request(recording, sensors, forward["nsource"], span, precision, kind)
 
 
 def make_request(
@@ -81,11 +103,11 @@ def make_request(
     sensors: Sensors,
     n_sources: int,
     span: Span,
-    delta: Delta,
+    precision: Precision,
     settings: Mapping[str, Any],
 ) -> Request:
     """Check a response against an operator's sensors and settings, and whiten it."""
-    check_tolerance(delta, settings["scores"])
+    precision.check(settings["scores"])
     windows = plan_windows(recording.evoked, n_sources, span)
     data, covariance = sensors.whiten(recording.evoked), settings["covariance"]
     response = make_response(recording, data, windows.samples, covariance)
@@ -95,13 +117,8 @@ def make_request(
         covariance == "diagonal" and uncorrected and settings["scores"] == "adaptive"
     )
     return Request(
-        recording, sensors, response, span, windows, delta, [DIAGONAL] * unsafe
+        recording, sensors, response, span, windows, precision, [DIAGONAL] * unsafe
     )
-
-
-def check_tolerance(delta: Delta, scores: str) -> None:
-    """Refuse a tolerance that makes no sense in a head."""
-    check_delta(delta, scores, _HEAD_SIZE)
 
 
 def plan_windows(

@@ -24,6 +24,9 @@ def operator_state(
 ) -> dict[str, Any]:
     """Keep what is slow to compute or random; the rest is rebuilt on reading."""
     scores = ensemble.scores if isinstance(ensemble, nodewise.Ensemble) else None
+    outside = (
+        ensemble.space.outside if isinstance(ensemble, adaptive.Ensemble) else None
+    )
     return {
         "sensors": vars(sensors),
         "sources": vars(sources),
@@ -33,6 +36,7 @@ def operator_state(
         "audible": ensemble.design.audible,
         "labels": np.array(ensemble.labels),
         "nodewise_scores": scores,
+        "outside": outside and outside._asdict(),
         "delta": delta,
         "settings": settings,
     }
@@ -50,7 +54,9 @@ def operator_arguments(state: dict[str, Any]) -> dict[str, Any]:
     )
     ensemble: adaptive.Ensemble | nodewise.Ensemble
     if state["nodewise_scores"] is None:
-        layout = adaptive.Layout(sources.positions, in_head=True)
+        # Formats 1 and 2 have no sources outside the map.
+        outside = adaptive.Outside(**state["outside"]) if state.get("outside") else None
+        layout = adaptive.Layout(sources.positions, in_head=True, outside=outside)
         with one_blas_thread():
             ensemble = adaptive.Ensemble.from_labels(
                 design, layout, list(labels), solver

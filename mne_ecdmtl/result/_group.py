@@ -60,9 +60,10 @@ class ECDMTLGroupResult(ECDMTLResult):
         small p-value for a window that this many respond in it.
     diagnostics : dict
         ``people`` has each person's ``rank``, ``channels``, ``dropped_channels``,
-        ``noise``, ``explained_variance`` and ``misfit``. For the group, the same keys
-        hold the least rank, the channels that all use, those that any drops, the
-        noise models and the medians. Each of ``warnings`` starts with the names of
+        ``noise``, ``eyes``, ``explained_variance`` and ``misfit``. For the group, the
+        same keys hold the least rank, the channels that all use, those that any drops,
+        the noise models, the windows in which anyone's eyes moved and the medians.
+        Each of ``warnings`` starts with the names of
         the people whom it concerns.
     """
 

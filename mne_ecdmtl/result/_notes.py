@@ -1,5 +1,7 @@
 """What the data show and a map cannot, so that no empty map goes unexplained."""
 
+from typing import Any
+
 import numpy as np
 
 from .._types import Array
@@ -21,6 +23,18 @@ def note_unplaced(
         spans = _spans(windows, diffuse)
         notes.append(f"A response is present but cannot be placed ({spans}).")
     return notes
+
+
+def head_facts(
+    head_error: float | None, diagnostics: dict[str, Any], windows: Array
+) -> dict[str, str]:
+    """Word the head's error and when the eyes moved, if a result knows them."""
+    facts = {}
+    if head_error is not None:
+        facts["Head error"] = f"{1000 * head_error:.2g} mm along each axis"
+    if np.any(diagnostics.get("eyes", False)):
+        facts["Eyes"] = f"cancelled at {_spans(windows, diagnostics['eyes'])}"
+    return facts
 
 
 def _spans(windows: Array, marked: Array) -> str:

@@ -24,7 +24,7 @@ from ._levels import (
     to_neg_log10,
 )
 from ._maps import Maps
-from ._notes import note_unplaced
+from ._notes import head_facts, note_unplaced
 from ._places import CORTEX
 from ._regions import RegionTable, find_regions
 from ._tables import html_facts
@@ -50,6 +50,10 @@ class ECDMTLResult(Maps):
     delta_along : "line" | "cortex"
         Whether ``delta`` is a straight line, or the paper's distance along the cortex,
         as with nodewise scores and in files of format 1.
+    head_error : float | None
+        How far the brain may lie from where the forward has it, in metres along each
+        axis. The map and the radii include it. None with nodewise scores, which take
+        the head as exact, and in files of formats 1 and 2.
     sfreq : float
         The response's sampling rate, in Hz.
     diagnostics : dict
@@ -58,7 +62,9 @@ class ECDMTLResult(Maps):
         ``explained_variance``, ``misfit`` (the unexplained power over what the noise
         allows), ``noise_level`` (the noise's standard deviation over the predicted
         one), ``n_components``, ``support_sizes`` (one a clustering), ``snr`` and
-        ``residuals`` (whitened). Files of format 1 lack ``noise`` and ``misfit``.
+        ``residuals`` (whitened), and ``eyes`` (whether they moved, and were
+        cancelled). Files of format 1 lack ``noise`` and ``misfit``; nodewise results
+        and formats 1 and 2 lack ``eyes``.
     """
 
     # What a subclass replaces to give its foci more fields, and its files their kind.
@@ -82,9 +88,11 @@ class ECDMTLResult(Maps):
         delta_along: Literal["line", "cortex"] = "cortex",
         window_log_p: Array | None = None,
         foci: Sequence[FocusEstimate] | None = None,
+        head_error: float | None = None,
     ) -> None:
         super().__init__(sources, log_p, windows, moments, first_time, sfreq)
         self.delta, self.delta_along, self.diagnostics = delta, delta_along, diagnostics
+        self.head_error = head_error
         self._comment, self._window_log_p, self._foci = comment, window_log_p, foci
 
     def __repr__(self) -> str:
@@ -255,6 +263,7 @@ class ECDMTLResult(Maps):
             "delta": self.delta,
             "diagnostics": self.diagnostics,
             "delta_along": self.delta_along,
+            "head_error": self.head_error,
             "window_log_p": self._window_log_p,
             "foci": None if self._foci is None else list(map(vars, self._foci)),
         }
@@ -290,5 +299,6 @@ class ECDMTLResult(Maps):
             "Smallest p": format_p(to_neg_log10(self._log_p).max()),
             **({"Foci": str(len(self._existing(0.05)))} if self.has_foci else {}),
             "Delta": format_delta(self.delta, self.delta_along, self._sources.kind),
+            **head_facts(self.head_error, self.diagnostics, self.windows),
             "Warnings": str(len(self.diagnostics["warnings"])),
         }

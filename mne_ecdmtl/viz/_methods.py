@@ -4,6 +4,7 @@ from importlib.metadata import version
 
 import numpy as np
 
+from .._prepare.heads import is_template
 from ..result._group import ECDMTLGroupResult
 from ..result._levels import format_delta, format_span
 from ..result._result import ECDMTLResult
@@ -45,7 +46,7 @@ def methods_paragraph(result: ECDMTLResult, alpha: float) -> str:
         f"al., 2020), using mne-ecdmtl {version('mne-ecdmtl')} and MNE-Python "
         f"{version('mne')}."
     )
-    parts = [part(result) for part in (_model, _windows, _noise, _clusters)]
+    parts = [part(result) for part in (_model, _head, _windows, _noise, _clusters)]
     test = _evidence_test if result.has_foci else _cluster_test
     if isinstance(result, ECDMTLGroupResult):
         return " ".join(filter(None, [opening, *parts, _group_test(result, alpha)]))
@@ -74,6 +75,24 @@ def _model(result: ECDMTLResult) -> str:
     return (
         f"{model} and {len(facts['channels'])} channels, whitened to rank "
         f"{facts['rank']}."
+    )
+
+
+def _head(result: ECDMTLResult) -> str:
+    if result.head_error is None:
+        return ""
+    template = is_template(result.geometry.subject) and not hasattr(result, "people")
+    eyes = np.count_nonzero(result.diagnostics["eyes"])
+    return (
+        f"{'The head was a template. ' * template}The brain's position relative to the "
+        "sensors was taken as uncertain, with a standard deviation of "
+        f"{1000 * result.head_error:.2g} mm along each axis, which the p-values and "
+        "the confidence radii include. Errors of single sensors' forward fields were "
+        "modelled where the data showed them."
+    ) + (
+        f" Fields of the eyes were found and cancelled in {eyes} of the windows."
+        if eyes
+        else ""
     )
 
 

@@ -13,6 +13,7 @@ from mne_ecdmtl._inference.adaptive.evidence import (
     Canceller,
     Observation,
     log_mean,
+    scan,
 )
 from mne_ecdmtl._inference.adaptive.existence import existence_log_p
 
@@ -50,7 +51,7 @@ def test_evidence_is_a_ratio_of_determinants(n_cosines, known_rows, strengths):
     canceller = Canceller(covariance, Observation(data, known_rows))
     assert expected.max() > 3
     assert_allclose(canceller.log_likelihood, bare, atol=1e-3)
-    assert_allclose(canceller.scan(atoms).log_evidence, expected, atol=1e-3)
+    assert_allclose(scan([canceller], atoms).log_evidence, expected, atol=1e-3)
 
 
 def test_evidence_ignores_the_noises_level_and_spectrum():
@@ -58,7 +59,7 @@ def test_evidence_ignores_the_noises_level_and_spectrum():
     atoms, mixing = random_atoms(rng, 12, 30), 1e-12 * ar1_noise(rng, 4, 4, 0.3)
     data = rng.standard_normal((30, 4)) + 8 * atoms[0, 3][:, None]
     plain, mixed = (
-        Canceller(np.eye(30), Observation(each)).scan(atoms).log_evidence
+        scan([Canceller(np.eye(30), Observation(each))], atoms).log_evidence
         for each in (data, data @ mixing)
     )
     assert_allclose(mixed, plain, atol=0.01)
@@ -72,8 +73,8 @@ def test_existence_p_values_match_a_simulated_null(n_rows, n_cosines, n_clusters
     atoms = random_atoms(rng, n_clusters, n_rows).astype(np.float32)
     prior = np.full(n_clusters, 1 / n_clusters)
     for data in rng.standard_normal((1500, n_rows, n_cosines)):
-        scan = Canceller(np.eye(n_rows), Observation(data)).scan(atoms)
-        evidence = log_mean(scan.log_evidence, prior)
+        each = scan([Canceller(np.eye(n_rows), Observation(data))], atoms)
+        evidence = log_mean(each.log_evidence, prior)
         pvalues.append(np.exp(existence_log_p(evidence, n_rows)))
     for level in 0.05, 0.01, 0.001:
         assert np.sum(np.less_equal(pvalues, level)) <= most_errors(1500, level)

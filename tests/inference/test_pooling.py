@@ -8,7 +8,12 @@ from designs import chain, smooth_gain
 from scipy.stats import entropy
 
 from mne_ecdmtl._inference.adaptive.dictionary import Dictionary
-from mne_ecdmtl._inference.adaptive.evidence import Canceller, Finding, Observation
+from mne_ecdmtl._inference.adaptive.evidence import (
+    Canceller,
+    Finding,
+    Observation,
+    scan,
+)
 from mne_ecdmtl._inference.adaptive.geometry import Geometry
 from mne_ecdmtl._inference.adaptive.pooling import Placed, locate, pool
 from mne_ecdmtl._inference.noise.window import WindowNoise
@@ -52,8 +57,8 @@ def test_a_strong_source_blurs_a_weak_one_ten_halos_away_and_not_the_reverse():
     def finding(place, amplitude, power):
         data = rng.standard_normal((30, 2)) + amplitude * fields[place, 0, :, None]
         canceller = Canceller(np.eye(30), Observation(data))
-        scan = canceller.scan(dictionary.atoms).log_evidence
-        return Finding(scan.max(), scan, power, canceller)
+        evidences = scan([canceller], dictionary.atoms).log_evidence
+        return Finding(evidences.max(), evidences, power, [canceller])
 
     def entropies(*findings):
         noise = WindowNoise(np.zeros((30, 2)))

@@ -30,7 +30,7 @@ def test_scan_averages_ratios_of_determinants(seed):
     )
     table = (n_rows - n_cosines) / 2 * whole - n_rows / 2 * left
 
-    log_factors, powers = average_over_powers(fields, data, n_rows, POWERS)
+    log_factors, powers = average_over_powers([(fields, data, n_rows)], POWERS)
     assert log_factors.argmax() == 0
     assert_allclose(log_factors, logsumexp(table, 0, b=1 / len(POWERS)), atol=1e-3)
     assert_allclose(np.log(powers), np.log(POWERS) @ softmax(table, 0), atol=1e-3)

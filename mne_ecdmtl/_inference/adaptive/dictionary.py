@@ -39,11 +39,6 @@ class Dictionary:
         """The covariance at the sensors of unit power spread over all sources."""
         return self.covariance(slice(None), self.prior)
 
-    @cached_property
-    def spectrum(self) -> Array:
-        """The eigenvalues of the background."""
-        return np.maximum(np.linalg.eigvalsh(self.background), 0)
-
     def covariance(self, clusters: Array | slice, powers: Array) -> Array:
         """Return the covariance at the sensors of independently active clusters."""
         scaled = self.atoms[:, clusters] * np.sqrt(powers, dtype=np.float32)[:, None]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._solvers.dense import transform
 from ..._solvers.principal import N_FIELDS
 from ..._solvers.ward import ward_labels
 from ..._types import Array
@@ -18,10 +19,18 @@ from .geometry import Geometry
 # The sources of a head reach no more directions than this, above the noise.
 # A multiple of 32 fills the kernels' vector registers.
 _HEAD_ROWS = 96
-_HEAD_HALO, _HEAD_JITTER = 0.007, 0.0035
+_HEAD_HALO = 0.007
 # To Ward, this many metres are as far apart as unrelated fields.
 _HEAD_REACH = 0.01
 _FEW_SOURCES, _SMALL_REGION = 10, 0.025
+
+
+class Outside(NamedTuple):
+    """Sources that the caller's lack. The model has them, and the map does not."""
+
+    positions: Array
+    fields: Array  # (n_sources, N_FIELDS, n_rows), whitened
+    labels: Array  # their clusters, the same in each clustering
 
 
 class Layout(NamedTuple):
@@ -30,11 +39,12 @@ class Layout(NamedTuple):
     positions: Array | None
     in_head: bool = False  # if so, positions are in metres
     oriented: Array | None = None  # which lie close to their last axis
+    outside: Outside | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """The sources, in the few directions that they reach."""
+    """The sources, in the few directions that they reach. Those outside come last."""
 
     geometry: Geometry
     basis: Array  # (n_kept, n_rows), orthonormal
@@ -42,6 +52,7 @@ class Space:
     fields: Array  # (n_sources, N_FIELDS, n_kept); a source's have unit total power
     norms: Array  # what they were divided by
     is_wide: bool  # whether activity everywhere can be told from one source
+    outside: Outside | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +68,7 @@ class Ensemble:
     @property
     def labels(self) -> list[Array]:
         """Each source's cluster, in each clustering."""
-        return [each.labels for each in self.dictionaries]
+        return [each.labels[: len(self.design.blocks)] for each in self.dictionaries]
 
     @classmethod
     def from_labels(
@@ -98,15 +109,16 @@ def _make_space(design: Design, layout: Layout) -> Space:
     reduced = design.blocks.reshape(-1, n_rows) @ basis.T
     fields[:, :width] = reduced.reshape(n_sources, width, -1)
     norms = np.sqrt(np.einsum("sfn,sfn->s", fields, fields))
-    with_unit_power(fields.swapaxes(0, 1))
     positions = None if layout.positions is None else layout.positions[design.audible]
-    geometry = Geometry(positions, design.graph)
     is_wide = n_sources >= _FEW_SOURCES
     if layout.in_head and positions is not None:
         is_wide &= bool(np.linalg.norm(positions.std(axis=0)) > _SMALL_REGION)
-    return Space(
-        geometry, basis, variances[kept], fields, norms * design.scales, is_wide
-    )
+    if (outside := layout.outside) and positions is not None:
+        positions = np.vstack([positions, outside.positions])
+        fields = np.vstack([fields, transform(outside.fields, basis)])
+    with_unit_power(fields.swapaxes(0, 1))
+    geometry, scales = Geometry(positions, design.graph), norms * design.scales
+    return Space(geometry, basis, variances[kept], fields, scales, is_wide, outside)
 
 
 def _features(design: Design, layout: Layout, rows: Array) -> Array:
@@ -130,6 +142,8 @@ def _cluster(space: Space, features: Array, n_clusters: int) -> Dictionary:
 
 
 def _make_dictionary(space: Space, labels: Array) -> Dictionary:
+    if space.outside:
+        labels = np.r_[labels, labels.max() + 1 + space.outside.labels]
     return Dictionary.from_labels(space.fields, labels, space.geometry.centers(labels))
 
 
@@ -143,10 +157,8 @@ def _assemble(
     """Widen the model's lengths as far as coarse sources or clusters call for."""
     spacing = space.geometry.spacing()
     radius = space.geometry.cluster_radius(dictionaries[0].labels)
-    halo, jitter = max(0.8 * spacing, radius), 0.0
-    if layout.in_head:
-        halo, jitter = max(halo, _HEAD_HALO), max(0.25 * spacing, _HEAD_JITTER)
-    space = replace(space, geometry=replace(space.geometry, halo=halo, jitter=jitter))
+    halo = max(0.8 * spacing, radius, _HEAD_HALO * layout.in_head)
+    space = replace(space, geometry=replace(space.geometry, halo=halo))
     return Ensemble(
         design, space, dictionaries, solver, max(2.1 * spacing, 2.2 * radius)
     )

@@ -1,16 +1,19 @@
 """The evidence for one more source, with all else cancelled.
 
-The data are ``Y ~ N(0, S x C)``: ``S`` holds the noise, the background and the known
+The data are ``Y ~ N(0, S x C)``: ``S`` holds the noise, the other terms and the known
 sources in space, and ``C``, between cosines, is unknown and integrated out. A cluster
 with fields ``U`` and power ``s`` adds ``s U U'`` to ``S``, and ``inv(S) U`` is its
 desparsifying score. doc/method.rst has the equations.
 """
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
-from ..._solvers.dense import inverse_root, transform
+from ..._solvers.dense import cholesky, transform
 from ..._solvers.scan import average_over_powers
 from ..._types import Array
 
@@ -24,7 +27,8 @@ class Observation(NamedTuple):
     """A window's cosines, and what other data say of their covariance."""
 
     data: Array  # (n_rows, n_cosines)
-    known_rows: float = 0  # rows of noise, with unit covariance, seen elsewhere
+    known_rows: float = 0  # rows of noise seen elsewhere, which were white in time
+    known_level: float = 1  # and had this variance
 
     @property
     def n_rows(self) -> float:
@@ -43,24 +47,39 @@ class Canceller:
     """What whitens the data and any field against a spatial covariance."""
 
     def __init__(self, covariance: Array, observation: Observation) -> None:
-        self._n_rows = observation.n_rows
-        self.whitener = inverse_root(covariance)
-        white = self.whitener @ observation.data
-        scatter = white.T @ white
+        self.covariance, self.n_rows = covariance, observation.n_rows
+        self._factor = cholesky(covariance)
+        self._white = lapack.dtrtrs(self._factor, observation.data, lower=True)[0]
+        scatter = self._white.T @ self._white
         scatter.flat[:: len(scatter) + 1] += (
-            observation.known_rows + _RIDGE * scatter.trace()
+            observation.known_rows * observation.known_level + _RIDGE * scatter.trace()
         )
-        in_time = inverse_root(scatter)
-        self.data = white @ in_time.T
-        self.log_likelihood = float(
-            len(scatter) * np.log(self.whitener.diagonal()).sum()
-            + self._n_rows * np.log(in_time.diagonal()).sum()
+        self.level = float(scatter.trace() / self.n_rows)  # of all its cosines together
+        self._in_time = cholesky(scatter)
+        self.log_likelihood = -float(
+            len(scatter) * np.log(self._factor.diagonal()).sum()
+            + self.n_rows * np.log(self._in_time.diagonal()).sum()
+            - len(scatter)
+            * observation.known_rows
+            / 2
+            * np.log(observation.known_level)
         )
 
-    def scan(self, atoms: Array) -> Scan:
-        """Weigh a source in each cluster, averaged over its possible powers."""
-        fields = transform(atoms, self.whitener)
-        return Scan(*average_over_powers(fields, self.data, self._n_rows, POWERS))
+    @cached_property
+    def whitener(self) -> Array:
+        """What the rows are multiplied by; a likelihood alone does not need it."""
+        return np.asarray(lapack.dtrtri(self._factor, lower=True)[0])
+
+    @cached_property
+    def data(self) -> Array:
+        """The data, white in space and orthonormal in time."""
+        return np.asarray(lapack.dtrtrs(self._in_time, self._white.T, lower=True)[0].T)
+
+
+def scan(cancellers: Sequence[Canceller], atoms: Array) -> Scan:
+    """Weigh a source in each cluster, averaged over its possible powers."""
+    seen = ((transform(atoms, x.whitener), x.data, x.n_rows) for x in cancellers)
+    return Scan(*average_over_powers(seen, POWERS))
 
 
 class Finding(NamedTuple):
@@ -69,7 +88,7 @@ class Finding(NamedTuple):
     log_evidence: float  # that it exists, anywhere
     log_evidences: Array  # that it lies in each cluster
     power: float
-    canceller: Canceller
+    cancellers: list[Canceller]  # one for each component of the window
 
 
 def log_mean(log_values: Array, weights: Array) -> float:

@@ -12,7 +12,9 @@ class Placement(NamedTuple):
     radius: float
     region: Array  # the sources in the confidence ball
     ball: Array  # the sources within delta of the peak, the nearest first
-    risks: Array  # the chance that any of ``ball`` so far is over delta from it
+    # The chance that any of ``ball`` so far is over delta from it, for each size that
+    # the head's error may have: (len(ball), n_sizes).
+    risks: Array
 
 
 class Found(NamedTuple):
@@ -30,4 +32,6 @@ class Findings(NamedTuple):
     found: list[Found]
     widespread_log_p: float
     intensity: Array  # the chance of a source at each place, however faint
+    eyes: bool = False  # whether they moved, and were cancelled
+    outside_log_p: float = 0  # for a source that is surely outside the map
     support_sizes: list[int] | None = None  # of each clustering's Lasso

@@ -10,15 +10,26 @@ from scipy.spatial.distance import cdist
 
 from ..._types import Array
 
+# The fields of sources outside the map are this many times less exact than a forward's.
+_ROUGH = 3
+
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """The sources' places, and the two lengths that the model of them needs."""
+    """The sources' places, and how far around its cluster a source reaches."""
 
     positions: Array | None  # (n_sources, n_dimensions)
     graph: sparse.csr_array
     halo: float = 0  # how far from its cluster a source's field may really come from
-    jitter: float = 0  # the standard deviation of a shift that no data can reveal
+
+    @property
+    def n_mapped(self) -> int:
+        """The number of sources on the map. Any further positions are outside it."""
+        return int(self.graph.shape[0])
+
+    def halo_at(self, source: int) -> float:
+        """Return the halo of one source, which is wider where its fields are rough."""
+        return self.halo * (_ROUGH if source >= self.n_mapped else 1)
 
     def spacing(self) -> float:
         """Return the usual distance from a source to the nearest other."""

@@ -23,6 +23,7 @@ class Maps(NamedTuple):
     sources: Array  # (n_sources, n_windows)
     windows: Array
     found: list[list[float]]  # for each window, that each of its sources exists
+    outside: Array  # for each window, that a source lies outside the map
 
 
 def make_maps(windows: list[Findings], geometry: Geometry) -> Maps:
@@ -42,12 +43,13 @@ def make_maps(windows: list[Findings], geometry: Geometry) -> Maps:
         own = np.maximum(np.log(risk), exists) + order
         log_p[placement.ball, index] = np.minimum(log_p[placement.ball, index], own)
 
-    focal = np.array([min(each, default=0) for each in existence])
+    outside = np.array([each.outside_log_p for each in windows]) + correction
+    focal = np.minimum([min(each, default=0) for each in existence], outside)
     widespread = np.array([each.widespread_log_p for each in windows]) + correction
     either = np.minimum(
         focal - np.log(_FOCAL_SHARE), widespread - np.log(1 - _FOCAL_SHARE)
     )
-    return Maps(log_p, np.minimum(either, 0), existence)
+    return Maps(log_p, np.minimum(either, 0), existence, np.minimum(outside, 0))
 
 
 def _ranking(intensity: Array, graph: sparse.csr_array) -> Array:

@@ -6,16 +6,13 @@ import numpy as np
 
 from ..._types import Array
 from .dictionary import Dictionary
-from .evidence import Canceller, Finding, Observation, log_mean
+from .evidence import Finding, log_mean, scan
 from .geometry import Geometry
+from .nuisance import BACKGROUND, SENSOR_ERROR, Nuisance
 
 # A source stays while its log evidence, averaged over the cortex, is above this.
 KEEP = -1.0
 _HALO_POWER, _HALO_WIDTH = 0.6, 1.2
-# The share of the sources' power that a wrong forward spreads over all fields.
-# Unbounded, it would drown the noise, and false sources would fit what is left.
-_MODEL_ERROR, _MOST_ERROR = 0.025, 30.0
-_STEP, _LEAST_BACKGROUND, _MOST_BACKGROUND = 2.0, 2.0, 1e7
 _MAX_PROPOSALS, _MAX_SWEEPS, _ROWS_A_SOURCE, _MAX_SOURCES = 10, 5, 4, 16
 _N_NEARBY = 120
 _JOIN = 2.5  # halos within which two sources are one
@@ -34,14 +31,8 @@ class Fit(NamedTuple):
 
     findings: list[Finding]
     leftover: Array
-
-
-class Screening(NamedTuple):
-    """A first look at a window, which is all that an empty one needs."""
-
-    log_evidence: float
-    log_evidences: Array
-    widespread: float  # the log likelihood that activity all over the brain gains
+    covariance: Array | float  # of all its sources
+    eyes: float  # the log likelihood that the eyes gain, beside its sources
 
 
 class Model:
@@ -51,47 +42,37 @@ class Model:
         self,
         dictionary: Dictionary,
         geometry: Geometry,
-        observation: Observation,
-        fits_background: bool,
+        nuisance: Nuisance,
     ) -> None:
         self._dictionary, self._geometry = dictionary, geometry
-        self._observation, self._fits_background = observation, fits_background
-        self._identity = np.eye(len(observation.data))
+        self._nuisance = nuisance
         self._sources: list[Source] = []
-        self._background = 0.0
         self._shapes: dict[int, Array] = {}
         self._apart: dict[int, Array] = {}
         self._tried: set[int] = set()
         self._leftover = np.zeros(len(dictionary.sizes))
 
-    def fit(self, support: Array, norms: Array) -> Fit:
-        """Start from the Lasso's support, and improve it until it is steady."""
-        self._start(support, norms)
-        most = min(len(self._identity) // _ROWS_A_SOURCE, _MAX_SOURCES)
+    def fit(self, data: Array, support: Array, norms: Array) -> Fit:
+        """Start from the support of a Lasso on the data, and improve it until steady."""
+        self._start(data, support, norms)
+        most = min(len(data) // _ROWS_A_SOURCE, _MAX_SOURCES)
         for _ in range(2):
             self._sweep(nearby=True)
-            self._refit_background()
+            self._refit_levels()
         for _ in range(_MAX_SWEEPS):
             while len(self._sources) < most and self._add():
                 self._sweep(nearby=True)
-                self._refit_background()
+                self._refit_levels()
             findings, moved = self._sweep(nearby=False)
             if not moved:
                 break
-            self._refit_background()
-        return Fit(self._join_flankers(findings), self._leftover)
+            self._refit_levels()
+        fitted = self._beside(self._sources)
+        joined = self._join_flankers(findings)
+        return Fit(joined, self._leftover, fitted.sources, _gain_of_eyes(fitted))
 
-    def screen(self) -> Screening:
-        """Weigh a first source and a background, each against noise alone."""
-        bare = self._canceller([], 0)
-        _, top = self._climb([], 0, bare.log_likelihood, [1])
-        scan = bare.scan(self._dictionary.atoms).log_evidence
-        evidence = log_mean(scan, self._dictionary.prior)
-        return Screening(evidence, scan, top - bare.log_likelihood)
-
-    def _start(self, clusters: Array, norms: Array) -> None:
+    def _start(self, data: Array, clusters: Array, norms: Array) -> None:
         """Take one source for each group of neighbours in the Lasso's support."""
-        data = self._observation.data
         totals: dict[int, float] = {}
         for cluster, norm in zip(clusters.tolist(), norms, strict=True):
             apart = {each: self._distances(each)[cluster] for each in totals}
@@ -109,24 +90,21 @@ class Model:
         dictionary, findings, moved = self._dictionary, [], False
         for source in sorted(self._sources, key=lambda each: each.power):
             others = [each for each in self._sources if each is not source]
-            canceller = self._canceller(others, self._level(self._sources))
+            rest = self._beside(others)
             clusters = self._near(source.cluster) if nearby else slice(None)
-            scan = canceller.scan(dictionary.atoms[:, clusters])
-            evidence = log_mean(scan.log_evidence, dictionary.prior[clusters])
+            evidences, powers = scan(rest.cancellers, dictionary.atoms[:, clusters])
+            evidence = log_mean(evidences, dictionary.prior[clusters])
             if not nearby:
-                evidence -= self._gain_of_background(others, canceller)
+                evidence -= _gain_of_terms(rest)
             if evidence <= KEEP:
                 self._sources, moved = others, True
                 continue
-            best = int(scan.log_evidence.argmax())
+            best = int(evidences.argmax())
             cluster = int(np.arange(len(dictionary.prior))[clusters][best])
             if not nearby:
-                gain = scan.log_evidence[best] - scan.log_evidence[source.cluster]
-                moved |= bool(gain > 1)
-            self._sources = [*others, self._source(cluster, scan.powers[best])]
-            findings.append(
-                Finding(evidence, scan.log_evidence, scan.powers[best], canceller)
-            )
+                moved |= bool(evidences[best] - evidences[source.cluster] > 1)
+            self._sources = [*others, self._source(cluster, powers[best])]
+            findings.append(Finding(evidence, evidences, powers[best], rest.cancellers))
         return findings, moved
 
     def _join_flankers(self, findings: list[Finding]) -> list[Finding]:
@@ -146,75 +124,33 @@ class Model:
 
     def _weigh(self, others: list[Source]) -> Finding:
         """Scan all clusters for one source beside the others."""
-        canceller = self._canceller(others, self._level(self._sources))
-        scan = canceller.scan(self._dictionary.atoms)
-        evidence = log_mean(scan.log_evidence, self._dictionary.prior)
-        evidence -= self._gain_of_background(others, canceller)
-        power = scan.powers[scan.log_evidence.argmax()]
-        return Finding(evidence, scan.log_evidence, power, canceller)
+        rest = self._beside(others)
+        evidences, powers = scan(rest.cancellers, self._dictionary.atoms)
+        evidence = log_mean(evidences, self._dictionary.prior)
+        evidence -= _gain_of_terms(rest)
+        return Finding(evidence, evidences, powers[evidences.argmax()], rest.cancellers)
 
     def _add(self) -> bool:
-        canceller = self._canceller(self._sources, self._level(self._sources))
-        scan = canceller.scan(self._dictionary.atoms)
-        self._leftover = scan.log_evidence
-        best = int(scan.log_evidence.argmax())
-        if (
-            best in self._tried
-            or log_mean(scan.log_evidence, self._dictionary.prior) <= KEEP
-        ):
+        atoms, prior = self._dictionary.atoms, self._dictionary.prior
+        self._leftover, powers = scan(self._beside(self._sources).cancellers, atoms)
+        best = int(self._leftover.argmax())
+        if best in self._tried or log_mean(self._leftover, prior) <= KEEP:
             return False
         self._tried.add(best)
-        self._sources.append(self._source(best, scan.powers[best]))
+        self._sources.append(self._source(best, powers[best]))
         return True
 
-    def _gain_of_background(self, others: list[Source], without: Canceller) -> float:
-        """Return how much of a source's evidence a stronger background would take."""
-        if not self._fits_background:
-            return 0.0
-        start = without.log_likelihood
-        return self._climb(others, self._level(self._sources), start, [1])[1] - start
+    def _refit_levels(self) -> None:
+        self._nuisance = self._beside(self._sources).fit()
 
-    def _refit_background(self) -> None:
-        if self._fits_background:
-            level = self._level(self._sources)
-            start = self._canceller(self._sources, level).log_likelihood
-            self._background = self._climb(self._sources, level, start, [1, -1])[0]
-
-    def _climb(
-        self, sources: list[Source], level: float, best: float, directions: list[int]
-    ) -> tuple[float, float]:
-        """Step the background's level for as long as the likelihood rises."""
-        floor, start = _floor(sources), level
-        for direction in directions:
-            while direction > 0 or level > floor:
-                trial = max(level, _LEAST_BACKGROUND / _STEP) * _STEP**direction
-                trial = max(trial if trial >= _LEAST_BACKGROUND else 0.0, floor)
-                likelihood = self._canceller(sources, trial).log_likelihood
-                if likelihood <= best or trial > _MOST_BACKGROUND:
-                    break
-                level, best = trial, likelihood
-            if level != start:
-                break
-        return (level if level > floor else 0.0), best
-
-    def _level(self, sources: list[Source]) -> float:
-        return max(self._background, _floor(sources))
-
-    def _canceller(self, sources: list[Source], background: float) -> Canceller:
-        return Canceller(self._covariance(sources, background), self._observation)
-
-    def _covariance(self, sources: list[Source], background: float) -> Array:
-        covariance: Array = self._identity + background * self._dictionary.background
-        # Keep the noise's volume, or the background would grow just to dwarf the halos.
-        covariance /= np.exp(np.log1p(background * self._dictionary.spectrum).mean())
-        for source in sources:
-            covariance += source.covariance
-        return covariance
+    def _beside(self, sources: list[Source]) -> Nuisance:
+        return self._nuisance.beside(sum((x.covariance for x in sources), 0.0))
 
     def _source(self, cluster: int, power: float) -> Source:
         """Give a source a halo, without which a wrong forward grows false flankers."""
         if cluster not in self._shapes:
-            width = max(_HALO_WIDTH * self._geometry.halo, 1e-30)
+            halo = self._geometry.halo_at(self._dictionary.centers[cluster])
+            width = max(_HALO_WIDTH * halo, 1e-30)
             reach = self._distances(cluster) / width
             near = np.flatnonzero(reach < 2.2)
             shares = self._dictionary.sizes[near] * np.exp(-(reach[near] ** 2) / 2)
@@ -235,5 +171,13 @@ class Model:
         return self._apart[cluster]
 
 
-def _floor(sources: list[Source]) -> float:
-    return min(_MODEL_ERROR * sum(source.power for source in sources), _MOST_ERROR)
+def _gain_of_terms(without: Nuisance) -> float:
+    """Return how much of a source's evidence the other terms take, once it is gone."""
+    return without.fit().log_likelihood - without.log_likelihood
+
+
+def _gain_of_eyes(fitted: Nuisance) -> float:
+    if not fitted.has_eyes:
+        return 0.0
+    still = fitted.without_eyes().fit([BACKGROUND, SENSOR_ERROR])
+    return fitted.log_likelihood - still.log_likelihood

@@ -8,15 +8,15 @@ from ..._solvers.dense import transform
 from ..._types import Array
 from ..noise.window import WindowNoise
 from .dictionary import Dictionary, with_unit_power
-from .evidence import Finding
+from .evidence import Finding, scan
 from .geometry import Geometry
 
 # Log evidence is divided by a temperature. That of a faint source is below 1 where a
-# jitter widens its region anyway, and rises with any doubt about the noise.
-_JITTERED, _USUAL_DOUBT = 0.7, 1.4
+# head's error widens its region anyway, and rises with any doubt about the noise.
+_IN_A_HEAD, _USUAL_DOUBT = 0.8, 1.4
 # A model's error grows with the signal: a source's own evidence, and the power of each
 # stronger one. What a wrong forward leaves of that one reaches across the head.
-_BY_ITSELF, _BY_OTHERS = 0.03, 0.7
+_BY_ITSELF, _BY_OTHERS = 0.015, 0.7
 _FULL_SHADOW_POWER, _SHADOW = 900.0, 12.0  # the latter in halos
 _N_REFINED = 600
 _REFINED_SHARE = 0.6
@@ -53,15 +53,19 @@ def locate(
     fields: Array,
     geometry: Geometry,
     noise: WindowNoise,
+    shifted: bool = False,
 ) -> list[Placed]:
-    """Turn each of a model's findings into chances over the sources."""
+    """Turn each of a model's findings into chances over the sources.
+
+    ``shifted`` says whether a head's error will be added to them.
+    """
     evidences = np.maximum([each.log_evidence for each in findings], 0)
     places = dictionary.centers[[each.log_evidences.argmax() for each in findings]]
     reach = geometry.distances_between(places, places) / max(geometry.halo, 1e-30)
     depths = np.minimum([each.power / _FULL_SHADOW_POWER for each in findings], 1)
     stronger = depths * (evidences > evidences[:, None])
     shadows = np.sum(stronger * np.exp(-((reach / _SHADOW) ** 2) / 2), axis=1)
-    least = (_JITTERED if geometry.jitter else 1) * max(noise.doubt / _USUAL_DOUBT, 1)
+    least = (_IN_A_HEAD if shifted else 1) * max(noise.doubt / _USUAL_DOUBT, 1)
     temperatures = least + _BY_ITSELF * evidences + _BY_OTHERS * shadows
     return [
         _locate(finding, dictionary, fields, noise, temperature)
@@ -86,7 +90,7 @@ def _locate(
     atoms = np.ascontiguousarray(fields[likely].swapaxes(0, 1))
     if noise.whitener is not None:
         atoms = with_unit_power(transform(atoms, noise.whitener))
-    own = finding.canceller.scan(atoms).log_evidence
+    own = scan(finding.cancellers, atoms).log_evidence
     weights = np.exp((log_weights - log_weights.max()) / temperature)
     mixed = (1 - _REFINED_SHARE) * log_weights[likely] + _REFINED_SHARE * own
     refined = np.exp((mixed - mixed.max()) / temperature)
@@ -133,12 +137,13 @@ def _absorb_flankers(
     kept: list[Candidate] = []
     reaches: list[Array] = []
     for each in candidates:
-        peak = each.weights.argmax()
+        peak = int(each.weights.argmax())
         hosts = [index for index, reach in enumerate(reaches) if reach[peak]]
         if not hosts:
             kept.append(each)
             reaches.append(
-                geometry.distances(np.array([peak]))[0] < _FLANK * geometry.halo
+                geometry.distances(np.array([peak]))[0]
+                < _FLANK * geometry.halo_at(peak)
             )
         elif each.log_evidence > 0:
             host, near = kept[hosts[0]], each.weights * reaches[hosts[0]]

@@ -1,27 +1,26 @@
 """The default path from a whitened response to corrected p-values."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, log_ndtr
 
 from ..._types import Array
-from ..noise.inputs import Response
+from ..noise.inputs import Channels, Response
 from ..noise.response import Noise
 from ..noise.window import WindowNoise
 from ..parallel import start_workers
-from ..validity import Goodness
+from ..validity import Goodness, check_fits, name_others
 from .dictionary import Dictionary
 from .ensemble import Ensemble, Space
-from .evidence import Observation
-from .existence import calibrate, existence_log_p
+from .existence import existence_log_p
 from .findings import Findings, Found
 from .goodness import judge_windows
 from .maps import Maps, make_maps
-from .model import KEEP, Model, Screening
-from .placement import place
+from .placement import CONFIDENCE, Tolerance, place
 from .pooling import Candidate, locate, pool
-from .proposal import propose
+from .screening import Look, look_at
 from .unmixing import unmix
 
 # A source that fewer of the clusterings find is an accident of those.
@@ -41,17 +40,22 @@ class Outcome(NamedTuple):
     data: Array  # the response, in the ensemble's basis
     noise: str  # where the noise came from
 
+    @property
+    def eyes(self) -> Array:
+        """Whether the eyes moved in each window, and were cancelled."""
+        return np.array([each.eyes for each in self.windows])
 
-class _Look(NamedTuple):
-    noise: WindowNoise
-    observation: Observation
-    screening: Screening
+    def problems(self, spans: Sequence[Array]) -> list[str]:
+        """Return what the user must know of the fits, given each window's limits."""
+        return check_fits(self.fits, spans) + name_others(
+            self.eyes, self.maps.outside, spans
+        )
 
 
 def infer(
     ensemble: Ensemble,
     response: Response,
-    delta: float,
+    tolerance: Tolerance,
     gamma_min: float,
     n_jobs: int | None,
     progress: bool,
@@ -61,7 +65,10 @@ def infer(
     design, space = ensemble.design, ensemble.space
     with start_workers(ensemble, n_jobs, "Testing", count, progress) as workers:
         noise = Noise(response, space.basis, space.variances, design.group_starts)
-        tasks = ((noise.whiten(each), delta, agreement) for each in response.windows)
+        tasks = (
+            (noise.whiten(each), noise.channels, tolerance, agreement)
+            for each in response.windows
+        )
         windows = list(workers.map(_examine, tasks))
     maps = make_maps(windows, space.geometry)
     fits = judge_windows(design, response, [each.found for each in windows])
@@ -69,56 +76,69 @@ def infer(
 
 
 def _examine(
-    ensemble: Ensemble, bands: list[WindowNoise], delta: float, agreement: float
+    ensemble: Ensemble,
+    bands: list[WindowNoise],
+    channels: Channels | None,
+    tolerance: Tolerance,
+    agreement: float,
 ) -> Findings:
     """Fit each clustering to a window, in its best band, and pool their sources."""
     space, first = ensemble.space, ensemble.dictionaries[0]
-    looks = [_look(first, space, noise) for noise in bands if noise.data.any()]
+    mapped = slice(space.geometry.n_mapped)
+    looks = [look_at(ensemble, x, channels) for x in bands if x.data.any()]
     if not looks:
-        return Findings([], 0.0, np.zeros(len(first.labels)))
-    noise, observation, screening = _best(looks)
-    widespread = _widespread_log_p(noise, screening)
-    if screening.log_evidence <= KEEP - 1:
-        faint = _intensity(first, screening.log_evidences)
-        return Findings([], widespread, faint)
+        return Findings([], 0.0, np.zeros(mapped.stop))
+    look = _best(looks)
+    noise, observation, _, screening = look
+    if look.is_empty:
+        faint = _intensity(first, screening.log_evidences)[mapped]
+        moved = look.shows_eyes(screening.eyes)
+        return Findings([], _widespread_log_p(look, moved), faint, moved)
 
-    models, sizes, intensity = [], [], np.zeros(len(first.labels))
+    models, sizes, gains, intensity = [], [], [], np.zeros(len(first.labels))
     for dictionary in ensemble.dictionaries:
         white = dictionary.whitened(noise.whitener)
-        model = Model(white, space.geometry, observation, space.is_wide)
-        support, norms = propose(white.atoms, observation.data, ensemble.solver)
-        fit = model.fit(support, norms)
-        placed = locate(fit.findings, white, space.fields, space.geometry, noise)
+        fit, size = look.fit(ensemble, white)
+        placed = locate(
+            fit.findings,
+            white,
+            space.fields,
+            space.geometry,
+            noise,
+            tolerance.head_error > 0,
+        )
         models.append(placed)
-        sizes.append(len(support))
+        sizes.append(size)
+        gains.append(fit.eyes)
         intensity += _intensity(white, fit.leftover)
         intensity += sum(expit(x.finding.log_evidence) * x.weights for x in placed)
 
-    found = [
-        _describe(each, observation, space, noise, delta)
-        for each in pool(models, space.geometry, agreement)
-    ]
-    return Findings(found, widespread, intensity / len(models), sizes)
+    found, outside = [], 0.0
+    for each in pool(models, space.geometry, agreement):
+        log_p = existence_log_p(each.log_evidence, observation.n_rows, noise.doubt)
+        if each.weights[mapped].sum() > 1 - CONFIDENCE:
+            found.append(_describe(each, log_p, look, space, tolerance))
+        else:
+            outside = min(outside, log_p)
+    moved = look.shows_eyes(float(np.median(gains)))
+    widespread = _widespread_log_p(look, moved)
+    return Findings(
+        found, widespread, intensity[mapped] / len(models), moved, outside, sizes
+    )
 
 
-def _look(dictionary: Dictionary, space: Space, noise: WindowNoise) -> _Look:
-    white = dictionary.whitened(noise.whitener)
-    observation = calibrate(noise, white)
-    model = Model(white, space.geometry, observation, space.is_wide)
-    return _Look(noise, observation, model.screen())
-
-
-def _best(looks: list[_Look]) -> _Look:
+def _best(looks: list[Look]) -> Look:
     needed = max(looks[0].screening.log_evidence, 0) * _WIDER_TIMES + _WIDER_BY
     return looks[-1] if looks[-1].screening.log_evidence > needed else looks[0]
 
 
-def _widespread_log_p(noise: WindowNoise, screening: Screening) -> float:
-    if noise.excess_log_p is not None:
-        return noise.excess_log_p
-    if screening.widespread <= 0:
-        return 0.0
-    return float(log_ndtr(-np.sqrt(2 * screening.widespread / _WIDESPREAD_TEMPERING)))
+def _widespread_log_p(look: Look, eyes_moved: bool) -> float:
+    gain, excess = look.screening.widespread, look.noise.excess_log_p
+    by_shape = log_ndtr(-np.sqrt(2 * gain / _WIDESPREAD_TEMPERING)) if gain > 0 else 0
+    if excess is None:
+        return float(by_shape)
+    # The eyes add to a window's power, so then it must look like the brain too.
+    return float(max(excess, by_shape)) if eyes_moved else excess
 
 
 def _intensity(dictionary: Dictionary, log_evidences: Array) -> Array:
@@ -130,14 +150,13 @@ def _intensity(dictionary: Dictionary, log_evidences: Array) -> Array:
 
 
 def _describe(
-    candidate: Candidate,
-    observation: Observation,
-    space: Space,
-    noise: WindowNoise,
-    delta: float,
+    candidate: Candidate, log_p: float, look: Look, space: Space, tolerance: Tolerance
 ) -> Found:
-    log_p = existence_log_p(candidate.log_evidence, observation.n_rows, noise.doubt)
-    placement = place(candidate.weights, candidate.absent, space.geometry, delta)
-    fields = space.fields[placement.peak].astype(float)
-    unmixing = unmix(fields, candidate.typical.finding, noise.whitener)
+    noise, observation, ocular, _ = look
+    placement = place(candidate.weights, candidate.absent, space.geometry, tolerance)
+    fields, finding = (
+        space.fields[placement.peak].astype(float),
+        candidate.typical.finding,
+    )
+    unmixing = unmix(fields, finding, observation, ocular, noise.whitener)
     return Found(log_p, placement, candidate.weights[placement.region], unmixing)

@@ -3,24 +3,38 @@
 import numpy as np
 
 from ..._types import Array
-from .evidence import Finding
+from .evidence import Canceller, Finding, Observation
 
 # An orientation is shrunk as if its source were this much stronger.
 _UNSHRUNK = 5.0
 
 
-def unmix(fields: Array, finding: Finding, whitener: Array | None) -> Array:
+def unmix(
+    fields: Array,
+    finding: Finding,
+    observation: Observation,
+    ocular: Array,
+    whitener: Array | None,
+) -> Array:
     """Fit a dipole of one orientation, unshrunk, with the other sources cancelled.
 
     Left free at each sample, the axis that sensors hardly see would follow the noise.
     """
-    rows, power = finding.canceller.whitener, finding.power
+    # One filter serves all samples, so it must cancel what any component holds.
+    covariances, levels = zip(
+        *((x.covariance, x.level) for x in finding.cancellers), strict=True
+    )
+    covariance = (np.tensordot(levels, covariances, 1) + ocular @ ocular.T) / sum(
+        levels
+    )
+    canceller = Canceller(covariance, observation)
+    rows, power = canceller.whitener, finding.power
     if whitener is not None:
         rows = rows @ whitener
         power /= np.sum((fields @ whitener.T) ** 2)
     white = fields @ rows.T
     ridge = white @ white.T + np.eye(len(white)) / (_UNSHRUNK * power)
-    coef = np.linalg.solve(ridge, white @ finding.canceller.data)
+    coef = np.linalg.solve(ridge, white @ canceller.data)
     axis = coef @ np.linalg.svd(white.T @ coef, full_matrices=False).Vh[0]
     pattern = axis @ white
     return np.outer(axis, pattern @ rows / max(pattern @ pattern, 1e-300))

@@ -8,6 +8,7 @@ from ..._types import Array
 from ..adaptive.findings import Findings, Found
 from ..adaptive.geometry import Geometry
 from ..adaptive.maps import Maps, make_maps
+from ..adaptive.placement import Tolerance
 from ..parallel import one_blas_thread
 from .conjunction import response_log_p
 from .search import Search, Shared
@@ -23,14 +24,14 @@ def infer_group(
     chances: Sequence[Chances],
     window_log_p: Array,
     min_people: int,
-    delta: float,
+    tolerance: Tolerance,
 ) -> tuple[Maps, list[list[Shared]]]:
     """Return the maps, and the sources of each window that ``min_people`` share.
 
     ``window_log_p`` is (n_people, n_windows), and not corrected over the windows.
     """
     before = np.array([each.before for each in chances])
-    search = Search(sites, geometry, before, min_people, delta)
+    search = Search(sites, geometry, before, min_people, tolerance)
     windows, shared = [], []
     with one_blas_thread():
         for index, log_p in enumerate(window_log_p.T):

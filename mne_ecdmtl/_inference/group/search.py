@@ -1,17 +1,16 @@
 """The sources that people share in one window, found one after another."""
 
-from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp, ndtr, softmax
 
 from ..._types import Array
 from ..adaptive.findings import Placement
 from ..adaptive.geometry import Geometry
-from ..adaptive.placement import place
+from ..adaptive.placement import Tolerance, place
 from .conjunction import (
     chance_of_fewer,
     log_evidence,
@@ -24,8 +23,9 @@ _MAX_PICKS = 24
 # A wrong forward splits a source alike in everyone: picks this close are one source.
 _SAME_SOURCE, _NEIGHBOURHOOD = 3 * SCATTER, 4 * SCATTER
 # Errors that all people share, such as a template's, do not shrink with their number:
-# a place is never known better than from this many people, nor without this jitter.
-_INDEPENDENT_PEOPLE, _JITTER = 5.0, 0.004
+# a place is never known better than from this many people. Of the variance of a head's
+# error, this share is common to a laboratory, and the rest is each person's own.
+_INDEPENDENT_PEOPLE, _COMMON = 5.0, 0.5
 # Tempering leaves the peak this much log evidence, lest the whole cortex be likely.
 _LEAST_PEAK = 15.0
 # A detection ends where the chance of too few people has grown by this much.
@@ -65,10 +65,11 @@ class Search:
         geometry: Geometry,
         before: Array,
         min_people: int,
-        delta: float,
+        tolerance: Tolerance,
     ) -> None:
-        self._sites, self._min_people, self._delta = sites, min_people, delta
-        self._geometry = replace(geometry, jitter=_JITTER)
+        self._sites, self._geometry, self._min_people = sites, geometry, min_people
+        self._delta, head_error = tolerance
+        self._common, self._own = head_error * np.sqrt([_COMMON, 1 - _COMMON])
         self._cover, self._slack = sites.cover(before)
         self._prior = np.bincount(sites.labels) / len(sites.labels)
 
@@ -114,7 +115,9 @@ class Search:
         )
         weights = softmax(look.scan[self._sites.labels] / max(tempering, 1))
         absent, reach = self._reach(after, look, near)
-        placement = place(weights, absent, self._geometry, reach)
+        placement = place(
+            weights, absent, self._geometry, Tolerance(reach, self._common)
+        )
         evidence = np.log(look.ratios[:, look.site].clip(_LEAST_RATIO), dtype=float)
         return Shared(log_p, placement, weights[placement.region], evidence)
 
@@ -127,7 +130,8 @@ class Search:
         own = after[:, near] * np.exp(-((away[near] / SCATTER) ** 2) / 2)
         own /= own.sum(axis=1, keepdims=True).clip(1e-30)
         ball = np.argsort(away)[: np.count_nonzero(away <= self._delta)]
-        within = own @ (cdist(positions[near], positions[ball]) <= self._delta)
+        margins = self._delta - cdist(positions[near], positions[ball])
+        within = own @ ndtr(margins / max(self._own, 1e-30))
         doubts = chance_of_fewer(look.members[:, None] * within, self._min_people)
         doubted = away[ball][doubts > doubts[0] + _MOST_DOUBT]
         return min(float(doubts[0]), 1), float(doubted.min(initial=self._delta))

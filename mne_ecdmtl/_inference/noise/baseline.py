@@ -37,6 +37,7 @@ class _Learnt(NamedTuple):
     whitener: Array | None
     power: float  # of one whitened cosine
     n_blocks: int
+    in_time: Array  # what makes a block's cosines white, and of that power
     gain: float = 0  # of the smooth model over the covariance given
 
 
@@ -68,13 +69,15 @@ class BaselineNoise:
         ratio, count = np.mean(data**2) / learnt.power / _DRIFT, learnt.n_blocks
         learnt_share = min(learnt.gain / _USELESS, 1) if self._trusted else 1
         doubt = self._doubt + learnt_share * _DOUBT_OF_A_BLOCK / (count * self._worth)
-        if learnt_share < 1:
-            return WindowNoise(data, learnt.whitener, doubt=doubt)
+        excess = stats.f.logsf(ratio, _POWER_DOF, _POWER_DOF * count / 2)
+        # A longer window has slower cosines than a block, and any may hold all its noise.
+        alike = data.shape[1] == len(learnt.in_time)
         return WindowNoise(
-            data,
+            data @ learnt.in_time if alike else data,
             learnt.whitener,
             doubt=doubt,
-            excess_log_p=stats.f.logsf(ratio, _POWER_DOF, _POWER_DOF * count / 2),
+            excess_log_p=None if learnt_share < 1 else excess,
+            level=learnt.power * (1 if alike else data.shape[1]),
         )
 
     def learn(self, window: slice, band: Band) -> _Learnt | None:
@@ -113,7 +116,9 @@ class BaselineNoise:
         weight, left = choose_weight(folds)
         as_given = np.mean([surprise(np.eye(len(smooth)), fold[2]) for fold in folds])
         if self._trusted and as_given - left < _REAL_GAIN:
-            return _Learnt(None, float(np.mean(blocks**2)), len(blocks))
+            return _Learnt(
+                None, float(np.mean(blocks**2)), len(blocks), _evening(blocks)
+            )
         covariance = shrink(*model(even), weight)
         powers = [
             np.mean((inverse_root(shrink(*fold[:2], weight)) @ blocks[each]) ** 2)
@@ -121,7 +126,14 @@ class BaselineNoise:
         ]
         power, gain = float(np.mean(powers)), surprise(np.eye(len(smooth)), whole)
         gain -= surprise(smooth, whole)
-        return _Learnt(inverse_root(covariance), power, len(blocks), gain)
+        whitener = inverse_root(covariance)
+        return _Learnt(whitener, power, len(blocks), _evening(whitener @ blocks), gain)
+
+
+def _evening(blocks: Array) -> Array:
+    """Return what makes the blocks white in time, and keeps their mean power."""
+    matrix: Array = whiten_in_time(blocks) * np.sqrt(np.mean(blocks**2))
+    return matrix
 
 
 def _apart(blocks: Array, held: Array) -> Array:

@@ -49,6 +49,26 @@ class Trials(NamedTuple):
     weights: Array  # the same for all trials of a condition
 
 
+class Channels(NamedTuple):
+    """How the channels of a recording, and the eyes, show in some rows."""
+
+    to_rows: Array  # (n_rows, n_channels)
+    from_rows: Array  # (n_channels, n_rows)
+    types: Array  # each channel's, numbered from 0
+    largest_error: Array  # of each channel's forward, as a share of the signal
+    eyes: Array | None  # (n_rows, n_fields), whose covariance is that of the eyes
+
+    def seen_through(self, matrix: Array | None) -> "Channels":
+        """Return the same for the rows multiplied by a matrix."""
+        if matrix is None:
+            return self
+        eyes = None if self.eyes is None else matrix @ self.eyes
+        from_rows = np.linalg.solve(matrix @ matrix.T, matrix @ self.from_rows.T).T
+        return self._replace(
+            to_rows=matrix @ self.to_rows, from_rows=from_rows, eyes=eyes
+        )
+
+
 class Response(NamedTuple):
     """Whitened data, and all that can tell their noise."""
 
@@ -57,7 +77,7 @@ class Response(NamedTuple):
     bands: list[Band]  # the usual one, then perhaps a wider one
     baseline: Baseline
     trusted: bool  # whether a covariance of the noise whitened the data
-    channels: Array | None = None  # (n_rows, n_channels), the whitener of a recording
+    channels: Channels | None = None  # plain arrays have none
     trials: Trials | None = None  # on the rows that sources reach
     blanks: Array | None = None  # (n, n_rows, n_times): averages with the signs mixed
 

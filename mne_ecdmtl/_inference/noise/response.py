@@ -18,14 +18,13 @@ class Noise:
     ) -> None:
         self._response, self._corrected = response, False
         self.data: Array = basis @ response.data
+        self.channels = response.channels and response.channels.seen_through(basis)
         parts = _smooth_parts(basis, variances, group_starts)
         self._basis, self._group_starts = basis, group_starts
         self._lost = lost_directions(response.data, response.blanks, basis)
         self._model: BaselineNoise | TrialNoise
         if response.trials is None:
-            channels = (
-                basis[:, :0] if response.channels is None else basis @ response.channels
-            )
+            channels = self.channels.to_rows if self.channels else basis[:, :0]
             self._model = BaselineNoise(
                 self.data, response.baseline, response.trusted, parts, channels
             )

@@ -87,6 +87,7 @@ class TrialNoise:
             doubt=1 + _DOUBT_OF_A_TRIAL / n_spare,
             excess_log_p=_excess_log_p(data, flips, n_spare),
             flips=flips,
+            level=1.0,
         )
 
     def learn(self, band: Band) -> _Pooled:

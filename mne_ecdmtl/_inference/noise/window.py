@@ -14,3 +14,4 @@ class WindowNoise(NamedTuple):
     doubt: float = 1  # how much heavier than in theory the tail of the evidence is
     excess_log_p: float | None = None  # for more power than noise has
     flips: Array | None = None  # draws of the null, (n_flips, n_rows, n_cosines)
+    level: float = 0  # the variance of noise in any time course, if other data tell it
