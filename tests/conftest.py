@@ -1,4 +1,5 @@
 import os
+import shutil
 from dataclasses import replace
 from functools import cache
 
@@ -35,9 +36,28 @@ def template(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def head(template):
+def own_head(template):
+    """Build the same heads as a person's own, for tests that plant sources there."""
+
+    @cache
+    def build(*args, **kwargs):
+        head = template(*args, **kwargs)
+        folder, forward = head.subjects_dir / "person", head.forward.copy()
+        if not folder.exists():
+            shutil.copytree(head.subjects_dir / head.subject, folder)
+            scalp = folder / "bem" / f"{head.subject}-head.fif"
+            scalp.rename(folder / "bem" / "person-head.fif")
+        for space in forward["src"]:
+            space["subject_his_id"] = "person"
+        return replace(head, forward=forward, subject="person")
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def head(own_head):
     """306 Vectorview channels and 1,284 cortical sources."""
-    return template()
+    return own_head()
 
 
 @pytest.fixture(scope="session")
@@ -84,9 +104,9 @@ def ctf_somato(recordings):
 
 
 @pytest.fixture(scope="session")
-def small_head(template):
+def small_head(own_head):
     """306 Vectorview channels and 324 cortical sources."""
-    return template(spacing="ico2")
+    return own_head(spacing="ico2")
 
 
 @pytest.fixture(scope="session")
@@ -97,9 +117,9 @@ def mag_operator(small_head):
 
 
 @pytest.fixture(scope="session")
-def eeg_head(template):
+def eeg_head(own_head):
     """128 electrodes and 324 cortical sources."""
-    return template("eeg128", spacing="ico2")
+    return own_head("eeg128", spacing="ico2")
 
 
 @pytest.fixture(scope="session")

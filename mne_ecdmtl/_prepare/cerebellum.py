@@ -13,7 +13,6 @@ from scipy.spatial import KDTree
 from .._inference.adaptive.ensemble import Outside
 from .._types import Array
 from .orientation import Gain
-from .sensors import Sensors
 from .simple_fields import simple_fields
 from .sources import Sources
 
@@ -31,13 +30,17 @@ _N_NEARBY, _NEARBY, _RIDGE = 200, 0.07, 0.3
 
 
 def missing_cerebellum(
-    forward: mne.Forward, sensors: Sensors, sources: Sources, gain: Gain
+    forward: mne.Forward,
+    names: list[str],
+    whitener: Array,
+    sources: Sources,
+    gain: Gain,
 ) -> Outside | None:
     """Return the sources of the cerebellum that a whole cortex's forward lacks."""
     if (frame := _cortex_frame(sources)) is None:
         return None
     middle, axes = frame
-    grid, cells = _grid(np.count_nonzero(sources.on_surface))
+    grid, cells = _grid(int(sources.on_surface.sum()))
     positions = middle + grid @ axes
     lacking = KDTree(sources.positions).query(positions)[0] > _COVERED
     away = np.linalg.norm(sources.positions - (middle + _CENTER @ axes), axis=1)
@@ -50,24 +53,22 @@ def missing_cerebellum(
         [middle + _CENTER @ axes / 5, sources.positions[nearby], positions[lacking]]
     )
     center, *dipoles = apply_trans(forward["mri_head_t"], points)
-    parts = simple_fields(forward, sensors.names, np.array(dipoles), center)
-    if sum(channels.sum() for channels, _ in parts) < len(sensors.names):
+    parts = simple_fields(forward, names, np.array(dipoles), center)
+    if sum(channels.sum() for channels, _ in parts) < len(names):
         return None
     known = Gain(gain.blocks[nearby], gain.directions[nearby])
-    fields = _corrected(parts, sensors.whitener, known)
+    fields = _corrected(parts, whitener, known)
     labels = np.unique(cells[lacking], axis=0, return_inverse=True)[1].ravel()
     return Outside(positions[lacking], fields, labels)
 
 
 def _cortex_frame(sources: Sources) -> tuple[Array, Array] | None:
-    """Return the middle and the scaled axes that carry fsaverage's cortex to this one."""
+    """Return the middle and scaled axes that carry fsaverage's cortex to this one."""
     if not (sources.on_surface.any() and all(map(len, sources.vertices[:2]))):
         return None
     cortex = sources.positions[sources.on_surface]
-    middle, (left, right) = (
-        cortex.mean(axis=0),
-        np.split(cortex, [len(sources.vertices[0])]),
-    )
+    middle = cortex.mean(axis=0)
+    left, right = np.split(cortex, [len(sources.vertices[0])])
     across = right.mean(axis=0) - left.mean(axis=0)
     across /= max(np.linalg.norm(across), 1e-30)
     sagittal = (cortex - middle) @ (np.eye(3) - np.outer(across, across))
@@ -75,12 +76,8 @@ def _cortex_frame(sources: Sources) -> tuple[Array, Array] | None:
     ahead = ahead * np.sign(ahead[1])
     axes = np.array([across, ahead, np.cross(across, ahead)])
     scales = np.std(cortex @ axes.T, axis=0) / _CORTEX
-    whole = (
-        _SIZES[0]
-        < scales.min()
-        <= scales.max()
-        < min(_SIZES[1], _MISSHAPEN * scales.min())
-    )
+    least, most = scales.min(), scales.max()
+    whole = least > _SIZES[0] and most < min(_SIZES[1], _MISSHAPEN * least)
     return (middle, scales[:, None] * axes) if whole else None
 
 
@@ -95,7 +92,7 @@ def _grid(n_cortical: int) -> tuple[Array, Array]:
 
 
 def _corrected(parts: list[tuple[Array, Array]], whitener: Array, known: Gain) -> Array:
-    """Regress the known gain on the first of the simple fields, and predict the rest."""
+    """Regress the known gain on the first simple fields, and predict the rest."""
     count, target = len(known.blocks), known.blocks.reshape(-1, len(whitener))
 
     def fitted(fields: Array) -> Array:
@@ -110,5 +107,6 @@ def _corrected(parts: list[tuple[Array, Array]], whitener: Array, known: Gain) -
     gram = fitted(simple).T @ fitted(simple)
     gram += _RIDGE * gram.trace() / len(gram) * np.eye(len(gram))
     correction = np.linalg.solve(gram, fitted(simple).T @ (target - fitted(plain)))
-    fields: Array = (plain + simple @ correction)[count:]
-    return fields.astype(np.float32)
+    fields = (plain + simple @ correction)[count:]
+    # Single precision holds them in any unit.
+    return np.asarray(fields / np.abs(fields).max(), np.float32)

@@ -43,9 +43,8 @@ def eye_fields(
         return None
     _, sizes, axes = np.linalg.svd(np.vstack(rows), full_matrices=False)
     # They must leave the brain at least half of the rows.
-    principal: Array = (axes.T * sizes / sizes[0])[
-        :, : min(_N_FIELDS, len(whitener) // 2)
-    ]
+    count = min(_N_FIELDS, len(whitener) // 2)
+    principal: Array = (axes.T * sizes / sizes[0])[:, :count]
     return principal
 
 

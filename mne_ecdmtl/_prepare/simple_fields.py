@@ -18,8 +18,8 @@ def simple_fields(
 ) -> list[tuple[Array, Array]]:
     """Return a mask of the channels and their fields, for EEG and for MEG.
 
-    Fields are (n_dipoles, 3, n_channels). MEG's are those of a sphere around ``center``,
-    and EEG's those of soft tissue. Sensors of unknown place have none.
+    Fields are (n_dipoles, 3, n_channels). MEG's are those of a sphere around
+    ``center``, and EEG's those of soft tissue. Sensors of no known place have none.
     """
     header = forward["info"]
     eeg = channel_types(header, names) == "eeg"
@@ -59,9 +59,8 @@ def _magnetic_fields(coils: mne.Info, dipoles: Array, center: Array) -> Array:
         src = mne.setup_volume_source_space(pos={"rr": dipoles, "nn": normals})
         try:
             forward = mne.make_forward_solution(coils, None, src, sphere)
-        except (
-            RuntimeError
-        ):  # MNE knows a user's own coil, as of an OPM, only in a block
+        # MNE knows a user's own coil, as of an OPM, only inside use_coil_def.
+        except RuntimeError:
             for channel in coils["chs"]:
                 channel["coil_type"] = FIFF.FIFFV_COIL_POINT_MAGNETOMETER
             forward = mne.make_forward_solution(coils, None, src, sphere)

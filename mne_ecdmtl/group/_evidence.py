@@ -139,7 +139,9 @@ def _borrow(head: Head, sensors: Sensors) -> Ensemble | None:
     design = Design.from_gain(gain.blocks, sources.graph, sensors.group_starts)
     if not np.array_equal(design.audible, theirs.design.audible):
         return None
-    outside = missing_cerebellum(head.forward, sensors, sources, gain)
+    outside = missing_cerebellum(
+        head.forward, sensors.names, sensors.whitener, sources, gain
+    )
     layout = Layout(sources.positions, in_head=True, outside=outside)
     return Ensemble.from_labels(design, layout, theirs.labels, theirs.solver)
 

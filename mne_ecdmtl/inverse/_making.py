@@ -55,7 +55,9 @@ def prepare_operator(
         ensemble = nodewise.make_ensemble(design, settings, generator, *jobs)
         delta = _tolerance_along_cortex(sources, ensemble)
     else:
-        outside = missing_cerebellum(forward, sensors, sources, gain)
+        outside = missing_cerebellum(
+            forward, sensors.names, sensors.whitener, sources, gain
+        )
         layout = adaptive.Layout(sources.positions, True, shares < 1, outside)
         ensemble = adaptive.make_ensemble(design, layout, settings, generator, *jobs)
         delta = ensemble.resolution

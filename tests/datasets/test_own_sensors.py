@@ -302,7 +302,7 @@ def test_cortex_lands_near_the_sample_subjects(sample, sample_path):
     )
     errors = np.linalg.norm(1000 * shrunk - in_mni, axis=1)
     # The figures that make_template_head states.
-    assert_allclose([np.median(errors), errors.max()], [12, 22], atol=0.5)
+    assert_allclose([np.median(errors), errors.max()], [9, 16], atol=0.5)
 
 
 def test_the_method_takes_the_forward_for_that_of_the_data(make):

@@ -7,11 +7,10 @@ from helpers import most_errors
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
+from mne_ecdmtl._inference.adaptive.canceller import Canceller, Observation
 from mne_ecdmtl._inference.adaptive.dictionary import Dictionary
 from mne_ecdmtl._inference.adaptive.evidence import (
     POWERS,
-    Canceller,
-    Observation,
     log_mean,
     scan,
 )

@@ -7,11 +7,10 @@ import pytest
 from designs import chain, smooth_gain
 from scipy.stats import entropy
 
+from mne_ecdmtl._inference.adaptive.canceller import Canceller, Observation
 from mne_ecdmtl._inference.adaptive.dictionary import Dictionary
 from mne_ecdmtl._inference.adaptive.evidence import (
-    Canceller,
     Finding,
-    Observation,
     scan,
 )
 from mne_ecdmtl._inference.adaptive.geometry import Geometry

@@ -21,9 +21,9 @@ from mne_ecdmtl import make_ecdmtl
 
 
 @pytest.fixture(scope="module")
-def fine_head(template):
+def fine_head(own_head):
     """128 magnetometers and 5,124 sources, which are close enough for any tolerance."""
-    return template("opm", spacing="ico4")
+    return own_head("opm", spacing="ico4")
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +33,7 @@ def operator(fine_head):
 
 
 @pytest.mark.parametrize(
-    ("delta", "metres"), [("auto", 0.02), (0.012, 0.012), (0.04, 0.04)]
+    ("delta", "metres"), [("auto", 0.025), (0.012, 0.012), (0.04, 0.04)]
 )
 def test_detections_fill_the_tolerance_and_no_more(fine_head, operator, delta, metres):
     forward = fine_head.forward
@@ -44,11 +44,11 @@ def test_detections_fill_the_tolerance_and_no_more(fine_head, operator, delta, m
 
 
 def test_automatic_tolerance_ignores_the_data(fine_head, operator):
-    assert operator.apply(noise(fine_head)).delta == 0.02
+    assert operator.apply(noise(fine_head)).delta == 0.025
 
 
-def test_automatic_tolerance_is_wider_for_eeg(template):
-    head = template("eeg32")
+def test_automatic_tolerance_is_wider_for_eeg(own_head):
+    head = own_head("eeg32")
     assert (
         run(noise(head), head.forward, head.noise_cov, n_clusters="auto").delta == 0.03
     )
@@ -175,6 +175,7 @@ def test_a_head_moved_by_5_mm_keeps_detections_within_delta(fine_head, operator,
     for position in LEFT, RIGHT:
         evoked = plant(fine_head, moved, position, amplitude=2e-7)
         center = moved["source_rr"][nearest(moved, position)]
-        away = distances(fine_head.forward, center)[detections(operator.apply(evoked))]
+        result = operator.apply(evoked, delta=0.02)
+        away = distances(fine_head.forward, center)[detections(result)]
         assert away.size
         assert away.max() <= 0.02

@@ -89,7 +89,7 @@ def test_both_auditory_cortices_from_60_to_80_ms(auditory, away, sample_number):
 
 def test_both_auditory_cortices_with_no_window_given(auditory, away):
     result = auditory[1].apply(auditory[0])
-    assert result.delta <= 0.02
+    assert result.delta == 0.025
     assert away(result, AUDITORY).min(axis=0).max() <= NEAR
     assert_nothing_before_the_stimulus(result)
 

@@ -40,15 +40,15 @@ def check_detection(head, forward, positions=(LEFT, RIGHT), **options):
 
 @pytest.mark.parametrize("loose", [0, 1])
 @pytest.mark.parametrize("sensors", ["vectorview", "ctf", "opm", "eeg128"])
-def test_sensor_arrays(template, sensors, loose):
-    head = template(sensors)
+def test_sensor_arrays(own_head, sensors, loose):
+    head = own_head(sensors)
     check_detection(head, head.forward, loose=loose)
 
 
 @pytest.mark.parametrize("loose", [0, 1])
-def test_32_electrodes_find_most_strong_sources(template, loose):
+def test_32_electrodes_find_most_strong_sources(own_head, loose):
     # So few rows give neither tiny p-values nor every source: a stated limit.
-    head, n_found = template("eeg32"), 0
+    head, n_found = own_head("eeg32"), 0
     forward, inputs = head.forward, (head.forward, head.noise_cov)
     operator = make_ecdmtl(head.info, *inputs, loose=loose, n_bootstraps=4)
     assert_silent(operator.apply(noise(head)))

@@ -171,8 +171,8 @@ def test_projectors_of_the_covariance_count_too(inputs):
     assert_same(run(**inputs), expected)
 
 
-def test_opm_field_correction_removes_a_uniform_field(template):
-    head = template("opm", spacing="ico2")
+def test_opm_field_correction_removes_a_uniform_field(own_head):
+    head = own_head("opm", spacing="ico2")
     evoked = plant(head).add_proj(mne.preprocessing.compute_proj_hfc(head.info, 2))
     expected = run(evoked, head.forward, head.noise_cov)
     axes = np.array([channel["loc"][9:] for channel in head.info["chs"]])

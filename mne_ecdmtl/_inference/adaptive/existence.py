@@ -5,8 +5,9 @@ import numpy as np
 from ..._solvers.dense import transform
 from ..._types import Array
 from ..noise.window import WindowNoise
+from .canceller import Observation
 from .dictionary import Dictionary
-from .evidence import POWERS, Observation
+from .evidence import POWERS
 
 _LOG_RANGE = np.log(POWERS[-1] / POWERS[0])
 # What the search over clusters takes from a source's log evidence, at the least.

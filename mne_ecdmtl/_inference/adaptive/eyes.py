@@ -1,10 +1,11 @@
 """The time courses of a window that are the eyes'.
 
-A blink or a glance can be a hundred times a cortical response, and no model of its field
-is right to a hundredth. What the model misses would pass for frontal cortex, but it has
-the eyes' time course, and so goes with it. Weaker eye fields are a term in `nuisance`.
+A blink or a glance can be a hundred times a cortical response, and no model of its
+field is right to a hundredth. What the model misses would pass for frontal cortex, but
+it has the eyes' time course, and so goes with it. Weaker eye fields are a term in
+`nuisance`.
 
-They are recognised at the sensors, since noise that holds blinks whitens their shape away.
+They are recognised at the sensors: noise that holds blinks whitens their shape away.
 """
 
 import numpy as np
@@ -13,10 +14,10 @@ from scipy.linalg import null_space
 from ..._solvers.dense import transform
 from ..._types import Array
 from ..noise.inputs import Channels
-from .evidence import Observation
+from .canceller import Observation
 
-# A pattern is the eyes' if it has this share of its power in their leading fields, which
-# hold this share of theirs, and if it stands this many deviations above the noise.
+# A pattern is the eyes' if it has this share of its power in their leading fields,
+# which hold this share of theirs, and if it is this many deviations above the noise.
 _SHARE, _LEADING, _DEVIATIONS = 0.8, 0.95, 5.0
 # But it is the cortex's if a cluster leaves under this share of what the eyes leave.
 _CLEARLY_BETTER = 0.5
@@ -32,7 +33,7 @@ def cancel_eyes(
     # Each type of sensor counts by its own noise.
     powers = np.bincount(channels.types, np.sum(channels.from_rows**2, axis=1))
     scales = np.sqrt(powers.clip(1e-300))[channels.types, None]
-    to_sensors = np.linalg.qr(channels.from_rows / scales, mode="r")
+    to_sensors = np.linalg.qr(channels.from_rows / scales).R
     axes, sizes, _ = np.linalg.svd(to_sensors @ channels.eyes, full_matrices=False)
     eyes = axes[:, : 1 + np.searchsorted(np.cumsum(sizes**2), _LEADING * sizes @ sizes)]
     while data.size:
@@ -64,8 +65,5 @@ def _cortical_power(pattern: Array, atoms: Array) -> float:
     fields = atoms.swapaxes(0, 1).astype(float)
     gram, seen = fields @ fields.mT, fields @ pattern
     ridge = 1e-6 * np.trace(gram, axis1=1, axis2=2).mean() * np.eye(len(atoms))
-    return float(
-        np.sum(
-            seen * np.linalg.solve(gram + ridge, seen[..., None])[..., 0], axis=1
-        ).max()
-    )
+    coef = np.linalg.solve(gram + ridge, seen[..., None])[..., 0]
+    return float(np.sum(seen * coef, axis=1).max())

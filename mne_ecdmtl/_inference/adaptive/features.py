@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from ..._types import Array
+from .canceller import Canceller, Observation
 from .ensemble import Ensemble
-from .evidence import Canceller, Observation
 from .findings import Found
 
 # A source that is cancelled counts as this much stronger than the noise.

@@ -6,12 +6,10 @@ import numpy as np
 
 from ..._types import Array
 from .dictionary import Dictionary
-from .evidence import Finding, log_mean, scan
+from .evidence import KEEP, Finding, log_mean, scan
 from .geometry import Geometry
 from .nuisance import BACKGROUND, SENSOR_ERROR, Nuisance
 
-# A source stays while its log evidence, averaged over the cortex, is above this.
-KEEP = -1.0
 _HALO_POWER, _HALO_WIDTH = 0.6, 1.2
 _MAX_PROPOSALS, _MAX_SWEEPS, _ROWS_A_SOURCE, _MAX_SOURCES = 10, 5, 4, 16
 _N_NEARBY = 120
@@ -53,7 +51,7 @@ class Model:
         self._leftover = np.zeros(len(dictionary.sizes))
 
     def fit(self, data: Array, support: Array, norms: Array) -> Fit:
-        """Start from the support of a Lasso on the data, and improve it until steady."""
+        """Start from the support of a Lasso, and improve it until steady."""
         self._start(data, support, norms)
         most = min(len(data) // _ROWS_A_SOURCE, _MAX_SOURCES)
         for _ in range(2):

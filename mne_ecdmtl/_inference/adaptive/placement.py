@@ -73,9 +73,8 @@ def joint_risks(placements: list[Placement], doubts: list[float]) -> list[Array]
     steps = np.vstack([np.diff(x.risks, axis=0, prepend=0) for x in placements])
     all_keys = np.concatenate(keys)
     order = np.argsort(all_keys, kind="stable")
-    totals = (np.cumsum(steps[order], axis=0).clip(max=1) @ SHIFT_CHANCES).clip(
-        1e-300, 1
-    )
+    given_size = np.cumsum(steps[order], axis=0).clip(max=1)
+    totals = (given_size @ SHIFT_CHANCES).clip(1e-300, 1)
     return [totals[all_keys[order].searchsorted(key, "right") - 1] for key in keys]
 
 
@@ -117,7 +116,7 @@ class _Distance:
         for _ in range(3):
             radii = np.linspace(low, high, 17)
             beyond = self.chance_beyond(radii) @ SHIFT_CHANCES > 1 - chance
-            last = min(np.count_nonzero(beyond), len(radii) - 1)
+            last = min(int(beyond.sum()), len(radii) - 1)
             low, high = radii[max(last - 1, 0)], radii[last]
         return float(high)
 

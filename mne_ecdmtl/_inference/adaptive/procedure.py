@@ -1,6 +1,7 @@
 """The default path from a whitened response to corrected p-values."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +13,20 @@ from ..noise.response import Noise
 from ..noise.window import WindowNoise
 from ..parallel import start_workers
 from ..validity import Goodness, check_fits, name_others
+from .components import shared_terms, split
 from .dictionary import Dictionary
 from .ensemble import Ensemble, Space
-from .existence import existence_log_p
+from .existence import calibrate, existence_log_p
+from .eyes import cancel_eyes
 from .findings import Findings, Found
 from .goodness import judge_windows
 from .maps import Maps, make_maps
+from .model import Fit, Model
+from .nuisance import Component
 from .placement import CONFIDENCE, Tolerance, place
 from .pooling import Candidate, locate, pool
-from .screening import Look, look_at
+from .proposal import propose
+from .screening import Look, screen
 from .unmixing import unmix
 
 # A source that fewer of the clusterings find is an accident of those.
@@ -85,7 +91,7 @@ def _examine(
     """Fit each clustering to a window, in its best band, and pool their sources."""
     space, first = ensemble.space, ensemble.dictionaries[0]
     mapped = slice(space.geometry.n_mapped)
-    looks = [look_at(ensemble, x, channels) for x in bands if x.data.any()]
+    looks = [_look(ensemble, x, channels) for x in bands if x.data.any()]
     if not looks:
         return Findings([], 0.0, np.zeros(mapped.stop))
     look = _best(looks)
@@ -98,7 +104,7 @@ def _examine(
     models, sizes, gains, intensity = [], [], [], np.zeros(len(first.labels))
     for dictionary in ensemble.dictionaries:
         white = dictionary.whitened(noise.whitener)
-        fit, size = look.fit(ensemble, white)
+        fit, size = _fit(ensemble, white, look)
         placed = locate(
             fit.findings,
             white,
@@ -125,6 +131,38 @@ def _examine(
     return Findings(
         found, widespread, intensity[mapped] / len(models), moved, outside, sizes
     )
+
+
+def _look(ensemble: Ensemble, noise: WindowNoise, channels: Channels | None) -> Look:
+    """Cancel the eyes, choose the terms of the covariance, and screen for a source."""
+    white = ensemble.dictionaries[0].whitened(noise.whitener)
+    channels = channels and channels.seen_through(noise.whitener)
+    observation, ocular = cancel_eyes(
+        calibrate(noise, white), noise.level, white.atoms, channels
+    )
+    if not observation.data.size:
+        return Look(noise, observation, ocular, screen(white, []))
+    background = white.background if ensemble.space.is_wide else None
+    terms = shared_terms(background, channels, bool(ocular.size))
+    whole = Component(observation, terms)
+    look = Look(noise, observation, ocular, screen(white, [whole]))
+
+    @cache
+    def pilot() -> Array | float:
+        return 0.0 if look.is_empty else _fit(ensemble, white, look)[0].covariance
+
+    if channels is None:
+        return look
+    parts = split(whole, noise.level, channels, pilot)
+    return look if parts == [whole] else look._replace(screening=screen(white, parts))
+
+
+def _fit(ensemble: Ensemble, white: Dictionary, look: Look) -> tuple[Fit, int]:
+    """Return one clustering's model, and the size of the Lasso's support."""
+    data = look.observation.data
+    support, norms = propose(white.atoms, data, ensemble.solver)
+    model = Model(white, ensemble.space.geometry, look.screening.nuisance)
+    return model.fit(data, support, norms), len(support)
 
 
 def _best(looks: list[Look]) -> Look:

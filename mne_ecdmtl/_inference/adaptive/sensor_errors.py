@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._types import Array
 from ..noise.inputs import Channels
-from .evidence import Canceller, Observation
+from .canceller import Canceller, Observation
 
 _DEGREES_OF_FREEDOM, _N_STEPS = 4.0, 12
 
@@ -42,10 +42,8 @@ def fit_sensor_errors(
     MacKay's fixed point for their common scale and for the field's power.
     """
     to_rows, n_rows, dof = channels.to_rows, len(pattern), _DEGREES_OF_FREEDOM
-    largest, limit = (
-        _largest_variances(pattern, channels),
-        error_limit(pattern, channels),
-    )
+    largest = _largest_variances(pattern, channels)
+    limit = error_limit(pattern, channels)
     brain = np.zeros((n_rows, n_rows)) if background is None else background
     ratios, scale, power = np.ones(len(largest)), n_rows / limit, float(n_rows)
     for _ in range(_N_STEPS):

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..._types import Array
-from .evidence import Canceller, Finding, Observation
+from .canceller import Canceller, Observation
+from .evidence import Finding
 
 # An orientation is shrunk as if its source were this much stronger.
 _UNSHRUNK = 5.0
@@ -21,13 +22,9 @@ def unmix(
     Left free at each sample, the axis that sensors hardly see would follow the noise.
     """
     # One filter serves all samples, so it must cancel what any component holds.
-    covariances, levels = zip(
-        *((x.covariance, x.level) for x in finding.cancellers), strict=True
-    )
-    covariance = (np.tensordot(levels, covariances, 1) + ocular @ ocular.T) / sum(
-        levels
-    )
-    canceller = Canceller(covariance, observation)
+    level = sum(each.level for each in finding.cancellers)
+    covariance = sum(each.level * each.covariance for each in finding.cancellers)
+    canceller = Canceller((covariance + ocular @ ocular.T) / level, observation)
     rows, power = canceller.whitener, finding.power
     if whitener is not None:
         rows = rows @ whitener

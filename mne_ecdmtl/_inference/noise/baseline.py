@@ -70,7 +70,7 @@ class BaselineNoise:
         learnt_share = min(learnt.gain / _USELESS, 1) if self._trusted else 1
         doubt = self._doubt + learnt_share * _DOUBT_OF_A_BLOCK / (count * self._worth)
         excess = stats.f.logsf(ratio, _POWER_DOF, _POWER_DOF * count / 2)
-        # A longer window has slower cosines than a block, and any may hold all its noise.
+        # A longer window has slower cosines than a block; any may hold all its noise.
         alike = data.shape[1] == len(learnt.in_time)
         return WindowNoise(
             data @ learnt.in_time if alike else data,
