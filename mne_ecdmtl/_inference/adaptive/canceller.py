@@ -29,9 +29,12 @@ class Observation(NamedTuple):
 class Canceller:
     """What whitens the data and any field against a spatial covariance."""
 
-    def __init__(self, covariance: Array, observation: Observation) -> None:
-        self.covariance, self.n_rows = covariance, observation.n_rows
-        self._factor = cholesky(covariance)
+    def __init__(
+        self, noise: Array, observation: Observation, sources: Array | float = 0.0
+    ) -> None:
+        self.covariance, self.n_rows = noise + sources, observation.n_rows
+        self._noise = noise if np.ndim(sources) else None
+        self._factor = cholesky(self.covariance)
         self._white = lapack.dtrtrs(self._factor, observation.data, lower=True)[0]
         scatter = self._white.T @ self._white
         scatter.flat[:: len(scatter) + 1] += (
@@ -55,3 +58,17 @@ class Canceller:
     def data(self) -> Array:
         """The data, white in space and orthonormal in time."""
         return np.asarray(lapack.dtrtrs(self._in_time, self._white.T, lower=True)[0].T)
+
+    @cached_property
+    def filled_rows(self) -> float:
+        """The number of rows that still hold data, once the sources are cancelled.
+
+        A strong source's covariance also empties directions that its field never had.
+        Counted as rows, they would make the noise in the others pass for sources.
+        """
+        if self._noise is None:
+            return self.n_rows
+        shares = self.whitener @ self._noise @ self.whitener.T
+        level = np.sum(self.data * (shares @ self.data)) / shares.trace()
+        emptied = len(shares) - np.sum(self.data**2) / level
+        return self.n_rows - max(float(emptied), 0)

@@ -31,7 +31,7 @@ class Scan(NamedTuple):
 
 def scan(cancellers: Sequence[Canceller], atoms: Array) -> Scan:
     """Weigh a source in each cluster, averaged over its possible powers."""
-    seen = ((transform(atoms, x.whitener), x.data, x.n_rows) for x in cancellers)
+    seen = ((transform(atoms, x.whitener), x.data, x.filled_rows) for x in cancellers)
     return Scan(*average_over_powers(seen, POWERS))
 
 

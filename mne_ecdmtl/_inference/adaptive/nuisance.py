@@ -41,7 +41,7 @@ class Component:
             observation = observation._replace(
                 known_level=observation.known_level * volume
             )
-        return Canceller(covariance + sources, observation)
+        return Canceller(covariance, observation, sources)
 
     def is_credible(self, levels: Array, canceller: Canceller) -> bool:
         """Say whether the sensors' errors are within their limit."""
