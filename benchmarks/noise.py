@@ -18,12 +18,14 @@ _PAPER_CORRELATION, _SLOW_CORRELATION, _SLOW_EEG_SCALE = 0.3, 0.9, 3
 def make_noise(kind: str, head: Head, n_times: int) -> Noise:
     """Return a function that draws noise.
 
-    ``kind`` is "low-passed", "band-passed", "ar1" (the paper's), "recorded", or "slow
-    EEG": low-passed, plus slow noise on the electrodes that the covariance lacks.
+    ``kind`` is "low-passed", "band-passed", "white", "ar1" (the paper's), "recorded",
+    or "slow EEG": low-passed, plus slow noise that the covariance lacks.
     """
     if kind == "recorded":
         return _recorded(head.info.ch_names, n_times)
     in_space, lags = matrix_root(head.covariance()), np.arange(n_times)
+    if kind == "white":
+        return _gaussian(in_space, 0.0**lags)
     if kind == "ar1":
         return _gaussian(in_space, _PAPER_CORRELATION**lags)
     if kind == "slow EEG":

@@ -76,9 +76,12 @@ class Study:
 
         return run
 
-    def visit(self, person: Person) -> Visit:
+    def visit(self, person: Person, patches: Patches = _PATCHES) -> Visit:
         """Return what the method knows of a person, and their true sources."""
-        info, (cortex, noise_cov) = self._recorded(person), _truth(person, self.sensors)
+        info, (cortex, noise_cov) = (
+            self._recorded(person),
+            _truth(person, self.sensors),
+        )
         if self.known == "MRI":
             forward = _misregistered(person, self.sensors, self.off)
         else:
@@ -97,7 +100,7 @@ class Study:
         if self.cerebellum:
             return Visit(head, _cerebellar_planter(person, self.sensors, locate))
         cortex = cortex._replace(positions=locate(cortex_in_mni()[cortex.rows]))
-        return Visit(head, _cortical_planter(cortex))
+        return Visit(head, _cortical_planter(cortex, patches))
 
     def _recorded(self, person: Person) -> mne.Info:
         if self.sensors == "grad":
@@ -152,8 +155,8 @@ def _session(
     return run
 
 
-def _cortical_planter(cortex: Cortex) -> Plant:
-    planter = Planter(_PATCHES, cortex)
+def _cortical_planter(cortex: Cortex, patches: Patches = _PATCHES) -> Plant:
+    planter = Planter(patches, cortex)
     return lambda rng: planter.draw(_N_TIMES, rng)
 
 

@@ -59,7 +59,7 @@ class RandomEpochs:
 
         def run(index: int) -> Record:
             rng = generator(seed, "eeglab", index)
-            trials = _random_stretches(recording, len(times), rng)
+            trials = random_stretches(recording, len(times), rng)
             signal, truth = planter.draw(len(during), rng)
             trials[..., during] += signal - signal.mean(axis=0)
             data = _as_epochs(trials, raw.info)
@@ -139,7 +139,7 @@ def _tiled(raw: mne.io.BaseRaw) -> mne.EpochsArray:
     return _as_epochs(trials.swapaxes(0, 1), raw.info)
 
 
-def _random_stretches(
+def random_stretches(
     recording: np.ndarray, length: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Draw stretches uniformly, among all ways in which they do not overlap."""

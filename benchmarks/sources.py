@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull
 from .heads import Cortex, patch_members
 
 _PAIR_DISTANCES = 0.02, 0.03
-_DEEP_SHARE = 0.2
+_DEEP_SHARE = _FRONTAL_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Patches:
     moment: float = 50  # at the peak, in nA·m, summed over a patch
     count: int = 3
     radius: float = 0.01  # along the cortex
-    places: str = "anywhere"  # or "deep", or "pair"
+    places: str = "anywhere"  # or "deep", "frontal", "pair"
     course: str = "bumps"  # or "one bump", "cycle", "constant"
     first_factor: float = 1  # on the first patch's moment
     each_dipole: bool = False  # whether every dipole has the whole moment
@@ -46,6 +46,9 @@ class Planter:
         if patches.places == "deep":
             order = np.argsort(_depths(cortex.positions))
             self._allowed = order[-round(_DEEP_SHARE * len(order)) :]
+        elif patches.places == "frontal":
+            order = np.argsort(cortex.positions[:, 1])
+            self._allowed = order[-round(_FRONTAL_SHARE * len(order)) :]
 
     def draw(self, n_times: int, rng: np.random.Generator) -> tuple[np.ndarray, Truth]:
         """Return the signal at the sensors, (n_channels, n_times), and the truth."""

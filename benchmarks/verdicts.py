@@ -106,6 +106,9 @@ def describe(summary: Summary) -> str:
         "precision": "AP",
         "sLORETA precision": "sLORETA",
         "warned": "warned",
+        "eyes named": "eyes",
+        "focus near": "near",
+        "radius misses": "misses",
     }
     figures = [
         f"{label} {np.ravel(summary[name])[0]:.2f}"

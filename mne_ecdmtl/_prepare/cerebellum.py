@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from .._inference.adaptive.ensemble import Outside
 from .._types import Array
+from .names import channel_types
 from .orientation import Gain
 from .simple_fields import simple_fields
 from .sources import Sources
@@ -56,6 +57,13 @@ def missing_cerebellum(
     parts = simple_fields(forward, names, np.array(dipoles), center)
     if sum(channels.sum() for channels, _ in parts) < len(names):
         return None
+    # Each type of sensor gets its own scale, since each has its own unit.
+    types = channel_types(forward["info"], names)
+    parts = [
+        (types == kind, fields[..., types[channels] == kind])
+        for channels, fields in parts
+        for kind in np.unique(types[channels])
+    ]
     known = Gain(gain.blocks[nearby], gain.directions[nearby])
     fields = _corrected(parts, whitener, known)
     labels = np.unique(cells[lacking], axis=0, return_inverse=True)[1].ravel()
@@ -98,10 +106,10 @@ def _corrected(parts: list[tuple[Array, Array]], whitener: Array, known: Gain) -
     def fitted(fields: Array) -> Array:
         return (known.directions @ fields[:count]).reshape(len(target), -1)
 
-    white = np.stack([x @ whitener[:, channels].T for channels, x in parts], axis=-1)
-    scales = np.linalg.lstsq(
-        fitted(white.reshape(len(white), 3, -1)).reshape(-1, len(parts)), target.ravel()
-    )[0]
+    whites = [x @ whitener[:, channels].T for channels, x in parts]
+    white = np.stack([x / np.linalg.norm(x) for x in whites], axis=-1)
+    by_part = fitted(white.reshape(len(white), 3, -1)).reshape(-1, len(parts))
+    scales = np.linalg.lstsq(by_part, target.ravel())[0]
     plain = white @ scales
     simple = np.concatenate([x / np.linalg.norm(x) for _, x in parts], axis=2)
     gram = fitted(simple).T @ fitted(simple)

@@ -1,12 +1,6 @@
 """Whose head a forward has, and how well its place among the sensors is known."""
 
 import re
-from collections.abc import Iterable
-from typing import Any
-
-import numpy as np
-
-from .._types import Array
 
 # Not "fsaverage", of which MNE assumes the full mesh, nor "fsaverage5", which
 # FreeSurfer puts in its users' subjects directories.
@@ -16,9 +10,6 @@ _TEMPLATES = re.compile(r"fsaverage|ants\d|.*(mni|icbm)_?152|.*colin27", re.IGNO
 # In metres along each axis. A coregistration that is off by 5 mm and 2 degrees gives
 # the first, and the benchmark's heads under the template the second.
 _OWN_ERROR, _TEMPLATE_ERROR = 0.0035, 0.008
-# The part of an electrode's "loc" that MNE leaves unused. The template's forward keeps
-# the fitted position there, since the first part must be as the data have it.
-FITTED = slice(6, 9)
 
 
 def is_template(subject: str | None) -> bool:
@@ -29,13 +20,3 @@ def is_template(subject: str | None) -> bool:
 def usual_head_error(subject: str | None) -> float:
     """Return the automatic ``head_error`` of a forward on this subject."""
     return _TEMPLATE_ERROR if is_template(subject) else _OWN_ERROR
-
-
-def electrode_positions(channels: Iterable[dict[str, Any]]) -> Array:
-    """Return where a forward's electrodes were modelled, or NaN if it does not say."""
-    given, fitted = (
-        np.array([each["loc"][part] for each in channels], float)
-        for part in (slice(3), FITTED)
-    )
-    given[~given.any(axis=1)] = np.nan
-    return fitted if np.nan_to_num(fitted).any(axis=1).all() else given

@@ -5,12 +5,14 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from .._types import Array
-from .heads import electrode_positions
 from .names import channel_types, rows_of
 
 _CONDUCTIVITY = 0.33  # S/m
 # In metres: no electrode sees a dipole as a point, since tissue lies between them.
 _BLUR = 0.024
+# The part of an electrode's "loc" that MNE leaves unused. The template's forward keeps
+# the fitted position there, since the first part must be as the data have it.
+FITTED = slice(6, 9)
 
 
 def simple_fields(
@@ -25,11 +27,21 @@ def simple_fields(
     eeg = channel_types(header, names) == "eeg"
     channels = np.array(header["chs"])[rows_of(names, header.ch_names)]
     parts = []
-    if eeg.any() and np.isfinite(places := electrode_positions(channels[eeg])).all():
+    if eeg.any() and np.isfinite(places := _electrode_positions(channels[eeg])).all():
         parts.append((eeg, _potentials(places, dipoles)))
     if not eeg.all() and (coils := _coils(channels[~eeg], header["dev_head_t"])):
         parts.append((~eeg, _magnetic_fields(coils, dipoles, center)))
     return parts
+
+
+def _electrode_positions(channels: Array) -> Array:
+    """Return where a forward's electrodes were modelled, or NaN if it does not say."""
+    given, fitted = (
+        np.array([each["loc"][part] for each in channels], float)
+        for part in (slice(3), FITTED)
+    )
+    given[~given.any(axis=1)] = np.nan
+    return fitted if np.nan_to_num(fitted).any(axis=1).all() else given
 
 
 def _potentials(electrodes: Array, dipoles: Array) -> Array:

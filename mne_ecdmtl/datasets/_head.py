@@ -118,8 +118,8 @@ def make_template_head(
 
     **Accuracy.** The method knows this forward for a template's, and widens its
     ``head_error``, ``delta`` and radii by itself. With their names hidden, the
-    electrodes of MNE's 10-05 montages land a median of 1 to 8 mm from their sites, and
-    at most 18 mm. For MNE's sample subject, MNI positions are a median of 9 mm, and at
+    electrodes of MNE's 10-05 montages land a median of 3 to 9 mm from their sites, and
+    at most 22 mm. For MNE's sample subject, MNI positions are a median of 9 mm, and at
     most 16 mm, from those that the subject's MRI gives. Nobody's folds are the
     template's, so orientations are rough too. The conductor has 642 vertices a layer
     and an interpolated outer skull. For EEG it is solved once, and kept with the

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from .._prepare.heads import FITTED
+from .._prepare.simple_fields import FITTED
 from .._types import Array
 from ._conductor import single_layer
 from ._electrodes import named_sites, place_electrodes

@@ -101,7 +101,7 @@ def test_files_are_replaced_only_on_request(command, tmp_path):
         (f"{RUN} --condition 1 --tmin 20", "Times are in seconds"),
         (f"{RUN} --condition 1 --picks eeg", "eeg"),
         (f"{RUN} --condition 1 --baseline -9 -8", "Baseline"),
-        (f"{RUN} --condition 1 --subjects-dir .", "no subject 'fsaverage5_ecdmtl'"),
+        (f"{RUN} --condition 1 --subjects-dir .", "no subject 'person'"),
         (f"{RUN} --tmin soon", "expected float or 'none'"),
         (f"{RUN} --alpha 5", "alpha must be between 0 and 1"),
         (f"{RUN} --report missing/a.html", "no folder missing"),

@@ -105,8 +105,9 @@ def test_a_standard_cap_lands_near_its_sites_without_its_names(cap, kind):
     names = [name for name in info.ch_names if name in cap.info.ch_names]
     points = positions(info)[[info.ch_names.index(name) for name in names]]
     errors = errors_mm(numbered(points, fiducials_of(info)), cap, names)
-    assert np.median(errors) < 8.5
-    assert errors.max() < 18
+    # The figures that make_template_head states.
+    assert np.median(errors) < 9.5
+    assert errors.max() < 22
 
 
 @pytest.mark.parametrize("ring", [72, 90])

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 from mne_ecdmtl._inference.adaptive.geometry import Geometry
+from mne_ecdmtl._inference.adaptive.placement import Tolerance
 from mne_ecdmtl._inference.group import conjunction
 from mne_ecdmtl._inference.group.dipoles import fit_dipoles
 from mne_ecdmtl._inference.group.procedure import infer_group
@@ -61,7 +62,8 @@ def pool():
         bumps = np.exp(-np.sum((SHEET - places[:, None]) ** 2, axis=2) / 0.005**2)
         chances = [sites.gather(SHEET, [each / each.sum()]) for each in bumps]
         log_p = np.zeros((len(places), 1))
-        return infer_group(sites, geometry, chances, log_p, min_people, 0.03)[0]
+        tolerance = Tolerance(0.03)
+        return infer_group(sites, geometry, chances, log_p, min_people, tolerance)[0]
 
     return run
 

@@ -33,11 +33,17 @@ def operator(fine_head):
 
 
 @pytest.mark.parametrize(
-    ("delta", "metres"), [("auto", 0.025), (0.012, 0.012), (0.04, 0.04)]
+    ("options", "metres"),
+    [
+        ({}, 0.025),
+        ({"delta": 0.02}, 0.02),
+        ({"delta": 0.012, "head_error": 0.002}, 0.012),
+        ({"delta": 0.04}, 0.04),
+    ],
 )
-def test_detections_fill_the_tolerance_and_no_more(fine_head, operator, delta, metres):
+def test_detections_fill_delta_and_no_more(fine_head, operator, options, metres):
     forward = fine_head.forward
-    result = operator.apply(plant(fine_head, nave=400), delta=delta)
+    result = operator.apply(plant(fine_head, nave=400), **options)
     away = distances(forward, forward["source_rr"][nearest(forward)])
     assert (result.delta, result.delta_along) == (metres, "line")
     assert metres / 3 < away[detections(result)].max() <= metres
@@ -120,9 +126,11 @@ def test_dipole_has_the_planted_position_and_moment(small_head, forwards, kind, 
     evoked.data += gain @ moment
     forward = mne.convert_forward_solution(free, force_fixed=kind == "fixed")
 
-    (dipole,) = (
-        run(evoked, forward, small_head.noise_cov, loose=loose).foci().to_dipoles()
-    )
+    foci = run(evoked, forward, small_head.noise_cov, loose=loose).foci()
+    # Two free sources have more fields than their cluster keeps, so one can split.
+    assert len(foci) == 1 or loose == 1
+    assert all(row in focus.sources for focus in foci)
+    dipole = foci.to_dipoles()[0]
     assert_allclose(dipole.times, evoked.times, atol=1e-9)
     assert_allclose(dipole.pos[0], free["source_rr"][row], atol=1e-6)
     assert_allclose(dipole.ori.T * dipole.amplitude, moment, atol=1e-8)
@@ -158,10 +166,11 @@ def test_shuffled_channels_warn_of_the_misfit(small_head, mag_operator, first):
     assert {each.filename for each in caught} == {__file__}
 
 
-@pytest.mark.parametrize("nave", [2e3, 2e5])
-def test_a_very_strong_source_is_one_sure_focus(small_head, forwards, nave):
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("nave", [2e3, 2e4, 2e5])
+def test_a_very_strong_source_is_one_sure_focus(small_head, forwards, nave, seed):
     forward = forwards("volume")
-    evoked = plant(small_head, forward, nave=nave, n_times=30)
+    evoked = plant(small_head, forward, nave=nave, n_times=30, rng=seed)
     (focus,) = run(evoked, forward, small_head.noise_cov).foci()
     assert focus.peak == nearest(forward)
     assert focus.neg_log10 > 50

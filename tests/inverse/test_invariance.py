@@ -10,6 +10,7 @@ from mne.io.constants import FIFF
 from mne.utils import object_diff
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
+from source_spaces import restrict
 
 from mne_ecdmtl import make_ecdmtl
 from mne_ecdmtl.baselines import apply_baseline_inverse
@@ -109,10 +110,13 @@ def test_sign_of_the_data(case):
     assert_allclose(result.amplitudes.data, -expected.amplitudes.data, atol=1e-12)
 
 
-@pytest.mark.parametrize(("scores", "size"), [("adaptive", 250), ("nodewise", 100)])
+@pytest.mark.parametrize(("scores", "size"), [("adaptive", 125), ("nodewise", 50)])
 @pytest.mark.filterwarnings("ignore:The response is very strong")
-def test_coordinate_frame_with_free_orientation(case, scores, size):
+def test_coordinate_frame_with_free_orientation(case, meeg_head, scores, size):
     (evoked, forward, noise_cov), _, seed = case
+    # A whole cortex would get a cerebellum, whose fields follow the head's own axes.
+    forward = restrict(forward, np.arange(324) < 162)
+    evoked = plant(meeg_head, forward, rng=seed).pick(evoked.ch_names)
     rotation = Rotation.random(rng=seed).as_matrix()
     options = {"loose": 1, "scores": scores, "n_clusters": size, "n_bootstraps": 2}
     expected = run(evoked, forward, noise_cov, **options)

@@ -61,6 +61,8 @@ def assert_within_the_level(results):
     assert sum(result.window_pvalues.min() <= LEVEL for result in results) <= most
 
 
+# The recording has its blinks, and an average of 40 epochs can show one.
+@pytest.mark.filterwarnings("ignore:The eyes blink")
 @pytest.mark.parametrize("model", ["trials", "baseline", "ad hoc"])
 def test_epochs_at_random_times_stay_within_the_level(
     raw, eeglab_head, operator, model

@@ -123,8 +123,8 @@ def test_no_transform_leaves_no_mni_position(head, result, subjects_dir):
     assert (left.name, left.mni) == (HOSTILE, None)
 
 
-def test_volumes_are_named_by_aseg(template, subjects_dir):
-    head = template(space="mixed")
+def test_volumes_are_named_by_aseg(own_head, subjects_dir):
+    head = own_head(space="mixed")
     mri = subjects_dir / head.subject / "mri"
     t1 = nib.load(mri / "T1.mgz")
     codes = np.full(t1.shape, 10, np.int32)
@@ -189,5 +189,5 @@ def test_a_bad_level_is_refused(result, alpha):
 
 
 def test_a_wrong_subjects_dir_is_refused(result, tmp_path):
-    with pytest.raises(FileNotFoundError, match="no subject 'fsaverage5_ecdmtl'"):
+    with pytest.raises(FileNotFoundError, match="no subject 'person'"):
         result.regions(subjects_dir=tmp_path)

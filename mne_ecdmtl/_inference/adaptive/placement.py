@@ -49,7 +49,6 @@ def place(
     ball = order[: np.count_nonzero(distances <= delta)]
     ball = ball[ball < geometry.n_mapped]
     risks = absent + (1 - absent) * away.chance_beyond(delta - distances[ball])
-    # Rounding must not let a source overtake an equally distant one.
     risks = np.maximum.accumulate(risks).clip(1e-300, 1)
     radius = away.quantile(CONFIDENCE)
     region = np.flatnonzero(distances[: geometry.n_mapped] <= radius)
@@ -65,7 +64,8 @@ def joint_risks(placements: list[Placement], doubts: list[float]) -> list[Array]
     """
     if not placements:
         return []
-    alone = [each.risks @ SHIFT_CHANCES for each in placements]
+    # Rounding must not let a detection enter before an equally distant one.
+    alone = [np.maximum.accumulate(x.risks @ SHIFT_CHANCES) for x in placements]
     keys = [
         np.maximum(risks[0] + _COST_OF_WIDTH * (risks - risks[0]), doubt)
         for risks, doubt in zip(alone, doubts, strict=True)

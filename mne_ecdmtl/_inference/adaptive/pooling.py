@@ -141,10 +141,8 @@ def _absorb_flankers(
         hosts = [index for index, reach in enumerate(reaches) if reach[peak]]
         if not hosts:
             kept.append(each)
-            reaches.append(
-                geometry.distances(np.array([peak]))[0]
-                < _FLANK * geometry.halo_at(peak)
-            )
+            away = geometry.distances(np.array([peak]))[0]
+            reaches.append(away < _FLANK * geometry.halo_at(peak))
         elif each.log_evidence > 0:
             host, near = kept[hosts[0]], each.weights * reaches[hosts[0]]
             weights = host.log_evidence * host.weights + each.log_evidence * near
