@@ -5,7 +5,6 @@ import numpy as np
 from ..._solvers.dense import transform
 from ..._types import Array
 from ..noise.window import WindowNoise
-from .canceller import Observation
 from .dictionary import Dictionary
 from .evidence import POWERS
 
@@ -31,15 +30,15 @@ def existence_log_p(log_evidence: float, n_rows: float, doubt: float = 1) -> flo
     return min(float(_SEARCH - excess - np.log(_LOG_RANGE * slope)), 0.0)
 
 
-def calibrate(noise: WindowNoise, dictionary: Dictionary) -> Observation:
+def calibrate(noise: WindowNoise, dictionary: Dictionary) -> WindowNoise:
     """Scale the data so that the flips' largest statistic is that of unit noise."""
     if noise.flips is None:
-        return Observation(noise.data, noise.known_rows)
+        return noise
     atoms = dictionary.atoms[:, :: 1 + len(dictionary.sizes) // _FLIP_CLUSTERS]
     scores = _orthogonal_scores(atoms)
     gaussian = np.random.default_rng(0).standard_normal(noise.flips.shape)
     inflation = _upper_mean(scores, noise.flips) / _upper_mean(scores, gaussian)
-    return Observation(noise.data / np.sqrt(max(inflation, 1)), noise.known_rows)
+    return noise._replace(data=noise.data / np.sqrt(max(inflation, 1)))
 
 
 def _orthogonal_scores(atoms: Array) -> Array:

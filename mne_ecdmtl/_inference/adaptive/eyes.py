@@ -13,44 +13,60 @@ from scipy.linalg import null_space
 
 from ..._solvers.dense import transform
 from ..._types import Array
+from ..noise.directions import project_out
 from ..noise.inputs import Channels
-from .canceller import Observation
+from ..noise.window import WindowNoise
 
 # A pattern is the eyes' if it has this share of its power in their leading fields,
 # which hold this share of theirs, and if it is this many deviations above the noise.
 _SHARE, _LEADING, _DEVIATIONS = 0.8, 0.95, 5.0
 # But it is the cortex's if a cluster leaves under this share of what the eyes leave.
 _CLEARLY_BETTER = 0.5
+_RESOLVED = 1e-6
 
 
 def cancel_eyes(
-    observation: Observation, level: float, atoms: Array, channels: Channels | None
-) -> tuple[Observation, Array]:
-    """Return a window without the eyes' time courses, and their patterns as columns."""
-    data, found = observation.data, observation.data[:, :0]
+    noise: WindowNoise, atoms: Array, channels: Channels | None
+) -> WindowNoise:
+    """Return a window without the eyes' time courses and patterns, or else itself.
+
+    A time course takes with it what any source has of its pattern, so both must go.
+    """
     if channels is None or channels.eyes is None:
-        return observation, found
-    # Each type of sensor counts by its own noise.
-    powers = np.bincount(channels.types, np.sum(channels.from_rows**2, axis=1))
-    scales = np.sqrt(powers.clip(1e-300))[channels.types, None]
-    to_sensors = np.linalg.qr(channels.from_rows / scales).R
+        return noise
+    to_sensors = np.linalg.qr(channels.at_sensors).R
     axes, sizes, _ = np.linalg.svd(to_sensors @ channels.eyes, full_matrices=False)
     eyes = axes[:, : 1 + np.searchsorted(np.cumsum(sizes**2), _LEADING * sizes @ sizes)]
-    while data.size:
-        course = np.linalg.svd(to_sensors @ data, full_matrices=False).Vh[0]
-        pattern, rest = data @ course, data @ null_space(course[None])
-        seen, noise = to_sensors @ pattern, max(_noise_power(rest), level)
+
+    def is_ocular(pattern: Array, rest: Array) -> bool:
+        seen, level = to_sensors @ pattern, max(_noise_power(rest), noise.level)
         ocular = eyes @ (eyes.T @ seen)
         power, total = ocular @ ocular, seen @ seen
-        if (
-            power <= _SHARE * total
-            or power**2 <= _DEVIATIONS**2 * noise * np.sum((ocular @ to_sensors) ** 2)
-            or total - _cortical_power(seen, transform(atoms, to_sensors))
-            < _CLEARLY_BETTER * (total - power)
-        ):
+        return bool(
+            power > _SHARE * total
+            and power**2 > _DEVIATIONS**2 * level * np.sum((ocular @ to_sensors) ** 2)
+            and total - _cortical_power(seen, transform(atoms, to_sensors))
+            >= _CLEARLY_BETTER * (total - power)
+        )
+
+    data = noise.data
+    found: list[Array] = []
+    while data.any():
+        seen = to_sensors @ data
+        # The strongest time course, or else the one with the least of other fields.
+        _, sizes, courses = np.linalg.svd(seen, full_matrices=False)
+        white = courses.T / np.maximum(sizes, _RESOLVED * sizes[0])
+        purest = white @ np.linalg.svd(eyes.T @ seen @ white).Vh[0]
+        for course in courses[0], purest / np.linalg.norm(purest):
+            pattern, rest = data @ course, data @ null_space(course[None])
+            if is_ocular(pattern, rest):
+                data, found = rest, [*found, pattern]
+                break
+        else:
             break
-        data, found = rest, np.column_stack([found, pattern])
-    return observation._replace(data=data), found
+    if not found:
+        return noise
+    return project_out(noise._replace(data=data, flips=None), np.transpose(found))
 
 
 def _noise_power(data: Array) -> float:

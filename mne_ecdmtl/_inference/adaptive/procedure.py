@@ -13,6 +13,7 @@ from ..noise.response import Noise
 from ..noise.window import WindowNoise
 from ..parallel import start_workers
 from ..validity import Goodness, check_fits, name_others
+from .canceller import Observation
 from .components import shared_terms, split
 from .dictionary import Dictionary
 from .ensemble import Ensemble, Space
@@ -135,25 +136,29 @@ def _examine(
 
 def _look(ensemble: Ensemble, noise: WindowNoise, channels: Channels | None) -> Look:
     """Cancel the eyes, choose the terms of the covariance, and screen for a source."""
-    white = ensemble.dictionaries[0].whitened(noise.whitener)
-    channels = channels and channels.seen_through(noise.whitener)
-    observation, ocular = cancel_eyes(
-        calibrate(noise, white), noise.level, white.atoms, channels
-    )
-    if not observation.data.size:
-        return Look(noise, observation, ocular, screen(white, []))
+    first = ensemble.dictionaries[0]
+    white = first.whitened(noise.whitener)
+    noise = calibrate(noise, white)
+    seen = channels and channels.seen_through(noise.whitener)
+    still = cancel_eyes(noise, white.atoms, seen)
+    if cancelled := still is not noise:
+        noise, white = still, first.whitened(still.whitener)
+        seen = channels and channels.seen_through(noise.whitener)
+    observation = Observation(noise.data, noise.known_rows)
+    if not noise.data.size:
+        return Look(noise, observation, cancelled, screen(white, []))
     background = white.background if ensemble.space.is_wide else None
-    terms = shared_terms(background, channels, bool(ocular.size))
+    terms = shared_terms(background, seen, cancelled)
     whole = Component(observation, terms)
-    look = Look(noise, observation, ocular, screen(white, [whole]))
+    look = Look(noise, observation, cancelled, screen(white, [whole]))
 
     @cache
     def pilot() -> Array | float:
         return 0.0 if look.is_empty else _fit(ensemble, white, look)[0].covariance
 
-    if channels is None:
+    if seen is None:
         return look
-    parts = split(whole, noise.level, channels, pilot)
+    parts = split(whole, noise.level, seen, pilot)
     return look if parts == [whole] else look._replace(screening=screen(white, parts))
 
 
@@ -190,11 +195,8 @@ def _intensity(dictionary: Dictionary, log_evidences: Array) -> Array:
 def _describe(
     candidate: Candidate, log_p: float, look: Look, space: Space, tolerance: Tolerance
 ) -> Found:
-    noise, observation, ocular, _ = look
     placement = place(candidate.weights, candidate.absent, space.geometry, tolerance)
-    fields, finding = (
-        space.fields[placement.peak].astype(float),
-        candidate.typical.finding,
-    )
-    unmixing = unmix(fields, finding, observation, ocular, noise.whitener)
+    fields = space.fields[placement.peak].astype(float)
+    finding, whitener = candidate.typical.finding, look.noise.whitener
+    unmixing = unmix(fields, finding, look.observation, whitener)
     return Found(log_p, placement, candidate.weights[placement.region], unmixing)

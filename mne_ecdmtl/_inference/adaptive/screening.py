@@ -29,8 +29,8 @@ class Look(NamedTuple):
     """A window in one band, ready for models. An empty one needs no more than this."""
 
     noise: WindowNoise
-    observation: Observation  # without the eyes' time courses
-    ocular: Array  # their patterns, as columns
+    observation: Observation
+    eyes_cancelled: bool  # whether both lack a time course and a pattern of the eyes
     screening: Screening
 
     @property
@@ -40,7 +40,7 @@ class Look(NamedTuple):
 
     def shows_eyes(self, gain: float) -> bool:
         """Say whether the eyes moved, given the log likelihood that they gain."""
-        return bool(self.ocular.size or gain > _EYES_SHOWN)
+        return self.eyes_cancelled or bool(gain > _EYES_SHOWN)
 
 
 def screen(dictionary: Dictionary, components: list[Component]) -> Screening:

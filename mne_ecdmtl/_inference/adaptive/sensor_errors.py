@@ -2,7 +2,8 @@
 
 A wrong gain, a misplaced electrode or a thin spot in the skull errs at one sensor, in
 proportion to the signal. No brain field looks like that, so whitening magnifies it.
-Most sensors are nearly right and a few are far off, as under Student's law.
+Most sensors are nearly right and a few are far off, as under Student's law. The
+conductor that errs at single sensors also errs smoothly, by a field like the brain's.
 """
 
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from ..noise.inputs import Channels
 from .canceller import Canceller, Observation
 
 _DEGREES_OF_FREEDOM, _N_STEPS = 4.0, 12
+# The power of the smooth errors at the sensors, over that of the others.
+_SMOOTH_RATIO = 1.0
 
 
 class SensorErrors(NamedTuple):
@@ -61,6 +64,10 @@ def fit_sensor_errors(
             scale * (variances @ shown) / (variances @ due), 1e-9 * most, most
         )
     errors = to_rows * (scale * ratios * largest) @ to_rows.T
+    if background is not None:
+        at_sensors = channels.at_sensors
+        smooth, rough = (np.sum(at_sensors @ x * at_sensors) for x in (brain, errors))
+        errors += _SMOOTH_RATIO * rough / smooth * brain
     cost = dof / 2 * np.sum(1 / ratios - 1 + np.log(ratios))
     return SensorErrors(errors / errors.trace(), errors.trace(), limit, cost)
 

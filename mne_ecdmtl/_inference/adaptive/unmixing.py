@@ -14,7 +14,6 @@ def unmix(
     fields: Array,
     finding: Finding,
     observation: Observation,
-    ocular: Array,
     whitener: Array | None,
 ) -> Array:
     """Fit a dipole of one orientation, unshrunk, with the other sources cancelled.
@@ -24,7 +23,7 @@ def unmix(
     # One filter serves all samples, so it must cancel what any component holds.
     level = sum(each.level for each in finding.cancellers)
     covariance = sum(each.level * each.covariance for each in finding.cancellers)
-    canceller = Canceller((covariance + ocular @ ocular.T) / level, observation)
+    canceller = Canceller(np.asarray(covariance) / level, observation)
     rows, power = canceller.whitener, finding.power
     if whitener is not None:
         rows = rows @ whitener

@@ -39,10 +39,15 @@ def without(noise: WindowNoise, lost: Array) -> WindowNoise:
     """Keep the whitened rows that owe nothing to the lost directions."""
     if not lost.size:
         return noise
-    whitener = np.eye(len(lost)) if noise.whitener is None else noise.whitener
-    kept = null_space((whitener @ lost).T).T
+    return project_out(noise, lost if noise.whitener is None else noise.whitener @ lost)
+
+
+def project_out(noise: WindowNoise, patterns: Array) -> WindowNoise:
+    """Keep the whitened rows that are orthogonal to some whitened columns."""
+    kept = null_space(patterns.T).T
+    whitener = kept if noise.whitener is None else kept @ noise.whitener
     flips = None if noise.flips is None else kept @ noise.flips
-    return noise._replace(data=kept @ noise.data, whitener=kept @ whitener, flips=flips)
+    return noise._replace(data=kept @ noise.data, whitener=whitener, flips=flips)
 
 
 def balance_types(data: Array, basis: Array, group_starts: Array) -> Array | None:

@@ -58,6 +58,14 @@ class Channels(NamedTuple):
     largest_error: Array  # of each channel's forward, as a share of the signal
     eyes: Array | None  # (n_rows, n_fields), whose covariance is that of the eyes
 
+    @property
+    def at_sensors(self) -> Array:
+        """Like ``from_rows``, with each type of sensor in units of its own noise."""
+        powers = np.bincount(self.types, np.sum(self.from_rows**2, axis=1))
+        return np.asarray(
+            self.from_rows / np.sqrt(powers.clip(1e-300))[self.types, None]
+        )
+
     def seen_through(self, matrix: Array | None) -> "Channels":
         """Return the same for the rows multiplied by a matrix."""
         if matrix is None:
