@@ -15,8 +15,6 @@ _MAX_OFFSET_RATIO = 2.0
 _MIN_OFFSET_SECONDS = 0.045
 _MIN_TASKS = 3
 _MAX_MISFIT, _LEAST_EXPLAINED, _MAX_BRAIN_LIKE = 12.0, 0.6, 3.0
-# A source outside the map is named at this level.
-_NAMED = 0.05
 
 NOT_WHITE = (
     "noise_cov does not whiten these data: they hold more widespread, brain-like "
@@ -37,14 +35,18 @@ class Goodness(NamedTuple):
     residuals: Array  # (n_rows, n_cosines), in units of the noise
 
 
-def check_fits(fits: Sequence[Goodness], spans: Sequence[Array]) -> list[str]:
-    """Return a message for each assumption that the windows' fits contradict."""
+def check_fits(
+    fits: Sequence[Goodness], spans: Sequence[Array], unmapped: Array
+) -> list[str]:
+    """Return a message for each assumption that the windows' fits contradict.
+
+    ``unmapped`` marks the windows with a known source that a fit leaves out.
+    """
     messages = []
     poor = [
         (fit.misfit, index)
         for index, fit in enumerate(fits)
-        if fit.alien
-        or (fit.misfit > _MAX_MISFIT and 0 < fit.explained_variance < _LEAST_EXPLAINED)
+        if _is_poor(fit) and not unmapped[index]
     ]
     if poor:
         misfit, worst = max(poor)
@@ -60,7 +62,12 @@ def check_fits(fits: Sequence[Goodness], spans: Sequence[Array]) -> list[str]:
     return messages
 
 
-def name_others(eyes: Array, outside_log_p: Array, spans: Sequence[Array]) -> list[str]:
+def _is_poor(fit: Goodness) -> bool:
+    little = 0 < fit.explained_variance < _LEAST_EXPLAINED
+    return fit.alien or (little and fit.misfit > _MAX_MISFIT)
+
+
+def name_others(eyes: Array, outside: Array, spans: Sequence[Array]) -> list[str]:
     """Return a message for the windows' sources that are not on the map."""
     messages = []
     if eyes.any():
@@ -70,7 +77,7 @@ def name_others(eyes: Array, outside_log_p: Array, spans: Sequence[Array]) -> li
             "be lost with it: if you expect one, first reject those trials or remove "
             "the eyes with ICA."
         )
-    if (outside := outside_log_p <= np.log(_NAMED)).any():
+    if outside.any():
         messages.append(
             f"A source at {_format_spans(outside, spans)} lies below the cortex, in or "
             "near the cerebellum, where the forward has no sources. It is cancelled, "

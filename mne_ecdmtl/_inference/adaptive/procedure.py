@@ -36,6 +36,8 @@ _LEAST_AGREEMENT = 0.5
 _WIDER_BY, _WIDER_TIMES = 5.0, 1.5
 # A covariance is never quite right about how brain-like the noise is.
 _WIDESPREAD_TEMPERING = 3.0
+# A source outside the map is named at this level.
+_NAMED = 0.05
 
 
 class Outcome(NamedTuple):
@@ -54,9 +56,9 @@ class Outcome(NamedTuple):
 
     def problems(self, spans: Sequence[Array]) -> list[str]:
         """Return what the user must know of the fits, given each window's limits."""
-        return check_fits(self.fits, spans) + name_others(
-            self.eyes, self.maps.outside, spans
-        )
+        eyes, outside = self.eyes, self.maps.outside <= np.log(_NAMED)
+        poor = check_fits(self.fits, spans, eyes | outside)
+        return poor + name_others(eyes, outside, spans)
 
 
 def infer(
