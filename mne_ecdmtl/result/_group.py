@@ -63,8 +63,7 @@ class ECDMTLGroupResult(ECDMTLResult):
         ``noise``, ``eyes``, ``explained_variance`` and ``misfit``. For the group, the
         same keys hold the least rank, the channels that all use, those that any drops,
         the noise models, the windows in which anyone's eyes moved and the medians.
-        Each of ``warnings`` starts with the names of
-        the people whom it concerns.
+        Each of ``warnings`` starts with the names of the people whom it concerns.
     """
 
     _estimate_type = GroupFocusEstimate

@@ -23,7 +23,7 @@ def test_run_gives_what_the_library_gives(head, command, tmp_path):
     status, out, _ = command(
         f"{RUN} --condition touch --picks grad --baseline none 0 --tmin -0.02 "
         "--window none --n-bootstraps 3 --n-clusters 200 --rng 4 --alpha 0.01 "
-        f"--delta 0.03 --subjects-dir '{head.subjects_dir}' "
+        f"--delta 0.03 --head-error 0.005 --subjects-dir '{head.subjects_dir}' "
         "--out a-ecdmtl.h5 --csv a.csv --foci b.csv --report a.html"
     )
     options = {"window": None, "n_bootstraps": 3, "n_clusters": 200, "rng": 4}
@@ -32,6 +32,7 @@ def test_run_gives_what_the_library_gives(head, command, tmp_path):
         mne.read_forward_solution("a-fwd.fif"),
         mne.read_cov("a-cov.fif"),
         **options | {"picks": "grad", "tmin": -0.02, "delta": 0.03},
+        head_error=0.005,
     )
     result = read_ecdmtl("a-ecdmtl.h5")
     regions = result.regions(0.01, subjects_dir=head.subjects_dir)
@@ -39,6 +40,7 @@ def test_run_gives_what_the_library_gives(head, command, tmp_path):
     assert (status, regions[0].hemi, foci[0].hemi) == (0, "rh", "rh")
     assert out.startswith("Condition: 'touch' (average number 1, nave 200)\n")
     assert f"Noise: {result.diagnostics['noise']}\nDelta: 30 mm" in out
+    assert "Head error: 5 mm along each axis" in out
     assert out.endswith(f"{foci}\n\n{regions}\n")
     assert_array_equal(result.pvalues.data, expected.data)
     assert len((tmp_path / "a.csv").read_text().splitlines()) == len(regions) + 1

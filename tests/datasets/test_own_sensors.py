@@ -110,6 +110,25 @@ def test_a_standard_cap_lands_near_its_sites_without_its_names(cap, kind):
     assert errors.max() < 22
 
 
+@pytest.mark.parametrize("moved", [(0, 0, -0.025), (0, 0.015, -0.015), (0, -0.01, 0)])
+def test_how_the_ears_are_marked_moves_nothing(cap, helmet, moved):
+    def fitted(ears):
+        marks = fiducials_of(cap.info) + np.outer([1, 0, 1], ears)
+        to_head = mne.transforms.get_ras_to_neuromag_trans(*marks[[1, 0, 2]])
+        points, marks = (apply_trans(to_head, x) for x in (positions(cap.info), marks))
+        info = numbered(points, marks)
+        # The same points, as the head shape of an MEG recording.
+        shape = mne.channels.make_dig_montage(
+            **dict(zip(FIDUCIALS, marks, strict=True)), hsp=points, coord_frame="head"
+        )
+        meg = helmet.info.copy().set_montage(shape)
+        placement = Placement.from_info(meg)
+        return place_electrodes(info), apply_trans(placement.trans, points)
+
+    for usual, other in zip(fitted((0, 0, 0)), fitted(moved), strict=True):
+        assert np.linalg.norm(usual - other, axis=1).max() < 0.003
+
+
 @pytest.mark.parametrize("ring", [72, 90])
 def test_a_sphere_may_have_fpz_or_the_nasion_on_its_equator(ring):
     names = ["Cz", "Fz", "C3", "Pz", "C4", "Fpz", "T7", "Oz", "T8"]

@@ -83,9 +83,12 @@ def test_a_saved_result_reads_back_whole(group, tmp_path):
         )
 
 
-def test_a_released_file_opens():
-    read = read_ecdmtl(Path(__file__).parents[1] / "data" / "format2-group-ecdmtl.h5")
+@pytest.mark.parametrize(("version", "head_error"), [(2, None), (3, 0.008)])
+def test_a_released_file_opens(version, head_error):
+    folder = Path(__file__).parents[1] / "data"
+    read = read_ecdmtl(folder / f"format{version}-group-ecdmtl.h5")
     assert read.people == ["a", "b", "c", "d", "e"]
+    assert read.head_error == head_error
     (focus,) = read.foci()
     assert_allclose(focus.amplitudes, 5e-8, rtol=0.3)
     assert read.regions()[0].peak == focus.peak

@@ -94,3 +94,31 @@ def test_a_clusters_fields_are_its_members_principal_ones():
         _, sizes, axes = np.linalg.svd(fields[labels == cluster].reshape(15, 40))
         best = sizes[:3, None] * axes[:3] / np.linalg.norm(sizes[:3])
         assert np.linalg.norm(atoms.T @ atoms - best.T @ best) < 0.02
+
+
+def test_the_evidence_of_components_adds_at_each_power():
+    rng = np.random.default_rng(0)
+    atoms = random_atoms(rng, 12, 30)
+    parts = [
+        (np.diag(rng.uniform(1, 5, 30)), rng.standard_normal((30, count)), known)
+        for count, known in ((1, 8), (3, 0))
+    ]
+    parts[0][1][:, 0] += 20 * atoms[0, 3]
+
+    def total(added):
+        return sum(log_likelihood(noise + added, *rest) for noise, *rest in parts)
+
+    table = [[total(s * u.T @ u) for s in POWERS] for u in atoms.swapaxes(0, 1)]
+    expected = logsumexp(table, axis=1, b=1 / len(POWERS)) - total(0)
+    cancellers = [Canceller(noise, Observation(*rest)) for noise, *rest in parts]
+    assert expected.max() > 3
+    assert_allclose(scan(cancellers, atoms).log_evidence, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize(("n_active", "n_filled"), [(0, 300), (40, 340), (100, 400)])
+def test_rows_that_a_source_empties_are_not_counted(n_active, n_filled):
+    sources = np.diag(1e6 * (np.arange(400) < 100))
+    data = np.random.default_rng(0).standard_normal((400, 8))
+    data[:n_active] *= 1e3
+    canceller = Canceller(np.eye(400), Observation(data), sources)
+    assert canceller.filled_rows == pytest.approx(n_filled, rel=0.03)

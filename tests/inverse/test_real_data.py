@@ -94,6 +94,14 @@ def test_both_auditory_cortices_with_no_window_given(auditory, away):
     assert_nothing_before_the_stimulus(result)
 
 
+def test_each_auditory_cortex_is_more_than_a_few_vertices(auditory, to_mni):
+    result = auditory[1].apply(auditory[0])
+    window = np.abs(result.windows.mean(axis=1) - 0.075).argmin()
+    found = to_mni(result.pvalues)[result.pvalues.data[:, window] <= LEVEL]
+    near = np.linalg.norm(found[:, None] - AUDITORY, axis=2) <= NEAR
+    assert near.sum(axis=0).min() >= 8
+
+
 @pytest.mark.parametrize("shift", [-1, 0, 1])
 @pytest.mark.parametrize("condition", RESPONSES)
 def test_six_trials_show_their_response_and_no_other(

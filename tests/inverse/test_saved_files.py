@@ -27,27 +27,31 @@ def test_format_1_result_keeps_every_stored_value():
     assert_array_equal(result.amplitudes.data, stored["moments"])
     assert_array_equal(result.windows, stored["windows"])
     assert (result.delta, result.delta_along) == (stored["delta"], "cortex")
+    assert result.head_error is None
     np.testing.assert_equal(result.diagnostics, stored["diagnostics"])
 
 
-@pytest.mark.parametrize("name", ["format1-adaptive", "format2"])
+@pytest.mark.parametrize("name", ["format1-adaptive", "format2", "format3"])
 def test_released_operator_applies_and_saves_again(tiny_head, tmp_path, name):
     operator = read_ecdmtl(DATA / f"{name}-operator-ecdmtl.h5")
     evoked = burst(tiny_head, nave=200)
-    result = operator.apply(evoked, tmin=0)
+    # The source lies in the template itself.
+    options = {"tmin": 0, "head_error": 0.0035}
+    result = operator.apply(evoked, **options)
     assert_found(result, tiny_head.forward)
     assert [focus.peak for focus in result.foci()] == [nearest(tiny_head.forward)]
     operator.save(tmp_path / "a-ecdmtl.h5")
     assert_same(
-        read_ecdmtl(tmp_path / "a-ecdmtl.h5").apply(evoked, tmin=0), result, 1e-12
+        read_ecdmtl(tmp_path / "a-ecdmtl.h5").apply(evoked, **options), result, 1e-12
     )
 
 
-def test_format_2_result_opens_whole(tiny_head):
-    result, row = (
-        read_ecdmtl(DATA / "format2-result-ecdmtl.h5"),
-        nearest(tiny_head.forward),
-    )
+@pytest.mark.parametrize(("version", "head_error"), [(2, None), (3, 0.008)])
+def test_later_result_opens_whole(tiny_head, version, head_error):
+    result = read_ecdmtl(DATA / f"format{version}-result-ecdmtl.h5")
+    row = nearest(tiny_head.forward)
+    assert result.head_error == head_error
+    assert ("eyes" in result.diagnostics) == (head_error is not None)
     assert_found(result, tiny_head.forward)
     assert_allclose(result.windows * 600, [[0, 29], [30, 59]], atol=1e-9)
     assert (result.window_pvalues <= 0.05).tolist() == [False, True]
