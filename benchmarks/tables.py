@@ -7,7 +7,10 @@ that is over its bound by more than sampling error.
 import argparse
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import Any
+
+import numpy as np
 
 from .store import load_results, write_whole
 from .verdicts import BOUNDS, Summary
@@ -67,6 +70,10 @@ COLUMNS: dict[str, Column] = {
     "δ-AP": number("precision", digits=2),
     "sLORETA's": number("sLORETA precision", digits=2),
     "Warned": percent("warned"),
+    "Eyes named": percent("eyes named"),
+    "Focus within 20 mm": percent("focus near"),
+    "Best focus, mm": number("distance", 1000),
+    "Radius misses by 10 mm": percent("radius misses"),
     "Detects": percent("detects"),
     "Reach, mm": number("reach", 1000),
     "dSPM detects": percent("dSPM detects"),
@@ -79,6 +86,9 @@ _FOCI = "Spurious focus", "Split", "Ball holds", "Region holds", "Radius, mm"
 _POWER = "Beyond δ", "Found", "δ-AP", "sLORETA's"
 _GROUP = "Runs", "Beyond δ", "At p < 0.001", "Spurious focus", "False window", "Found"
 _RIVAL = "Detects", "Found", "Reach, mm", "dSPM detects", "dSPM found", "dSPM reach, mm"
+_HEADS = *_ERRORS[:4], "Found", "Spurious focus", "Ball holds", "Radius, mm", "Warned"
+_EYES = "Runs", "Beyond δ", "Spurious focus", "Found", "Ball holds", "Eyes named"
+_PULSE = "Focus within 20 mm", "Best focus, mm", "Radius misses by 10 mm", "Beyond δ"
 _PAPER = "Runs", "Beyond 20 mm", "Beyond 40 mm", "Found", "δ-AP", "sLORETA's"
 
 
@@ -102,6 +112,18 @@ def _has_signal(cell: Summary) -> bool:
 
 def _has_none(cell: Summary) -> bool:
     return "found" not in cell
+
+
+def _real_heads(cells: Results) -> str:
+    """Follow the template's cells, which have as many runs each, with their mean."""
+    on_template = {k: x for k, x in cells.items() if k.startswith("template")}
+    shares = "beyond delta", "beyond delta, tiny p", "spurious focus", "ball", "found"
+    pooled = {
+        key: fmean(np.ravel(cell[key])[0] for cell in on_template.values())
+        for key in shares
+    }
+    pooled["runs"] = sum(cell["runs"] for cell in on_template.values())
+    return cell_table(_HEADS, bool)(on_template | {"template: pooled": pooled} | cells)
 
 
 def _recordings(responses: Results) -> str:
@@ -184,6 +206,9 @@ TABLES: dict[str, tuple[str, Callable[[Results], str]]] = {
         "real_noise",
         cell_table((*_ERRORS, "Present"), _has_signal),
     ),
+    "real_heads": ("real_heads", _real_heads),
+    "pulse": ("pulse", cell_table(("Runs", *_PULSE), bool)),
+    "eyes": ("eyes", cell_table(_EYES, bool)),
     "paper": ("paper", cell_table(_PAPER, _has_signal)),
     "group": ("group", cell_table((*_GROUP, "Ball holds", "Radius, mm"), bool)),
     "group_dspm": ("group", cell_table(_RIVAL, bool)),

@@ -29,7 +29,7 @@ figure = viz.plot_comparison(result, **inputs, time=0.175, **anatomy)
 # %%
 # The early response is occipital
 # -------------------------------
-# On a template, trust these positions to about 2 cm beyond their radius.
+# Each radius includes the template's own error, ``result.head_error``.
 
 print(result.foci(**anatomy))
 
