@@ -29,7 +29,7 @@ from .sources import NO_PATCHES, Patches, Planter
 from .store import METHOD, Record, fingerprint, generator
 
 _CODE = *SIMULATION, "mne_ecdmtl/datasets", "benchmarks/eyes.py"
-_N_RUNS, _N_MEG_PEOPLE = 120, 6
+_N_RUNS, _N_MEG_PEOPLE = 120, 20
 _FRONTAL = Patches(100, count=1, places="frontal", course="cycle")
 # In seconds around a blink's peak or a target's onset: the epoch, and the window.
 _EPOCHS = {"blink": (-0.5, 0.1), "glance": (-0.2, 0.4)}

@@ -17,10 +17,14 @@ from ..noise.directions import project_out
 from ..noise.inputs import Channels
 from ..noise.window import WindowNoise
 
-# A pattern is the eyes' if it has this share of its power in their leading fields,
-# which hold this share of theirs, and if it is this many deviations above the noise.
-_SHARE, _LEADING, _DEVIATIONS = 0.8, 0.95, 5.0
-# But it is the cortex's if a cluster leaves under this share of what the eyes leave.
+# The eyes' leading fields hold this share of their power. With a field for so many rows,
+# they also fit a head whose eyes and face are not where they were thought to be.
+_LEADING, _ROWS_A_FIELD = 0.95, 6
+# A pattern of theirs is this many deviations above the noise. It has the first share of
+# its power in the leading fields, and no cluster fits it clearly better; or the second,
+# and the wider fields fit it clearly better than any cluster.
+_DEVIATIONS, _SHARE, _LEAST_SHARE = 5.0, 0.8, 0.6
+# A fit is clearly better if it leaves under this share of what the other leaves.
 _CLEARLY_BETTER = 0.5
 _RESOLVED = 1e-6
 
@@ -36,17 +40,21 @@ def cancel_eyes(
         return noise
     to_sensors = np.linalg.qr(channels.at_sensors).R
     axes, sizes, _ = np.linalg.svd(to_sensors @ channels.eyes, full_matrices=False)
-    eyes = axes[:, : 1 + np.searchsorted(np.cumsum(sizes**2), _LEADING * sizes @ sizes)]
+    count = 1 + np.searchsorted(np.cumsum(sizes**2), _LEADING * sizes @ sizes)
+    eyes, wider = axes[:, :count], axes[:, : max(count, len(axes) // _ROWS_A_FIELD)]
 
     def is_ocular(pattern: Array, rest: Array) -> bool:
         seen, level = to_sensors @ pattern, max(_noise_power(rest), noise.level)
         ocular = eyes @ (eyes.T @ seen)
         power, total = ocular @ ocular, seen @ seen
+        spread = level * np.sum((ocular @ to_sensors) ** 2)
+        if power <= _LEAST_SHARE * total or power**2 <= _DEVIATIONS**2 * spread:
+            return False
+        by_cortex = total - _cortical_power(seen, transform(atoms, to_sensors))
+        by_leading, by_wider = total - power, total - np.sum((seen @ wider) ** 2)
         return bool(
-            power > _SHARE * total
-            and power**2 > _DEVIATIONS**2 * level * np.sum((ocular @ to_sensors) ** 2)
-            and total - _cortical_power(seen, transform(atoms, to_sensors))
-            >= _CLEARLY_BETTER * (total - power)
+            (power > _SHARE * total and by_cortex >= _CLEARLY_BETTER * by_leading)
+            or by_wider < _CLEARLY_BETTER * by_cortex
         )
 
     data = noise.data
