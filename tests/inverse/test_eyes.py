@@ -16,13 +16,13 @@ FRONTAL = (-0.03, 0.07, 0.05)
 RISING, CYCLE = np.linspace(0.4, 1, 30), np.sin(np.linspace(0, 2 * np.pi, 30))
 
 
-def ocular_field(info, direction):
+def ocular_field(info, direction, eyes):
     """Return the magnetometers' field of both eyes by Biot and Savart, for 1 A·m."""
     to_head = info["dev_head_t"]
     coils = np.array([channel["loc"] for channel in info["chs"]])
     places = mne.transforms.apply_trans(to_head, coils[:, :3])
     normals = mne.transforms.apply_trans(to_head, coils[:, 9:], move=False)
-    offsets = places - EYES[:, None]
+    offsets = places - eyes[:, None]
     fields = np.cross(direction, offsets) / np.sum(offsets**2, 2, keepdims=True) ** 1.5
     return 1e-7 * np.sum(fields * normals, axis=(0, 2))
 
@@ -33,9 +33,9 @@ def operator(head):
     return make_ecdmtl(head.info, head.forward, head.noise_cov, **options)
 
 
-def with_eyes(operator, evoked, direction, moment):
+def with_eyes(operator, evoked, direction, moment, eyes=EYES):
     evoked.pick("mag").data += moment * np.outer(
-        ocular_field(evoked.info, direction), RISING
+        ocular_field(evoked.info, direction, eyes), RISING
     )
     with pytest.warns(RuntimeWarning, match="The eyes blink or move at 0 to 48 ms"):
         return operator.apply(evoked)
@@ -47,6 +47,12 @@ def test_meg_of_the_eyes_is_no_cortex(head, operator, direction, moment):
     result = with_eyes(operator, noise(head, n_times=30), direction, moment)
     assert_silent(result)
     assert not result.foci()
+
+
+@pytest.mark.parametrize("shift", [(0, -0.015, 0), (0, 0, 0.015), (0, -0.01, -0.01)])
+def test_eyes_that_lie_off_the_models_are_no_cortex(head, operator, shift):
+    evoked = noise(head, n_times=30)
+    assert not with_eyes(operator, evoked, (0, 0.3, 1), 3e-7, EYES + shift).foci()
 
 
 @pytest.mark.parametrize("moment", [3e-8, 1e-6])

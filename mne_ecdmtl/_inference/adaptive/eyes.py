@@ -17,8 +17,8 @@ from ..noise.directions import project_out
 from ..noise.inputs import Channels
 from ..noise.window import WindowNoise
 
-# The eyes' leading fields hold this share of their power. With a field for so many rows,
-# they also fit a head whose eyes and face are not where they were thought to be.
+# The eyes' leading fields hold this share of their power. Wider ones, a field for so
+# many rows, also fit a head whose eyes and face are not where they were thought to be.
 _LEADING, _ROWS_A_FIELD = 0.95, 6
 # A pattern of theirs is this many deviations above the noise. It has the first share of
 # its power in the leading fields, and no cluster fits it clearly better; or the second,
