@@ -38,7 +38,7 @@ print(result.foci(**anatomy))
 # ----------------------------
 # Each window has a p-value for any response at all, and none passes before the square.
 # The late response is widespread. Its foci are only the few dipoles that account for it
-# best, with radii as large as ``delta``: report that it exists, not that it lies there.
+# best, with radii near ``delta``: report that it exists, not that it lies there.
 
 for (start, stop), p in zip(1000 * result.windows, result.window_pvalues, strict=True):
     print(f"{start:4.0f} to {stop:4.0f} ms: p = {p:.1g}")

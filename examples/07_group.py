@@ -29,8 +29,8 @@ span, anatomy = {"tmin": 0.11, "tmax": 0.16}, {"subjects_dir": head.subjects_dir
 # %%
 # One person at a time
 # --------------------
-# With so few electrodes, many people's own maps are empty, and the others' detections
-# scatter. Counting them would throw most of the evidence away.
+# With so few electrodes, most people's own maps are empty. Counting detections
+# would throw most of the evidence away.
 
 alone = make_ecdmtl(info, head.forward).apply_epochs([*contrasts.values()], **span)
 count = sum(each.pvalues.data.min() <= 0.05 for each in alone)
