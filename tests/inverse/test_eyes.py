@@ -71,6 +71,21 @@ def test_cortex_alone_is_not_taken_for_the_eyes(head, operator, position):
     assert detections(result)[nearest(head.forward, position)]
 
 
+@pytest.mark.filterwarnings("ignore:The eyes")
+def test_noise_beside_a_basal_source_is_rarely_taken_for_the_eyes(small_head):
+    """Its field is half theirs, and some mixture of it with noise is more so."""
+    head = small_head
+    points = {"rr": np.outer([-4, -2, 2, 4], [0.01, 0, 0]), "nn": np.eye(3)[[1] * 4]}
+    src = mne.setup_volume_source_space(pos=points)
+    forward = mne.make_forward_solution(head.info, head.trans, src, head.bem)
+    fixed = mne.convert_forward_solution(forward, force_fixed=True)
+    operator = make_ecdmtl(head.info, forward, head.noise_cov, loose=0)
+    evokeds = (plant(head, fixed, amplitude=2e-7, rng=seed) for seed in range(200))
+    results = [operator.apply(evoked) for evoked in evokeds]
+    assert np.mean([result.diagnostics["eyes"] for result in results]) <= 0.01
+    assert all(detections(result)[nearest(fixed)] for result in results)
+
+
 def test_the_eyes_are_named_wherever_a_result_is_read(head, operator, tmp_path):
     operator.save(tmp_path / "a-ecdmtl.h5")
     saved = read_ecdmtl(tmp_path / "a-ecdmtl.h5")

@@ -144,7 +144,17 @@ def test_ctf_is_silent_before_the_stimulus(ctf_somato, ctf_operator):
 
 
 def test_ctf_plus_minus_trace_is_silent(ctf_somato, ctf_operator):
-    assert_silent(ctf_operator.apply(ctf_somato[0][1]))
+    trace = ctf_somato[0][1]
+    with pytest.warns(RuntimeWarning, match="eyes blink or move at 50 to 100 ms"):
+        assert_silent(ctf_operator.apply(trace))
+    # They do: the field leaves ahead of one ear, and enters ahead of the other.
+    then = trace.copy().pick("mag", exclude="bads").crop(0.05, 0.1)
+    field = then.data.mean(axis=1)
+    places = np.array([channel["loc"][:3] for channel in then.info["chs"]])
+    extremes = places[[field.argmax(), field.argmin()]]
+    x, y, z = mne.transforms.apply_trans(then.info["dev_head_t"], extremes).T
+    assert x[0] < -0.05 and x[1] > 0.05
+    assert (y > 0).all() and (z < 0.05).all()
 
 
 def test_ctf_response_is_left_postcentral(ctf_somato, ctf_operator, away):

@@ -43,18 +43,24 @@ def cancel_eyes(
     count = 1 + np.searchsorted(np.cumsum(sizes**2), _LEADING * sizes @ sizes)
     eyes, wider = axes[:, :count], axes[:, : max(count, len(axes) // _ROWS_A_FIELD)]
 
+    def stands_out(field: Array, level: float) -> bool:
+        spread = level * np.sum((field @ to_sensors) ** 2)
+        return bool((field @ field) ** 2 > _DEVIATIONS**2 * spread)
+
     def is_ocular(pattern: Array, rest: Array) -> bool:
         seen, level = to_sensors @ pattern, max(_noise_power(rest), noise.level)
         ocular = eyes @ (eyes.T @ seen)
         power, total = ocular @ ocular, seen @ seen
-        spread = level * np.sum((ocular @ to_sensors) ** 2)
-        if power <= _LEAST_SHARE * total or power**2 <= _DEVIATIONS**2 * spread:
+        if power <= _LEAST_SHARE * total or not stands_out(ocular, level):
             return False
-        by_cortex = total - _cortical_power(seen, transform(atoms, to_sensors))
-        by_leading, by_wider = total - power, total - np.sum((seen @ wider) ** 2)
-        return bool(
-            (power > _SHARE * total and by_cortex >= _CLEARLY_BETTER * by_leading)
-            or by_wider < _CLEARLY_BETTER * by_cortex
+        unexplained = seen - _cortical_fit(seen, transform(atoms, to_sensors))
+        by_cortex, by_leading = unexplained @ unexplained, total - power
+        if power > _SHARE * total and by_cortex >= _CLEARLY_BETTER * by_leading:
+            return True
+        # Many fields fit noise better than one cluster does, which is no evidence.
+        by_wider = total - np.sum((seen @ wider) ** 2)
+        return bool(by_wider < _CLEARLY_BETTER * by_cortex) and stands_out(
+            wider @ (wider.T @ unexplained), level
         )
 
     data = noise.data
@@ -84,10 +90,11 @@ def _noise_power(data: Array) -> float:
     return float(np.median(np.linalg.svd(data, compute_uv=False) ** 2) / len(data))
 
 
-def _cortical_power(pattern: Array, atoms: Array) -> float:
-    """Return the most of a pattern's power that any one cluster explains."""
+def _cortical_fit(pattern: Array, atoms: Array) -> Array:
+    """Return a pattern's fit by the one cluster that explains most of it."""
     fields = atoms.swapaxes(0, 1).astype(float)
     gram, seen = fields @ fields.mT, fields @ pattern
     ridge = 1e-6 * np.trace(gram, axis1=1, axis2=2).mean() * np.eye(len(atoms))
     coef = np.linalg.solve(gram + ridge, seen[..., None])[..., 0]
-    return float(np.sum(seen * coef, axis=1).max())
+    best = np.sum(seen * coef, axis=1).argmax()
+    return np.asarray(coef[best] @ fields[best])
