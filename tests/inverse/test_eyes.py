@@ -49,10 +49,13 @@ def test_meg_of_the_eyes_is_no_cortex(head, operator, direction, moment):
     assert not result.foci()
 
 
-@pytest.mark.parametrize("shift", [(0, -0.015, 0), (0, 0, 0.015), (0, -0.01, -0.01)])
+@pytest.mark.parametrize(
+    "shift", [(0, -0.015, 0), (0, 0.01, 0), (0, 0, 0.015), (0, -0.01, -0.01)]
+)
 def test_eyes_that_lie_off_the_models_are_no_cortex(head, operator, shift):
-    evoked = noise(head, n_times=30)
-    assert not with_eyes(operator, evoked, (0, 0.3, 1), 3e-7, EYES + shift).foci()
+    for seed in range(5):
+        evoked = noise(head, n_times=30, rng=seed)
+        assert not with_eyes(operator, evoked, (0, 0.3, 1), 3e-7, EYES + shift).foci()
 
 
 @pytest.mark.parametrize("moment", [3e-8, 1e-6])

@@ -20,9 +20,8 @@ from ..noise.window import WindowNoise
 # The eyes' leading fields hold this share of their power. Wider ones, a field for so
 # many rows, also fit a head whose eyes and face are not where they were thought to be.
 _LEADING, _ROWS_A_FIELD = 0.95, 6
-# A pattern of theirs is this many deviations above the noise. It has the first share of
-# its power in the leading fields, and no cluster fits it clearly better; or the second,
-# and the wider fields fit it clearly better than any cluster.
+# A pattern of theirs is this many deviations above the noise. Typically it has the
+# first share of its power in the leading fields, and it never has under the second.
 _DEVIATIONS, _SHARE, _LEAST_SHARE = 5.0, 0.8, 0.6
 # A fit is clearly better if it leaves under this share of what the other leaves.
 _CLEARLY_BETTER = 0.5
@@ -55,13 +54,14 @@ def cancel_eyes(
             return False
         unexplained = seen - _cortical_fit(seen, transform(atoms, to_sensors))
         by_cortex, by_leading = unexplained @ unexplained, total - power
-        if power > _SHARE * total and by_cortex >= _CLEARLY_BETTER * by_leading:
+        typical = power > _SHARE * total
+        if typical and by_cortex >= _CLEARLY_BETTER * by_leading:
             return True
-        # Many fields fit noise better than one cluster does, which is no evidence.
         by_wider = total - np.sum((seen @ wider) ** 2)
-        return bool(by_wider < _CLEARLY_BETTER * by_cortex) and stands_out(
-            wider @ (wider.T @ unexplained), level
-        )
+        if by_wider >= (1 if typical else _CLEARLY_BETTER) * by_cortex:
+            return False
+        # Many fields also fit noise better than one cluster does.
+        return stands_out(wider @ (wider.T @ unexplained), level)
 
     data = noise.data
     found: list[Array] = []
