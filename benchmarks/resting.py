@@ -51,6 +51,10 @@ class Design(NamedTuple):
     covariance: bool = False  # whether that of the epochs' baselines is given
 
 
+class OneSecond(Design):
+    """The same with the second after the onset as one window, whatever it holds."""
+
+
 DESIGNS = {
     **{
         f"average, {ms} ms": Design("random", ms / 1000, averaged=True)
@@ -61,6 +65,9 @@ DESIGNS = {
     "stream": Design("stream"),
     "alpha stream": Design("alpha stream"),
     "blocks": Design("blocks"),
+    "1 s: average, 200 ms": OneSecond("random", averaged=True),
+    "1 s: average, covariance": OneSecond("random", averaged=True, covariance=True),
+    "1 s: trials": OneSecond("random"),
 }
 
 
@@ -85,7 +92,9 @@ class Rest:
         forward, sfreq = template_under(name, raw.info).forward, raw.info["sfreq"]
         planter = Planter(self.patches, cortex_under(name, raw.info))
         scorer, peak = Scorer(forward), _alpha_peak(raw)
-        times = np.arange(-round(design.baseline * sfreq), round(_END * sfreq)) / sfreq
+        long = isinstance(design, OneSecond)
+        end = 1 + 1 / sfreq if long else _END
+        times = np.arange(-round(design.baseline * sfreq), round(end * sfreq)) / sfreq
         during = np.flatnonzero((times >= _WINDOW[0]) & (times <= _WINDOW[1]))
         span = times[during[[0, -1]]]
 
@@ -113,10 +122,11 @@ class Rest:
             rng = generator(seed, self.recording, design, index)
             signal, truth = planter.draw(len(during), rng)
             epochs, whole = cut(rng, signal), not self.patches.count and index % 2
+            tested = {} if whole else {"tmin": span[0], "tmax": span[1]}
             result = operator(index // 20 * design.covariance).apply(
                 epochs.average() if design.averaged else epochs,
                 contrast={"1": 1, "2": -1} if blocked else None,
-                **({} if whole else {"tmin": span[0], "tmax": span[1]}),
+                **({"tmin": 0, "window": None} if long else tested),
             )
             return scorer.score(result, truth, tuple(span))
 

@@ -75,9 +75,10 @@ def check_baseline(rhythm: float) -> list[str]:
     if rhythm <= _LOUD_RHYTHM:
         return []
     return [
-        "No source is shown, but one can be hidden: the baseline holds a rhythm or a "
-        "drift, and is too short to tell where else that can appear. Pass the epochs, "
-        "or else a full covariance from mne.compute_covariance, or a longer baseline."
+        "No source is shown, but one can be hidden: the baseline holds a rhythm, a "
+        "drift or a response, and is too short to tell where else that can appear. "
+        "Pass the epochs, or else a full covariance from mne.compute_covariance, or a "
+        "longer baseline."
     ]
 
 

@@ -6,17 +6,15 @@ import numpy as np
 from .._inference.noise.inputs import (
     MIN_BLOCKS,
     MIN_TRIALS,
-    Band,
     Baseline,
     Response,
     Trials,
     block_starts,
 )
 from .._types import Array
+from .bands import LEAST_COSINES, choose_bands
 from .trials import Recording, mix
 
-# The band of most evoked responses, in Hz, and its cosines in a short window.
-_BAND, _LEAST_COSINES = 40.0, 4
 # The longest and the shortest stretch of noise, in seconds.
 _BLOCK, _LEAST_BLOCK = 0.05, 0.02
 # A stimulus artefact can start this many seconds early, once it is filtered.
@@ -29,7 +27,7 @@ _REMEDY = (
     "mne.compute_covariance."
 )
 
-DIAGONAL = (
+_DIAGONAL = (
     "noise_cov is diagonal, and there are too few pre-stimulus samples to correct it. "
     f"Brain noise is not diagonal, so the p-values do not hold. {_REMEDY}"
 )
@@ -45,12 +43,12 @@ def make_response(
     block = _BLOCK * sfreq
     if not has_trials(recording):
         block = np.clip(baseline.sum() / 3, _LEAST_BLOCK * sfreq, block)
-    length = max(int(block), _LEAST_COSINES)
+    length = max(int(block), LEAST_COSINES)
     if not (_holds_noise(baseline, length) and _leave_noise(windows, data, length)):
         baseline = np.zeros_like(baseline)
     trusted = covariance == "full" or (covariance == "diagonal" and not baseline.any())
-    noise = Baseline(baseline, length)
-    return Response(data, windows, _bands(evoked.info), noise, trusted)
+    noise, piece = Baseline(baseline, length), max(round(_BLOCK * sfreq), LEAST_COSINES)
+    return Response(data, windows, choose_bands(evoked.info), noise, trusted, piece)
 
 
 def check_noise(recording: Recording, response: Response) -> None:
@@ -73,6 +71,32 @@ def check_noise(recording: Recording, response: Response) -> None:
         f"{fault}: it takes {needed:.0f} ms of noise, or at least "
         f"{MIN_TRIALS} trials with 2 of each condition. {_REMEDY}"
     )
+
+
+def find_noise_problems(
+    recording: Recording, response: Response, covariance: str
+) -> list[str]:
+    """Return a message if an average's noise is not what it is taken to be."""
+    if has_trials(recording):
+        return []
+    if covariance == "diagonal" and response.trusted:
+        return [_DIAGONAL]
+    evoked = recording.evoked
+    if evoked.baseline is None or None in evoked.baseline:
+        return []
+    # Around a button press, say, a response comes before 0 and the baseline elsewhere.
+    start, end = evoked.baseline
+    unvouched = response.baseline.samples & ((evoked.times > end) | (start > 0))
+    long = unvouched.sum() >= MIN_BLOCKS * response.piece
+    if not (long and any(unvouched[each].any() for each in response.windows)):
+        return []
+    return [
+        f"The samples before 0 s are tested, and also taken as noise, since the "
+        f"baseline ({start:g} to {end:g} s) is not enough of these data. If they hold "
+        "a response, as before a button press, it can be missed. Pass the epochs, or "
+        f"an average that starts with {1e3 * MIN_BLOCKS * _BLOCK:.0f} ms or more of "
+        "its baseline."
+    ]
 
 
 def has_trials(recording: Recording) -> bool:
@@ -144,11 +168,3 @@ def _baseline(evoked: mne.Evoked) -> Array:
         early = np.sum(evoked.times <= evoked.baseline[1]) / evoked.info["sfreq"]
         end = min(end, evoked.baseline[1]) if early >= MIN_BLOCKS * _BLOCK else end
     return np.asarray(evoked.times <= end)
-
-
-def _bands(info: mne.Info) -> list[Band]:
-    """Offer twice the usual band too, if the filters have left it."""
-    sfreq, low = info["sfreq"], info["highpass"] or 0.0
-    room = min(info["lowpass"] or np.inf, sfreq / 2) - low
-    factors = (1, 2) if room > 1.2 * _BAND else (1,)
-    return [Band(low / sfreq, k * _BAND / sfreq, k * _LEAST_COSINES) for k in factors]

@@ -12,6 +12,9 @@ from .._inference.linear_model import LinearModel
 from .._types import Array, Contrast
 from .arguments import check_response
 
+# Weights that cancel but for this share of their size do cancel.
+_ROUNDING = 1e-12
+
 
 class Recording(NamedTuple):
     """A response, and the trials behind it if there are any."""
@@ -84,17 +87,31 @@ def check_contrast(data: mne.Evoked | mne.BaseEpochs, contrast: Contrast) -> Non
             f"0, such as {{'faces': 1, 'cars': -1}}; got {contrast!r}."
         )
     for name in contrast:
-        if not _codes(data, name):
-            raise ValueError(
-                f"The epochs have no condition {name!r}. Choose from "
-                f"{list(data.event_id)}."
-            )
+        select_epochs(data, name)
 
 
-def _codes(epochs: mne.BaseEpochs, name: str) -> list[int]:
-    """Match a name as MNE does, with tags between slashes."""
+def select_epochs(epochs: mne.BaseEpochs, name: str) -> Array:
+    """Mark the epochs of ``epochs[name]``: by name, by tags, or by their metadata."""
     names = mne.event.match_event_names(epochs.event_id, [name], on_missing="ignore")
-    return [epochs.event_id[each] for each in names]
+    if names:
+        return np.isin(epochs.events[:, 2], [epochs.event_id[each] for each in names])
+    unknown = (
+        f"The epochs have no condition {name!r}. Choose from {list(epochs.event_id)}"
+    )
+    # Without pandas, MNE reads metadata as a list.
+    if not hasattr(epochs.metadata, "eval"):
+        raise ValueError(f"{unknown}. A query would need metadata, and pandas.")
+    try:
+        answers = epochs.metadata.eval(name)
+        if answers.shape != (len(epochs.events),) or answers.dtype.kind != "b":
+            raise TypeError("it is not true or false of each epoch")
+    # pandas fails in many ways on text that is no query.
+    except Exception as error:
+        raise ValueError(
+            f"{unknown}, or query the metadata's columns {list(epochs.metadata)}, as "
+            f"in 'rt < 0.5'. As a query it fails: {error}."
+        ) from error
+    return np.asarray(answers.fillna(False), bool)
 
 
 def _model(epochs: mne.BaseEpochs, contrast: Contrast) -> tuple[Array, LinearModel]:
@@ -103,17 +120,18 @@ def _model(epochs: mne.BaseEpochs, contrast: Contrast) -> tuple[Array, LinearMod
     Names can overlap, so a condition is the set of names that an epoch answers to.
     """
     terms = {name: weight for name, weight in (contrast or {}).items() if weight}
-    codes = epochs.events[:, 2]
-    members = {name: np.isin(codes, _codes(epochs, name)) for name in terms}
+    members = {name: select_epochs(epochs, name) for name in terms}
     if contrast is None:
-        terms, members = {"all": 1}, {"all": np.ones(len(codes), bool)}
+        terms, members = {"all": 1}, {"all": np.ones(len(epochs), bool)}
     for name, own in members.items():
         if not own.any():
             raise ValueError(
                 f"No epoch of condition {name!r} is left. See epochs.drop_log, and "
                 "reject fewer."
             )
-    weights = np.sum([terms[x] / own.sum() * own for x, own in members.items()], 0)
+    parts = np.array([terms[x] / own.sum() * own for x, own in members.items()])
+    weights = parts.sum(axis=0)
+    weights[np.abs(weights) < _ROUNDING * np.abs(parts).sum(axis=0)] = 0
     if not weights.any():
         raise ValueError(
             f"The conditions of {contrast!r} hold the same epochs, which cancel. Name "
@@ -121,7 +139,11 @@ def _model(epochs: mne.BaseEpochs, contrast: Contrast) -> tuple[Array, LinearMod
         )
     in_time = np.argsort(epochs.events[:, 0], kind="stable")
     used = in_time[weights[in_time] != 0]
-    names = np.array([repr([x for x in members if members[x][i]]) for i in used])
+    # Each is called after its first epoch, so that no result depends on a name.
+    _, first, which = np.unique(
+        parts.T[used] != 0, return_index=True, return_inverse=True, axis=0
+    )
+    names = np.char.mod("%09d", first[which.ravel()])
     effect = {name: weights[used][names == name].sum() for name in np.unique(names)}
     return used, LinearModel.of_conditions(names, effect)
 

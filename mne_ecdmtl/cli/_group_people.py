@@ -23,7 +23,7 @@ _SELECTION = "condition", "contrast", "baseline", "montage"
 def make_people(
     study: list[Files], args: Namespace
 ) -> tuple[list[Person], dict[str, str]]:
-    """Return the people, and by name a digest of all that was read of each."""
+    """Return the people, and by name a digest of the files that were named."""
     forwards = [each.forward for each in study if each.forward is not None]
     if not forwards:
         forwards = _fit_templates(study, args)
@@ -31,9 +31,7 @@ def make_people(
     montage = Path(args.montage or "").expanduser()
     selection = [vars(args)[name] for name in _SELECTION]
     for files, forward in zip(study, forwards, strict=True):
-        # EEGLAB may keep the samples in a second file.
-        samples = files.data.with_suffix(".fdt"), *_further_parts(files.data)
-        paths = files.data, *samples, forward, files.noise_cov, montage
+        paths = files.data, forward, files.noise_cov, montage
         with naming(files.name):
             digests = [path and digest(path) for path in paths]
         keys[files.name] = joblib.hash((digests, selection, version("mne-ecdmtl")))
@@ -61,18 +59,6 @@ def _digest(path: Path) -> str:
         return ""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _further_parts(path: Path) -> list[Path]:
-    """Return the files in which MNE or BIDS continue epochs of over 2 GB."""
-    parts: list[Path] = []
-    while True:
-        count = len(parts) + 1
-        name = path.name.replace("_split-01_", f"_split-{count + 1:02}_")
-        name = f"{path.stem}-{count}{path.suffix}" if name == path.name else name
-        if not path.with_name(name).is_file():
-            return parts
-        parts.append(path.with_name(name))
 
 
 def _fit_templates(study: list[Files], args: Namespace) -> list[Path]:

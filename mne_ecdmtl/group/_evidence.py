@@ -1,4 +1,8 @@
-"""Each person's evidence, through joblib, with a shared forward's work done once."""
+"""Each person's evidence, through joblib.
+
+It depends on their inputs and the options alone. An operator is shared only by people
+who would each have made the very same one.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -10,13 +14,10 @@ import mne
 import numpy as np
 from joblib import parallel_config
 
-from .._inference.adaptive.ensemble import Ensemble, Layout
+from .._inference.adaptive.ensemble import Ensemble
 from .._inference.adaptive.procedure import infer
-from .._inference.design import Design
 from .._inference.parallel import start_workers
 from .._inference.validity import check_offset
-from .._prepare.cerebellum import missing_cerebellum
-from .._prepare.orientation import leaning_gain
 from .._prepare.sensors import Sensors
 from ..inverse._making import prepare_operator
 from ..inverse._request import Request, first_request
@@ -90,17 +91,16 @@ def weigh_alone(setup: Setup, person: Person) -> Evidence:
         forward = person.forward()
         request, noise_cov = _read(person.inputs, forward, setup.method)
         head = _cluster(setup, forward, request.sensors, noise_cov)
-        return weigh(head, head.operator["ensemble"], request)
+        return weigh(head, request)
 
 
 def weigh_on(head: Head, name: str, inputs: Callable[[], Inputs]) -> Evidence:
     """Find a person's evidence on a forward that others have too."""
     with _working_on(name):
         request, noise_cov = _read(inputs, head.forward, head.setup.method)
-        if ensemble := _borrow(head, request.sensors):
-            return weigh(head, ensemble, request)
-        own = _cluster(head.setup, head.forward, request.sensors, noise_cov)
-        return weigh(own, own.operator["ensemble"], request)
+        if sensors_key(request.sensors) != head.sensors:
+            head = _cluster(head.setup, head.forward, request.sensors, noise_cov)
+        return weigh(head, request)
 
 
 @contextmanager
@@ -124,30 +124,14 @@ def _cluster(
     noise_cov: mne.Covariance | None,
 ) -> Head:
     method = setup.method
-    options = method.loose, method.adjacency, method.ensemble, method.rng
+    options = method.rank, method.loose, method.adjacency, method.ensemble, method.rng
     operator = prepare_operator(sensors, forward, noise_cov, *options, (1, False))
     return Head(setup, forward, operator, sensors_key(sensors))
 
 
-def _borrow(head: Head, sensors: Sensors) -> Ensemble | None:
-    """Take another person's operator, or else their clusterings if these fit."""
-    theirs: Ensemble = head.operator["ensemble"]
-    if sensors_key(sensors) == head.sensors:
-        return theirs
-    sources, loose = head.operator["sources"], head.setup.method.loose
-    gain = leaning_gain(head.forward, sensors.names, sensors.whitener, loose)
-    design = Design.from_gain(gain.blocks, sources.graph, sensors.group_starts)
-    if not np.array_equal(design.audible, theirs.design.audible):
-        return None
-    outside = missing_cerebellum(
-        head.forward, sensors.names, sensors.whitener, sources, gain
-    )
-    layout = Layout(sources.positions, in_head=True, outside=outside)
-    return Ensemble.from_labels(design, layout, theirs.labels, theirs.solver)
-
-
-def weigh(head: Head, ensemble: Ensemble, request: Request) -> Evidence:
-    """Find the evidence in a response that is whitened as the ensemble's gain is."""
+def weigh(head: Head, request: Request) -> Evidence:
+    """Find the evidence in a response that is whitened as the head's gain is."""
+    ensemble: Ensemble = head.operator["ensemble"]
     method, timing = head.setup.method, head.setup.timing
     evoked, sensors, design = request.recording.evoked, request.sensors, ensemble.design
     basis, windows = ensemble.space.basis, timing.samples_in(evoked.times)

@@ -62,8 +62,8 @@ class Method:
 
     @property
     def request(self) -> tuple[tuple[Picks, Rank], Span, Precision, str]:
-        """The options for checking one response, with its whole span as one window."""
-        span = Span(self.tmin, self.tmax, None, None)
+        """The options for checking and whitening one response."""
+        span = Span(self.tmin, self.tmax, self.window, self.step)
         precision = Precision(self.delta, self.head_error)
         return (self.picks, self.rank), span, precision, self.scores
 

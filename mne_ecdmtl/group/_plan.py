@@ -72,6 +72,7 @@ class _Checker:
             self._head(forward),
             sensors_key(sensors),
             joblib.hash(evoked.data),
+            joblib.hash((recording.trials, recording.used)),
             evoked.times,
             float(evoked.info["sfreq"]),
             str(evoked.comment or ""),

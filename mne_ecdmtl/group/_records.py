@@ -35,6 +35,7 @@ class Checked(NamedTuple):
     head: str  # the same for equal forwards
     sensors: str  # the same if an operator can be shared too
     response: str
+    trials: str  # like the response, a digest
     times: Array
     sfreq: float
     comment: str

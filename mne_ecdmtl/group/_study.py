@@ -27,7 +27,7 @@ from ._summary import summarize
 
 
 class Journal(Protocol):
-    """Keeps finished people, under a key that stands for the options and the times."""
+    """Keeps finished people, under a key for the options, the times and their data."""
 
     def recall(self, name: str, key: str) -> Evidence | None:
         """Return a person's evidence, if it is known."""
@@ -69,15 +69,17 @@ def _everyone(
     journal: Journal | None,
 ) -> Iterator[tuple[int, Evidence]]:
     timing, wanted = plan.timing, []
-    key = joblib.hash((method, timing.times, timing.windows.limits))
+    shared = joblib.hash((method, timing.times, timing.windows.limits))
+    # The samples as they were read, from whichever further files a data file names.
+    keys = [shared + each.response + each.trials for each in plan.people]
     for index, person in enumerate(people):
-        if journal and (evidence := journal.recall(person.name, key)):
+        if journal and (evidence := journal.recall(person.name, keys[index])):
             yield index, evidence
         else:
             wanted.append(index)
     for index, evidence in weigh_people(people, wanted, plan, method, n_jobs):
         if journal:
-            journal.keep(people[index].name, key, evidence)
+            journal.keep(people[index].name, keys[index], evidence)
         yield index, evidence
 
 

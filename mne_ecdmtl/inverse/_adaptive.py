@@ -9,6 +9,7 @@ from .._inference.adaptive.findings import Found
 from .._inference.adaptive.placement import Tolerance
 from .._inference.adaptive.procedure import Outcome, infer
 from .._inference.settings import InferenceSettings
+from .._prepare.bands import find_faster_response
 from .._types import Array
 from ..result._foci import FocusEstimate
 from ._parts import Parts, join_windows, spread_moments
@@ -47,6 +48,10 @@ def analyse_adaptive(
         for i, window in enumerate(response.windows)
     )
     spans = [evoked.times[each][[0, -1]] for each in response.windows]
+    problems, sfreq = outcome.problems(spans), evoked.info["sfreq"]
+    if outcome.is_empty:
+        problems += outcome.limits
+        problems += find_faster_response(response, outcome.reach, sfreq)
     return Parts(
         {
             "log_p": log_p,
@@ -56,8 +61,9 @@ def analyse_adaptive(
             "delta_along": "line",
             **tolerance._asdict(),
         },
-        _diagnostics(outcome, len(ensemble.dictionaries), evoked.nave),
-        outcome.problems(spans) + outcome.why_empty,
+        _diagnostics(outcome, len(ensemble.dictionaries), evoked.nave)
+        | {"band": (sfreq * response.bands[0].low, sfreq * outcome.reach)},
+        problems,
     )
 
 

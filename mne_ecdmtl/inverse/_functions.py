@@ -131,7 +131,7 @@ def apply_ecdmtl(
         sensors = request.sensors
         operator = ECDMTLOperator(
             **prepare_operator(
-                sensors, forward, noise_cov, loose, adjacency, settings, rng, jobs
+                sensors, forward, noise_cov, rank, loose, adjacency, settings, rng, jobs
             )
         )
         result = operator._answer(request, options, n_jobs)
@@ -181,7 +181,7 @@ def make_ecdmtl(
         sensors = Sensors.from_inputs(info, forward, noise_cov, picks, rank)
         operator = ECDMTLOperator(
             **prepare_operator(
-                sensors, forward, noise_cov, loose, adjacency, settings, rng, jobs
+                sensors, forward, noise_cov, rank, loose, adjacency, settings, rng, jobs
             )
         )
     logger.info(f"Made {operator}")

@@ -21,7 +21,7 @@ from .._prepare.cerebellum import missing_cerebellum
 from .._prepare.orientation import leaning_gain, looseness, source_gain
 from .._prepare.sensors import Sensors
 from .._prepare.sources import Sources
-from .._types import Adjacency, Loose, Seed
+from .._types import Adjacency, Loose, Rank, Seed
 
 # The least tolerance along the cortex, in metres, at which nodewise scores hold.
 _MIN_CORTEX_DELTA = 0.04
@@ -31,6 +31,7 @@ def prepare_operator(
     sensors: Sensors,
     forward: mne.Forward,
     noise_cov: mne.Covariance | None,
+    rank: Rank,
     loose: Loose,
     adjacency: Adjacency,
     settings: EnsembleSettings,
@@ -67,6 +68,7 @@ def prepare_operator(
         "n_clusters": n_clusters,
         "n_bootstraps": len(ensemble.labels),
         "score_penalty": penalty if published else None,
+        "rank": rank,
         "loose": loose,
         "rng": int(rng) if isinstance(rng, Integral) else None,
         "vector": bool(shares.any()),

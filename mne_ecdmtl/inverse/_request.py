@@ -13,11 +13,12 @@ from .._inference.noise.inputs import Response
 from .._inference.settings import check_delta, check_head_error
 from .._prepare.arguments import covariance_kind
 from .._prepare.heads import usual_head_error
+from .._prepare.history import find_history_problems
+from .._prepare.names import channel_types
 from .._prepare.response import (
-    DIAGONAL,
     blank_averages,
     check_noise,
-    has_trials,
+    find_noise_problems,
     make_response,
     project_trials,
 )
@@ -63,7 +64,7 @@ class Request:
         if isinstance(head_error, str):
             head_error = usual_head_error(subject)
         if isinstance(delta, str):
-            helmet = np.count_nonzero(self._types() != "eeg") >= _HELMET_CHANNELS
+            helmet = np.count_nonzero(self._types != "eeg") >= _HELMET_CHANNELS
             least, in_errors = _HELMET_DELTA if helmet else _OTHER_DELTA
             delta = round(max(least, in_errors * head_error, resolution), 3)
         return Tolerance(float(delta), float(head_error))
@@ -73,14 +74,14 @@ class Request:
         rows = self.sensors.rows(self.recording.evoked.info)
         whitener = self.sensors.whitener
         return self.response._replace(
-            channels=self.sensors.channels(self._types()),
+            channels=self.sensors.channels(self._types),
             trials=project_trials(self.recording, rows, basis @ whitener),
             blanks=blank_averages(self.recording, rows, whitener),
         )
 
+    @property
     def _types(self) -> Array:
-        info = self.recording.evoked.info
-        return np.array(info.get_channel_types(self.sensors.rows(info)))
+        return channel_types(self.recording.evoked.info, self.sensors.names)
 
 
 def first_request(
@@ -112,13 +113,11 @@ def make_request(
     data, covariance = sensors.whiten(recording.evoked), settings["covariance"]
     response = make_response(recording, data, windows.samples, covariance)
     check_noise(recording, response)
-    uncorrected = response.trusted and not has_trials(recording)
-    unsafe = (
-        covariance == "diagonal" and uncorrected and settings["scores"] == "adaptive"
-    )
-    return Request(
-        recording, sensors, response, span, windows, precision, [DIAGONAL] * unsafe
-    )
+    types = channel_types(recording.evoked.info, sensors.names)
+    problems = find_history_problems(recording, types)
+    if settings["scores"] == "adaptive":
+        problems += find_noise_problems(recording, response, covariance)
+    return Request(recording, sensors, response, span, windows, precision, problems)
 
 
 def plan_windows(

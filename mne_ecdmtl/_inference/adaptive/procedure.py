@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from .goodness import judge_windows
 from .maps import Maps, make_maps
 from .model import Fit, Model
 from .nuisance import Component
+from .pieces import join, with_pieces
 from .placement import CONFIDENCE, Tolerance, place
 from .pooling import Candidate, locate, pool
 from .proposal import propose
@@ -51,7 +53,13 @@ class Outcome(NamedTuple):
     noise: str  # where the noise came from
     n_blocks: int  # of trials that flip together
     trend: bool  # whether one over the trials was fitted and taken out
-    why_empty: list[str]  # what to pass, if the noise can have hidden every source
+    reach: float  # the frequency up to which every window was tested
+    limits: list[str]  # what to pass, if the noise can have hidden every source
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether no source is shown to exist."""
+        return all(log_p > np.log(_NAMED) for log_p in chain(*self.maps.found))
 
     @property
     def eyes(self) -> Array:
@@ -74,8 +82,9 @@ def infer(
     progress: bool,
 ) -> Outcome:
     """Find, test and place the sources of every window."""
-    agreement, count = max(gamma_min, _LEAST_AGREEMENT), len(response.windows)
     design, space = ensemble.design, ensemble.space
+    parts = [with_pieces(each, response, len(space.basis)) for each in response.windows]
+    agreement, count = max(gamma_min, _LEAST_AGREEMENT), sum(map(len, parts))
     with start_workers(ensemble, n_jobs, "Testing", count, progress) as workers:
         atoms = ensemble.dictionaries[0].atoms
         noise = Noise(
@@ -83,14 +92,15 @@ def infer(
         )
         tasks = (
             (noise.whiten(each), noise.flip(each), noise.channels, tolerance, agreement)
-            for each in response.windows
+            for each in chain(*parts)
         )
-        windows = list(workers.map(_test, tasks))
+        tested = iter(list(workers.map(_test, tasks)))
+    windows = [join(list(islice(tested, len(each)))) for each in parts]
     maps = make_maps(windows, space.geometry)
     fits = judge_windows(design, response, [each.found for each in windows])
-    shown = any(log_p <= np.log(_NAMED) for each in maps.found for log_p in each)
-    why_empty = [] if shown else noise.limits()
-    of_noise = noise.origin, noise.n_blocks, noise.trend, why_empty
+    lengths = (each[-1].stop - each[-1].start for each in parts)
+    reach = min(response.bands[-1].reach(n, len(space.basis)) for n in lengths)
+    of_noise = noise.origin, noise.n_blocks, noise.trend, reach, noise.limits()
     return Outcome(maps, windows, fits, noise.data, *of_noise)
 
 

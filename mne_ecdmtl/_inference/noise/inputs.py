@@ -21,19 +21,28 @@ class Band(NamedTuple):
     low: float
     width: float
     least: int  # the number of cosines in a short window
+    high: float = 0.5  # above it, the filters have left nothing
 
     def cosines(self, n_times: int, n_rows: int) -> Array:
         """Return orthonormal time courses, (n_cosines, n_times)."""
+        orders = self._orders(n_times, n_rows)[:, None]
+        waves = np.cos(np.pi * orders * (np.arange(n_times) + 0.5) / n_times)
+        unit: Array = waves / np.linalg.norm(waves, axis=1, keepdims=True)
+        return unit
+
+    def reach(self, n_times: int, n_rows: int) -> float:
+        """Return the frequency up to which those cosines cover the band."""
+        covered = (self._orders(n_times, n_rows)[-1] + 1) / (2 * n_times)
+        return float(min(covered, self.low + self.width, self.high))
+
+    def _orders(self, n_times: int, n_rows: int) -> Array:
         edge = int(2 * self.low * n_times)
         # A short window leaks into the cosine below the band.
         first = max(edge - 1, 0)
         count = max(self.least, round(2 * self.width * n_times)) + edge - first
         count = min(count, n_times, n_rows // _ROWS_A_COSINE)
         first = min(first, n_times - count)
-        orders = np.arange(first, first + count)[:, None]
-        waves = np.cos(np.pi * orders * (np.arange(n_times) + 0.5) / n_times)
-        unit: Array = waves / np.linalg.norm(waves, axis=1, keepdims=True)
-        return unit
+        return np.arange(first, first + count)
 
 
 class Baseline(NamedTuple):
@@ -112,6 +121,7 @@ class Response(NamedTuple):
     bands: list[Band]  # the usual one, then perhaps a wider one
     baseline: Baseline
     trusted: bool  # whether a covariance of the noise whitened the data
+    piece: int = 0  # the samples in each piece of a long window; 0 leaves it whole
     channels: Channels | None = None  # plain arrays have none
     trials: Trials | None = None  # on the rows that sources reach
     blanks: Array | None = None  # (n, n_rows, n_times): averages with the signs mixed
