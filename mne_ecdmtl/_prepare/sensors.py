@@ -9,6 +9,7 @@ from .._inference.noise.inputs import Channels
 from .._types import Array, Picks, Rank
 from .agreement.comparison import Expected, check_header, compare, expect
 from .agreement.coverage import find_lost_channels
+from .agreement.electrodes import find_misplaced_cap
 from .arguments import check_forward, check_recording_info, check_type
 from .channels import (
     compensation_grade,
@@ -84,7 +85,8 @@ class Sensors:
             grade,
             is_maxwell_filtered(info),
             expected,
-            find_lost_channels(info, forward, noise_cov, picked),
+            find_lost_channels(info, forward, noise_cov, picked)
+            + find_misplaced_cap(forward, names),
             eye_fields(info, forward, names, whitening.whitener),
         )
 

@@ -27,14 +27,14 @@ def simple_fields(
     eeg = channel_types(header, names) == "eeg"
     channels = np.array(header["chs"])[rows_of(names, header.ch_names)]
     parts = []
-    if eeg.any() and np.isfinite(places := _electrode_positions(channels[eeg])).all():
+    if eeg.any() and np.isfinite(places := electrode_positions(channels[eeg])).all():
         parts.append((eeg, _potentials(places, dipoles)))
     if not eeg.all() and (coils := _coils(channels[~eeg], header["dev_head_t"])):
         parts.append((~eeg, _magnetic_fields(coils, dipoles, center)))
     return parts
 
 
-def _electrode_positions(channels: Array) -> Array:
+def electrode_positions(channels: Array) -> Array:
     """Return where a forward's electrodes were modelled, or NaN if it does not say."""
     given, fitted = (
         np.array([each["loc"][part] for each in channels], float)

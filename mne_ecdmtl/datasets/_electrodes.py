@@ -7,13 +7,15 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from .._prepare.agreement.reference import check_common_reference
 from .._types import Array
+from ._axes import turn_cap
 from ._fit import (
     Landmarks,
-    affine,
     digitised,
     fit_to_scalp,
     height_above_scalp,
+    match_spheres,
     measured_fiducials,
     move,
 )
@@ -49,6 +51,8 @@ def place_electrodes(info: mne.Info) -> Array:
     sites, located = named_sites(info), has_position(info)
     named = np.isfinite(sites[:, 0])
     if not np.all(located | named):
+        # Bipolar names are no sites, and a montage would not mend them.
+        check_common_reference(info, mne.pick_types(info, eeg=True))
         raise ValueError(
             f"The EEG channels {_some(info, ~(located | named))} have no position, "
             f"and no name of a 10-05 cap. {_SET_MONTAGE}, or, if they are not on the "
@@ -64,20 +68,20 @@ def _fit_cap(info: mne.Info, sites: Array) -> Array:
     """Carry the positions to the template, by the best landmarks that there are."""
     points, named = positions(info), np.isfinite(sites[:, 0])
     _check_spread(points)
-    drawn = on_a_sphere(points)
+    drawn, turn = on_a_sphere(points), turn_cap(info, sites)
     if drawn:
-        points = _unit_sphere(points)
+        points = _unit_sphere(turn.apply(points))
     landmarks: Landmarks | None
     scalp = points
     if named.sum() >= FEWEST:
         landmarks = Landmarks(points[named], sites[named])
     elif drawn:
         landmarks = Landmarks(np.array([*_POLES.values()]), standard_sites([*_POLES]))
+    elif (landmarks := measured_fiducials(info)) is not None:
+        scalp = np.vstack([points, digitised(info, FIFF.FIFFV_POINT_EXTRA)])
     else:
-        landmarks = measured_fiducials(info)
-        if landmarks is not None:
-            scalp = np.vstack([points, digitised(info, FIFF.FIFFV_POINT_EXTRA)])
-    start = _match_spheres(points) if landmarks is None else landmarks.align()
+        scalp = points = turn.apply(points)
+    start = match_spheres(points) if landmarks is None else landmarks.align()
     fitted = move(fit_to_scalp(start, scalp, landmarks, stretch=True), points)
     gaps = np.linalg.norm(scalp_points(fitted - CENTER)[0] - sites, axis=1)
     _check_names(info, gaps)
@@ -104,14 +108,6 @@ def _unit_sphere(points: Array) -> Array:
     return np.column_stack(
         [ring * np.cos(azimuth), ring * np.sin(azimuth), np.cos(polar)]
     )
-
-
-def _match_spheres(points: Array) -> Array:
-    """Return the map that centres and sizes a cap whose axes are the head frame's."""
-    center = sphere_center(points)
-    scalp, _ = scalp_points(points - center)
-    size = np.linalg.norm(scalp - CENTER) / np.linalg.norm(points - center)
-    return affine(size * np.eye(3), center, CENTER)
 
 
 def _check_spread(points: Array) -> None:

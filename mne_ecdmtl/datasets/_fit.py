@@ -11,7 +11,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from .._types import Array
-from ._scalp import CENTER, FSAVERAGE, read_scalp
+from ._points import sphere_center
+from ._scalp import CENTER, FSAVERAGE, read_scalp, scalp_points
 
 # How far each kind of evidence is expected to be off, in metres, radians and ratios.
 _OFF_SCALP, _OFF_LANDMARK = 0.004, 0.005
@@ -63,6 +64,14 @@ def affine(linear: Array, source: Array, target: Array) -> Array:
 def move(matrix: Array, points: Array) -> Array:
     """Apply a 4 x 4 matrix to points."""
     return np.asarray(points @ matrix[:3, :3].T + matrix[:3, 3])
+
+
+def match_spheres(points: Array) -> Array:
+    """Return the map that centres and sizes points whose axes are the head frame's."""
+    center = sphere_center(points)
+    scalp, _ = scalp_points(points - center)
+    size = np.linalg.norm(scalp - CENTER) / np.linalg.norm(points - center)
+    return affine(size * np.eye(3), center, CENTER)
 
 
 def digitised(info: mne.Info, kind: int) -> Array:

@@ -8,11 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from .._prepare.names import bare_names
 from .._types import Array
 
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-# Clinical files decorate a site's name: "EEG Fp1-Ref", "Fp1.".
-_DECORATION = re.compile(r"^eeg[ _-]*|-(ref|le|avg?)$|\.+$")
 
 
 @cache
@@ -27,12 +26,14 @@ def standard_sites(names: Sequence[str]) -> Array:
     """Return each name's 10-05 site in the MRI frame, or NaN if it has none."""
     sites = {name.lower(): site for name, site in read_table("sites1005").items()}
     unknown = np.full(3, np.nan)
-    return np.array([sites.get(_spelling(name), unknown) for name in names])
+    return np.array(
+        [sites.get(x, unknown) for x in map(_spelling, names, bare_names(names))]
+    )
 
 
-def _spelling(name: str) -> str:
+def _spelling(name: str, bare: str) -> str:
     # In one naming of the 10-05 system, "pO3" is another site than "PO3".
     if re.match(r"[a-z][A-Z]", name):
         return name
-    plain = _DECORATION.sub("", name.strip().lower())
+    plain = re.sub(r"^eeg-?|-(le|avg?)$", "", bare)
     return _OLD_NAMES.get(plain, plain)

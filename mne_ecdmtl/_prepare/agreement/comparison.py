@@ -79,8 +79,10 @@ def check_header(
     if grade != compensation:
         raise ValueError(
             f"The data have CTF compensation grade {grade} and the forward has grade "
-            f"{compensation}. Call apply_gradient_compensation({compensation}) on the "
-            "data and compute noise_cov from them, or compute the forward again."
+            f"{compensation}. Compute the forward from these data's info, with their "
+            "reference channels. Or go back to the continuous recording, call "
+            f"raw.apply_gradient_compensation({compensation}), and make the epochs and "
+            "noise_cov again."
         )
     check_common_reference(info, rows_of(names, info.ch_names)[found == "eeg"])
 

@@ -17,9 +17,6 @@ _MAX_MEAN_TURN, _MAX_TURN = 5, 15
 _CORTEX = np.array([0, 0.01, 0.04]) + 0.07 * np.vstack([np.eye(3), -np.eye(3)])
 # Vectorview's coils have several codes, which mne.channels.fix_mag_coil_types swaps.
 _SAME_COIL = {3013: 3012, 3014: 3012, 3022: 3024, 3023: 3024}
-# Metres, from the middle of a cap to its farthest electrode, with a wide margin.
-_CAP_RADII = 0.01, 0.3
-_MIN_CAP_SIZE = 8
 _REMEDY = "Compute the forward from these data's info."
 
 
@@ -58,7 +55,6 @@ def compare_layouts(data: Layout, forward: Layout, names: list[str]) -> list[str
     labels = np.array(names)
     shifts, turns = _differences(data, forward, np.eye(4))
     problems = _misplaced("electrodes", labels[eeg], shifts[eeg], turns[eeg])
-    problems = _wrong_scale(forward["positions"][eeg]) or problems
     if eeg.all():
         return problems
 
@@ -81,21 +77,6 @@ def compare_layouts(data: Layout, forward: Layout, names: list[str]) -> list[str
             f"{forward['coils'][first]} there, so fields are mispredicted. {_REMEDY}"
         )
     return problems
-
-
-def _wrong_scale(positions: Array) -> list[str]:
-    """Catch what both headers agree on; MNE moves such electrodes onto the scalp."""
-    known = positions[np.isfinite(positions).all(axis=1)]
-    if len(known) < _MIN_CAP_SIZE:
-        return []
-    radius = np.linalg.norm(known - known.mean(axis=0), axis=1).max()
-    if _CAP_RADII[0] < radius < _CAP_RADII[1]:
-        return []
-    return [
-        f"The forward's electrodes lie up to {radius:.2g} m from their middle, which "
-        "fits no head, and sources will be misplaced. Give the montage in metres, not "
-        "mm or cm, and compute the forward again."
-    ]
 
 
 def _differences(data: Layout, forward: Layout, motion: Array) -> tuple[Array, Array]:

@@ -1,17 +1,13 @@
 """Whether all electrodes share one reference; which one does not matter."""
 
-import re
-
 import mne
 import numpy as np
 from mne.io.constants import FIFF
 from scipy.spatial.distance import cdist
 
 from ..._types import Array
-from ..names import bare_name
+from ..names import split_derivation
 
-_ELECTRODE = r"[a-z]{1,3}(?:\d{1,2}|z)"
-_DERIVATION = re.compile(rf"{_ELECTRODE}-({_ELECTRODE})")
 _MIN_ELECTRODES = 16
 _N_NEIGHBOURS = 4
 # Recordings give 0.65 to 0.95, and under 0.25 once referred to four neighbours.
@@ -35,11 +31,11 @@ def check_common_reference(info: mne.Info, rows: Array) -> None:
             "The EEG channels hold current source densities (CSD), and a forward "
             f"predicts potentials. {_REMEDY}"
         )
-    derivations = [_DERIVATION.fullmatch(bare_name(ch["ch_name"])) for ch in chs]
-    several = len({match[1] for match in derivations if match}) > 1
+    references = [split_derivation(ch["ch_name"])[1] for ch in chs]
+    several = len(set(filter(None, references))) > 1
     bipolar = [
         ch["ch_name"]
-        for ch, named in zip(chs, derivations, strict=True)
+        for ch, named in zip(chs, references, strict=True)
         if ch["coil_type"] == FIFF.FIFFV_COIL_EEG_BIPOLAR or (several and named)
     ]
     if bipolar:
