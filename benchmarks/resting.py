@@ -65,9 +65,9 @@ DESIGNS = {
     "stream": Design("stream"),
     "alpha stream": Design("alpha stream"),
     "blocks": Design("blocks"),
-    "1 s: average, 200 ms": OneSecond("random", averaged=True),
-    "1 s: average, covariance": OneSecond("random", averaged=True, covariance=True),
-    "1 s: trials": OneSecond("random"),
+    "1 s, average, 200 ms": OneSecond("random", averaged=True),
+    "1 s, average, covariance": OneSecond("random", averaged=True, covariance=True),
+    "1 s, trials": OneSecond("random"),
 }
 
 

@@ -81,14 +81,24 @@ class BaselineNoise:
             data = learnt.whitener @ data
         # A longer window has slower cosines than a block; any may hold all its noise.
         alike = data.shape[1] == len(learnt.in_time)
+        dof = learnt.dof * self._share_of_band(band, *samples.T.shape)
         return WindowNoise(
             data @ learnt.in_time if alike else data,
             learnt.whitener,
             doubt=self._doubt,
-            dof=learnt.dof / learnt.share if learnt.share else np.inf,
+            dof=dof / learnt.share if learnt.share else np.inf,
             excess_log_p=excess,
             level=learnt.power * (1 if alike else data.shape[1]),
         )
+
+    def _share_of_band(self, band: Band, n_times: int, n_rows: int) -> float:
+        """Return how much of the baseline's band, and so of its samples, a window has.
+
+        A long one has only the slowest cosines, of which a baseline holds very few.
+        """
+        short = min(n_times, MIN_BLOCKS * self._block)
+        own, usual = (band.reach(n, n_rows) - band.low for n in (n_times, short))
+        return min(own / usual, 1) if own > 0 and usual > 0 else 1
 
     def learn(self, window: slice, band: Band) -> _Learnt | None:
         """Fit the baseline, less the window; if too little is left, all the rest."""
