@@ -3,9 +3,11 @@
 Format 1 is h5io's layout. Format 2 is a JSON outline of the state, which holds the
 small values and points to a dataset for each large array. Every part has a checksum.
 Format 3 has that layout and more keys: the head's error, the eyes and the cerebellum.
+Format 4 is compressed, and has the moments' factors in place of the moments.
 """
 
 import errno
+import io
 import json
 import os
 import zlib
@@ -22,11 +24,12 @@ from scipy import sparse
 
 from ._types import Array, PathLike
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _TITLE = "mne_ecdmtl"
 _VERSION_KEY = "mne_ecdmtl_format"
 # A dataset costs kilobytes, so arrays up to this size go in the outline.
 _INLINE_SIZE = 256
+_NO_ROOM = errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)
 _SPARSE_TYPES = {
     f"{layout}_{flavour}": getattr(sparse, f"{layout}_{flavour}")
     for layout in ("csr", "csc", "coo")
@@ -52,27 +55,36 @@ def check_output(fname: PathLike, overwrite: bool) -> Path:
 def writing(fname: PathLike, overwrite: bool) -> Iterator[Path]:
     """Yield a draft's path, and move the draft into place once it is complete."""
     path = check_output(fname, overwrite).resolve()
-    with TemporaryDirectory(prefix=".draft-", dir=path.parent) as folder:
-        draft = Path(folder) / path.name
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        check_output(path, overwrite)
-        draft.replace(path)
+    try:
+        with TemporaryDirectory(prefix=".draft-", dir=path.parent) as folder:
+            draft = Path(folder) / path.name
+            yield draft
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            check_output(path, overwrite)
+            draft.replace(path)
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        raise OSError(
+            error.errno,
+            f"There is no room for {path} ({error.strerror}), and nothing was "
+            "written. Free some space, or choose another disk.",
+        ) from None
 
 
 def write_state(
     fname: PathLike, kind: str, state: dict[str, Any], overwrite: bool
 ) -> None:
     """Save dense and sparse arrays, numbers, text, and lists and dicts of them."""
-    # From its 1.10 layout on, HDF5 has checksums on all its own tables too.
-    with (
-        writing(fname, overwrite) as draft,
-        h5py.File(draft, "w", libver=("v110", "v110")) as file,
-    ):
-        file.attrs[_VERSION_KEY] = FORMAT_VERSION
-        outline = json.dumps(_encode({"kind": kind, "state": state}, file, _TITLE))
-        _write_array(file, "outline", np.frombuffer(outline.encode(), np.uint8))
+    # Built in memory, since HDF5 crashes the process if a write to its file fails.
+    with writing(fname, overwrite) as draft, io.BytesIO() as image:
+        # From its 1.10 layout on, HDF5 has checksums on all its own tables too.
+        with h5py.File(image, "w", libver=("v110", "v110")) as file:
+            file.attrs[_VERSION_KEY] = FORMAT_VERSION
+            outline = json.dumps(_encode({"kind": kind, "state": state}, file, _TITLE))
+            _write_array(file, "outline", np.frombuffer(outline.encode(), np.uint8))
+        draft.write_bytes(image.getvalue())
 
 
 @contextmanager
@@ -150,7 +162,9 @@ def _decode(outline: Any, file: h5py.File) -> Any:
 
 
 def _write_array(file: h5py.File, name: str, values: Array) -> None:
-    dataset = file.create_dataset(name, data=values, fletcher32=True)
+    dataset = file.create_dataset(
+        name, data=values, shuffle=True, compression=1, fletcher32=True
+    )
     # Fletcher's sum of zeros is zero, so it passes a chunk that is wiped whole.
     dataset.attrs["crc32"] = zlib.crc32(np.ascontiguousarray(values).data)
 

@@ -13,11 +13,15 @@ _CLUSTERINGS = {"adaptive": 5, "nodewise": 100}
 
 
 def plan_clusterings(
-    design: Design, settings: EnsembleSettings, rng: np.random.Generator
+    design: Design,
+    settings: EnsembleSettings,
+    rng: np.random.Generator,
+    n_kept: int | None = None,
 ) -> tuple[int, list[Array]]:
     """Return the number of clusters, and the rows of each clustering.
 
-    Without clustering, each source is its own cluster, and once is enough.
+    Without clustering, each source is its own cluster, and once is enough. Adaptive
+    scores give the number of rows that they keep.
     """
     limits.check_rank(design.n_rows)
     n_clusters, asked = (
@@ -26,8 +30,7 @@ def plan_clusterings(
     )
     count = _CLUSTERINGS[settings.scores] if isinstance(asked, str) else asked
     count = count if n_clusters < len(design.blocks) else 1
-    nodewise = settings.scores == "nodewise"
-    limits.check_clusterings(design.blocks.shape, n_clusters, count, nodewise=nodewise)
+    limits.check_clusterings(design.blocks.shape, n_clusters, count, n_kept)
     return n_clusters, draw_rows(design.n_rows, count, settings.subsample, rng)
 
 

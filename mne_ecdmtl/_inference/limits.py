@@ -1,5 +1,9 @@
 """The sizes that the method accepts, refused before any memory is spent."""
 
+import os
+
+from .._solvers.principal import N_FIELDS
+
 MIN_RANK = 10
 MAX_SOURCES = 500_000
 MAX_CLUSTERS = 50_000
@@ -24,18 +28,30 @@ def check_sources(n_sources: int, n_rows: int) -> None:
 
 
 def check_clusterings(
-    shape: tuple[int, ...], n_clusters: int, n_clusterings: int, *, nodewise: bool
+    shape: tuple[int, ...], n_clusters: int, n_clusterings: int, n_kept: int | None
 ) -> None:
-    """Refuse too large an ensemble on a design of the given shape."""
+    """Refuse too large an ensemble on a design of the given shape.
+
+    Adaptive scores keep each cluster's fields on ``n_kept`` rows; nodewise have None.
+    """
     n_sources, width, n_rows = shape
     n_columns = n_clusters * width
-    n_bytes = 8 * 6 * n_columns * n_rows + 24 * n_clusterings * n_sources
-    if nodewise:
-        n_bytes += 12 * n_columns**2 + 4 * n_clusterings * n_columns * n_rows
+    n_bytes = 8 * 6 * n_columns * n_rows
+    if n_kept is not None:
+        n_bytes += n_clusterings * (4 * N_FIELDS * n_clusters * n_kept + 8 * n_sources)
+    else:
+        n_bytes += 12 * n_columns**2
+        n_bytes += n_clusterings * (4 * n_columns * n_rows + 24 * n_sources)
         remedy = "Lower n_clusters, or use scores='adaptive'"
         _check(n_columns, MAX_NODEWISE_COLUMNS, "nodewise regressions", n_bytes, remedy)
     _check(n_clusters, MAX_CLUSTERS, "clusters", n_bytes, "Lower n_clusters")
     _check(n_clusterings, MAX_CLUSTERINGS, "clusterings", n_bytes, "Lower n_bootstraps")
+    if n_bytes > (installed := _installed_memory()):
+        raise ValueError(
+            f"{n_clusterings:,} clustering(s) of {n_clusters:,} clusters would need about "
+            f"{n_bytes / 1e9:,.1f} GB of memory, and this machine has {installed / 1e9:.1f}. "
+            "Lower n_bootstraps or n_clusters."
+        )
 
 
 def check_windows(n_windows: int, n_sources: int) -> None:
@@ -48,5 +64,12 @@ def _check(count: int, limit: int, what: str, n_bytes: int, remedy: str) -> None
     if count > limit:
         raise ValueError(
             f"{count:,} {what} are over the limit of {limit:,}, and would need about "
-            f"{n_bytes / 1e9:.2g} GB of memory. {remedy}."
+            f"{n_bytes / 1e9:,.1f} GB of memory. {remedy}."
         )
+
+
+def _installed_memory() -> float:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, OSError, ValueError):  # Windows does not say it so
+        return float("inf")

@@ -2,6 +2,8 @@
 
 import re
 
+import mne
+
 # Not "fsaverage", of which MNE assumes the full mesh, nor "fsaverage5", which
 # FreeSurfer puts in its users' subjects directories.
 TEMPLATE_SUBJECT = "fsaverage5_ecdmtl"
@@ -10,6 +12,10 @@ _TEMPLATES = re.compile(r"fsaverage|ants\d|.*(mni|icbm)_?152|.*colin27", re.IGNO
 # In metres along each axis. A coregistration that is off by 5 mm and 2 degrees gives
 # the first, and the benchmark's heads under the template the second.
 _OWN_ERROR, _TEMPLATE_ERROR = 0.0035, 0.008
+# The same for those heads, if only the shape of an array on the scalp places them.
+_ARRAY_ERROR = 0.012
+# Such a forward says so where others name the file of their coregistration.
+FITTED_ARRAY = "none: the MEG array was fitted to the template's scalp"
 
 
 def is_template(subject: str | None) -> bool:
@@ -17,6 +23,20 @@ def is_template(subject: str | None) -> bool:
     return bool(_TEMPLATES.match(subject or ""))
 
 
-def usual_head_error(subject: str | None) -> float:
+def is_fsaverage(subject: str | None) -> bool:
+    """Say whether a subject is a mesh of fsaverage, whose frame is the MNI's."""
+    return subject == TEMPLATE_SUBJECT or bool(
+        re.fullmatch(r"fsaverage\d?", subject or "")
+    )
+
+
+def is_fitted_array(forward: mne.Forward) -> bool:
+    """Say whether a forward's head was placed by the shape of its MEG array alone."""
+    return bool(forward["info"].get("mri_file") == FITTED_ARRAY)
+
+
+def usual_head_error(subject: str | None, fitted_array: bool = False) -> float:
     """Return the automatic ``head_error`` of a forward on this subject."""
+    if fitted_array:
+        return _ARRAY_ERROR
     return _TEMPLATE_ERROR if is_template(subject) else _OWN_ERROR

@@ -18,6 +18,7 @@ from .channels import (
     select_channels,
 )
 from .eyes import eye_fields
+from .heads import is_fitted_array
 from .maxwell import is_maxwell_filtered
 from .names import channel_types, match_names, rows_of
 from .whitening import make_whitening
@@ -44,6 +45,7 @@ class Sensors:
     problems: list[str] = field(default_factory=list)  # those that need no data
     # Whitened fields whose covariance is the eyes'. Formats 1 and 2 lack them.
     eyes: Array | None = None
+    fitted_array: bool = False  # whether only its shape placed the forward's head
 
     @classmethod
     def from_inputs(
@@ -88,6 +90,7 @@ class Sensors:
             find_lost_channels(info, forward, noise_cov, picked)
             + find_misplaced_cap(forward, names),
             eye_fields(info, forward, names, whitening.whitener),
+            is_fitted_array(forward),
         )
 
     def rows(self, info: mne.Info) -> Array:

@@ -11,9 +11,14 @@ from dataclasses import dataclass
 
 import mne
 
+from .._prepare.trials import select_epochs
 from .._types import Contrast
 
 _ESCAPE = re.compile(r"&#\d+;")
+# In the name that MNE gives an average of several events: "0.5 * a/x + 0.5 * a/y".
+_SHARE = re.compile(r"(\d\.\d+) [*\N{MULTIPLICATION SIGN}] (.+)")
+# What sets a weight, unlike the signs of a query.
+_WEIGHT_SIGN = re.compile(r"(?<![<>=!])=(?!=)")
 
 
 @dataclass(frozen=True)
@@ -42,11 +47,15 @@ def from_averages(
         number = _find_average(names, condition)
         evoked = averages[number]
         facts = f"average number {number}, nave {evoked.nave:g}"
+        evoked.comment = _short_name(names[number], condition)
         return Response(evoked, None, f"{evoked.comment!r} ({facts})")
     terms = _terms(contrast, names.values())
     weights = _distinct([(_find_average(names, name), x) for name, x in terms])
     evoked = mne.combine_evoked([averages[x] for x in weights], list(weights.values()))
-    evoked.comment = _formula([(names[x], weight) for x, weight in weights.items()])
+    called = [
+        _short_name(names[x], y) for x, (y, _) in zip(weights, terms, strict=True)
+    ]
+    evoked.comment = _formula(list(zip(called, weights.values(), strict=True)))
     facts = f"average numbers {', '.join(weights)}"
     return Response(evoked, None, f"{evoked.comment} ({facts})")
 
@@ -81,6 +90,8 @@ def _find_average(names: dict[str, str], condition: str | None) -> str:
     """Return the number of the average with this name, or else with this number."""
     condition = None if condition is None else _as_typed(condition)
     named = [number for number, name in names.items() if condition in (None, name)]
+    if not named and condition is not None and condition not in names:
+        named = _tagged(names, condition)
     if len(named) != 1 and condition not in names:
         problem = (
             "The file holds several responses"
@@ -101,11 +112,38 @@ def _find_average(names: dict[str, str], condition: str | None) -> str:
     return chosen
 
 
+def _tagged(names: dict[str, str], tags: str) -> list[str]:
+    """Return the averages that ``epochs[tags]`` can have given: the fullest ones."""
+    events = {number: _events(name) for number, name in names.items()}
+    fitting = {number: own for number, own in events.items() if _all_have(own, tags)}
+    return [
+        x for x, own in fitting.items() if not any(own < y for y in fitting.values())
+    ]
+
+
+def _events(comment: str) -> set[str]:
+    """Return the events of an average, by its name; a difference has none."""
+    terms = [_SHARE.fullmatch(each) for each in comment.split(" + ")]
+    if " - " in comment or (len(terms) > 1 and not all(terms)):
+        return set()
+    return {each[2] for each in terms if each} or {comment}
+
+
+def _all_have(events: set[str], tags: str) -> bool:
+    wanted = set(tags.split("/"))
+    return bool(events) and all(wanted <= set(each.split("/")) for each in events)
+
+
+def _short_name(comment: str, asked: str | None) -> str:
+    """Call a mixture by its tags, since its shares differ between people."""
+    events = _events(comment)
+    return asked if asked and len(events) > 1 and _all_have(events, asked) else comment
+
+
 def _find_trials(epochs: mne.BaseEpochs, name: str) -> mne.BaseEpochs:
-    # Checked here, since MNE would run any other text as a query of the metadata.
     known = mne.event.match_event_names(epochs.event_id, [name], on_missing="ignore")
-    if known and len(trials := epochs[name]):
-        return trials
+    if (known or epochs.metadata is not None) and select_epochs(epochs, name).any():
+        return epochs[name]
     present = [x for x, code in epochs.event_id.items() if code in epochs.events[:, 2]]
     raise ValueError(
         f"No trials are called {name!r}. Give one of these names, or a tag between "
@@ -117,7 +155,7 @@ def _terms(words: Sequence[str], names: Collection[str]) -> list[tuple[str, floa
     """Read ``A B`` as A minus B, and ``A=1 B=-1`` as weights."""
     words = [_as_typed(word) for word in words]
     # A name may itself look like a weight, as "load=2" does.
-    if len(words) == 2 and all(word in names or "=" not in word for word in words):
+    if len(words) == 2 and all(x in names or not _WEIGHT_SIGN.search(x) for x in words):
         return list(zip(words, (1.0, -1.0), strict=True))
     return [_weighted(word) for word in words]
 
@@ -128,7 +166,7 @@ def _weighted(word: str) -> tuple[str, float]:
         weight = float(number)
     except ValueError:
         weight = math.nan
-    if not (name and weight and math.isfinite(weight)):
+    if not (name and name[-1] not in "<>=!" and weight and math.isfinite(weight)):
         raise ValueError(
             "--contrast takes two names, for the first minus the second, or a weight "
             f"other than 0 for each name, as in faces=1 cars=-1; got {word!r}."

@@ -14,50 +14,26 @@ _CUT_EPOCHS = "If it is a continuous recording, cut it into epochs first (mne.Ep
 def read_data(path: Path) -> list[mne.Evoked] | mne.BaseEpochs:
     """Read a file's averages, or its epochs, whatever its name says."""
     if path.suffix.lower() == ".set":
-        return _read(mne.read_epochs_eeglab, path, "epochs", _CUT_EPOCHS)
+        return read_file(mne.read_epochs_eeglab, path, "epochs", _CUT_EPOCHS)
     remedy = f"{_ORDER} {_CUT_EPOCHS}"
-    return _read(_averages_or_epochs, path, "an average or epochs", remedy)
+    return read_file(_averages_or_epochs, path, "an average or epochs", remedy)
 
 
 def read_forward(path: Path) -> mne.Forward:
     """Read a forward solution."""
     remedy = f"{_ORDER} With no forward, give a covariance as --noise-cov."
-    return _read(mne.read_forward_solution, path, "a forward solution", remedy)
+    return read_file(mne.read_forward_solution, path, "a forward solution", remedy)
 
 
 def read_noise_cov(path: Path) -> mne.Covariance:
     """Read a noise covariance."""
-    return _read(mne.read_cov, path, "a noise covariance", _ORDER)
+    return read_file(mne.read_cov, path, "a noise covariance", _ORDER)
 
 
 def read_source_space(path: Path) -> mne.SourceSpaces:
     """Read a source space."""
     remedy = "Give a *-src.fif file, or a subject's name."
-    return _read(mne.read_source_spaces, path, "a source space", remedy)
-
-
-def read_montage(name: str) -> mne.channels.DigMontage:
-    """Return MNE's montage of this name, in any letter case, or else a file's."""
-    builtin = mne.channels.get_builtin_montages()
-    for each in builtin:
-        # MNE 1.13 renamed these; either name serves with any version.
-        if _newer_name(each) == _newer_name(name):
-            return mne.channels.make_standard_montage(each)
-    path = Path(name)
-    if not path.expanduser().is_file():
-        raise ValueError(
-            f"--montage {name!r} is neither a file nor one of MNE's montages: "
-            f"{', '.join(builtin)}."
-        )
-    channels = mne.channels
-    fif = path.suffix.lower() == ".fif"
-    reader = channels.read_dig_fif if fif else channels.read_custom_montage
-    remedy = "Give a FIF file, or one that mne.channels.read_custom_montage reads."
-    return _read(reader, path, "a montage", remedy)
-
-
-def _newer_name(montage: str) -> str:
-    return montage.lower().replace("standard_", "colin27_")
+    return read_file(mne.read_source_spaces, path, "a source space", remedy)
 
 
 def _averages_or_epochs(path: Path) -> list[mne.Evoked] | mne.BaseEpochs:
@@ -78,9 +54,10 @@ def _averages_or_epochs(path: Path) -> list[mne.Evoked] | mne.BaseEpochs:
         ) from error
 
 
-def _read(
+def read_file(
     reader: Callable[[Path], _Content], path: Path, content: str, remedy: str
 ) -> _Content:
+    """Call a reader; if it fails, say what the file should hold, and the remedy."""
     if not path.expanduser().is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the name.")
     try:

@@ -12,6 +12,8 @@ _BIDS_NAME = re.compile(r"sub-[^\W_]+")
 _ENDING = re.compile(r"[-_](ave|epo)$")
 # MNE-BIDS-Pipeline writes its grand average, and the empty room, as subjects.
 _NOT_PEOPLE = "sub-average", "sub-emptyroom"
+# Beside a person's responses it writes those to blinks and heartbeats, and later parts.
+_BY_PRODUCT = re.compile(r"[-_+](ecg|eog)[-_](ave|epo)\.fif|_split-(?!0*1_)\d+_")
 _PLACEHOLDER = "{person}"
 
 
@@ -31,6 +33,14 @@ def find_files(args: Namespace) -> list[Files]:
         if (name := _bids_name(path)) in _NOT_PEOPLE:
             say(f"Leaving out {path}: {name} is not a person.")
             paths.remove(path)
+    labels = [_bids_name(path) for path in paths if not _BY_PRODUCT.search(path.name)]
+    extra = [x for x in paths if _BY_PRODUCT.search(x.name) and _bids_name(x) in labels]
+    if extra:
+        say(
+            f"Leaving out {len(extra)} files, such as {extra[0].name}: they hold "
+            "artefacts, or continue another file."
+        )
+        paths = [path for path in paths if path not in extra]
     return [
         Files(
             name,
@@ -68,9 +78,10 @@ def _names(paths: list[Path]) -> list[str]:
     labels = [label for path in paths if (label := _bids_name(path))]
     if len(labels) == len(paths):
         if twice := [label for label in labels if labels.count(label) > 1]:
+            own = ", ".join(x.name for x in paths if _bids_name(x) == twice[0])
             raise ValueError(
-                f"{twice[0]} has several files, which would count as several people. "
-                "Narrow the pattern to one session and task."
+                f"{twice[0]} has several files, which would count as several people: "
+                f"{own}. Narrow the pattern to one session and task."
             )
         return labels
     stems = [_ENDING.sub("", path.name.partition(".fif")[0]) for path in paths]

@@ -67,25 +67,27 @@ def _fit_templates(study: list[Files], args: Namespace) -> list[Path]:
     for files in study:
         with naming(files.name):
             infos.append(read_response(files.data, args).data.info)
-    picks, paths = vars(args).get("picks"), []
+    options, paths = (vars(args).get("picks"), args.fit_sensors), []
     for files, info in zip(study, infos, strict=True):
-        path = args.cache / f"template-{_sensors_digest(info, picks)}-fwd.fif"
+        path = args.cache / f"template-{_sensors_digest(info, options)}-fwd.fif"
         if not path.is_file():
             say(f"Fitting the template head to the sensors of {files.name}.")
             with naming(files.name):
-                head = fit_template(info, picks, args.subjects_dir)
+                head = fit_template(info, args)
             with writing(path, overwrite=True) as draft:
                 mne.write_forward_solution(draft, head.forward)
         paths.append(path)
     return paths
 
 
-def _sensors_digest(info: mne.Info, picks: list[str] | None) -> str:
+def _sensors_digest(info: mne.Info, options: object) -> str:
     channels = [
         (x["ch_name"], int(x["kind"]), int(x["coil_type"]), x["loc"].tolist())
         for x in info["chs"]
     ]
     points = [(int(x["kind"]), x["r"].tolist()) for x in info["dig"] or ()]
     helmet = info["dev_head_t"] and info["dev_head_t"]["trans"].tolist()
-    facts = channels, points, helmet, sorted(info["bads"]), picks, version("mne-ecdmtl")
-    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+    facts = channels, points, helmet, sorted(info["bads"]), options
+    return hashlib.sha256(repr((facts, version("mne-ecdmtl"))).encode()).hexdigest()[
+        :16
+    ]

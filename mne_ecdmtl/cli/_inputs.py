@@ -8,11 +8,13 @@ from pathlib import Path
 import mne
 
 from .._prepare.channels import pick_sensors
+from .._prepare.names import match_names
 from .._types import Picks
 from ..datasets._head import TemplateHead, make_template_head
 from ._conditions import Response, from_averages, from_epochs
 from ._console import say
-from ._files import read_data, read_montage
+from ._files import read_data
+from ._montage import read_montage
 
 _OFF_THE_SCALP = re.compile(r"eog|ecg|ekg|emg", re.IGNORECASE)
 
@@ -29,10 +31,9 @@ def read_response(path: Path, args: Namespace) -> Response:
     return response
 
 
-def fit_template(
-    info: mne.Info, picks: Picks, subjects_dir: Path | None
-) -> TemplateHead:
+def fit_template(info: mne.Info, args: Namespace) -> TemplateHead:
     """Put the template under the picked sensors; mark EOG and the like as bad."""
+    picks = vars(args).get("picks")
     picked, strays = pick_sensors(info, picks), leave_out_strays(info, picks)
     if strays:
         say(f"Leaving out {', '.join(strays)}: by their names they are not EEG.")
@@ -42,7 +43,11 @@ def fit_template(
         for row, (name, kind) in enumerate(kinds)
         if kind == "ref_meg" or (name in picked and name not in strays)
     ]
-    return make_template_head(mne.pick_info(info, rows), subjects_dir=subjects_dir)
+    return make_template_head(
+        mne.pick_info(info, rows),
+        subjects_dir=args.subjects_dir,
+        fit_sensors=args.fit_sensors,
+    )
 
 
 def leave_out_strays(info: mne.Info, picks: Picks) -> list[str]:
@@ -58,8 +63,8 @@ def _set_montage(info: mne.Info, name: str) -> None:
     montage, electrodes = read_montage(name), _good_eeg(info)
     if not electrodes:
         raise ValueError("The data have no good EEG channel. Leave out --montage.")
-    known = {each.lower() for each in montage.ch_names}
-    missing = [each for each in electrodes if each.lower() not in known]
+    rows = match_names(info.ch_names, montage.ch_names)
+    missing = [each for each in electrodes if each not in rows]
     if len(missing) > len(electrodes) / 2:
         raise ValueError(
             f"The montage {name} lacks {len(missing)} of the {len(electrodes)} EEG "
@@ -73,9 +78,8 @@ def _set_montage(info: mne.Info, name: str) -> None:
             stacklevel=2,
         )
         info["bads"] = [*info["bads"], *missing]
-    # Some montages tell sites apart by their letter case alone.
-    exact = len(known) < len(montage.ch_names)
-    info.set_montage(montage, match_case=exact, on_missing="ignore")
+    montage.rename_channels({montage.ch_names[row]: own for own, row in rows.items()})
+    info.set_montage(montage, on_missing="ignore")
 
 
 def _good_eeg(info: mne.Info) -> list[str]:

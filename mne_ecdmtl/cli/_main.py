@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
 from ._console import say
-from ._parser import make_parser
+from ._parser import as_flags, make_parser
 
 _INTERRUPTED = 130
 
@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             _start(argv)
     except (MemoryError, OSError, RuntimeError, TypeError, ValueError) as error:
-        say(f"mne-ecdmtl: error: {str(error) or type(error).__name__}")
+        say(f"mne-ecdmtl: error: {as_flags(str(error)) or type(error).__name__}")
         return 1
     except KeyboardInterrupt:
         return _interrupted()
@@ -80,4 +80,4 @@ def _interrupted() -> int:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    say(f"mne-ecdmtl: warning: {message}")
+    say(f"mne-ecdmtl: warning: {as_flags(str(message))}")

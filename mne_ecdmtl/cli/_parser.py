@@ -1,5 +1,6 @@
 """The command's arguments."""
 
+import re
 from argparse import SUPPRESS, Action, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -57,6 +58,7 @@ _METHOD_OPTIONS: dict[str, dict[str, Any]] = {
     "rng": {"type": int, "metavar": "SEED", "help": "seed of the clusterings"},
     "n_jobs": _N_JOBS,
 }
+_OTHER_KEYWORDS = "overwrite", "subjects_dir", "min_people", "subject_to", "fit_sensors"
 
 
 class _Parser(ArgumentParser):
@@ -102,6 +104,22 @@ def make_parser() -> ArgumentParser:
 def method_options(args: Namespace) -> dict[str, Any]:
     """Return the keywords of ``apply_ecdmtl`` that were given."""
     return {key: vars(args)[key] for key in _METHOD_OPTIONS if key in args}
+
+
+def as_flags(message: str) -> str:
+    """Spell the keywords in a message of the library as the command's options."""
+    keywords = "|".join([*_METHOD_OPTIONS, *_OTHER_KEYWORDS])
+
+    def flag(found: re.Match[str]) -> str:
+        name, value = found[1], found[2] or found[3]
+        # Alone, "window" or "step" is a plain word.
+        if value is None and "_" not in name:
+            return name
+        words = [] if value in (None, "True") else [value.replace("None", "none")]
+        return " ".join([f"--{name.replace('_', '-')}", *words])
+
+    given = r"(?:='(\w+)'|=(-?\w+(?:\.\d+)?))?"
+    return re.sub(rf"(?<!\S)({keywords}){given}(?=[,.:;]?(?:\s|$))", flag, message)
 
 
 def _add_demo(parser: ArgumentParser) -> None:
@@ -167,12 +185,13 @@ def _add_results(parser: ArgumentParser, report: str) -> None:
 
 
 def _add_selection(parser: ArgumentParser) -> None:
-    """Add the options that ``read_response`` takes."""
+    """Add the options that choose a response, and place its sensors."""
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument(
         "--condition",
         metavar="NAME",
-        help="an average's name, or else its number from 0; or the trials' name or tag",
+        help="an average's name or tag, or else its number from 0; or the trials' name, "
+        "tag or query",
     )
     choice.add_argument(
         "--contrast",
@@ -193,6 +212,12 @@ def _add_selection(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="the electrodes' positions: a file, or one of MNE's montages, such as "
         "biosemi128; electrodes with 10-05 names need none",
+    )
+    parser.add_argument(
+        "--fit-sensors",
+        action="store_true",
+        help="with no forward and no head position, as from some OPMs: fit the MEG "
+        "array to the template's scalp",
     )
 
 

@@ -8,7 +8,7 @@ import mne
 
 from .._storage import check_output, writing
 from ..result._levels import check_alpha, format_delta
-from ..result._notes import head_facts
+from ..result._notes import band_facts, head_facts
 from ..result._result import ECDMTLResult
 from ._console import say, show
 
@@ -16,8 +16,12 @@ TEMPLATE = "the template"
 
 
 def check_destinations(args: Namespace) -> None:
-    """Refuse a level or an output that :func:`deliver` could not use."""
+    """Refuse options that clash, and outputs that :func:`deliver` could not use."""
     check_alpha(args.alpha)
+    if args.fit_sensors and args.forward is not None:
+        raise ValueError(
+            "--fit-sensors is for the template. Leave it out, or the forward."
+        )
     outputs = {
         "--out": (args.out, (".h5", ".hdf5")),
         "--foci": (args.foci, (".csv",)),
@@ -91,13 +95,18 @@ def describe(result: ECDMTLResult, alpha: float, subjects_dir: Path | None) -> s
     """Word the noise model, the tolerance, the foci and the map's regions."""
     delta = format_delta(result.delta, result.delta_along, result.geometry.kind)
     facts = f"Noise: {result.diagnostics['noise']}\nDelta: {delta}"
-    for name, text in head_facts(
-        result.head_error, result.diagnostics, result.windows
-    ).items():
+    of_head = head_facts(result.head_error, result.diagnostics, result.windows)
+    for name, text in (of_head | band_facts(result.diagnostics)).items():
         facts += f"\n{name}: {text}"
     regions = result.regions(alpha, subjects_dir=subjects_dir)
     if not result.has_foci:
         return f"{facts}\n\n{regions}"
     foci = result.foci(alpha, subjects_dir=subjects_dir)
-    regions.notes = [note for note in regions.notes if note not in foci.notes]
-    return "\n\n".join([facts, str(foci), *([str(regions)] if regions else [])])
+    said = str(foci).splitlines()
+    # The tables share some of their footnotes.
+    own = [
+        line
+        for line in str(regions).splitlines()
+        if line not in said or line[-1] != "."
+    ]
+    return "\n\n".join([facts, str(foci), *(["\n".join(own)] if regions else [])])

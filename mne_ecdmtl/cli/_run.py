@@ -46,7 +46,7 @@ def _check_arguments(args: Namespace) -> None:
 def _find_head(args: Namespace, info: mne.Info) -> tuple[mne.Forward, Path | None, str]:
     """Return the forward, the folder of its subject, and where the head is from."""
     if args.forward is None:
-        head = fit_template(info, vars(args).get("picks"), args.subjects_dir)
+        head = fit_template(info, args)
         return head.forward, head.subjects_dir, TEMPLATE
     forward = read_forward(args.forward)
     if args.subjects_dir is not None:

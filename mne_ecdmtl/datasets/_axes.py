@@ -20,6 +20,7 @@ from ._fit import (
 )
 from ._geometry import read_table
 from ._points import FEWEST, on_a_sphere, positions, sphere_center
+from ._scalp import unit
 
 # Each way in which a file can assign right-handed axes, with MNE's own first.
 _CONVENTIONS = sorted(Rotation.create_group("O"), key=Rotation.magnitude)
@@ -84,13 +85,19 @@ def turn_by_shape(points: Array, array: str, remedy: str) -> Rotation:
     return turns[0]
 
 
+def covers_the_head(points: Array) -> bool:
+    """Say whether points lie all around a head, and not on a patch of it."""
+    directions = unit(points - sphere_center(points))
+    return bool(np.linalg.norm(directions.mean(axis=0)) <= _PATCH)
+
+
 def _plausible_turns(points: Array) -> list[Rotation] | None:
     """Return each way round that the shape allows, or None if it says nothing."""
-    directions = points - sphere_center(points)
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    if np.linalg.norm(directions.mean(axis=0)) > _PATCH:
+    if not covers_the_head(points):
         return None
-    return _of_a_drawing(directions) if on_a_sphere(points) else _of_a_head(points)
+    if on_a_sphere(points):
+        return _of_a_drawing(unit(points - sphere_center(points)))
+    return _of_a_head(points)
 
 
 def _of_a_drawing(directions: Array) -> list[Rotation] | None:

@@ -63,6 +63,7 @@ def make_template_head(
     space: str = "surface",
     spacing: str | float | None = None,
     subjects_dir: PathLike | None = None,
+    fit_sensors: bool = False,
     verbose: Verbose = None,
 ) -> TemplateHead:
     """Build a head, sensors, forward solution and noise covariance, offline.
@@ -87,6 +88,10 @@ def make_template_head(
         already. By default ``mne-ecdmtl/subjects`` in ``$XDG_CACHE_HOME`` or
         ``~/.cache``, or a temporary folder if that cannot be written;
         ``SUBJECTS_DIR`` is not used.
+    fit_sensors : bool
+        Whether to place the head by the shape of the MEG array, for sensors all over
+        the scalp with no head position, as from some OPM systems. The automatic
+        ``head_error`` is then 0.012. Any position in ``sensors`` is ignored.
     {verbose}
 
     Returns
@@ -101,8 +106,10 @@ def make_template_head(
 
     **EEG.** The cap is turned, resized and stretched to fit the scalp, by its 10-05
     names in any letter case, or else by its fiducials or its shape. Named electrodes
-    with no position, or one on a sphere, go to their sites. A cap with no such names
-    and no fiducials must have the axes of MNE's head frame.
+    with no position, or one on a sphere, go to their sites. The cap's unit does not
+    matter, and nor do its axes if it has fiducials or the names of a 10-05, EGI or
+    BioSemi cap. Else its shape must tell them, and a warning or an error says if it
+    does not.
 
     **MEG.** ``info["dev_head_t"]`` places the head. The template is turned and resized
     to fit the fiducials and the head shape, if there are any.
@@ -130,7 +137,8 @@ def make_template_head(
     MNE's sample recording.
     """
     spacing = check_spacing(space, spacing)
-    placement = Placement.from_info(sensors) if isinstance(sensors, mne.Info) else None
+    own = isinstance(sensors, mne.Info)
+    placement = Placement.from_info(sensors, fit_sensors) if own else None
     info = _named_array(sensors) if placement is None else placement.info
     folder = prepare_subjects_dir(subjects_dir)
     has_eeg = "eeg" in info.get_channel_types()

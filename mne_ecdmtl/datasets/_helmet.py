@@ -5,17 +5,30 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from .._types import Array
-from ._fit import digitised, fit_to_scalp, height_above_scalp, measured_fiducials, move
+from ._axes import covers_the_head, turn_by_shape
+from ._fit import (
+    affine,
+    digitised,
+    fit_to_scalp,
+    height_above_scalp,
+    match_spheres,
+    measured_fiducials,
+    move,
+)
 from ._points import has_position, on_a_sphere, positions
-from ._scalp import head_to_mri
+from ._scalp import CENTER, head_to_mri
 
 # From a newborn's head to the largest adult's, relative to the template.
 _SMALLEST, _LARGEST = 0.5, 1.3
 _DEEPEST, _FARTHEST = 0.008, 0.08
 _REMEDY = (
     "Set info['dev_head_t'] to the head position of the recording, which an "
-    "empty-room recording or a grand average may lack."
+    "empty-room recording or a grand average may lack. For sensors that are worn on "
+    "the scalp, as OPMs are, pass fit_sensors=True to make_template_head."
 )
+# In metres, from the scalp to the middle of a worn sensor, and the least room for it.
+_STANDOFF, _CLEARANCE = 0.008, 0.002
+_FEWEST_SENSORS = 16
 
 
 def place_head(info: mne.Info) -> Array:
@@ -36,6 +49,34 @@ def place_head(info: mne.Info) -> Array:
     return to_mri
 
 
+def fit_array(info: mne.Info) -> Array:
+    """Return that map from the device frame, for sensors that are worn on the scalp."""
+    _check_positions(info)
+    # The axes of one sensor share a place.
+    points = np.unique(positions(info).round(4), axis=0)
+    remedy = "Set info['dev_head_t'] to a measured head position"
+    if len(points) < _FEWEST_SENSORS or not covers_the_head(points):
+        raise ValueError(
+            f"These {len(points)} MEG positions do not have the shape of a whole head, "
+            f"so no fit can tell where on the scalp they lie. {remedy}."
+        )
+    turn = affine(
+        turn_by_shape(points, "MEG array", remedy).as_matrix(), *np.zeros((2, 3))
+    )
+    start = match_spheres(move(turn, points)) @ turn
+    to_mri = fit_to_scalp(start, points, None, stretch=False)
+    fitted = move(to_mri, points)
+    lift = max(_STANDOFF, _CLEARANCE - height_above_scalp(fitted).min())
+    room = 1 + lift / np.linalg.norm(fitted - CENTER, axis=1).mean()
+    to_mri = np.asarray(affine(room * np.eye(3), CENTER, CENTER) @ to_mri)
+    if not _SMALLEST < head_size(to_mri) < _LARGEST:
+        raise ValueError(
+            f"The MEG array fits a head {head_size(to_mri):.3g} times as large as the "
+            "template. Give the sensors' positions in metres."
+        )
+    return to_mri
+
+
 def head_size(to_mri: Array) -> float:
     """Return the size of the head, relative to the template."""
     return float(np.linalg.det(to_mri[:3, :3]) ** (-1 / 3))
@@ -43,11 +84,7 @@ def head_size(to_mri: Array) -> float:
 
 def check_helmet(info: mne.Info, to_mri: Array) -> None:
     """Refuse an info of MEG sensors that do not surround the head."""
-    if not has_position(info).all():
-        raise ValueError(
-            f"{np.sum(~has_position(info))} MEG channels have no position. Pass the "
-            "info of the recording, or mark them as bad."
-        )
+    _check_positions(info)
     if info["dev_head_t"] is None:
         raise ValueError(f"The MEG sensors have no head position. {_REMEDY}")
     sensors = move(to_mri @ info["dev_head_t"]["trans"], positions(info))
@@ -61,4 +98,12 @@ def check_helmet(info: mne.Info, to_mri: Array) -> None:
         raise ValueError(
             f"With this head position, no MEG sensor is within "
             f"{1000 * heights.min():.0f} mm of the template's scalp. {_REMEDY}"
+        )
+
+
+def _check_positions(info: mne.Info) -> None:
+    if not has_position(info).all():
+        raise ValueError(
+            f"{np.sum(~has_position(info))} MEG channels have no position. Pass the "
+            "info of the recording, or mark them as bad."
         )

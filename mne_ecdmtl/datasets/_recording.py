@@ -7,12 +7,13 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from .._prepare.heads import FITTED_ARRAY
 from .._prepare.simple_fields import FITTED
 from .._types import Array
 from ._conductor import single_layer
 from ._electrodes import named_sites, place_electrodes
 from ._fit import affine, move
-from ._helmet import check_helmet, head_size, place_head
+from ._helmet import check_helmet, fit_array, head_size, place_head
 from ._points import has_position
 from ._scalp import CENTER, head_to_mri
 
@@ -32,17 +33,23 @@ class Placement:
     fitted: mne.Info
     trans: mne.Transform
     size: float
+    by_array: bool  # whether the MEG array's shape placed the head
 
     @classmethod
-    def from_info(cls, info: mne.Info) -> "Placement":
+    def from_info(cls, info: mne.Info, fit_sensors: bool = False) -> "Placement":
         """Fit the template and the MEG and EEG sensors to each other."""
         info = _modelled_channels(info)
         meg, eeg = _picks(info, meg=True), _picks(info, eeg=True)
         to_mri = np.array(head_to_mri()["trans"])
-        if len(meg):
+        fitted, by_array = info.copy(), fit_sensors and len(meg) > 0
+        if by_array:
+            from_device = fit_array(_subset(info, meg))
+            to_mri = _enlargement(1 / head_size(from_device)) @ to_mri
+            to_head = np.linalg.solve(to_mri, from_device)
+            fitted["dev_head_t"] = mne.Transform("meg", "head", to_head)
+        elif len(meg):
             to_mri = place_head(info)
             check_helmet(_subset(info, meg), to_mri)
-        fitted = info.copy()
         if len(eeg):
             points = move(np.linalg.inv(to_mri), place_electrodes(_subset(info, eeg)))
             for pick, point in zip(eeg, points, strict=True):
@@ -50,7 +57,7 @@ class Placement:
                 fitted["chs"][pick]["loc"] = np.concatenate([point, np.zeros(9)])
         size = head_size(to_mri)
         rigid = _enlargement(size) @ to_mri
-        return cls(info, fitted, mne.Transform("head", "mri", rigid), size)
+        return cls(info, fitted, mne.Transform("head", "mri", rigid), size, by_array)
 
     def make_forward(
         self, src: mne.SourceSpaces, bem: mne.bem.ConductorModel
@@ -72,6 +79,8 @@ class Placement:
             channel["loc"] = given[channel["ch_name"]]["loc"].copy()
             if channel["kind"] == FIFF.FIFFV_EEG_CH:
                 channel["loc"][FITTED] = fitted
+        if self.by_array:
+            forward["info"] = mne.Info({**forward["info"], "mri_file": FITTED_ARRAY})
         return forward
 
     def _solve(

@@ -4,6 +4,7 @@ import atexit
 import os
 import shutil
 import tempfile
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from nilearn.datasets import load_fsaverage, load_fsaverage_data, load_mni152_te
 from nilearn.image import resample_img
 
 from .._prepare.heads import TEMPLATE_SUBJECT
+from .._storage import writing
 from .._types import PathLike
 from ._scalp import FSAVERAGE
 
@@ -55,12 +57,27 @@ def prepare_subjects_dir(subjects_dir: PathLike | None) -> Path:
         ensure_subject(folder)
         return folder
     try:
-        return prepare_subjects_dir(_cache_folder())
+        return _with_fsaverage(prepare_subjects_dir(_cache_folder()))
     except FileExistsError:
         raise
     # A RuntimeError says that the user has no home folder.
     except (OSError, RuntimeError):
-        return prepare_subjects_dir(_temporary_folder())
+        return _with_fsaverage(prepare_subjects_dir(_temporary_folder()))
+
+
+def _with_fsaverage(own_dir: Path) -> Path:
+    """Let MNE morph to fsaverage here: its ico-5 vertices are the template's.
+
+    Never in a user's directory, where this would stand in the way of the real one.
+    """
+    for name in (f"surf/{hemi}.sphere.reg" for hemi in _HEMISPHERES):
+        if not (target := own_dir / "fsaverage" / name).exists():
+            # A folder that is read-only, or a lost race, costs nothing else.
+            with suppress(OSError):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                with writing(target, overwrite=False) as draft:
+                    shutil.copyfile(own_dir / SUBJECT / name, draft)
+    return own_dir
 
 
 def _cache_folder() -> Path:

@@ -15,8 +15,8 @@ from .._inference.group.search import Shared
 from .._inference.group.sites import Chances, Sites
 from .._inference.parallel import one_blas_thread
 from .._types import Array
-from ..inverse._parts import join_windows, spread_moments
 from ..result._group import ECDMTLGroupResult, GroupFocusEstimate
+from ..result._moments import keep_moments
 from ._evidence import weigh_people
 from ._moments import Target, refit
 from ._options import LEAST_AUTO_DELTA, Method, Pooling
@@ -112,12 +112,6 @@ def _pool(
     facts = {name: each.facts for name, each in zip(names, evidence, strict=True)}
     diagnostics = summarize(facts, method)
     normals = None if diagnostics["settings"]["vector"] else plan.normals
-    courses = (
-        spread_moments(
-            [x for x in foci if x.window == i], w, normals, len(maps.sources)
-        )
-        for i, w in enumerate(windows.samples)
-    )
     comments = {each.comment for each in plan.people}
     return ECDMTLGroupResult(
         people=names,
@@ -125,7 +119,7 @@ def _pool(
         sources=sources,
         log_p=maps.sources,
         windows=windows.limits,
-        moments=join_windows(courses, windows.samples),
+        moments=keep_moments(windows.samples, normals),
         first_time=float(times[windows.samples[0].start]),
         sfreq=sfreq,
         comment=comments.pop() if len(comments) == 1 else "",

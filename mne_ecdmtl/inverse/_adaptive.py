@@ -12,7 +12,8 @@ from .._inference.settings import InferenceSettings
 from .._prepare.bands import find_faster_response
 from .._types import Array
 from ..result._foci import FocusEstimate
-from ._parts import Parts, join_windows, spread_moments
+from ..result._moments import keep_moments
+from ._parts import Parts
 from ._request import Request
 
 
@@ -41,12 +42,6 @@ def analyse_adaptive(
     ]
     estimates = [FocusEstimate(**each) for each in foci if each["log_p"] < 0]
     normals = None if vector else directions[:, -1]
-    courses = (
-        spread_moments(
-            [x for x in estimates if x.window == i], window, normals, len(audible)
-        )
-        for i, window in enumerate(response.windows)
-    )
     spans = [evoked.times[each][[0, -1]] for each in response.windows]
     problems, sfreq = outcome.problems(spans), evoked.info["sfreq"]
     if outcome.is_empty:
@@ -55,7 +50,7 @@ def analyse_adaptive(
     return Parts(
         {
             "log_p": log_p,
-            "moments": join_windows(courses, response.windows),
+            "moments": keep_moments(response.windows, normals),
             "window_log_p": outcome.maps.windows,
             "foci": estimates,
             "delta_along": "line",

@@ -9,7 +9,8 @@ from .._inference.nodewise.ensemble import Ensemble
 from .._inference.nodewise.procedure import WindowResult, infer
 from .._inference.settings import InferenceSettings
 from .._types import Array
-from ._parts import Parts, join_windows
+from ..result._moments import keep_moments
+from ._parts import Parts
 from ._request import Request
 
 
@@ -38,8 +39,8 @@ def analyse_nodewise(
         {
             "log_p": np.column_stack([result.log_p for result in results]),
             "delta": delta,
-            "moments": join_windows(
-                (_moments(x, directions) for x in results), windows
+            "moments": keep_moments(
+                windows, factors=[_factors(x, directions) for x in results]
             ),
         },
         diagnostics,
@@ -47,10 +48,9 @@ def analyse_nodewise(
     )
 
 
-def _moments(result: WindowResult, directions: Array) -> Array:
-    """Return the time courses, as vectors if any source is free."""
+def _factors(result: WindowResult, directions: Array) -> tuple[Array, Array]:
+    """Return coefficients, as vectors if any source is free, and their time courses."""
     coef = (
         result.coef[:, 0] if directions.shape[1] == 1 else directions.mT @ result.coef
     )
-    moments: Array = coef @ result.courses
-    return moments
+    return coef, result.courses

@@ -62,7 +62,7 @@ class Request:
         """Return the lengths in metres; automatic ones never depend on the data."""
         delta, head_error = self.precision
         if isinstance(head_error, str):
-            head_error = usual_head_error(subject)
+            head_error = usual_head_error(subject, self.sensors.fitted_array)
         if isinstance(delta, str):
             helmet = np.count_nonzero(self._types != "eeg") >= _HELMET_CHANNELS
             least, in_errors = _HELMET_DELTA if helmet else _OTHER_DELTA

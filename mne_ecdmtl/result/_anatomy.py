@@ -7,6 +7,7 @@ from typing import TypeVar
 import mne
 import numpy as np
 
+from .._prepare.heads import TEMPLATE_SUBJECT
 from .._types import Array, PathLike
 
 _Read = TypeVar("_Read")
@@ -20,7 +21,7 @@ def read_subject(
     A directory that the caller names must serve. The default one may be unset, or be
     another study's, and then the answer is None.
     """
-    if subjects_dir is not None:
+    if (subjects_dir := with_template(subject, subjects_dir)) is not None:
         return read(subject_folder(subject, subjects_dir))
     default = mne.get_config("SUBJECTS_DIR")
     if not default:
@@ -33,6 +34,23 @@ def read_subject(
         return None
 
 
+def with_template(
+    subject: str | None, subjects_dir: PathLike | None
+) -> PathLike | None:
+    """Return the directory, or the template head's own if that is what it lacks."""
+    if subject != TEMPLATE_SUBJECT:
+        return subjects_dir
+    root = subjects_dir or mne.get_config("SUBJECTS_DIR")
+    if root and (Path(root).expanduser() / subject).is_dir():
+        return root
+    # A directory that does not exist is a mistake, and must be reported.
+    if subjects_dir is not None and not Path(subjects_dir).expanduser().is_dir():
+        return subjects_dir
+    from ..datasets._subject import prepare_subjects_dir  # slow to import
+
+    return prepare_subjects_dir(None)
+
+
 def subject_folder(subject: str | None, subjects_dir: PathLike) -> Path:
     """Return the subject's folder, which must exist."""
     if subject is None:
@@ -40,7 +58,7 @@ def subject_folder(subject: str | None, subjects_dir: PathLike) -> Path:
             "The forward's source space names no subject, so there is no anatomy to "
             "read. Leave out the subjects directory."
         )
-    folder = Path(subjects_dir).expanduser() / subject
+    folder = Path(with_template(subject, subjects_dir) or "").expanduser() / subject
     if not folder.is_dir():
         raise FileNotFoundError(
             f"There is no subject {subject!r} in {subjects_dir}. Give the FreeSurfer "

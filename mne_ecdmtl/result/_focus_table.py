@@ -31,9 +31,14 @@ class FocusTable(Table[Focus]):
     _own_fields: ClassVar[tuple[str, ...]] = ("radius", "placed")
 
     def __init__(
-        self, rows: Iterable[Focus], alpha: float, notes: list[str], sources: Sources
+        self,
+        rows: Iterable[Focus],
+        alpha: float,
+        notes: list[str],
+        sources: Sources,
+        hint: str = "",
     ) -> None:
-        super().__init__(rows, alpha, notes)
+        super().__init__(rows, alpha, notes, hint)
         self._sources = sources
 
     def to_dipoles(self) -> list[mne.Dipole]:

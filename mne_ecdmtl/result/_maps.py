@@ -1,5 +1,6 @@
 """A result's arrays as MNE's source estimates."""
 
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import mne
@@ -9,7 +10,9 @@ from scipy.special import ndtri_exp
 from .._prepare.sources import Sources
 from .._prepare.windows import window_times
 from .._types import Array
+from ._foci import FocusEstimate
 from ._levels import to_neg_log10
+from ._moments import Moments, expand_moments
 
 Estimate: TypeAlias = (
     mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
@@ -29,12 +32,14 @@ class Maps:
         sources: Sources,
         log_p: Array,
         windows: Array,
-        moments: Array,
+        moments: Moments | Array,
+        foci: Sequence[FocusEstimate] | None,
         first_time: float,
         sfreq: float,
     ) -> None:
         self._sources, self.windows, self.sfreq = sources, windows, sfreq
         self._log_p, self._moments, self._first_time = log_p, moments, first_time
+        self._foci = foci
 
     @property
     def geometry(self) -> Sources:
@@ -70,11 +75,11 @@ class Maps:
 
         With free orientation this is a vector estimate in the head frame. It is
         averaged where windows overlap, and is 0 between them. For each focus's whole
-        moment, see :meth:`FocusTable.to_dipoles`.
+        moment, see :meth:`FocusTable.to_dipoles`, which is far smaller: this one is
+        built on each access, with a value for every source and sample.
         """
-        return self._sources.make_estimate(
-            self._moments.copy(), self._first_time, 1 / self.sfreq
-        )
+        moments = expand_moments(self._moments, self._foci or (), len(self._log_p))
+        return self._sources.make_estimate(moments, self._first_time, 1 / self.sfreq)
 
     def _over_windows(self, data: Array) -> Estimate:
         times = window_times(self.windows, self.sfreq)

@@ -37,6 +37,12 @@ def head_facts(
     return facts
 
 
+def band_facts(diagnostics: dict[str, Any]) -> dict[str, str]:
+    """Word the frequencies that were tested, if a result knows them."""
+    band = diagnostics.get("band")
+    return {"Band": "{:.3g} to {:.3g} Hz".format(*np.round(band, 1))} if band else {}
+
+
 def _spans(windows: Array, marked: Array) -> str:
     """Write each run of marked windows as one span."""
     runs = np.flatnonzero(np.diff(np.r_[0, marked, 0])).reshape(-1, 2)

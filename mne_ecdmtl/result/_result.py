@@ -10,6 +10,7 @@ from .._docs import fill_doc
 from .._prepare.sources import Sources
 from .._storage import write_state
 from .._types import Array, PathLike
+from ._anatomy import with_template
 from ._brain import Scene, plot_map
 from ._foci import Focus, FocusEstimate
 from ._focus_table import FocusTable, check_has_cortex, make_label
@@ -24,7 +25,8 @@ from ._levels import (
     to_neg_log10,
 )
 from ._maps import Maps
-from ._notes import head_facts, note_unplaced
+from ._moments import Moments
+from ._notes import band_facts, head_facts, note_unplaced
 from ._places import CORTEX
 from ._regions import RegionTable, find_regions
 from ._tables import html_facts
@@ -59,15 +61,15 @@ class ECDMTLResult(Maps):
     diagnostics : dict
         ``rank``, ``channels``, ``dropped_channels``, ``cluster_sizes``, ``warnings``,
         ``settings``, ``noise`` (where it came from), ``n_blocks`` (of trials that count
-        as independent; 0 for an average) and ``trend`` (whether one over the trials was
-        taken out of a contrast); and for each window
+        as independent; 0 for an average), ``trend`` (whether one over the trials was
+        taken out of a contrast) and ``band`` (the Hz tested); and for each window
         ``explained_variance``, ``misfit`` (the unexplained power over what the noise
         allows), ``noise_level`` (the noise's standard deviation over the predicted
         one), ``n_components``, ``support_sizes`` (one a clustering), ``snr`` and
         ``residuals`` (whitened), and ``eyes`` (whether they moved, and were
         cancelled). Files of format 1 lack ``noise`` and ``misfit``; nodewise results
         and formats 1 and 2 lack ``eyes``. Groups, nodewise results and older files
-        lack ``n_blocks`` and ``trend``.
+        lack ``n_blocks``, ``trend`` and ``band``.
     """
 
     # What a subclass replaces to give its foci more fields, and its files their kind.
@@ -82,7 +84,7 @@ class ECDMTLResult(Maps):
         sources: Sources,
         log_p: Array,
         windows: Array,
-        moments: Array,
+        moments: Moments | Array,
         first_time: float,
         sfreq: float,
         comment: str,
@@ -93,10 +95,10 @@ class ECDMTLResult(Maps):
         foci: Sequence[FocusEstimate] | None = None,
         head_error: float | None = None,
     ) -> None:
-        super().__init__(sources, log_p, windows, moments, first_time, sfreq)
+        super().__init__(sources, log_p, windows, moments, foci, first_time, sfreq)
         self.delta, self.delta_along, self.diagnostics = delta, delta_along, diagnostics
         self.head_error = head_error
-        self._comment, self._window_log_p, self._foci = comment, window_log_p, foci
+        self._comment, self._window_log_p = comment, window_log_p
 
     def __repr__(self) -> str:
         facts = (f"{key.lower()}: {text}" for key, text in self._facts().items())
@@ -150,7 +152,8 @@ class ECDMTLResult(Maps):
                 "files of format 1 do not hold them. Use result.regions(), or compute "
                 "the result again with the default scores."
             )
-        describe = Gazetteer(self._sources, self.windows, subjects_dir).describe
+        gazetteer = Gazetteer(self._sources, self.windows, subjects_dir)
+        describe = gazetteer.describe
         rows = [
             self._focus_type._from_estimate(
                 x, describe(x.window, x.peak, x.log_p), self.sfreq, self.delta
@@ -158,7 +161,7 @@ class ECDMTLResult(Maps):
             for x in self._existing(alpha)
         ]
         notes = self._notes(alpha, on_map=False)
-        return self._table_type(rows, alpha, notes, self._sources)
+        return self._table_type(rows, alpha, notes, self._sources, gazetteer.hint)
 
     @fill_doc
     def regions(
@@ -174,11 +177,12 @@ class ECDMTLResult(Maps):
         -------
         regions : RegionTable
             One :class:`Region` for each. Names and MNI positions are left empty if
-            the subject lacks its atlas or its Talairach transform.
+            the subject lacks its atlas or its Talairach transform. The template
+            head always has MNI positions, and takes its names from any ``fsaverage``.
         """
         gazetteer = Gazetteer(self._sources, self.windows, subjects_dir)
         rows = find_regions(self._sources, self._log_p, alpha, gazetteer.describe)
-        return RegionTable(rows, alpha, self._notes(alpha, on_map=True))
+        return RegionTable(rows, alpha, self._notes(alpha, on_map=True), gazetteer.hint)
 
     @fill_doc
     def to_labels(self, alpha: float = 0.05) -> list[mne.Label]:
@@ -239,6 +243,7 @@ class ECDMTLResult(Maps):
         peaks = [group[0].peak for group in group_nearby(regions, self.delta)]
         found = self.window_pvalues, {each.window for each in self._existing(alpha)}
         scene = Scene(stc, alpha, self._sources, self.windows, *found, peaks)
+        subjects_dir = with_template(self._sources.subject, subjects_dir)
         return plot_map(scene, src, kwargs | {"subjects_dir": subjects_dir})
 
     @fill_doc
@@ -299,6 +304,7 @@ class ECDMTLResult(Maps):
             "Condition": repr(self._comment),
             "Sources": f"{len(self._log_p)} ({self._sources.kind})",
             "Windows": f"{len(self.windows)} ({span})",
+            **band_facts(self.diagnostics),
             "Smallest p": format_p(to_neg_log10(self._log_p).max()),
             **({"Foci": str(len(self._existing(0.05)))} if self.has_foci else {}),
             "Delta": format_delta(self.delta, self.delta_along, self._sources.kind),

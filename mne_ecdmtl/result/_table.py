@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _Row = TypeVar("_Row", bound=Place)
 _WHERE = ("window", "tmin", "tmax", "space", "hemi", "name", "vertex")
 _POSITIONS = ("x", "y", "z", "mni_x", "mni_y", "mni_z")
+_UNITS = {"time_unit": "s", "position_unit": "m", "mni_unit": "mm"}
 
 
 class Table(Sequence[_Row]):
@@ -27,9 +28,11 @@ class Table(Sequence[_Row]):
     _nouns: ClassVar[tuple[str, str]]  # singular and plural
     _own_fields: ClassVar[tuple[str, ...]]  # exported besides those of any place
 
-    def __init__(self, rows: Iterable[_Row], alpha: float, notes: list[str]) -> None:
+    def __init__(
+        self, rows: Iterable[_Row], alpha: float, notes: list[str], hint: str = ""
+    ) -> None:
         self._rows = sorted(rows, key=lambda row: (row.window, -row.neg_log10))
-        self._alpha, self.notes = alpha, notes
+        self._alpha, self.notes, self._hint = alpha, notes, hint
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -47,10 +50,10 @@ class Table(Sequence[_Row]):
 
     def __repr__(self) -> str:
         table = [text_table(self._cells())] if self else []
-        return "\n".join([self._caption(), *table, *self.notes])
+        return "\n".join([self._caption(), *table, *self._footnotes()])
 
     def _repr_html_(self) -> str:
-        texts = [self._caption(), *self.notes]
+        texts = [self._caption(), *self._footnotes()]
         caption, *notes = (f"<p>{escape(text)}</p>" for text in texts)
         return "".join([caption, html_table(self._cells()) if self else "", *notes])
 
@@ -61,7 +64,8 @@ class Table(Sequence[_Row]):
         -------
         frame : pandas.DataFrame
             It has ``x``, ``y``, ``z`` for ``position``, and ``mni_x``, ``mni_y``,
-            ``mni_z`` for ``mni``.
+            ``mni_z`` for ``mni``. The last columns give the units: ``time_unit``,
+            ``position_unit``, which is a radius's too, and ``mni_unit``.
         """
         try:
             import pandas as pd
@@ -92,15 +96,18 @@ class Table(Sequence[_Row]):
             writer.writerow(map(_inert, self._columns()))
             writer.writerows(map(_inert, self._record(row)) for row in self)
 
+    def _footnotes(self) -> list[str]:
+        return self.notes + [self._hint] * bool(self and self._hint)
+
     def _fields(self) -> list[str]:
         return [*_WHERE, *self._own_fields, "pvalue", "neg_log10"]
 
     def _columns(self) -> list[str]:
-        return [*self._fields(), *_POSITIONS]
+        return [*self._fields(), *_POSITIONS, *_UNITS]
 
     def _record(self, row: _Row) -> list[Any]:
         values = [getattr(row, name) for name in self._fields()]
-        return [*values, *row.position, *(row.mni or [None] * 3)]
+        return [*values, *row.position, *(row.mni or [None] * 3), *_UNITS.values()]
 
     def _own_cells(self, row: _Row) -> dict[str, str]:
         """Format, by heading, what stands between the position and the p-value."""

@@ -56,7 +56,9 @@ def methods_paragraph(result: ECDMTLResult, alpha: float) -> str:
 def _model(result: ECDMTLResult) -> str:
     facts, sources = result.diagnostics, result.geometry
     loose = facts["settings"]["loose"]
-    if result.amplitudes.data.ndim == 2:
+    vector = facts["settings"].get("vector")
+    # Only files of format 1 do not say, and their amplitudes are built already.
+    if not (result.amplitudes.data.ndim == 3 if vector is None else vector):
         orientation = "of fixed orientation"
     elif result.has_foci and isinstance(loose, float) and 0 < loose < 1:
         orientation = f"of loose orientation ({loose:g})"

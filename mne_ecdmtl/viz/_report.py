@@ -13,7 +13,7 @@ from .._docs import fill_doc
 from .._prepare.trials import average
 from .._types import Contrast, PathLike
 from ..result._levels import format_delta, format_p, format_span
-from ..result._notes import head_facts
+from ..result._notes import band_facts, head_facts
 from ..result._result import ECDMTLResult
 from ..result._tables import html_facts, html_table
 from ._common import check_result, figures_of, foci_of, method_name
@@ -218,6 +218,7 @@ def _facts(result: ECDMTLResult) -> dict[str, str]:
         "Subject": sources.subject or "none",
         "Sources": f"{len(sources.positions)} ({sources.kind})",
         "Delta": format_delta(result.delta, result.delta_along, sources.kind),
+        **band_facts(facts),
         **head_facts(result.head_error, facts, result.windows),
     }
     if "channels" in facts:

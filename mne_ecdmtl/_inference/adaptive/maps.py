@@ -90,5 +90,6 @@ def _ranking(intensity: Array, graph: sparse.csr_array) -> Array:
     links = graph.sign() + sparse.eye_array(len(intensity))
     for _ in range(_SMOOTHING_STEPS):
         intensity = links @ intensity / links.sum(axis=1)[:, None]
-    log_p: Array = np.log1p(-_RANKING * np.minimum(intensity, 1))
-    return log_p
+    log_p = np.log1p(-_RANKING * np.minimum(intensity, 1))
+    # Single precision ranks as well, and takes half the room in a file.
+    return np.asarray(log_p.astype(np.float32), float)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._types import Array
 from ..channels import compensation_grade, dead_channels, removed_directions
+from ..heads import is_fitted_array
 from ..maxwell import maxwell_origin
 from ..names import channel_types, rows_of
 from .layout import Layout, compare_layouts, read_layout
@@ -40,6 +41,9 @@ def expect(
     The arrays are the steps of the whitening.
     """
     layout, origin = read_layout(forward["info"], names), maxwell_origin(info)
+    if is_fitted_array(forward):
+        # The data have no position of their own to compare with it.
+        layout["device_to_head"][:] = np.nan
     types, rows = layout["types"], rows_of(names, forward["sol"]["row_names"])
     levels = gain_levels(forward["sol"]["data"], rows, types)
     allowed, correlated, noise_problems = {}, False, []
