@@ -11,6 +11,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from mne.surface import complete_surface_info
 from mne.transforms import apply_trans
 from scipy.spatial.transform import Rotation
@@ -30,6 +31,7 @@ _NASION, _MARKING = (0, 0.085, -0.038), 0.003
 _CAP_TURN, _ELECTRODE, _DIGITISER = np.radians(4), 0.003, 0.0015
 _SEAT_SHIFT, _SEAT_TURN = 0.004, np.radians(4)
 _SHAPE_POINTS = 80
+_N_WORN, _STANDOFFS = 96, (0.005, 0.015)
 _TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 _CAPS = {32: "biosemi32", 64: "biosemi64", 128: "brainproducts-RNP-BA-128"}
 
@@ -132,6 +134,29 @@ class Person:
         shape = apply_trans(self.to_head, self._on_scalp(_MIDDLE + 0.05 * rays))
         shape += rng.normal(0, _DIGITISER, shape.shape)
         return info.set_montage(self._montage(hsp=shape if head_shape else None))
+
+    def worn_array(self) -> mne.Info:
+        """Return magnetometers on a cap, whose device frame has any axes and origin."""
+        rng = self._rng("array")
+        names = rng.choice(cap_names(128), _N_WORN, replace=False).tolist()
+        points = np.array([x["loc"][:3] for x in self.electrodes(names)["chs"]])
+        normals = points - apply_trans(self.to_head, self.from_mni(_MIDDLE[None]))
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        points += (
+            rng.uniform(*_STANDOFFS) + rng.normal(0, 0.001, (_N_WORN, 1))
+        ) * normals
+        to_head = motion(rng.normal(0, 0.05, 3), Rotation.random(rng=rng).as_rotvec())
+        to_device = np.linalg.inv(to_head)
+        info = mne.create_info([f"OPM {x}" for x in range(_N_WORN)], 600.0, "mag")
+        for channel, point, normal in zip(info["chs"], points, normals, strict=True):
+            tangent = np.linalg.svd(normal[None])[2][1]
+            axes = np.array([tangent, np.cross(normal, tangent), normal])
+            channel["loc"] = np.r_[
+                apply_trans(to_device, point), (axes @ to_head[:3, :3]).ravel()
+            ]
+            channel["coil_type"] = FIFF.FIFFV_COIL_POINT_MAGNETOMETER
+        info["dev_head_t"] = mne.Transform("meg", "head", to_head)
+        return info
 
     def forward(
         self, info: mne.Info, src: mne.SourceSpaces, error: np.ndarray | None = None

@@ -31,7 +31,7 @@ from .sources import Patches, Planter, Truth
 from .store import METHOD, Record, fingerprint, generator
 
 _N_PEOPLE, _N_RUNS, _N_TIMES, _N_TRIALS = 20, 200, 31, 60
-_GAIN_ERRORS = {"eeg": 0.03, "grad": 0.01}
+_GAIN_ERRORS = {"eeg": 0.03, "grad": 0.01, "mag": 0.01}
 _HEAD_CODE = "benchmarks/people.py", "benchmarks/real_heads.py"
 _PATCHES = Patches(100)
 # An ellipsoid in each hemisphere of the cerebellum, in MNI space.
@@ -51,9 +51,9 @@ class Visit(NamedTuple):
 class Study:
     """People under one kind of sensors, each analysed on a head that is not theirs."""
 
-    sensors: int | str  # a number of electrodes, or "grad"
-    # On the template: "names", "positions", "head shape" or "fiducials". With "MRI",
-    # the person's own head is coregistered ``off`` by metres and degrees.
+    sensors: int | str  # a number of electrodes, "grad" or "OPM"
+    # On the template: "names", "positions", "head shape", "fiducials" or "array". With
+    # "MRI", the person's own head is coregistered ``off`` by metres and degrees.
     known: str
     off: tuple[float, float] = (0, 0)
     cerebellum: bool = False  # if so, the one source is there
@@ -87,7 +87,9 @@ class Study:
         else:
             # Names tell nothing of the person.
             whose = None if self.known == "names" else person
-            forward = _template(info, (whose, self.sensors, self.known))
+            forward = _template(
+                info, (whose, self.sensors, self.known), self.known == "array"
+            )
 
         def locate(in_mni: np.ndarray) -> np.ndarray:
             in_mri = person.from_mni(in_mni) if self.known == "MRI" else in_mni
@@ -105,6 +107,13 @@ class Study:
     def _recorded(self, person: Person) -> mne.Info:
         if self.sensors == "grad":
             return person.helmet(head_shape=self.known != "fiducials")
+        if self.sensors == "OPM":
+            # Which way it points is known roughly, and nothing else.
+            info, rng = person.worn_array(), generator(person, "rough")
+            rough = motion(np.zeros(3), rng.normal(0, np.radians(10), 3))
+            rough[:3, :3] @= info["dev_head_t"]["trans"][:3, :3]
+            info["dev_head_t"] = mne.Transform("meg", "head", rough)
+            return info
         names = cap_names(int(self.sensors))
         info = person.electrodes(names, digitised=self.known == "positions")
         if self.known == "names":
@@ -208,6 +217,12 @@ def _truth(person: Person, sensors: int | str) -> tuple[Cortex, mne.Covariance]:
         forward = person.forward(info, person.cortex())
         return as_cortex(forward), make_noise_cov(info, forward)
 
+    def solve_opm() -> tuple[Cortex, mne.Covariance]:
+        forward = person.forward(info := person.worn_array(), person.cortex())
+        return as_cortex(forward), make_noise_cov(info, forward)
+
+    if sensors == "OPM":
+        return on_disk(_key("OPM", person), solve_opm)
     if sensors == "grad":
         return on_disk(_key("MEG", person), solve_meg)
     cortex, noise_cov = on_disk(_key("EEG", person), solve_eeg)
@@ -228,9 +243,11 @@ def _misregistered(
     return on_disk(_key("own", person, sensors, off), solve)
 
 
-def _template(info: mne.Info, key: object) -> mne.Forward:
+def _template(info: mne.Info, key: object, fit_sensors: bool = False) -> mne.Forward:
     key = _key(key, fingerprint("mne_ecdmtl/datasets"))
-    return on_disk(key, lambda: make_template_head(info).forward)
+    return on_disk(
+        key, lambda: make_template_head(info, fit_sensors=fit_sensors).forward
+    )
 
 
 def _direction(rng: np.random.Generator, count: int) -> np.ndarray:
@@ -256,6 +273,7 @@ CELLS = {
     "template: 64 electrodes, digitised": _on_template(Study(64, "positions")),
     "template: MEG, head shape": _on_template(Study("grad", "head shape")),
     "template: MEG, fiducials alone": _on_template(Study("grad", "fiducials")),
+    "fitted to the scalp: 96 OPMs": Cell(Study("OPM", "array"), _N_RUNS),
     "sample subject: 59 electrodes": _on_template(SampleSubject("eeg59")),
     "sample subject: MEG": _on_template(SampleSubject("grad")),
     **{

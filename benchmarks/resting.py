@@ -52,7 +52,7 @@ class Design(NamedTuple):
 
 
 class OneSecond(Design):
-    """The same with the second after the onset as one window, whatever it holds."""
+    """The same with the second after the onset as one window."""
 
 
 DESIGNS = {
@@ -174,6 +174,7 @@ CELLS = {
     )
     for recording in RECORDINGS
     for label, design in DESIGNS.items()
+    if not (patches.count and isinstance(design, OneSecond))
 }
 
 if __name__ == "__main__":

@@ -127,14 +127,17 @@ def _real_heads(cells: Results) -> str:
     return cell_table(_HEADS, bool)(on_template | {"template: pooled": pooled} | cells)
 
 
-def _by_recording(sources: str, *columns: str) -> Callable[[Results], str]:
+def _by_recording(
+    sources: str, *columns: str, long: bool = False
+) -> Callable[[Results], str]:
     """Return the function that sets each recording's designs side by side."""
 
     def lay_out(cells: Results) -> str:
         rows: dict[str, dict[str, str]] = {}
         for name, cell in cells.items():
             kind, recording, design = name.split(": ")
-            if kind == sources:
+            if kind == sources and design.startswith("1 s, ") == long:
+                design = design.removeprefix("1 s, ")
                 shares = " / ".join(COLUMNS[column](cell) for column in columns)
                 rows.setdefault(recording, {})[_capital(design)] = shares
         header = "Recording", *next(iter(rows.values()))
@@ -230,6 +233,10 @@ TABLES: dict[str, tuple[str, Callable[[Results], str]]] = {
     "resting_planted": (
         "resting",
         _by_recording("planted source", "Found", "Beyond δ"),
+    ),
+    "resting_long": (
+        "resting",
+        _by_recording("no source", "Spurious focus", "False window", long=True),
     ),
     "real_heads": ("real_heads", _real_heads),
     "pulse": ("pulse", cell_table(("Runs", *_PULSE), bool)),

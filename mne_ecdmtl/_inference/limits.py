@@ -48,9 +48,9 @@ def check_clusterings(
     _check(n_clusterings, MAX_CLUSTERINGS, "clusterings", n_bytes, "Lower n_bootstraps")
     if n_bytes > (installed := _installed_memory()):
         raise ValueError(
-            f"{n_clusterings:,} clustering(s) of {n_clusters:,} clusters would need about "
-            f"{n_bytes / 1e9:,.1f} GB of memory, and this machine has {installed / 1e9:.1f}. "
-            "Lower n_bootstraps or n_clusters."
+            f"{n_clusterings:,} clustering(s) of {n_clusters:,} clusters would need "
+            f"about {n_bytes / 1e9:,.1f} GB of memory, and this machine has "
+            f"{installed / 1e9:.1f}. Lower n_bootstraps or n_clusters."
         )
 
 

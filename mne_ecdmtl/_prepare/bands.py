@@ -11,6 +11,8 @@ from .._types import Array
 _BAND, LEAST_COSINES = 40.0, 4
 # A stretch stands out from the usual one with this many times its power.
 _STANDS_OUT = 4.0
+# A slower response, or slow noise, leaks less than this share of its power upward.
+_LEAKAGE = 0.1
 
 
 def choose_bands(info: mne.Info) -> list[Band]:
@@ -30,16 +32,18 @@ def find_faster_response(response: Response, reach: float, sfreq: float) -> list
     tested, length = np.zeros(n_times, bool), response.piece
     for window in response.windows:
         tested[window] = True
-    starts = block_starts(tested, min(length, int(tested.sum())))
+    length = min(length, int(tested.sum()))
+    starts = block_starts(tested, length)
     if reach >= band.high or not len(starts):
         return []
     spectrum = fft.dct(response.data)
     spectrum[:, : round(2 * reach * n_times)] = 0
-    fast, length = fft.idct(spectrum), min(length, int(tested.sum()))
+    fast = fft.idct(spectrum)
     quiet = block_starts(response.baseline.samples, length)
     if not len(quiet):
         quiet = block_starts(np.ones(n_times, bool), length)
     powers, usual = (_strongest(fast, each, length) for each in (starts, quiet))
+    powers[powers < _LEAKAGE * _strongest(response.data, starts, length)] = 0
     if powers.max() <= _STANDS_OUT * np.median(usual):
         return []
     loudest = fast[:, starts[powers.argmax()] :][:, :length]

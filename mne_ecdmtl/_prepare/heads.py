@@ -1,6 +1,8 @@
 """Whose head a forward has, and how well its place among the sensors is known."""
 
+import os
 import re
+from pathlib import Path
 
 import mne
 
@@ -28,6 +30,15 @@ def is_fsaverage(subject: str | None) -> bool:
     return subject == TEMPLATE_SUBJECT or bool(
         re.fullmatch(r"fsaverage\d?", subject or "")
     )
+
+
+def template_cache() -> Path:
+    """Return the subjects directory that holds the template unless told otherwise."""
+    root = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    # The XDG specification has empty and relative values ignored.
+    if not root.is_absolute():
+        root = Path.home() / ".cache"
+    return root / "mne-ecdmtl" / "subjects"
 
 
 def is_fitted_array(forward: mne.Forward) -> bool:

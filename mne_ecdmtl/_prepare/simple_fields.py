@@ -41,7 +41,11 @@ def electrode_positions(channels: Array) -> Array:
         for part in (slice(3), FITTED)
     )
     given[~given.any(axis=1)] = np.nan
-    return fitted if np.nan_to_num(fitted).any(axis=1).all() else given
+    # A recording's FIF file has the same unit vector there for every electrode.
+    fitted = np.nan_to_num(fitted)
+    return (
+        fitted if fitted.any(axis=1).all() and np.ptp(fitted, axis=0).all() else given
+    )
 
 
 def _potentials(electrodes: Array, dipoles: Array) -> Array:

@@ -190,8 +190,8 @@ def _add_selection(parser: ArgumentParser) -> None:
     choice.add_argument(
         "--condition",
         metavar="NAME",
-        help="an average's name or tag, or else its number from 0; or the trials' name, "
-        "tag or query",
+        help="an average's name or tag, or else its number from 0; or the trials' "
+        "name, tag or query",
     )
     choice.add_argument(
         "--contrast",

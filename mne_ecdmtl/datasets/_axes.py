@@ -38,7 +38,7 @@ _USUAL_FRAME = np.radians([40, 15, 15])
 _LEANING = np.radians(4)
 _REMEDY = (
     "Set a montage that has the nasion and the ears, or name the channels after their "
-    "10-05 sites"
+    "10-05 sites, or turn the positions yourself"
 )
 
 
@@ -72,9 +72,8 @@ def turn_by_shape(points: Array, array: str, remedy: str) -> Rotation:
         return Rotation.identity()
     if len(turns) != 1:
         raise ValueError(
-            f"The {array}'s shape does not suit its axes, and does not tell the right "
-            f"ones. {HEAD_AXES}; EEGLAB's and CTF's have the nose along +x. {remedy}, "
-            "or turn the positions."
+            f"The {array}'s positions do not have the shape of a head with these axes, "
+            f"and do not tell the right ones. {HEAD_AXES}; EEGLAB's and CTF's have the nose along +x. {remedy}."
         )
     if not given:
         _warn(

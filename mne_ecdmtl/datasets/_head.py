@@ -91,7 +91,8 @@ def make_template_head(
     fit_sensors : bool
         Whether to place the head by the shape of the MEG array, for sensors all over
         the scalp with no head position, as from some OPM systems. The automatic
-        ``head_error`` is then 0.012. Any position in ``sensors`` is ignored.
+        ``head_error`` is then 0.012. Of a position in ``sensors`` only the axes count,
+        for where the shape cannot tell the front from the back.
     {verbose}
 
     Returns

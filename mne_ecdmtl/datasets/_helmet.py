@@ -54,17 +54,20 @@ def fit_array(info: mne.Info) -> Array:
     _check_positions(info)
     # The axes of one sensor share a place.
     points = np.unique(positions(info).round(4), axis=0)
-    remedy = "Set info['dev_head_t'] to a measured head position"
     if len(points) < _FEWEST_SENSORS or not covers_the_head(points):
         raise ValueError(
             f"These {len(points)} MEG positions do not have the shape of a whole head, "
-            f"so no fit can tell where on the scalp they lie. {remedy}."
+            f"so no fit can tell where on the scalp they lie. Set info['dev_head_t'] "
+            "to a measured head position."
         )
-    turn = affine(
-        turn_by_shape(points, "MEG array", remedy).as_matrix(), *np.zeros((2, 3))
-    )
-    start = match_spheres(move(turn, points)) @ turn
-    to_mri = fit_to_scalp(start, points, None, stretch=False)
+    rough = np.array(info["dev_head_t"]["trans"] if info["dev_head_t"] else np.eye(4))
+    remedy = "Set info['dev_head_t'] to a rough head position, for its axes alone"
+    turn = turn_by_shape(move(rough, points), "MEG array", remedy).as_matrix()
+    rough[:3] = turn @ rough[:3]
+    to_mri = match_spheres(move(rough, points)) @ rough
+    # A fit stays near its start, and this one's can be far off.
+    for _ in range(2):
+        to_mri = fit_to_scalp(to_mri, points, None, stretch=False)
     fitted = move(to_mri, points)
     lift = max(_STANDOFF, _CLEARANCE - height_above_scalp(fitted).min())
     room = 1 + lift / np.linalg.norm(fitted - CENTER, axis=1).mean()

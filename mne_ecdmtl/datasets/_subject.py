@@ -1,7 +1,6 @@
 """A FreeSurfer-style subject, written from the anatomy that nilearn bundles."""
 
 import atexit
-import os
 import shutil
 import tempfile
 from contextlib import suppress
@@ -14,7 +13,7 @@ from nibabel.freesurfer.io import write_geometry, write_morph_data
 from nilearn.datasets import load_fsaverage, load_fsaverage_data, load_mni152_template
 from nilearn.image import resample_img
 
-from .._prepare.heads import TEMPLATE_SUBJECT
+from .._prepare.heads import TEMPLATE_SUBJECT, template_cache
 from .._storage import writing
 from .._types import PathLike
 from ._scalp import FSAVERAGE
@@ -57,7 +56,7 @@ def prepare_subjects_dir(subjects_dir: PathLike | None) -> Path:
         ensure_subject(folder)
         return folder
     try:
-        return _with_fsaverage(prepare_subjects_dir(_cache_folder()))
+        return _with_fsaverage(prepare_subjects_dir(template_cache()))
     except FileExistsError:
         raise
     # A RuntimeError says that the user has no home folder.
@@ -78,14 +77,6 @@ def _with_fsaverage(own_dir: Path) -> Path:
                 with writing(target, overwrite=False) as draft:
                     shutil.copyfile(own_dir / SUBJECT / name, draft)
     return own_dir
-
-
-def _cache_folder() -> Path:
-    root = Path(os.environ.get("XDG_CACHE_HOME", ""))
-    # The XDG specification has empty and relative values ignored.
-    if not root.is_absolute():
-        root = Path.home() / ".cache"
-    return root / "mne-ecdmtl" / "subjects"
 
 
 @cache

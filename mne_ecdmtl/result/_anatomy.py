@@ -1,13 +1,14 @@
 """Finding a FreeSurfer subject, as MNE does."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
 import mne
 import numpy as np
 
-from .._prepare.heads import TEMPLATE_SUBJECT
+from .._prepare.heads import TEMPLATE_SUBJECT, template_cache
 from .._types import Array, PathLike
 
 _Read = TypeVar("_Read")
@@ -42,13 +43,13 @@ def with_template(
         return subjects_dir
     root = subjects_dir or mne.get_config("SUBJECTS_DIR")
     if root and (Path(root).expanduser() / subject).is_dir():
-        return root
-    # A directory that does not exist is a mistake, and must be reported.
-    if subjects_dir is not None and not Path(subjects_dir).expanduser().is_dir():
         return subjects_dir
-    from ..datasets._subject import prepare_subjects_dir  # slow to import
-
-    return prepare_subjects_dir(None)
+    # A directory that does not exist is a mistake, and must be reported.
+    if subjects_dir is None or Path(subjects_dir).expanduser().is_dir():
+        with suppress(RuntimeError):  # the user has no home folder
+            if (template_cache() / subject).is_dir():
+                return template_cache()
+    return subjects_dir
 
 
 def subject_folder(subject: str | None, subjects_dir: PathLike) -> Path:

@@ -9,6 +9,7 @@ import numpy as np
 from nibabel.freesurfer.io import read_annot
 from nibabel.freesurfer.mghformat import MGHImage
 
+from .._prepare.heads import TEMPLATE_SUBJECT
 from .._prepare.sources import Sources
 from .._types import Array, PathLike
 from ._anatomy import check_vertices
@@ -18,7 +19,7 @@ HOW_TO_GET_NAMES = (
     "the atlas; or give a subjects directory that holds fsaverage."
 )
 # The vertices of a coarser one are the first of a finer one.
-_AVERAGES = "fsaverage", "fsaverage6", "fsaverage5"
+_AVERAGES = TEMPLATE_SUBJECT, "fsaverage", "fsaverage6", "fsaverage5"
 _APARC = "label/lh.aparc.annot", "label/rh.aparc.annot"
 # As nilearn.datasets.fetch_atlas_surf_destrieux keeps them.
 _DESTRIEUX = "left.aparc.a2009s.annot", "right.aparc.a2009s.annot"

@@ -1,5 +1,6 @@
 """The names, sides and MNI positions of the sources."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -54,8 +55,9 @@ def _look_up(
 ) -> tuple[Array, Array | None]:
     """Return each source's name, or an empty one, and the MNI positions if known."""
     names, mni = np.full(len(sources.positions), "", object), None
-    # The template's own folder has no atlas, so it need not be written for this.
-    if subjects_dir is not None or sources.subject != TEMPLATE_SUBJECT:
+    # The template needs no folder, but a directory that is named must exist.
+    lost = subjects_dir is not None and not Path(subjects_dir).expanduser().is_dir()
+    if lost or sources.subject != TEMPLATE_SUBJECT:
         names, mni = read_subject(
             sources.subject,
             subjects_dir,

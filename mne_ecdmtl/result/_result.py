@@ -304,10 +304,10 @@ class ECDMTLResult(Maps):
             "Condition": repr(self._comment),
             "Sources": f"{len(self._log_p)} ({self._sources.kind})",
             "Windows": f"{len(self.windows)} ({span})",
-            **band_facts(self.diagnostics),
             "Smallest p": format_p(to_neg_log10(self._log_p).max()),
             **({"Foci": str(len(self._existing(0.05)))} if self.has_foci else {}),
             "Delta": format_delta(self.delta, self.delta_along, self._sources.kind),
+            **band_facts(self.diagnostics),
             **head_facts(self.head_error, self.diagnostics, self.windows),
             "Warnings": str(len(self.diagnostics["warnings"])),
         }
