@@ -167,7 +167,8 @@ def test_every_kind_of_value_comes_back_as_it_was(tmp_path):
 
 @pytest.mark.parametrize("size", [64, 4096, 32768])
 def test_no_zeroed_block_changes_a_value_unnoticed(tmp_path, size):
-    path, values = tmp_path / "a.h5", np.arange(1.0, size // 4 + 300)
+    # Random, so that they fill several blocks even when compressed.
+    path, values = tmp_path / "a.h5", np.random.default_rng(0).random(size // 4 + 300)
     state = {"log_p": values, "names": ["Fp1", "Cz"], "delta": 0.02}
     write_state(path, "result", state, False)
     content, causes = path.read_bytes(), []
@@ -234,3 +235,26 @@ def test_format_1_operator_applies(template, scores):
     result = operator.apply(plant(head, n_times=30))
     assert result.diagnostics["settings"]["scores"] == scores
     assert_found(result, head.forward)
+
+
+NO_ROOM = """
+import resource, sys
+from mne_ecdmtl import read_ecdmtl
+result = read_ecdmtl(sys.argv[1])
+saves = result.save, result.foci().save
+resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+for save in saves:
+    try:
+        save(sys.argv[1], overwrite=True)
+    except OSError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="has no limit on a file's size")
+def test_a_full_disk_gives_one_error_and_leaves_the_old_file(saved):
+    before, line = saved.read_bytes(), [sys.executable, "-c", NO_ROOM, saved]
+    done = subprocess.run(line, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.count(f"There is no room for {saved}") == 2
+    assert (list(saved.parent.iterdir()), saved.read_bytes()) == ([saved], before)

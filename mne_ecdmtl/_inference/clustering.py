@@ -21,7 +21,7 @@ def plan_clusterings(
     """Return the number of clusters, and the rows of each clustering.
 
     Without clustering, each source is its own cluster, and once is enough. Adaptive
-    scores give the number of rows that they keep.
+    scores say how many numbers they keep for each cluster.
     """
     limits.check_rank(design.n_rows)
     n_clusters, asked = (

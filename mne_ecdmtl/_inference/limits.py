@@ -2,8 +2,6 @@
 
 import os
 
-from .._solvers.principal import N_FIELDS
-
 MIN_RANK = 10
 MAX_SOURCES = 500_000
 MAX_CLUSTERS = 50_000
@@ -32,13 +30,13 @@ def check_clusterings(
 ) -> None:
     """Refuse too large an ensemble on a design of the given shape.
 
-    Adaptive scores keep each cluster's fields on ``n_kept`` rows; nodewise have None.
+    Adaptive scores keep ``n_kept`` numbers for each cluster; nodewise ones have None.
     """
     n_sources, width, n_rows = shape
     n_columns = n_clusters * width
     n_bytes = 8 * 6 * n_columns * n_rows
     if n_kept is not None:
-        n_bytes += n_clusterings * (4 * N_FIELDS * n_clusters * n_kept + 8 * n_sources)
+        n_bytes += n_clusterings * (4 * n_clusters * n_kept + 8 * n_sources)
     else:
         n_bytes += 12 * n_columns**2
         n_bytes += n_clusterings * (4 * n_columns * n_rows + 24 * n_sources)

@@ -43,7 +43,7 @@ def find_faster_response(response: Response, reach: float, sfreq: float) -> list
     if not len(quiet):
         quiet = block_starts(np.ones(n_times, bool), length)
     powers, usual = (_strongest(fast, each, length) for each in (starts, quiet))
-    powers[powers < _LEAKAGE * _strongest(response.data, starts, length)] = 0
+    powers[powers < _LEAKAGE * _strongest(response.data, starts, length).max()] = 0
     if powers.max() <= _STANDS_OUT * np.median(usual):
         return []
     loudest = fast[:, starts[powers.argmax()] :][:, :length]

@@ -51,10 +51,9 @@ def _read_any(path: Path) -> mne.channels.DigMontage:
     table = read_table(path)
     if table.columns != ("x", "y", "z"):
         return _from_angles(table)
-    points = table.values
-    if suffix == ".sfp":
-        points = points * _HEAD_SIZE / np.median(np.linalg.norm(points, axis=1))
-    places = dict(zip(table.names, points, strict=True))
+    radius = np.median(np.linalg.norm(table.values, axis=1))
+    scale = _HEAD_SIZE / radius if suffix == ".sfp" else 1
+    places = dict(zip(table.names, scale * table.values, strict=True))
     marks = {
         mark: name
         for mark, spellings in _FIDUCIALS.items()
@@ -63,7 +62,8 @@ def _read_any(path: Path) -> mne.channels.DigMontage:
     }
     # Alone, "Nz" is an electrode; and beside the ears it can be one too.
     fiducials = {x: places[name] for x, name in marks.items() if len(marks) == 3}
-    return mne.channels.make_dig_montage(places, **fiducials)
+    shape = scale * table.head_shape if len(table.head_shape) else None
+    return mne.channels.make_dig_montage(places, hsp=shape, **fiducials)
 
 
 def _from_angles(table: Table) -> mne.channels.DigMontage:

@@ -34,6 +34,7 @@ class Table(NamedTuple):
     names: list[str]
     columns: tuple[str, ...]
     values: Array
+    head_shape: Array  # further points of the scalp, as BESA lists them
 
 
 def read_table(path: Path) -> Table:
@@ -42,6 +43,7 @@ def read_table(path: Path) -> Table:
     layout, rows = _find_columns(lines, LAYOUTS[path.suffix.lower()])
     columns = next(each for each in _COORDINATES if set(each) <= set(layout))
     places: dict[str, list[float]] = {}
+    shape = []
     for number, cells in rows:
         # Spreadsheets repeat a header on each page.
         if _as_header(cells) == layout:
@@ -62,11 +64,18 @@ def read_table(path: Path) -> Table:
                 f"line {number} needs a name and numbers for {', '.join(columns)}, and "
                 f"has {name!r} and {texts}"
             )
-        if places.setdefault(name, values) != values:
+        if name.casefold() == "headshape":
+            shape.append(values)
+        elif places.setdefault(name, values) != values:
             raise ValueError(f"line {number} gives {name!r} a second position")
     if not places:
         raise ValueError("it has no row with a position")
-    return Table(list(places), columns, np.array(list(places.values())))
+    return Table(
+        list(places),
+        columns,
+        np.array([*places.values()]),
+        np.array(shape).reshape(-1, len(columns)),
+    )
 
 
 def _decode(content: bytes) -> str:

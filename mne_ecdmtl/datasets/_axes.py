@@ -34,6 +34,7 @@ _CLEARLY = 1.3
 _COVERED = 0.02
 # In radians. Ears marked high or low pitch a head frame, and hardly roll or yaw it.
 _USUAL_FRAME = np.radians([40, 15, 15])
+_ANOTHER_WAY = np.radians(60)
 # Drawn caps reach lower behind than over the eyes, by at least this angle.
 _LEANING = np.radians(4)
 _REMEDY = (
@@ -62,7 +63,7 @@ def turn_cap(info: mne.Info, sites: Array) -> Rotation:
 def turn_by_shape(points: Array, array: str, remedy: str) -> Rotation:
     """Find the axes from the head's shape. Where it cannot tell, warn or refuse."""
     turns = _plausible_turns(points)
-    given = any(turn.magnitude() < np.pi / 4 for turn in turns or [])
+    given = any(turn.magnitude() < _ANOTHER_WAY for turn in turns or [])
     if turns is None or (given and len(turns) > 1):
         _warn(
             f"Nothing shows which way the {array} points, so its axes are taken as "
@@ -73,7 +74,8 @@ def turn_by_shape(points: Array, array: str, remedy: str) -> Rotation:
     if len(turns) != 1:
         raise ValueError(
             f"The {array}'s positions do not have the shape of a head with these axes, "
-            f"and do not tell the right ones. {HEAD_AXES}; EEGLAB's and CTF's have the nose along +x. {remedy}."
+            f"and do not tell the right ones. {HEAD_AXES}; EEGLAB's and CTF's have the "
+            f"nose along +x. {remedy}."
         )
     if not given:
         _warn(
@@ -123,7 +125,7 @@ def _of_a_head(points: Array) -> list[Rotation]:
     fits.sort(key=lambda fit: fit[0])
     turns: list[Rotation] = []
     for miss, turn in fits:
-        new = all((turn * other.inv()).magnitude() > np.pi / 3 for other in turns)
+        new = all((turn * other.inv()).magnitude() > _ANOTHER_WAY for other in turns)
         if new and miss <= _CLEARLY * fits[0][0]:
             turns.append(turn)
     return [_as_convention(turn) for turn in turns]

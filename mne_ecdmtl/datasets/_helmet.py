@@ -21,6 +21,8 @@ from ._scalp import CENTER, head_to_mri
 # From a newborn's head to the largest adult's, relative to the template.
 _SMALLEST, _LARGEST = 0.5, 1.3
 _DEEPEST, _FARTHEST = 0.008, 0.08
+# With most sensors farther than this, the head lies beside the array and not in it.
+_BESIDE = 0.11
 _REMEDY = (
     "Set info['dev_head_t'] to the head position of the recording, which an "
     "empty-room recording or a grand average may lack. For sensors that are worn on "
@@ -101,6 +103,11 @@ def check_helmet(info: mne.Info, to_mri: Array) -> None:
         raise ValueError(
             f"With this head position, no MEG sensor is within "
             f"{1000 * heights.min():.0f} mm of the template's scalp. {_REMEDY}"
+        )
+    if np.median(heights) > _BESIDE:
+        raise ValueError(
+            "With this head position, half of the MEG sensors are over "
+            f"{1000 * np.median(heights):.0f} mm from the template's scalp. {_REMEDY}"
         )
 
 

@@ -73,12 +73,14 @@ def _everyone(
     # The samples as they were read, from whichever further files a data file names.
     keys = [shared + each.response + each.trials for each in plan.people]
     for index, person in enumerate(people):
-        if journal and (evidence := journal.recall(person.name, keys[index])):
+        if journal is not None and (
+            evidence := journal.recall(person.name, keys[index])
+        ):
             yield index, evidence
         else:
             wanted.append(index)
     for index, evidence in weigh_people(people, wanted, plan, method, n_jobs):
-        if journal:
+        if journal is not None:
             journal.keep(people[index].name, keys[index], evidence)
         yield index, evidence
 

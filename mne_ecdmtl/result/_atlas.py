@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
+from typing import Protocol
 
 import mne
 import numpy as np
@@ -10,7 +11,6 @@ from nibabel.freesurfer.io import read_annot
 from nibabel.freesurfer.mghformat import MGHImage
 
 from .._prepare.heads import TEMPLATE_SUBJECT
-from .._prepare.sources import Sources
 from .._types import Array, PathLike
 from ._anatomy import check_vertices
 
@@ -25,8 +25,17 @@ _APARC = "label/lh.aparc.annot", "label/rh.aparc.annot"
 _DESTRIEUX = "left.aparc.a2009s.annot", "right.aparc.a2009s.annot"
 
 
+class _Sources(Protocol):
+    @property
+    def vertices(self) -> list[Array]: ...
+    @property
+    def positions(self) -> Array: ...
+    @property
+    def on_surface(self) -> Array: ...
+
+
 def subject_names(
-    sources: Sources, folder: Path, annotations: tuple[str, str] = _APARC
+    sources: _Sources, folder: Path, annotations: tuple[str, str] = _APARC
 ) -> Array:
     """Name each source by aparc or aseg; the name is empty where neither does."""
     names = np.full(len(sources.positions), "", object)
@@ -42,7 +51,7 @@ def subject_names(
     return names
 
 
-def fsaverage_names(sources: Sources, subjects_dir: PathLike | None) -> Array:
+def fsaverage_names(sources: _Sources, subjects_dir: PathLike | None) -> Array:
     """Name sources of fsaverage by the first atlas that is found and that fits."""
     for folder, annotations in _atlases(subjects_dir):
         try:

@@ -34,9 +34,9 @@ def command(files, head, tmp_path, monkeypatch, capsys):
         (tmp_path / path.name).hardlink_to(path)
     monkeypatch.chdir(tmp_path)
 
-    def coarse(info, subjects_dir):
+    def coarse(info, subjects_dir, **options):
         folder = subjects_dir or head.subjects_dir
-        return make_template_head(info, spacing="ico3", subjects_dir=folder)
+        return make_template_head(info, spacing="ico3", subjects_dir=folder, **options)
 
     monkeypatch.setattr("mne_ecdmtl.cli._inputs.make_template_head", coarse)
 

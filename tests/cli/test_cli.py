@@ -7,7 +7,6 @@ import subprocess
 import sys
 import warnings
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
@@ -15,6 +14,7 @@ from numpy.testing import assert_array_equal
 
 from mne_ecdmtl import apply_ecdmtl, read_ecdmtl
 from mne_ecdmtl.cli import _run, make_parser
+from mne_ecdmtl.cli._parser import as_flags
 
 RUN = "run a-ave.fif a-fwd.fif a-cov.fif"
 
@@ -170,14 +170,27 @@ runpy.run_module("mne_ecdmtl", run_name="__main__")
     assert (done.returncode, done.stderr) == (130, "mne-ecdmtl: interrupted\n")
 
 
-def test_the_demo_finds_its_patches(head, tmp_path):
-    line = ["-m", "mne_ecdmtl", "demo", "--subjects-dir", head.subjects_dir]
-    done = subprocess.run(
-        [sys.executable, *line], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert (done.returncode, "warning" in done.stderr.lower()) == (0, False)
-    planted = [row for row in done.stdout.splitlines() if row.startswith(("le", "ri"))]
-    assert [int(row.split()[-2]) <= 10 for row in planted] == [True] * 3
-    assert "3 foci at corrected p <= 0.05" in done.stdout
-    assert done.stdout.endswith("from any patch: 0.\n")
-    assert plt.imread(tmp_path / "ecdmtl-demo.png").std() > 0.05
+def test_an_output_that_appears_meanwhile_is_kept(command, monkeypatch, tmp_path):
+    def announce():
+        (tmp_path / "a.h5").write_text("another run's")
+        return False
+
+    monkeypatch.setattr("mne_ecdmtl.cli._run.announce", announce)
+    status, _, err = command(f"{RUN} --condition 1 --picks mag --out a.h5")
+    assert (status, "Pass --overwrite to replace it" in err) == (1, True), err
+    assert (tmp_path / "a.h5").read_text() == "another run's"
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ("Pass tmin=0 or a shorter window.", "Pass --tmin 0 or a shorter window."),
+        (
+            "Lower n_clusters, or use scores='adaptive'.",
+            "Lower --n-clusters, or use --scores adaptive.",
+        ),
+        ("No a/subjects_dir or subjects_dir/b.",) * 2,
+    ],
+)
+def test_keywords_in_messages_become_options(message, expected):
+    assert as_flags(message) == expected

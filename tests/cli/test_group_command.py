@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from helpers import assert_found, noise, plant
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.io import savemat
 
 from mne_ecdmtl import apply_ecdmtl_group, read_ecdmtl
 from mne_ecdmtl.cli import _group
@@ -140,3 +141,27 @@ def test_electrodes_alone_get_one_template(command, eeg_head):
     result = read_ecdmtl("g.h5")
     assert result.people == ["ann-eeg", "bo-eeg", "cy-eeg", "di-eeg"]
     assert result.foci()[0].hemi == "lh"
+
+
+def test_samples_in_a_file_that_another_names_are_not_stale(command, template):
+    names, rng = template("eeg32").info.ch_names, np.random.default_rng(0)
+    events = [("x", 26 + 50 * k, k + 1) for k in range(10)]
+    header = {"nbchan": 32, "pnts": 50, "trials": 10, "srate": 100.0}
+    header |= {
+        "xmin": -0.25,
+        "xmax": 0.24,
+        "chanlocs": np.rec.fromrecords([(x,) for x in names], [("labels", "O")]),
+        "event": np.array(events, [(x, "O") for x in ("type", "latency", "epoch")]),
+        "epoch": np.array(
+            [("x", 0.0, k + 1) for k in range(10)],
+            [(x, "O") for x in ("eventtype", "eventlatency", "event")],
+        ),
+    }
+    for number in 1, 2:
+        savemat(f"sub-{number}.set", {"EEG": header | {"data": f"old{number}.fdt"}})
+        rng.normal(0, 10, 32 * 500).astype("<f4").tofile(f"old{number}.fdt")
+    line = "group sub-1.set sub-2.set --tmin 0.1 --tmax 0.15"
+    assert command(line)[0] == 0
+    rng.normal(0, 10, 32 * 500).astype("<f4").tofile("old1.fdt")
+    err = command(line)[2]
+    assert ["sub-1, from an" in err, "sub-2, from an" in err] == [False, True]

@@ -5,6 +5,7 @@ import sys
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from painted import RIGHT, nearest
@@ -212,3 +213,49 @@ def test_a_terminal_without_the_characters_loses_no_output(
         patch.setattr(sys, "stdout", terminal)
         assert command(f"run b-ave.fif {QUICK}")[0] == 0
     assert rb"Condition: '\u5b89\u9759'" in terminal.buffer.getvalue()
+
+
+MIXTURES = [
+    "0.54 \N{MULTIPLICATION SIGN} faces/a + 0.46 \N{MULTIPLICATION SIGN} faces/b",
+    "faces/a",
+    "0.50 * cars/a + 0.50 * cars/b",
+    "faces/a - cars/a",
+    "houses/a",
+]
+
+
+@pytest.mark.parametrize(
+    ("asked", "number"), [("faces", 0), ("a/faces", 1), ("cars", 2), ("houses", 4)]
+)
+def test_a_tag_finds_the_average_of_its_events(chosen, head, asked, number):
+    write_averages(head, MIXTURES)
+    evoked, *_ = chosen(f"run b-ave.fif a-fwd.fif --condition {asked}")
+    assert_allclose(evoked.data, number, rtol=1e-6)
+
+
+@pytest.mark.parametrize("asked", ["cars/a", "a", "b"])
+def test_a_tag_that_no_one_average_has_is_refused(command, head, asked):
+    write_averages(head, MIXTURES)
+    status, _, err = command(f"run b-ave.fif a-fwd.fif --condition {asked}")
+    assert (status, f"responses are called '{asked}'" in err) == (1, True)
+
+
+# MNE's reader of metadata uses what pandas deprecates.
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+@pytest.mark.parametrize(
+    ("words", "weights"),
+    [("'rt < 10' 'rt >= 10'", [1, -1]), ("'rt < 10=2' 'rt >= 10=-0.5'", [2, -0.5])],
+)
+def test_a_contrast_of_queries(chosen, trials, words, weights):
+    epochs = trials.copy()
+    epochs.metadata = pd.DataFrame({"rt": np.arange(60)})
+    epochs.save("b-epo.fif")
+    _, contrast, _ = chosen(f"run b-epo.fif a-fwd.fif --contrast {words}")
+    assert contrast == dict(zip(["rt < 10", "rt >= 10"], weights, strict=True))
+
+
+def test_a_montage_fits_names_with_their_reference(chosen, trials):
+    trials.average().rename_channels("EEG {}-A1".format).save("b-ave.fif")
+    evoked, *_ = chosen("run b-ave.fif a-fwd.fif --montage biosemi32")
+    heights = [channel["loc"][2] for channel in evoked.info["chs"]]
+    assert evoked.ch_names[np.argmax(heights)] == "EEG Cz-A1"

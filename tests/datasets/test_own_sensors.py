@@ -83,6 +83,8 @@ def test_names_alone_place_electrodes(cap, spell):
     assert errors_mm(info, cap).max() < 0.01
 
 
+# A head as round as the second cannot bear out its axes.
+@pytest.mark.filterwarnings("ignore:Nothing shows which way the cap points")
 @pytest.mark.parametrize("size", [0.75, (1.1, 0.95, 1.0), 1000])
 @pytest.mark.parametrize("clue", ["names", "fiducials", "shape"])
 def test_another_head_is_fitted(cap, clue, size):
@@ -136,9 +138,9 @@ def test_a_sphere_may_have_fpz_or_the_nasion_on_its_equator(ring):
     flat = np.sin(polar) * 1j ** np.arange(9)
     points = 0.1 * np.column_stack([flat.real, flat.imag, np.cos(polar)])
     sites = place_electrodes(mne.create_info(names, 100, "eeg"))
-    assert (
-        np.linalg.norm(place_electrodes(numbered(points)) - sites, axis=1).max() < 0.012
-    )
+    with pytest.warns(RuntimeWarning, match="its axes are taken as given"):
+        placed = place_electrodes(numbered(points))
+    assert np.linalg.norm(placed - sites, axis=1).max() < 0.012
 
 
 def test_numbered_names_are_not_taken_for_sites():

@@ -28,7 +28,8 @@ def test_equal_forwards_share_the_work(run_group, people, small_head, calls):
     evokeds[0].info["bads"] = evokeds[0].ch_names[:3]
     forwards = [small_head.forward.copy() for _ in evokeds]
     result = run_group(evokeds, forwards, small_head.noise_cov)
-    assert calls() == [2, 2]
+    # Two clusterings and one space for the four, and as many for the one who differs.
+    assert calls() == [4, 2]
     assert [x["rank"] for x in result.diagnostics["people"]] == [303] + [306] * 4
     assert_found(result, small_head.forward)
 
@@ -69,8 +70,8 @@ def test_a_contrast_of_epochs(run_group, small_head):
     for seed in range(5):
         trials = noise(small_head, n_times=31 * 24, rng=seed, noise="white", nave=4)
         data = trials.get_data("mag").reshape(-1, 24, 31).swapaxes(0, 1) + signal.data
-        data[:12] += signal.data
-        events = np.c_[np.arange(24), np.zeros(24, int), np.repeat([1, 2], 12)]
+        data[::2] += signal.data
+        events = np.c_[np.arange(24), np.zeros(24, int), np.tile([1, 2], 12)]
         epochs.append(mne.EpochsArray(data, signal.info, events, 0, {"a": 1, "b": 2}))
     result = run_group(epochs, small_head.forward, contrast={"a": 1, "b": -1})
     assert_found(result, small_head.forward)

@@ -83,7 +83,7 @@ def test_a_saved_result_reads_back_whole(group, tmp_path):
         )
 
 
-@pytest.mark.parametrize(("version", "head_error"), [(2, None), (3, 0.008)])
+@pytest.mark.parametrize(("version", "head_error"), [(2, None), (3, 0.008), (4, 0.008)])
 def test_a_released_file_opens(version, head_error):
     folder = Path(__file__).parents[1] / "data"
     read = read_ecdmtl(folder / f"format{version}-group-ecdmtl.h5")
@@ -92,6 +92,7 @@ def test_a_released_file_opens(version, head_error):
     (focus,) = read.foci()
     assert_allclose(focus.amplitudes, 5e-8, rtol=0.3)
     assert read.regions()[0].peak == focus.peak
+    assert np.abs(read.amplitudes.data).max(axis=1).argmax() == focus.peak
 
 
 def test_tables_dipoles_and_report(group, small_head):

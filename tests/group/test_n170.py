@@ -40,6 +40,13 @@ def test_faces_are_right_occipito_temporal_and_not_frontal(contrasts, cap):
     assert result.geometry.positions[detections(result), 1].max() < -0.04
 
 
+@pytest.mark.filterwarnings("ignore:person .*(do not explain|The eyes)")
+def test_the_plain_call_finds_it_too(contrasts, cap):
+    result = analyse([each.copy().crop(tmax=0.3) for each in contrasts[:10]], cap)
+    best = min(result.foci(), key=lambda focus: focus.pvalue)
+    assert (best.mni[1] < -50, best.tmin > 0.09) == (True, True)
+
+
 def test_nothing_before_45_ms(contrasts, cap):
     result = analyse(contrasts, cap, tmax=0.045)
     assert not result.foci()

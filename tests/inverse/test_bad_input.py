@@ -1,5 +1,7 @@
 """Mistakes get an error with a remedy, before any clustering is made."""
 
+import re
+
 import mne
 import numpy as np
 import pytest
@@ -156,6 +158,19 @@ def test_too_many_windows(small_head, refuses):
 
 def test_too_many_clusterings(refuses):
     refuses(ValueError, r"clusterings.*GB.*Lower n_bootstraps", n_bootstraps=10**6)
+
+
+def test_a_refusal_gives_the_memory_that_clusterings_take(head, monkeypatch):
+    inputs = head.info, head.forward, head.noise_cov
+    (one,) = make_ecdmtl(*inputs, n_bootstraps=1)._ensemble.dictionaries
+    with pytest.raises(ValueError, match="10,001 clusterings") as refusal:
+        make_ecdmtl(*inputs, n_bootstraps=10_001)
+    said = float(re.search(r"about (\S+) GB", str(refusal.value))[1])
+    # The cerebellum's clusters are not counted.
+    assert said == pytest.approx((one.atoms.nbytes + one.labels.nbytes) / 1e5, rel=0.15)
+    monkeypatch.setattr("mne_ecdmtl._inference.limits._installed_memory", lambda: 1e9)
+    with pytest.raises(ValueError, match=r"this machine has 1.0.*n_bootstraps"):
+        make_ecdmtl(*inputs, n_bootstraps=10_000)
 
 
 def test_too_many_sources(inputs, refuses):

@@ -6,9 +6,10 @@ Warnings are errors, so these clean inputs are also shown to give none.
 import mne
 import numpy as np
 import pytest
-from helpers import LEVEL, assert_silent, detections, run
+from helpers import LEVEL, assert_silent, detections, run, sensors_of
 
 from mne_ecdmtl import make_ecdmtl
+from mne_ecdmtl._prepare.simple_fields import electrode_positions
 from mne_ecdmtl.baselines import apply_baseline_inverse
 
 # In MNI millimetres.
@@ -179,3 +180,22 @@ def test_ctf_grade_must_be_the_forwards(ctf_somato, ctf_operator):
         make_ecdmtl(raw.info, *model)
     with pytest.raises(ValueError, match=message):
         ctf_operator.apply(mne.EvokedArray(raw.get_data(), raw.info))
+
+
+def test_a_forward_from_the_datas_info_mends_the_ctf_grade(ctf_somato, ctf_operator):
+    evokeds, forward, _ = ctf_somato
+    raw = mne.io.RawArray(evokeds[0].data.copy(), evokeds[0].info.copy())
+    evoked = mne.EvokedArray(raw.apply_gradient_compensation(0).get_data(), raw.info)
+    with pytest.raises(ValueError, match="Compute the forward from these data's info"):
+        ctf_operator.apply(evoked)
+    points = {key: forward[f"source_{key}"][::300][:20] for key in ("rr", "nn")}
+    src = mne.setup_volume_source_space(pos=points)
+    sphere = mne.make_sphere_model((0, 0, 0.04), None)
+    again = mne.make_forward_solution(evoked.info, None, src, sphere, eeg=False)
+    assert sensors_of(evoked.info, again, None).compensation == 0
+
+
+def test_a_recordings_electrodes_are_where_its_header_has_them(sample):
+    channels = np.array([x for x in sample[1]["info"]["chs"] if "EEG" in x["ch_name"]])
+    given = [channel["loc"][:3] for channel in channels]
+    np.testing.assert_array_equal(electrode_positions(channels), given)

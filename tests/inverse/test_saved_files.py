@@ -31,7 +31,7 @@ def test_format_1_result_keeps_every_stored_value():
     np.testing.assert_equal(result.diagnostics, stored["diagnostics"])
 
 
-@pytest.mark.parametrize("name", ["format1-adaptive", "format2", "format3"])
+@pytest.mark.parametrize("name", ["format1-adaptive", "format2", "format3", "format4"])
 def test_released_operator_applies_and_saves_again(tiny_head, tmp_path, name):
     operator = read_ecdmtl(DATA / f"{name}-operator-ecdmtl.h5")
     evoked = burst(tiny_head, nave=200)
@@ -46,7 +46,7 @@ def test_released_operator_applies_and_saves_again(tiny_head, tmp_path, name):
     )
 
 
-@pytest.mark.parametrize(("version", "head_error"), [(2, None), (3, 0.008)])
+@pytest.mark.parametrize(("version", "head_error"), [(2, None), (3, 0.008), (4, 0.008)])
 def test_later_result_opens_whole(tiny_head, version, head_error):
     result = read_ecdmtl(DATA / f"format{version}-result-ecdmtl.h5")
     row = nearest(tiny_head.forward)

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 
-from mne_ecdmtl._prepare.response import has_trials, make_response
+from mne_ecdmtl._prepare.response import find_noise_problems, has_trials, make_response
 from mne_ecdmtl._prepare.trials import Recording, as_recording
 
 
@@ -56,3 +56,22 @@ def test_trials_tell_the_noise_only_if_each_condition_has_some(codes, contrast, 
     info = mne.create_info(2, 100.0, "eeg")
     epochs = mne.EpochsArray(np.zeros((len(codes), 2, 5)), info, events)
     assert has_trials(as_recording(epochs, contrast)) is enough
+
+
+@pytest.mark.parametrize(
+    ("baseline", "start", "tested", "warns"),
+    [
+        ((-0.5, -0.4), -0.3, -0.1, True),
+        ((-0.5, -0.45), -0.5, -0.1, True),
+        ((0.2, 0.29), -0.5, -0.1, True),
+        ((-0.5, -0.4), -0.3, 0.1, False),
+        ((-0.5, -0.3), -0.5, -0.1, False),
+        ((None, 0), -0.3, -0.1, False),
+    ],
+)
+def test_a_response_before_0_that_can_pass_for_noise(baseline, start, tested, warns):
+    evoked = evoked_from(-0.5).apply_baseline(baseline).crop(start)
+    first = int(evoked.time_as_index(tested)[0])
+    inputs = Recording(evoked), evoked.data, [slice(first, first + 50)], "full"
+    messages = find_noise_problems(inputs[0], make_response(*inputs), "full")
+    assert ["before a button press" in each for each in messages] == [True] * warns

@@ -2,6 +2,7 @@
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -63,6 +64,7 @@ def test_decimated_epochs_keep_their_times(epochs):
         ({"face": 0}, "not all 0"),
         ({"face": np.nan}, "a weight to each condition"),
         ({"car": 1, "car/left": -1}, "same epochs, which cancel"),
+        ({"face": 0.3, "face/left": -0.2, "right": -0.1}, "same epochs, which cancel"),
     ],
 )
 def test_bad_contrast_is_refused(epochs, contrast, message):
@@ -76,3 +78,27 @@ def test_dropped_epochs_are_named(epochs):
         average(epochs, {"face": 1, "car": -1})
     with pytest.raises(ValueError, match=r"No epoch is left.*drop_log"):
         average(epochs.drop(range(12)))
+
+
+@pytest.fixture
+def described(epochs):
+    times = pd.array([None, *np.linspace(0.2, 0.8, 17)], "Float64")
+    epochs.metadata = pd.DataFrame({"rt": times, "ok": np.arange(18) % 3 > 0})
+    return epochs.drop([4, 9])
+
+
+@pytest.mark.parametrize("query", ["ok", "not ok", "ok == True and index > 5"])
+def test_a_query_selects_what_it_does_in_mne(described, query):
+    expected = described[query].average().data - 2 * described["car"].average().data
+    assert_allclose(average(described, {query: 1, "car": -2}).data, expected)
+
+
+def test_a_missing_value_answers_no_query(described):
+    expected = described.get_data()[1:].mean(axis=0)
+    assert_allclose(average(described, {"rt > 0": 1}).data, expected)
+
+
+@pytest.mark.parametrize("query", ["fase", "rt", "rt <", "size > 2", "1 > 0"])
+def test_a_bad_query_lists_the_columns(described, query):
+    with pytest.raises(ValueError, match=r"face/left.*columns \['rt', 'ok'\]"):
+        average(described, {query: 1})

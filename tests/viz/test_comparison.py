@@ -3,6 +3,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from helpers import plant, run
 from numpy.testing import assert_array_equal
 from painted import (
     HOSTILE,
@@ -25,6 +26,7 @@ from painted import (
 from mne_ecdmtl import viz
 from mne_ecdmtl.baselines import apply_baseline_inverse
 from mne_ecdmtl.simulation import simulate_evoked
+from mne_ecdmtl.viz._rivals import with_rivals
 
 
 def pixels(figure):
@@ -69,8 +71,8 @@ def test_a_detection_is_on_its_own_side_and_end(head):
 
 
 @pytest.mark.parametrize("kind", ["volume", "no anatomy"])
-def test_see_through_views_have_left_on_the_left(template, kind):
-    head = coarse_volume(template) if kind == "volume" else template()
+def test_see_through_views_have_left_on_the_left(template, head, kind):
+    head = coarse_volume(template) if kind == "volume" else head
     result = painted(head, [(nearest(head, (-45, 35, 10)), 0, -2)])
     subjects_dir = head.subjects_dir if kind == "volume" else None
     found = marks(viz.plot_comparison(result, subjects_dir=subjects_dir))
@@ -212,3 +214,12 @@ def test_a_confidence_region_is_tinted_around_its_detection(head):
     red, tinted = (marked_columns(figure, x)["Right dorsal"] for x in (0, 1))
     assert tinted.min() < red.min() < red.max() < tinted.max()
     assert "Left dorsal" not in marks(figure, 1)
+
+
+def test_rivals_have_the_results_rank(small_head):
+    inputs = plant(small_head), small_head.forward, small_head.noise_cov
+    options = {"picks": "mag", "rank": {"mag": 30}}
+    rivals = with_rivals(run(*inputs, **options), None, (*inputs, None), None)
+    cut = apply_baseline_inverse(*inputs, **options).data
+    assert not np.allclose(cut, apply_baseline_inverse(*inputs, picks="mag").data, 0.05)
+    np.testing.assert_allclose(rivals["sLORETA"].data, cut, rtol=1e-5)

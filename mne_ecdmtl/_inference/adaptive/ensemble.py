@@ -89,8 +89,8 @@ def make_ensemble(
     progress: bool,
 ) -> Ensemble:
     """Draw the clusterings, and find each cluster's principal fields."""
-    n_kept = min(design.n_rows, _HEAD_ROWS) if layout.in_head else design.n_rows
-    n_clusters, subsamples = plan_clusterings(design, settings, rng, n_kept)
+    n_rows = min(design.n_rows, _HEAD_ROWS) if layout.in_head else design.n_rows
+    n_clusters, subsamples = plan_clusterings(design, settings, rng, N_FIELDS * n_rows)
     space = _make_space(design, layout)
     with start_workers(
         space, n_jobs, "Clustering", len(subsamples), progress
