@@ -6,8 +6,6 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._types import Array
-
 FSAVERAGE = Path(mne.__file__).parent / "data" / "fsaverage"
 # Every ray from this point (MRI frame) crosses the skull once.
 CENTER = np.array([0.0, -0.021, 0.006])
@@ -19,12 +17,12 @@ def head_to_mri() -> mne.Transform:
 
 
 @cache
-def read_scalp() -> dict[str, Array]:
+def read_scalp() -> dict[str, np.ndarray]:
     """Return the scalp's vertices, normals and triangles, in the MRI frame."""
     return dict(mne.read_bem_surfaces(FSAVERAGE / "fsaverage-head.fif")[0])
 
 
-def scalp_points(rays: Array) -> tuple[Array, Array]:
+def scalp_points(rays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return where rays from the centre leave the scalp, and its normals there."""
     scalp = read_scalp()
     corners = (scalp["rr"] - CENTER)[scalp["tris"]]
@@ -36,6 +34,6 @@ def scalp_points(rays: Array) -> tuple[Array, Array]:
     return points, unit(scalp["nn"][scalp["tris"][first]].sum(axis=1))
 
 
-def unit(vectors: Array) -> Array:
+def unit(vectors: np.ndarray) -> np.ndarray:
     """Scale each row to unit length."""
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))

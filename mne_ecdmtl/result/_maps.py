@@ -10,9 +10,8 @@ from scipy.special import ndtri_exp
 from .._prepare.sources import Sources
 from .._prepare.windows import window_times
 from .._types import Array
-from ._foci import FocusEstimate
 from ._levels import to_neg_log10
-from ._moments import Moments, expand_moments
+from ._moments import Dipole, Moments, expand_moments
 
 Estimate: TypeAlias = (
     mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
@@ -33,13 +32,13 @@ class Maps:
         log_p: Array,
         windows: Array,
         moments: Moments | Array,
-        foci: Sequence[FocusEstimate] | None,
+        foci: Sequence[Dipole] | None,
         first_time: float,
         sfreq: float,
     ) -> None:
         self._sources, self.windows, self.sfreq = sources, windows, sfreq
         self._log_p, self._moments, self._first_time = log_p, moments, first_time
-        self._foci = foci
+        self._dipoles = foci or ()
 
     @property
     def geometry(self) -> Sources:
@@ -78,7 +77,7 @@ class Maps:
         moment, see :meth:`FocusTable.to_dipoles`, which is far smaller: this one is
         built on each access, with a value for every source and sample.
         """
-        moments = expand_moments(self._moments, self._foci or (), len(self._log_p))
+        moments = expand_moments(self._moments, self._dipoles, len(self._log_p))
         return self._sources.make_estimate(moments, self._first_time, 1 / self.sfreq)
 
     def _over_windows(self, data: Array) -> Estimate:

@@ -1,12 +1,31 @@
 """The sources' moments, kept in a few factors and multiplied out on request."""
 
 from collections.abc import Iterator, Sequence
-from typing import TypedDict
+from typing import Protocol, TypedDict
 
 import numpy as np
 
 from .._types import Array
-from ._foci import FocusEstimate
+
+
+class Dipole(Protocol):
+    """What is needed of a focus."""
+
+    @property
+    def window(self) -> int:
+        """The window in which it is active."""
+
+    @property
+    def sources(self) -> Array:
+        """Its region, as rows."""
+
+    @property
+    def weights(self) -> Array:
+        """The chance that it is at each of those."""
+
+    @property
+    def moment(self) -> Array:
+        """Its moment, (3, n_times)."""
 
 
 class Moments(TypedDict):
@@ -29,7 +48,7 @@ def keep_moments(
 
 
 def expand_moments(
-    moments: Moments | Array, foci: Sequence[FocusEstimate], n_sources: int
+    moments: Moments | Array, foci: Sequence[Dipole], n_sources: int
 ) -> Array:
     """Return a new array over sources and samples, averaged where windows overlap."""
     # Files of formats 1 to 3 hold it ready.
@@ -49,7 +68,7 @@ def expand_moments(
 
 
 def _terms(
-    moments: Moments, foci: Sequence[FocusEstimate]
+    moments: Moments, foci: Sequence[Dipole]
 ) -> Iterator[tuple[int, Array | slice, Array]]:
     """Yield a window, some sources, and a part of their time courses in it."""
     for window, (coef, courses) in enumerate(moments["factors"] or ()):

@@ -98,7 +98,7 @@ class ECDMTLResult(Maps):
         super().__init__(sources, log_p, windows, moments, foci, first_time, sfreq)
         self.delta, self.delta_along, self.diagnostics = delta, delta_along, diagnostics
         self.head_error = head_error
-        self._comment, self._window_log_p = comment, window_log_p
+        self._comment, self._window_log_p, self._foci = comment, window_log_p, foci
 
     def __repr__(self) -> str:
         facts = (f"{key.lower()}: {text}" for key, text in self._facts().items())

@@ -94,7 +94,7 @@ def test_order_and_number_of_trials(apply, design, small_head, seed):
     for other in relived, epochs.copy().drop(order[:2]):
         result = apply(other, INTERACTION)
         assert_found(result, small_head.forward)
-        (focus,) = result.foci()
+        (focus,) = result.foci(0.001)
         assert focus.peak == expected.foci()[0].peak
         # Far beyond the flips, the tail's scale comes from 32 of them.
         assert 0.5 < focus.neg_log10 / expected.foci()[0].neg_log10 < 2
