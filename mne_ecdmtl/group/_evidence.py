@@ -156,6 +156,7 @@ def weigh(head: Head, request: Request) -> Evidence:
         "explained_variance": np.array([x.explained_variance for x in outcome.fits]),
         "misfit": np.array([x.misfit for x in outcome.fits]),
         "eyes": outcome.eyes,
+        "band": evoked.info["sfreq"] * outcome.band,
         "warnings": problems,
         "cluster_sizes": np.bincount(ensemble.labels[0]),
         "settings": head.operator["settings"],

@@ -23,6 +23,7 @@ def summarize(facts: Mapping[str, dict[str, Any]], method: Method) -> dict[str, 
     settings["vector"] = any(each["settings"]["vector"] for each in everyone)
     # It is not the same for all; their noise models say more.
     del settings["covariance"]
+    lows, highs = zip(*(each["band"] for each in everyone), strict=True)
     return {
         "people": [{key: each[key] for key in _OWN} for each in everyone],
         "rank": min(each["rank"] for each in everyone),
@@ -34,6 +35,7 @@ def summarize(facts: Mapping[str, dict[str, Any]], method: Method) -> dict[str, 
         "noise": "; ".join(sorted({each["noise"] for each in everyone})),
         **{key: np.median([x[key] for x in everyone], axis=0) for key in _BY_WINDOW},
         "eyes": np.any([each["eyes"] for each in everyone], axis=0),
+        "band": (float(max(lows)), float(min(highs))),
         "warnings": _named_warnings(facts),
         "settings": settings,
     }

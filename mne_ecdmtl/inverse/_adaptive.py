@@ -46,7 +46,7 @@ def analyse_adaptive(
     problems, sfreq = outcome.problems(spans), evoked.info["sfreq"]
     if outcome.is_empty:
         problems += outcome.limits
-        problems += find_faster_response(response, outcome.reach, sfreq)
+        problems += find_faster_response(response, outcome.band[1], sfreq)
     return Parts(
         {
             "log_p": log_p,
@@ -57,7 +57,7 @@ def analyse_adaptive(
             **tolerance._asdict(),
         },
         _diagnostics(outcome, len(ensemble.dictionaries), evoked.nave)
-        | {"band": (sfreq * response.bands[0].low, sfreq * outcome.reach)},
+        | {"band": tuple((sfreq * outcome.band).tolist())},
         problems,
     )
 

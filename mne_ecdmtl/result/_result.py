@@ -68,8 +68,8 @@ class ECDMTLResult(Maps):
         one), ``n_components``, ``support_sizes`` (one a clustering), ``snr`` and
         ``residuals`` (whitened), and ``eyes`` (whether they moved, and were
         cancelled). Files of format 1 lack ``noise`` and ``misfit``; nodewise results
-        and formats 1 and 2 lack ``eyes``. Groups, nodewise results and older files
-        lack ``n_blocks``, ``trend`` and ``band``.
+        and formats 1 and 2 lack ``eyes``. Nodewise results and older files lack
+        ``band``, ``n_blocks`` and ``trend``, and groups the last two.
     """
 
     # What a subclass replaces to give its foci more fields, and its files their kind.

@@ -53,6 +53,7 @@ def test_trials_and_groups_find_it_too(small_head):
     inputs = people, small_head.forward, small_head.noise_cov
     _, group = apply_ecdmtl_group(*inputs, **WHOLE, **QUICK, return_result=True)
     assert_found(group, small_head.forward)
+    assert group.diagnostics["band"] == pytest.approx((0, 80))
 
 
 def test_noise_stays_within_the_level(small_head, mag_operator):

@@ -53,7 +53,7 @@ class Outcome(NamedTuple):
     noise: str  # where the noise came from
     n_blocks: int  # of trials that flip together
     trend: bool  # whether one over the trials was fitted and taken out
-    reach: float  # the frequency up to which every window was tested
+    band: Array  # the frequencies that every window was tested between
     limits: list[str]  # what to pass, if the noise can have hidden every source
 
     @property
@@ -100,7 +100,8 @@ def infer(
     fits = judge_windows(design, response, [each.found for each in windows])
     lengths = (each[-1].stop - each[-1].start for each in parts)
     reach = min(response.bands[-1].reach(n, len(space.basis)) for n in lengths)
-    of_noise = noise.origin, noise.n_blocks, noise.trend, reach, noise.limits()
+    band = np.array([response.bands[0].low, reach])
+    of_noise = noise.origin, noise.n_blocks, noise.trend, band, noise.limits()
     return Outcome(maps, windows, fits, noise.data, *of_noise)
 
 
