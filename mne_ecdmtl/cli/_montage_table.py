@@ -39,7 +39,7 @@ class Table(NamedTuple):
 
 def read_table(path: Path) -> Table:
     """Read names and coordinates; an error names the line that cannot be read."""
-    lines = _split(_decode(path.read_bytes()))
+    lines, separator = _split(_decode(path.read_bytes()))
     layout, rows = _find_columns(lines, LAYOUTS[path.suffix.lower()])
     columns = next(each for each in _COORDINATES if set(each) <= set(layout))
     places: dict[str, list[float]] = {}
@@ -48,7 +48,8 @@ def read_table(path: Path) -> Table:
         # Spreadsheets repeat a header on each page.
         if _as_header(cells) == layout:
             continue
-        if len(cells) > len(layout):
+        # Further cells are notes, unless they can be the halves of numbers.
+        if separator == "," and any(map(str.isdigit, cells[len(layout) :])):
             raise ValueError(
                 f"line {number} has {len(cells)} cells, and the table {len(layout)} "
                 "columns: with decimal commas, separate the cells by semicolons"
@@ -92,8 +93,8 @@ def _decode(content: bytes) -> str:
     return unicodedata.normalize("NFKC", text).replace("\x1a", "")
 
 
-def _split(text: str) -> list[_Line]:
-    """Return each line's cells, by the separator that gives most lines two numbers."""
+def _split(text: str) -> tuple[list[_Line], str]:
+    """Return each line's cells, and the separator that gives most lines two numbers."""
     numbered = [(i, x) for i, x in enumerate(text.splitlines(), 1) if x.strip()]
     numbered = [(i, x) for i, x in numbered if not x.lstrip().startswith("//")]
 
@@ -109,12 +110,13 @@ def _split(text: str) -> list[_Line]:
         return sum(np.isfinite([*map(_number, row)]).sum() >= 2 for _, row in lines)
 
     # The comma comes last, since it can be the decimal mark.
-    splits = [[(i, cells(x, mark)) for i, x in numbered] for mark in "\t;| ,"]
-    lines = [(i, row) for i, row in max(splits, key=score) if row]
+    splits = {mark: [(i, cells(x, mark)) for i, x in numbered] for mark in "\t;| ,"}
+    separator = max(splits, key=lambda mark: score(splits[mark]))
+    lines = [(i, row) for i, row in splits[separator] if row]
     comments = [x for x in lines if x[1][0].startswith("#") and not _as_header(x[1])]
     lines = [each for each in lines if each not in comments]
     margin = min((next(i for i, x in enumerate(r) if x) for _, r in lines), default=0)
-    return [(i, row[margin:]) for i, row in lines]
+    return [(i, row[margin:]) for i, row in lines], separator
 
 
 def _find_columns(
@@ -127,11 +129,12 @@ def _find_columns(
     numeric = [np.isfinite([*map(_number, cells)]).sum() >= 2 for _, cells in lines]
     if not any(numeric):
         raise ValueError("it has no row with a position")
-    rows = lines[numeric.index(True) :]
+    first = numeric.index(True)
+    rows, headings = lines[first:], lines[first - 1][1] if first else []
     width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
-    for layout in layouts:
-        if len(layout) == width:
-            return layout, rows
+    for layout in layouts[::-1]:
+        if len(layout) <= width:
+            return layout + ("",) * (len(headings) - len(layout)), rows
     raise ValueError(
         f"line {rows[0][0]} has {len(rows[0][1])} cells, and no header says which they "
         f"are: expected {', '.join(layouts[-1])}"

@@ -15,6 +15,8 @@ FORMS = {
     "clean": CLEAN,
     "no header": ROWS,
     "another header": f"Electrode,Left-right,Back-front,Up\n{ROWS}",
+    "further columns": "Electrode,a,b,c,kOhm\n" + ROWS.replace("\n", ",5\n"),
+    "a note": CLEAN.replace("95", "95,loose"),
     "capitals and units": f"Label,X (mm),Y (mm),Z (mm)\n{ROWS}",
     "blank lines": f"\n{CLEAN}\n\n".replace("\nCz", "\n,,,\nCz"),
     "Windows": "\ufeff" + CLEAN.replace("\n", "\r\n"),
@@ -60,7 +62,10 @@ def test_encodings(tmp_path, encoding):
     [
         ("a.csv", CLEAN),
         ("a.tsv", CLEAN.replace(",", "\t")),
-        ("a.xyz", "1 -29.5 90 -3 Fp1\n2 0 0.5 95 Cz\n3 29 -90 -3 O2\n"),
+        (
+            "a.xyz",
+            "1 -29.5 90 -3 Fp1\n2 0 0.5 95 Cz\n3 29 -90 -3 O2\n".replace(" ", "\t"),
+        ),
         ("a.txt", "Site Theta Phi\nFp1 -92 -72\nCz 0 0\nO2 92 -72.5\n"),
         ("a.loc", "1 -18 0.511 Fp1\n2 0 0 Cz\n3 162 0.511 O2\n"),
         (
@@ -87,6 +92,7 @@ def test_a_clean_file_is_read_as_by_mne(tmp_path, name, text):
         ("", "no row with a position"),
         ("name,x,y,z\n", "no row with a position"),
         (CLEAN.replace(".", ","), "line 2 has 6 cells.*semicolons"),
+        (ROWS.replace(".", ","), "line 1 has 6 cells.*semicolons"),
         (CLEAN.replace("95", "#REF!"), "line 3 needs.*#REF!"),
         (CLEAN.replace(",95", ""), "line 3 needs"),
         (f"{CLEAN}Cz,1,2,3\n", "line 5 gives 'Cz' a second position"),
