@@ -126,6 +126,15 @@ def scaling() -> Rows:
     }
 
 
+def on_length() -> Rows:
+    """Take the memory and the file of a long response at a high rate."""
+    figures = measure("long_response")
+    return {
+        "10 s at 5 kHz, loose=1: peak memory": {"GB": figures["GB"], "most": 4},
+        "10 s at 5 kHz, loose=1: saved file": {"GB": figures["file"], "most": 0.02},
+    }
+
+
 def on_people() -> Rows:
     """Time a group of 200 against one of 20, and take the peak memory of each."""
     many, few = (measure("group", count=count) for count in (200, 20))
@@ -190,6 +199,7 @@ CASES: dict[str, Callable[[], Rows]] = {
     "cores": on_cores,
     "trials": on_trials,
     "scaling": scaling,
+    "length": on_length,
     "people": on_people,
     "others": against_others,
     "kernels": by_kernel,

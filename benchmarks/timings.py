@@ -9,6 +9,8 @@ import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any
 
@@ -90,6 +92,20 @@ def windows(count: int) -> Figures:
     copies = mne.EvokedArray(np.tile(evoked.data, count), evoked.info, nave=evoked.nave)
     length = len(evoked.times) / evoked.info["sfreq"]
     return {"seconds": seconds(partial(operator.apply, copies, window=length), 3)}
+
+
+def long_response() -> Figures:
+    """Save the result of ten seconds at 5 kHz, with a free source that never rests."""
+    evoked, forward, noise_cov = response()
+    info, times = evoked.resample(5000).info, np.arange(-1000, 49000) / 5000
+    course = np.sin(2 * np.pi * 11 * times) * (times > 0)
+    evoked = simulate_evoked(
+        forward, info, noise_cov, n_patches=1, time_courses=course, tmin=times[0]
+    ).evoked
+    result = apply_ecdmtl(evoked, forward, noise_cov, loose=1, return_result=True)[1]
+    with TemporaryDirectory() as folder:
+        result.save(path := Path(folder) / "long-ecdmtl.h5")
+        return {"file": path.stat().st_size / 1e9}
 
 
 def sources(n_side: int) -> Figures:

@@ -12,7 +12,7 @@ from ..group._options import Method, Pooling
 from ..group._people import naming
 from ..group._records import Evidence
 from ..group._study import run_study
-from ..result._anatomy import subject_folder
+from ..result._anatomy import check_subject
 from ..viz._report import add_to_report
 from ..viz._rivals import mean_rivals
 from ._console import say
@@ -43,8 +43,7 @@ def group(args: Namespace) -> None:
     people, keys = make_people(study, args)
     if subjects_dir is not None and subject_to is None:
         with naming(people[0].name):
-            src = people[0].forward()["src"]
-            subject_folder(src[0].get("subject_his_id"), subjects_dir)
+            check_subject(people[0].forward(), subjects_dir)
     result = run_study(people, method, pooling, False, _Cache(args.cache, keys))
     heading = (
         f"People: {len(people)}; a detection speaks for at least {least}\n"

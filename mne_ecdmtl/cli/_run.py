@@ -7,7 +7,7 @@ from pathlib import Path
 import mne
 
 from ..inverse._functions import apply_ecdmtl
-from ..result._anatomy import subject_folder
+from ..result._anatomy import check_subject
 from ..viz._report import add_to_report
 from ._console import announce
 from ._files import read_forward, read_noise_cov
@@ -50,5 +50,5 @@ def _find_head(args: Namespace, info: mne.Info) -> tuple[mne.Forward, Path | Non
         return head.forward, head.subjects_dir, TEMPLATE
     forward = read_forward(args.forward)
     if args.subjects_dir is not None:
-        subject_folder(forward["src"][0].get("subject_his_id"), args.subjects_dir)
+        check_subject(forward, args.subjects_dir)
     return forward, args.subjects_dir, str(args.forward)

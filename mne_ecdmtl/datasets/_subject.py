@@ -3,8 +3,9 @@
 import atexit
 import shutil
 import tempfile
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import nibabel as nib
@@ -14,7 +15,6 @@ from nilearn.datasets import load_fsaverage, load_fsaverage_data, load_mni152_te
 from nilearn.image import resample_img
 
 from .._prepare.heads import TEMPLATE_SUBJECT, template_cache
-from .._storage import writing
 from .._types import PathLike
 from ._scalp import FSAVERAGE
 
@@ -69,13 +69,10 @@ def _with_fsaverage(own_dir: Path) -> Path:
 
     Never in a user's directory, where this would stand in the way of the real one.
     """
-    for name in (f"surf/{hemi}.sphere.reg" for hemi in _HEMISPHERES):
-        if not (target := own_dir / "fsaverage" / name).exists():
-            # A folder that is read-only, or a lost race, costs nothing else.
-            with suppress(OSError):
-                target.parent.mkdir(parents=True, exist_ok=True)
-                with writing(target, overwrite=False) as draft:
-                    shutil.copyfile(own_dir / SUBJECT / name, draft)
+    if not (own_dir / "fsaverage").exists():
+        # A read-only cache costs that morph, and nothing else.
+        with suppress(OSError):
+            _publish(own_dir / "fsaverage", partial(_copy_anatomy, own_dir / SUBJECT))
     return own_dir
 
 
@@ -92,7 +89,7 @@ def ensure_subject(subjects_dir: Path) -> None:
     folder = subjects_dir / SUBJECT
     if not folder.exists():
         try:
-            _publish(folder)
+            _publish(folder, _write_subject)
         except OSError as error:
             raise OSError(
                 f"Cannot write the template subject in {subjects_dir} ({error}). "
@@ -106,18 +103,23 @@ def ensure_subject(subjects_dir: Path) -> None:
         )
 
 
-def _publish(folder: Path) -> None:
+def _publish(folder: Path, write: Callable[[Path], None]) -> None:
     """Write beside the folder and rename, so that nobody sees half a subject."""
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".", dir=folder.parent) as scratch:
         draft = Path(scratch) / folder.name
-        _write_subject(draft)
+        write(draft)
         try:
             draft.rename(folder)
         except OSError:
             # Losing a race is fine: the winner wrote the same files.
             if not folder.is_dir():
                 raise
+
+
+def _copy_anatomy(source: Path, target: Path) -> None:
+    for part in "surf", "mri":
+        shutil.copytree(source / part, target / part)
 
 
 def _write_subject(folder: Path) -> None:

@@ -52,6 +52,11 @@ def with_template(
     return subjects_dir
 
 
+def check_subject(forward: mne.Forward, subjects_dir: PathLike) -> None:
+    """Refuse a directory in which a forward's anatomy will not be found."""
+    read_subject(forward["src"][0].get("subject_his_id"), subjects_dir, Path.exists)
+
+
 def subject_folder(subject: str | None, subjects_dir: PathLike) -> Path:
     """Return the subject's folder, which must exist."""
     if subject is None:
@@ -59,7 +64,7 @@ def subject_folder(subject: str | None, subjects_dir: PathLike) -> Path:
             "The forward's source space names no subject, so there is no anatomy to "
             "read. Leave out the subjects directory."
         )
-    folder = Path(with_template(subject, subjects_dir) or "").expanduser() / subject
+    folder = Path(subjects_dir).expanduser() / subject
     if not folder.is_dir():
         raise FileNotFoundError(
             f"There is no subject {subject!r} in {subjects_dir}. Give the FreeSurfer "

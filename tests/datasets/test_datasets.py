@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from mne_ecdmtl.datasets import _subject as subject
 from mne_ecdmtl.datasets import make_template_head
+from mne_ecdmtl.datasets._subject import prepare_subjects_dir
 
 
 @pytest.fixture(scope="module")
@@ -204,3 +205,12 @@ def test_the_eeg_conductor_is_solved_once_and_again_if_damaged(tmp_path, monkeyp
     assert_array_equal(gain(), first)
     monkeypatch.delattr("mne_ecdmtl.datasets._conductor._solved_model")
     assert_array_equal(gain(), first)
+
+
+def test_only_the_templates_own_cache_gets_an_fsaverage(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    given = prepare_subjects_dir(tmp_path / "subjects")
+    assert [each.name for each in given.iterdir()] == ["fsaverage5_ecdmtl"]
+    cached = prepare_subjects_dir(None)
+    for matrix in mne.read_morph_map("fsaverage5_ecdmtl", "fsaverage", cached):
+        assert_allclose(matrix.diagonal(), np.ones(10242), atol=1e-3)

@@ -98,7 +98,7 @@ def test_a_missing_value_answers_no_query(described):
     assert_allclose(average(described, {"rt > 0": 1}).data, expected)
 
 
-@pytest.mark.parametrize("query", ["fase", "rt", "rt <", "size > 2", "1 > 0"])
+@pytest.mark.parametrize("query", ["house", "rt", "rt <", "size > 2", "1 > 0"])
 def test_a_bad_query_lists_the_columns(described, query):
     with pytest.raises(ValueError, match=r"face/left.*columns \['rt', 'ok'\]"):
         average(described, {query: 1})
