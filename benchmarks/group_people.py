@@ -124,7 +124,7 @@ class Laboratory:
             Precision(head_error=HEAD_ERROR),
             operator["settings"],
         )
-        evidence = weigh(self._shared, operator["ensemble"], request)
+        evidence = weigh(self._shared, request)
         chances = self.sites.gather(self.geometry.positions, evidence.intensity)
         dspm = self._dspm(evoked.data) - self._dspm(self._averaged_noise(rng))
         return Simulated(chances, evidence.window_log_p, dspm, self._in_mri(centers))
