@@ -27,7 +27,7 @@ from scipy.spatial.distance import cdist
 from mne_ecdmtl._inference.adaptive.placement import Tolerance
 from mne_ecdmtl._inference.group.procedure import infer_group
 from mne_ecdmtl._inference.group.search import Shared
-from mne_ecdmtl.group._options import LEAST_AUTO_DELTA, Pooling
+from mne_ecdmtl.group._people import LEAST_AUTO_DELTA, Pooling
 
 from .group_people import HEAD_ERROR, Laboratory, Population, Simulated, laboratory
 from .runner import Cell, run_benchmark

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
 from mne_ecdmtl.datasets import TemplateHead, make_template_head
-from mne_ecdmtl.datasets._recording import Placement
+from mne_ecdmtl.datasets._head import Placement
 
 from .data import data_folder, sample_file, sample_recording, subjects_dir
 from .store import cached, fingerprint

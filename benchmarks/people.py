@@ -16,7 +16,7 @@ from mne.surface import complete_surface_info
 from mne.transforms import apply_trans
 from scipy.spatial.transform import Rotation
 
-from mne_ecdmtl.datasets._geometry import standard_sites
+from mne_ecdmtl.datasets._sensors import standard_sites
 
 from .data import data_folder, sample_file, sample_recording, subjects_dir
 from .heads import individual_cortex

@@ -18,7 +18,7 @@ from mne.transforms import apply_trans
 
 from mne_ecdmtl import make_ecdmtl
 from mne_ecdmtl.datasets import make_template_head
-from mne_ecdmtl.datasets._noise import make_noise_cov
+from mne_ecdmtl.datasets._head import make_noise_cov
 
 from .data import sample_recording
 from .heads import Cortex, Head, as_cortex, load_cortex, load_head, on_disk

@@ -7,13 +7,12 @@ import mne
 import numpy as np
 
 from ._docs import fill_doc
-from ._prepare.arguments import check_type
-from ._prepare.names import channel_types, match_names, rows_of
+from ._prepare.arguments import check_type, obeys_verbose
+from ._prepare.channels import channel_types, match_names, rows_of
 from ._prepare.orientation import source_gain
 from ._prepare.sensors import Sensors
 from ._prepare.sources import ESTIMATES
 from ._prepare.trials import as_recording, average
-from ._prepare.verbosity import obeys_verbose
 from ._prepare.windows import make_windows, window_times
 from ._types import Array, Contrast, Loose, Picks, Rank, Verbose
 

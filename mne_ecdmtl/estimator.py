@@ -187,7 +187,7 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
         ensemble = nodewise.make_ensemble(
             design, options, as_generator(self.rng), *jobs
         )
-        (fit,) = published.infer(ensemble, [data], settings, *jobs)
+        (fit,) = published.infer_nodewise(ensemble, [data], settings, *jobs)
         for problem in find_problems(
             design, [fit.summary], self.noise_model, data[:, :0]
         ):

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 from sklearn.metrics import average_precision_score, precision_recall_curve
 
-from ._prepare.graph import mesh_graph, source_positions
+from ._prepare.sources import mesh_graph, source_positions
 from ._types import Array
 
 __all__ = [

@@ -1,16 +1,32 @@
 """Telling users what to do when they pass the wrong kind of object."""
 
+import logging
 import os
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import mne
 import numpy as np
+from mne.utils import logger
 
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 _READERS = {
     mne.Evoked: "mne.read_evokeds (or mne.read_epochs)",
     mne.Info: "mne.io.read_info",
     mne.Forward: "mne.read_forward_solution",
     mne.Covariance: "mne.read_cov",
 }
+
+
+def obeys_verbose(function: _Function) -> _Function:
+    """Set MNE's log level from the ``verbose`` argument, for the length of a call."""
+    decorated: _Function = mne.verbose(function)
+    return decorated
+
+
+def shows_progress() -> bool:
+    """Say whether MNE's log level asks for progress bars."""
+    return bool(logger.getEffectiveLevel() <= logging.INFO)
 
 
 def check_type(name: str, value: object, expected: type) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from .._types import Array
-from .names import bare_names
+from .channels import bare_names
 
 # The first has the 10-10 names. A cap numbered in rings is not here: its numbers could
 # as well start at the back.

@@ -8,7 +8,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from .._types import Array, Loose
-from .names import rows_of
+from .channels import rows_of
 
 _KINDS = {"surf": "surface", "vol": "volume", "discrete": "discrete"}
 # Folds, patches and coregistration turn a field: the least variance off the normal.

@@ -7,21 +7,27 @@ import numpy as np
 
 from .._inference.noise.inputs import Channels
 from .._types import Array, Picks, Rank
-from .agreement.comparison import Expected, check_header, compare, expect
-from .agreement.coverage import find_lost_channels
-from .agreement.electrodes import find_misplaced_cap
+from .agreement import (
+    Expected,
+    check_header,
+    compare,
+    expect,
+    find_lost_channels,
+    find_misplaced_cap,
+)
 from .arguments import check_forward, check_recording_info, check_type
 from .channels import (
+    channel_types,
     compensation_grade,
+    match_names,
     pick_sensors,
     removed_directions,
+    rows_of,
     select_channels,
 )
-from .eyes import eye_fields
 from .heads import is_fitted_array
-from .maxwell import is_maxwell_filtered
-from .names import channel_types, match_names, rows_of
-from .whitening import make_whitening
+from .outside import eye_fields
+from .whitening import is_maxwell_filtered, make_whitening
 
 # The share of the signal by which a sensor's forward can be off. A skull's holes and
 # seams distort potentials, and hardly any magnetic field.

@@ -1,4 +1,4 @@
-"""The geometry that turns arrays over sources back into MNE's estimates."""
+"""The sources' geometry: their neighbours, and the way back to MNE's estimates."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,9 +7,13 @@ import mne
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
-from .graph import measure_adjacency, source_graph, source_positions
+from .._types import Array
 
+# An edge this many times longer than the median one bridges a hole.
+_LONGEST_EDGE = 3.0
+_POINT_NEIGHBOURS = 4
 # The scalar and the vector class for each kind of source space.
 ESTIMATES = {
     "surface": (mne.SourceEstimate, mne.VectorSourceEstimate),
@@ -17,6 +21,93 @@ ESTIMATES = {
     "volume": (mne.VolSourceEstimate, mne.VolVectorSourceEstimate),
     "discrete": (mne.VolSourceEstimate, mne.VolVectorSourceEstimate),
 }
+
+
+def source_positions(src: mne.SourceSpaces) -> Array:
+    """Return the positions of the sources in use, shape (n_sources, 3)."""
+    return np.concatenate([space["rr"][space["vertno"]] for space in src], dtype=float)
+
+
+def source_graph(src: mne.SourceSpaces) -> sparse.csr_array:
+    """Link neighbouring sources by their distance; no edge joins two spaces."""
+    return sparse.block_diag([_space_graph(space) for space in src], format="csr")
+
+
+def mesh_graph(surface: dict[str, Any]) -> sparse.csr_array:
+    """Link all vertices of a surface, in use or not, along its triangles."""
+    triangles = surface["tris"]
+    edges = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
+    return _measured_graph(*edges, surface["rr"])
+
+
+def measure_adjacency(
+    adjacency: sparse.csr_array, src: mne.SourceSpaces
+) -> sparse.csr_array:
+    """Weight a user's adjacency by distance, without its edges between spaces."""
+    space = np.repeat(np.arange(len(src)), [len(space["vertno"]) for space in src])
+    first, second = adjacency.nonzero()
+    inside = space[first] == space[second]
+    return _measured_graph(first[inside], second[inside], source_positions(src))
+
+
+def _space_graph(space: dict[str, Any]) -> sparse.csr_array:
+    n_sources = len(space["vertno"])
+    if n_sources < 2:
+        return sparse.csr_array((n_sources, n_sources))
+    has_mesh = space["type"] == "surf" and space.get("tris") is not None
+    graph = _surface_graph(space) if has_mesh else _point_graph(space)
+    if graph.nnz:
+        graph.data[graph.data > _LONGEST_EDGE * np.median(graph.data)] = 0
+        graph.eliminate_zeros()
+    return graph
+
+
+def _surface_graph(surface: dict[str, Any]) -> sparse.csr_array:
+    """Link the sources whose territories on the full mesh touch.
+
+    Unlike the decimated triangles, territories exist for any spacing.
+    """
+    used, mesh = surface["vertno"], mesh_graph(surface)
+    reach, _, owner = dijkstra(
+        mesh, indices=used, min_only=True, return_predecessors=True
+    )
+    edges = mesh.tocoo()
+    border = owner[edges.row] < owner[edges.col]
+    inner, outer = edges.row[border], edges.col[border]
+    lengths = reach[inner] + edges.data[border] + reach[outer]
+    first, second = np.searchsorted(used, [owner[inner], owner[outer]])
+
+    by_length = np.argsort(lengths)
+    _, shortest = np.unique((first * len(used) + second)[by_length], return_index=True)
+    kept = by_length[shortest]
+    upper = sparse.csr_array(
+        (lengths[kept], (first[kept], second[kept])), shape=(len(used),) * 2
+    )
+    return upper + upper.T
+
+
+def _point_graph(space: dict[str, Any]) -> sparse.csr_array:
+    """Link each point to its nearest few, and to all that tie with them on a grid."""
+    points = space["rr"][space["vertno"]]
+    tree = KDTree(points)
+    reach, _ = tree.query(points, k=[min(_POINT_NEIGHBOURS + 1, len(points))])
+    balls = tree.query_ball_point(points, 1.01 * reach[:, 0])
+    first = np.repeat(np.arange(len(points)), [len(ball) for ball in balls])
+    return _measured_graph(first, np.concatenate(balls), points)
+
+
+def _measured_graph(first: Array, second: Array, positions: Array) -> sparse.csr_array:
+    distinct = first != second
+    links = sparse.csr_array(
+        (np.ones(distinct.sum()), (first[distinct], second[distinct])),
+        shape=(len(positions),) * 2,
+    )
+    graph = links + links.T
+    rows = np.repeat(np.arange(len(positions)), np.diff(graph.indptr))
+    lengths = np.linalg.norm(positions[rows] - positions[graph.indices], axis=1)
+    # A sparse graph would read a length of zero as no edge.
+    graph.data = np.maximum(lengths, 1e-9, dtype=float)
+    return graph
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,22 +1,163 @@
 """One matrix that projects, re-references and whitens both data and gain."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from scipy import linalg
 
 from .._types import Array, Rank
-from .channels import SENSOR_TYPES, removed_directions
-from .maxwell import is_maxwell_filtered, maxwell_fields, maxwell_rank
-from .names import channel_types, rows_of
-from .rank import check_rank, data_subspace, principal_axes
+from .channels import (
+    MODALITIES,
+    SENSOR_TYPES,
+    channel_types,
+    removed_directions,
+    rows_of,
+)
 
+# What rounding a covariance to float32 can leave in a null direction.
+_NULL_VARIANCE = 1e-7
 # A sensor type with fewer rows cannot support a noise estimate of its own.
 _MIN_GROUP_ROWS = 16
 # Typical noise, which only puts the sensor types on one scale.
 _ASSUMED_NOISE = {"grad": 4e-12, "mag": 2e-13, "eeg": 4e-6}
+
+
+def is_maxwell_filtered(info: mne.Info) -> bool:
+    """Say whether the header records signal-space separation."""
+    return bool(_expansion(info))
+
+
+def maxwell_origin(info: mne.Info) -> Array | None:
+    """Return the origin of the latest separation, if there was one."""
+    expansion = _expansion(info)
+    return np.array(expansion.get("origin", [np.nan] * 3), float) if expansion else None
+
+
+def maxwell_rank(info: mne.Info) -> int:
+    """Return the MEG rank in the header, which regularisation hides in a covariance."""
+    if not is_maxwell_filtered(info):
+        return len(info.ch_names)
+    holder = mne.io.RawArray(np.zeros((info["nchan"], 1)), info, verbose="error")
+    ranks = mne.compute_rank(holder, rank="info", verbose="error")
+    return sum(value for kind, value in ranks.items() if kind in ("meg", "mag", "grad"))
+
+
+def maxwell_fields(info: mne.Info) -> Array:
+    """Return the fields that the filter keeps, (n_channels, n_moments); 0 off MEG.
+
+    Programs list the moments that they kept in different orders, so these are chosen
+    again by the filter's own rule.
+    """
+    expansion = _expansion(info)
+    meg = mne.pick_types(info, meg=True, ref_meg=False, exclude=())
+    in_head = expansion.get("frame") == FIFF.FIFFV_COORD_HEAD
+    try:
+        basis, _, _, n_inside = mne.preprocessing.compute_maxwell_basis(
+            _unprocessed(info, meg),
+            origin=expansion["origin"],
+            int_order=int(expansion["in_order"]),
+            ext_order=int(expansion["out_order"]),
+            coord_frame="head" if in_head else "meg",
+            bad_condition="ignore",
+            verbose="error",
+        )
+    except (KeyError, RuntimeError, ValueError) as error:
+        raise ValueError(
+            "The data are Maxwell-filtered, and their header does not show which "
+            f"directions are left ({error}). Keep all MEG channels in the data and "
+            "choose with picks, or pass a noise_cov computed from the filtered data."
+        ) from error
+    fields = np.zeros((info["nchan"], min(n_inside, expansion.get("nfree", n_inside))))
+    fields[meg] = basis[:, : fields.shape[1]]
+    return fields
+
+
+def _expansion(info: mne.Info) -> dict[str, Any]:
+    for record in info["proc_history"]:
+        expansion: dict[str, Any] = record.get("max_info", {}).get("sss_info", {})
+        if expansion.get("in_order"):
+            return expansion
+    return {}
+
+
+def _unprocessed(info: mne.Info, rows: Array) -> mne.Info:
+    """Return the sensors without their history, for MNE will not filter twice."""
+    bare = mne.create_info(len(rows), 1.0, info.get_channel_types(rows))
+    for channel, row in zip(bare["chs"], rows, strict=True):
+        channel.update({key: info["chs"][row][key] for key in ("loc", "coil_type")})
+    bare["dev_head_t"] = info["dev_head_t"]
+    return bare
+
+
+def principal_axes(covariance: Array) -> tuple[Array, Array]:
+    """Return the variances above rounding level, largest first, and their axes."""
+    variances, axes = np.linalg.eigh(covariance)
+    real = variances > _NULL_VARIANCE * np.linalg.norm(variances)
+    return variances[real][::-1], axes[:, real][:, ::-1]
+
+
+def data_subspace(
+    covariance: Array,
+    types: Array,
+    rank: Rank,
+    *,
+    meg_rank: int,
+    diagonal: bool,
+) -> Array:
+    """Return orthonormal columns that span the data, given a projected covariance."""
+    asked = rank if isinstance(rank, dict) else {}
+    subspaces = []
+    for modality, members in MODALITIES.items():
+        rows = np.isin(types, members)
+        if not rows.any():
+            continue
+        _, axes = principal_axes(covariance[np.ix_(rows, rows)])
+        n_axes = axes.shape[1]
+        # Each is a ceiling: a direction without noise cannot be whitened.
+        kept = min(n_axes, _requested_rank(asked, modality, types))
+        if modality == "meg" and rank != "full" and "meg" not in asked:
+            kept = min(kept, meg_rank)
+        if diagonal and kept < n_axes:
+            raise ValueError(
+                f"The rank option gives the {modality.upper()} data rank {kept}, and a "
+                "diagonal noise_cov cannot tell which directions are left. Compute a "
+                "full covariance from data that were processed in the same way, or "
+                "pass noise_cov=None."
+            )
+        subspace = np.zeros((len(types), kept))
+        subspace[rows] = axes[:, :kept]
+        subspaces.append(subspace)
+    return np.hstack(subspaces)
+
+
+def check_rank(rank: Rank) -> None:
+    """Refuse what is not one of MNE's ways to give a rank."""
+    if isinstance(rank, dict):
+        # mne.compute_rank also lists types that have no forward model, such as ECoG.
+        valid = set(rank) <= {"meg", *mne.io.get_channel_type_constants()} and all(
+            isinstance(value, Integral) and int(value) > 0 for value in rank.values()
+        )
+    else:
+        valid = rank is None or (isinstance(rank, str) and rank in ("info", "full"))
+    if not valid:
+        raise ValueError(
+            "rank must be None, 'info', 'full' or a dict of positive integers such as "
+            f"{{'meg': 70, 'eeg': 58}}, got {rank!r}."
+        )
+
+
+def _requested_rank(asked: dict[str, int], modality: str, types: Array) -> int:
+    if modality in asked:
+        return int(asked[modality])
+    return sum(
+        int(asked.get(kind, np.sum(types == kind)))
+        for kind in MODALITIES[modality]
+        if kind in types
+    )
 
 
 class Whitening(NamedTuple):

@@ -1,7 +1,10 @@
-"""The dense linear algebra that the default spends its time in."""
+"""The dense linear algebra that the statistics spend their time in."""
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
+
+from .._types import Array
 
 
 def transform(atoms: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -24,3 +27,17 @@ def inverse_root(covariance: np.ndarray) -> np.ndarray:
     """Return the inverse of the lower Cholesky factor."""
     inverse = lapack.dtrtri(cholesky(covariance), lower=True, overwrite_c=True)[0]
     return np.asarray(inverse)
+
+
+def pool_blocks(blocks: Array, labels: Array, mixing: Array) -> Array:
+    """Sum each cluster's blocks, (width, n_rows), and multiply by its ``mixing``."""
+    n_sources, width, n_rows = blocks.shape
+    members = sparse.csc_array(
+        (np.ones(n_sources), labels, np.arange(n_sources + 1)),
+        shape=(len(mixing), n_sources),
+    )
+    sums: Array = (members @ blocks.reshape(n_sources, -1)).reshape(-1, width, n_rows)
+    if width == 1:
+        sums *= mixing
+        return sums
+    return mixing @ sums

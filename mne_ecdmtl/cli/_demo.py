@@ -12,14 +12,13 @@ from .._types import Array
 from ..baselines import apply_baseline_inverse
 from ..datasets._head import TemplateHead, make_template_head
 from ..inverse._functions import apply_ecdmtl
-from ..result._focus_table import FocusTable
+from ..result._foci import FocusTable
 from ..result._levels import format_point
 from ..result._result import ECDMTLResult
 from ..result._tables import text_table
 from ..simulation import Simulation, simulate_evoked
 from ..viz._comparison import plot_comparison
-from ._console import announce, say, show
-from ._results import check_outputs, describe
+from ._output import announce, check_outputs, describe, say, show
 
 # In MNI millimetres: planum temporale, central sulcus and calcarine sulcus.
 _SITES = {

@@ -7,14 +7,13 @@ from pathlib import Path
 
 import mne
 
-from .._prepare.channels import pick_sensors
-from .._prepare.names import match_names
+from .._prepare.channels import match_names, pick_sensors
 from .._types import Picks
 from ..datasets._head import TemplateHead, make_template_head
 from ._conditions import Response, from_averages, from_epochs
-from ._console import say
 from ._files import read_data
 from ._montage import read_montage
+from ._output import say
 
 _OFF_THE_SCALP = re.compile(r"eog|ecg|ekg|emg", re.IGNORECASE)
 

@@ -11,16 +11,19 @@ from scipy.spatial.transform import Rotation
 from .._prepare.caps import HEAD_AXES, Bearing, bearing_by_names
 from .._types import Array
 from ._fit import (
+    FEWEST,
     Landmarks,
     fit_to_scalp,
     height_above_scalp,
     match_spheres,
     measured_fiducials,
     move,
+    on_a_sphere,
+    positions,
+    sphere_center,
 )
-from ._geometry import read_table
-from ._points import FEWEST, on_a_sphere, positions, sphere_center
 from ._scalp import unit
+from ._sensors import read_table
 
 # Each way in which a file can assign right-handed axes, with MNE's own first.
 _CONVENTIONS = sorted(Rotation.create_group("O"), key=Rotation.magnitude)

@@ -7,21 +7,26 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from .._prepare.agreement.reference import check_common_reference
+from .._prepare.agreement import check_common_reference
 from .._types import Array
 from ._axes import turn_cap
 from ._fit import (
+    FEWEST,
+    ROUND,
     Landmarks,
     digitised,
     fit_to_scalp,
+    has_position,
     height_above_scalp,
     match_spheres,
     measured_fiducials,
     move,
+    on_a_sphere,
+    positions,
+    sphere_center,
 )
-from ._geometry import standard_sites
-from ._points import FEWEST, ROUND, has_position, on_a_sphere, positions, sphere_center
 from ._scalp import CENTER, scalp_points
+from ._sensors import standard_sites
 
 _DENSEST_CAP = 257
 _FAR_FROM_SCALP, _FAR_FROM_SITE, _ANOTHER_SITE = 0.008, 0.02, 0.035

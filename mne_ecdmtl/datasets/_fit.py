@@ -11,9 +11,12 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from .._types import Array
-from ._points import sphere_center
 from ._scalp import CENTER, FSAVERAGE, read_scalp, scalp_points
 
+# Fewer points than this do not show a head's shape.
+FEWEST = 6
+# Heads depart from a sphere by 5 % of its radius; drawn layouts only by rounding.
+ROUND = 0.01
 # How far each kind of evidence is expected to be off, in metres, radians and ratios.
 _OFF_SCALP, _OFF_LANDMARK = 0.004, 0.005
 _SHIFT, _TURN, _SIZE, _STRETCH = 0.05, 0.3, 0.1, 0.05
@@ -25,6 +28,31 @@ _TO_USUAL_EARS = (0, 0.006, -0.012)
 # Fewer points than this, or a flatter patch such as the face, do not show how a head
 # is tilted. Flatness is the ratio of the least extent to the largest.
 _FEWEST_FOR_TILT, _FLATTEST = 15, 0.3
+
+
+def has_position(info: mne.Info) -> np.ndarray:
+    """Return whether each channel has a position."""
+    points = positions(info)
+    return np.asarray(np.isfinite(points).all(axis=1) & points.any(axis=1))
+
+
+def positions(info: mne.Info) -> np.ndarray:
+    """Return the channels' positions, as the info has them."""
+    return np.array([channel["loc"][:3] for channel in info["chs"]], float)
+
+
+def on_a_sphere(points: np.ndarray) -> bool:
+    """Return whether the points were drawn on a sphere, not measured on a head."""
+    if len(points) < FEWEST:
+        return False
+    radii = np.linalg.norm(points - sphere_center(points), axis=1)
+    return bool(radii.std() < ROUND * radii.mean())
+
+
+def sphere_center(points: np.ndarray) -> np.ndarray:
+    """Return the centre of the sphere that fits best."""
+    design = np.column_stack([2 * points, np.ones(len(points))])
+    return np.asarray(np.linalg.lstsq(design, np.sum(points**2, axis=1))[0][:3])
 
 
 @dataclass(frozen=True)

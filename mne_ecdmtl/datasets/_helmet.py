@@ -10,12 +10,14 @@ from ._fit import (
     affine,
     digitised,
     fit_to_scalp,
+    has_position,
     height_above_scalp,
     match_spheres,
     measured_fiducials,
     move,
+    on_a_sphere,
+    positions,
 )
-from ._points import has_position, on_a_sphere, positions
 from ._scalp import CENTER, head_to_mri
 
 # From a newborn's head to the largest adult's, relative to the template.

@@ -19,11 +19,9 @@ from .._inference.adaptive.procedure import infer
 from .._inference.parallel import start_workers
 from .._inference.validity import check_offset
 from .._prepare.sensors import Sensors
-from ..inverse._making import prepare_operator
+from ..inverse._functions import prepare_operator
 from ..inverse._request import Request, first_request
-from ._options import Method
-from ._people import Inputs, Person, naming
-from ._records import Evidence, Plan, Timing, sensors_key
+from ._people import Evidence, Inputs, Method, Person, Plan, Timing, naming, sensors_key
 
 
 @dataclass(frozen=True, eq=False)

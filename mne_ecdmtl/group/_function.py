@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias, Unpack, overload
 import mne
 
 from .._docs import fill_doc
-from .._prepare.verbosity import obeys_verbose, shows_progress
+from .._prepare.arguments import obeys_verbose, shows_progress
 from .._types import (
     Adjacency,
     Contrast,
@@ -23,8 +23,7 @@ from .._types import (
 )
 from ..result._group import ECDMTLGroupResult
 from ..result._maps import Estimate
-from ._options import Method, Pooling
-from ._people import as_people
+from ._people import Method, Pooling, as_people
 from ._study import run_study
 
 _Response: TypeAlias = mne.Evoked | mne.BaseEpochs

@@ -1,29 +1,119 @@
 """A whole study: check everyone, weigh each person, pool them, and refit."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import Protocol
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import joblib
+import mne
 import numpy as np
+from scipy.spatial.distance import cdist
 from tqdm.auto import tqdm
 
 from .._inference.adaptive.geometry import Geometry
 from .._inference.adaptive.placement import Tolerance
+from .._inference.group.dipoles import fit_dipoles
 from .._inference.group.procedure import infer_group
 from .._inference.group.search import Shared
 from .._inference.group.sites import Chances, Sites
 from .._inference.parallel import one_blas_thread
+from .._prepare.channels import rows_of
 from .._types import Array
 from ..result._group import ECDMTLGroupResult, GroupFocusEstimate
-from ..result._moments import keep_moments
+from ..result._maps import keep_moments
 from ._evidence import weigh_people
-from ._moments import Target, refit
-from ._options import LEAST_AUTO_DELTA, Method, Pooling
-from ._people import Person, naming
+from ._people import LEAST_AUTO_DELTA, Evidence, Method, Person, Plan, Pooling, naming
 from ._plan import make_plan
-from ._records import Evidence, Plan
-from ._summary import summarize
+
+_BY_WINDOW = "explained_variance", "misfit"
+_OWN = "rank", "channels", "dropped_channels", "noise", "eyes", *_BY_WINDOW
+
+
+def summarize(facts: Mapping[str, dict[str, Any]], method: Method) -> dict[str, Any]:
+    """Merge each person's facts, which are given by name."""
+    everyone = list(facts.values())
+    first, common = (
+        everyone[0],
+        set.intersection(*(set(x["channels"]) for x in everyone)),
+    )
+    options = ("window", "step", "noise_model", "gamma_min")
+    settings = first["settings"] | {name: getattr(method, name) for name in options}
+    settings["vector"] = any(each["settings"]["vector"] for each in everyone)
+    # It is not the same for all; their noise models say more.
+    del settings["covariance"]
+    lows, highs = zip(*(each["band"] for each in everyone), strict=True)
+    return {
+        "people": [{key: each[key] for key in _OWN} for each in everyone],
+        "rank": min(each["rank"] for each in everyone),
+        "channels": [name for name in first["channels"] if name in common],
+        "dropped_channels": sorted(
+            {x for y in everyone for x in y["dropped_channels"]}
+        ),
+        "cluster_sizes": first["cluster_sizes"],
+        "noise": "; ".join(sorted({each["noise"] for each in everyone})),
+        **{key: np.median([x[key] for x in everyone], axis=0) for key in _BY_WINDOW},
+        "eyes": np.any([each["eyes"] for each in everyone], axis=0),
+        "band": (float(max(lows)), float(min(highs))),
+        "warnings": _named_warnings(facts),
+        "settings": settings,
+    }
+
+
+def _named_warnings(facts: Mapping[str, dict[str, Any]]) -> list[str]:
+    concerned: dict[str, list[str]] = {}
+    for name, own in facts.items():
+        for message in own["warnings"]:
+            concerned.setdefault(message, []).append(name)
+    return [f"{', '.join(names)}: {message}" for message, names in concerned.items()]
+
+
+class Target(NamedTuple):
+    """The foci of one window."""
+
+    window: int
+    samples: slice
+    positions: Array  # (n_foci, 3), on the common subject
+
+
+def refit(
+    forward: mne.Forward,
+    positions: Array,
+    evidence: Evidence,
+    target: Target,
+    delta: float,
+) -> tuple[Array, Array]:
+    """Return moments, (n_foci, 3, n_times), and their goodness of fit.
+
+    ``positions`` are those of the forward's sources, on the common subject. The
+    person's other sources are fitted too, lest they leak into the foci.
+    """
+    distances = cdist(target.positions, positions)
+    spare, chosen = list(evidence.peaks[target.window]), []
+    for focus, away in enumerate(distances):
+        own = [
+            x for x in spare if away[x] <= delta and distances[:, x].argmin() == focus
+        ]
+        chosen.append(min(own, key=away.__getitem__, default=int(away.argmin())))
+        spare = [each for each in spare if each not in own]
+    gain, directions = _columns(forward, evidence.facts["channels"], chosen + spare)
+    coef, goodness = fit_dipoles(
+        gain @ evidence.whitener.T, evidence.data[:, target.samples]
+    )
+    return (directions.mT @ coef)[: len(chosen)], goodness[: len(chosen)]
+
+
+def _columns(
+    forward: mne.Forward, names: list[str], sources: Sequence[int]
+) -> tuple[Array, Array]:
+    """Return a few sources' gain, and each column's direction in the head frame."""
+    solution = forward["sol"]
+    width = solution["data"].shape[1] // forward["nsource"]
+    columns = width * np.array(sources)[:, None] + np.arange(width)
+    gain = solution["data"].T[columns][..., rows_of(names, solution["row_names"])]
+    directions = forward["source_nn"][columns]
+    if forward["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_MRI:
+        directions = directions @ forward["mri_head_t"]["trans"][:3, :3].T
+    return gain.astype(float), directions
 
 
 class Journal(Protocol):

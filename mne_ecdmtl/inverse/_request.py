@@ -12,9 +12,8 @@ from .._inference.adaptive.placement import Tolerance
 from .._inference.noise.inputs import Response
 from .._inference.settings import check_delta, check_head_error
 from .._prepare.arguments import covariance_kind
+from .._prepare.channels import channel_types
 from .._prepare.heads import usual_head_error
-from .._prepare.history import find_history_problems
-from .._prepare.names import channel_types
 from .._prepare.response import (
     blank_averages,
     check_noise,
@@ -23,7 +22,7 @@ from .._prepare.response import (
     project_trials,
 )
 from .._prepare.sensors import Sensors
-from .._prepare.trials import Recording
+from .._prepare.trials import Recording, find_history_problems
 from .._prepare.windows import Span, Windows, make_windows
 from .._types import Array, Delta, HeadError, Picks, Rank
 

@@ -10,8 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from .._prepare.sources import Sources
 from .._types import Array
 from ._levels import detected
-from ._places import Place
-from ._table import Table
+from ._tables import Place, Table
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from .._types import PathLike
 from ..result._foci import Focus
 from ..result._levels import locate, typeset
-from ..result._places import Place
 from ..result._result import ECDMTLResult
+from ..result._tables import Place
 
 
 def check_result(result: object) -> None:

@@ -1,26 +1,183 @@
-"""Maps in a grid, a row a method and a column a view, with their foci marked."""
+"""Maps in a grid, a row a method and a column a view, with their foci marked.
+
+Painting only the triangles that face the viewer, far to near, is much faster than
+matplotlib's 3D axes, and gives smooth shading.
+"""
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection, TriMesh
 from matplotlib.colorizer import Colorizer, ColorizingArtist
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.tri import Triangulation
+from nibabel.freesurfer.io import read_morph_data
+from scipy.spatial import KDTree
 
+from .._prepare.sources import Sources
 from .._types import Array
+from ..result._anatomy import mni_positions
+from ..result._brain import PLAIN, Hemisphere, source_spacing
 from ..result._foci import Focus
 from ..result._levels import typeset
-from ..result._surfaces import PLAIN
-from ._cortex import CortexView
-from ._glass import GlassView
+
+_GYRUS, _SULCUS = 0.95, 0.8
+# By the axis looked along: the title, the axes shown, and the left and right ends.
+_DIRECTIONS = {
+    "x": ("From the right", [1, 2], "PA"),
+    "y": ("From behind", [0, 2], "LR"),
+    "z": ("From above", [0, 1], "LR"),
+}
+
+
+class CortexView:
+    """One hemisphere from one side."""
+
+    def __init__(self, mesh: Hemisphere, greys: Array, view: str) -> None:
+        self.title = f"{'Left' if mesh.hemi == 'lh' else 'Right'} {view}"
+        self._mesh, self._greys, self._view = mesh, greys, view
+        camera = mesh.camera(view)
+        self.points, eye = mesh.points @ camera[:, :2], camera[:, 2]
+        front = mesh.triangles[mesh.facing @ eye > 0]
+        self._triangles = front[np.argsort((mesh.points @ eye)[front].sum(axis=1))]
+        self._light = 0.65 + 0.35 * np.clip(mesh.normals @ eye, 0, 1)
+
+    def draw(self, ax: Axes, values: Array, scale: Colorizer, tints: Array) -> None:
+        """Colour the sources whose value is not NaN, and tint the rest."""
+        values = np.append(values, np.nan)[self._mesh.owners]
+        shown = ~np.isnan(values)
+        colors = self._greys[:, None] * np.r_[tints, np.ones((1, 4))][self._mesh.owners]
+        colors[shown] = scale.to_rgba(values[shown])
+        colors *= self._light[:, None]
+        colors[:, 3] = 1
+        mesh = Triangulation(self.points[:, 0], self.points[:, 1], self._triangles)
+        ax.add_collection(TriMesh(mesh, facecolors=colors, rasterized=True), False)
+        ax.update_datalim(self.points)
+
+    def outline(self, ax: Axes, mask: Array, style: dict[str, Any]) -> None:
+        """Join the middles of the two edges by which a border crosses a triangle."""
+        inside = np.append(mask, False)[self._mesh.owners]
+        start, end = self._triangles, np.roll(self._triangles, 1, axis=1)
+        crossed = inside[start] != inside[end]
+        middles = (self.points[start[crossed]] + self.points[end[crossed]]) / 2
+        lines = LineCollection(list(middles.reshape(-1, 2, 2)), **style)
+        ax.add_collection(lines, False)
+
+    def visibility(self, row: int) -> float:
+        """Return the share of a source's area that shows."""
+        return self._mesh.visibility(row, self._view)
+
+    def find(self, row: int) -> Array:
+        """Return where a source is drawn."""
+        return np.asarray(self.points[self._mesh.vertices[row]])
+
+
+def cortex_views(
+    sources: Sources, folder: Path, views: Sequence[str] | None, rows: list[int]
+) -> list[CortexView]:
+    """Prepare the left hemisphere's views, then the right one's in reverse.
+
+    With no ``views``, each hemisphere gets those that show the sources ``rows``.
+    """
+    prepared = []
+    for hemi, order in (("lh", 1), ("rh", -1)):
+        mesh = Hemisphere.read(sources, folder, hemi)
+        greys = np.full(len(mesh.points), _GYRUS)
+        curvature = folder / "surf" / f"{hemi}.curv"
+        if curvature.is_file():
+            depths = read_morph_data(curvature)  # type: ignore[no-untyped-call]
+            greys[depths > 0] = _SULCUS
+        chosen = views or mesh.views_showing(rows)
+        prepared += [CortexView(mesh, greys, view) for view in chosen[::order]]
+    return prepared
+
+
+@dataclass(frozen=True, eq=False)
+class GlassView:
+    """The largest value along each line of sight."""
+
+    title: str
+    direction: str
+    points: Array  # (n_sources, 2), in mm
+    chosen: Array  # which sources to draw
+    diameter: float  # of a source, in mm
+    in_mni: bool
+
+    def draw(self, ax: Axes, values: Array, scale: Colorizer, tints: Array) -> None:
+        """Colour the sources whose value is not NaN, and tint the rest."""
+        rows = np.flatnonzero(self.chosen)
+        rows = rows[np.argsort(-tints[rows].sum(axis=1))]
+        self._discs(ax, self.points[rows], 0.9 * tints[rows, :3])
+        shown = np.flatnonzero(self.chosen & ~np.isnan(values))
+        shown = shown[np.argsort(values[shown])]
+        self._discs(ax, self.points[shown], scale.to_rgba(values[shown]))
+        if self.in_mni:
+            # Importing it is slow, and with no display some versions warn.
+            from nilearn.plotting.displays import GlassBrainAxes
+
+            GlassBrainAxes(ax, self.direction, coord=0, alpha=0.4)
+        ax.update_datalim(
+            np.r_[self.points - self.diameter, self.points + self.diameter]
+        )
+        for x, letter in zip((0.08, 0.92), _DIRECTIONS[self.direction][2], strict=True):
+            ax.text(x, 0.93, letter, ha="center", transform=ax.transAxes, color="0.3")
+
+    def outline(self, ax: Axes, mask: Array, style: dict[str, Any]) -> None:
+        """Draw the border of some sources' shadow."""
+        centers = self.points[mask & self.chosen]
+        if not len(centers):
+            return
+        low, high = centers.min(0) - self.diameter, centers.max(0) + self.diameter
+        grid = np.meshgrid(*np.linspace(low, high, 120).T)
+        distances, _ = KDTree(centers).query(np.stack(grid, axis=-1))
+        ax.contour(*grid, distances, [self.diameter / 2], **style)
+
+    def visibility(self, row: int) -> float:
+        """Return 1 for a source that is drawn, since nothing hides it, and else 0."""
+        return float(self.chosen[row])
+
+    def find(self, row: int) -> Array:
+        """Return where a source is drawn."""
+        return np.asarray(self.points[row])
+
+    def _discs(self, ax: Axes, centers: Array, colors: Array) -> None:
+        discs = EllipseCollection(
+            self.diameter,
+            self.diameter,
+            0,
+            units="xy",
+            offsets=centers,
+            offset_transform=ax.transData,
+            facecolors=colors,
+            rasterized=True,
+        )
+        ax.add_collection(discs, autolim=False)
+
+
+def glass_views(
+    sources: Sources, folder: Path | None, chosen: Array
+) -> list[GlassView]:
+    """Prepare three views, in the outline of the MNI brain if the subject allows."""
+    mni = None if folder is None else mni_positions(sources.positions, folder)
+    points = 1000 * sources.positions if mni is None else mni
+    # Discs as wide as a grid cell's diagonal leave no gaps.
+    diameter = 1000 * np.sqrt(2) * source_spacing(sources, chosen)
+    return [
+        GlassView(title, direction, points[:, axes], chosen, diameter, mni is not None)
+        for direction, (title, axes, _) in _DIRECTIONS.items()
+    ]
+
 
 Panel = CortexView | GlassView
 # In inches: the height of a view, and the widths of a row's label and colour bar.

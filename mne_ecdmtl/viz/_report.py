@@ -13,15 +13,21 @@ from .._docs import fill_doc
 from .._prepare.trials import average
 from .._types import Contrast, PathLike
 from ..result._levels import format_delta, format_p, format_span
-from ..result._notes import band_facts, head_facts
-from ..result._result import ECDMTLResult
+from ..result._result import ECDMTLResult, band_facts, head_facts
 from ..result._tables import html_facts, html_table
+from ._baselines import (
+    Covariances,
+    Forwards,
+    Others,
+    Responses,
+    is_for_each,
+    with_rivals,
+)
 from ._common import check_result, figures_of, foci_of, method_name
 from ._comparison import plot_comparison
 from ._diagnostics import plot_diagnostics
 from ._methods import CITATION, methods_paragraph
 from ._people import people_html, plot_people
-from ._rivals import Covariances, Forwards, Others, Responses, is_for_each, with_rivals
 from ._time_course import plot_time_course
 
 _TAGS = ("ecdmtl",)

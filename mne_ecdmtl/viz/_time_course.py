@@ -17,8 +17,8 @@ from .._types import Array, Contrast, PathLike
 from ..result._foci import Focus
 from ..result._levels import group_nearby, main_direction, why_empty
 from ..result._result import ECDMTLResult
+from ._baselines import channel_rows
 from ._common import check_result, describe, foci_of, write_across
-from ._rivals import channel_rows
 
 _MOST_TRACKS = 6
 _UNITS = {"grad": "fT/cm", "mag": "fT", "eeg": "µV"}

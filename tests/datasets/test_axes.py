@@ -11,8 +11,8 @@ from scipy.spatial.transform import Rotation
 from mne_ecdmtl import apply_ecdmtl, make_ecdmtl, read_ecdmtl
 from mne_ecdmtl.datasets import make_template_head
 from mne_ecdmtl.datasets._electrodes import place_electrodes
-from mne_ecdmtl.datasets._points import positions
-from mne_ecdmtl.datasets._recording import Placement
+from mne_ecdmtl.datasets._fit import positions
+from mne_ecdmtl.datasets._head import Placement
 
 # From MNE's axes to EEGLAB's and CTF's, which have the nose along +x.
 EEGLAB = Rotation.from_euler("z", -90, degrees=True)

@@ -203,7 +203,7 @@ def test_the_eeg_conductor_is_solved_once_and_again_if_damaged(tmp_path, monkeyp
         file.seek(kept.stat().st_size // 2)
         file.write(bytes(4096))
     assert_array_equal(gain(), first)
-    monkeypatch.delattr("mne_ecdmtl.datasets._conductor._solved_model")
+    monkeypatch.delattr("mne_ecdmtl.datasets._scalp._solved_model")
     assert_array_equal(gain(), first)
 
 

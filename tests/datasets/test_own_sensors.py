@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mne_ecdmtl import apply_ecdmtl
 from mne_ecdmtl.datasets import make_template_head
 from mne_ecdmtl.datasets._electrodes import place_electrodes
-from mne_ecdmtl.datasets._points import positions
-from mne_ecdmtl.datasets._recording import Placement
+from mne_ecdmtl.datasets._fit import positions
+from mne_ecdmtl.datasets._head import Placement
 from mne_ecdmtl.datasets._scalp import CENTER
 from mne_ecdmtl.simulation import simulate_evoked
 

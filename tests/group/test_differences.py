@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from source_spaces import grid
 
 from mne_ecdmtl._inference.adaptive import ensemble
-from mne_ecdmtl.group._anatomy import Anatomy, morph
+from mne_ecdmtl.group._plan import Anatomy, morph
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mne_ecdmtl import ECDMTLGroupResult, apply_ecdmtl_group, read_ecdmtl
 from mne_ecdmtl.baselines import apply_baseline_inverse
 from mne_ecdmtl.viz import add_to_report
-from mne_ecdmtl.viz._rivals import with_rivals
+from mne_ecdmtl.viz._baselines import with_rivals
 
 
 def test_a_shared_source_is_found_once(group, small_head):

@@ -8,8 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from source_spaces import cortex
 
-from mne_ecdmtl._prepare.graph import source_graph, source_positions
-from mne_ecdmtl._prepare.sources import Sources
+from mne_ecdmtl._prepare.sources import Sources, source_graph, source_positions
 
 
 def edges(graph):

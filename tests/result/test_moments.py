@@ -8,7 +8,7 @@ from helpers import plant, run
 from numpy.testing import assert_allclose
 from painted import COURSE, DIRECTION, focus
 
-from mne_ecdmtl.result._moments import expand_moments, keep_moments
+from mne_ecdmtl.result._maps import expand_moments, keep_moments
 
 
 @pytest.mark.parametrize("fixed", [False, True])

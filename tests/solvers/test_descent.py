@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.linear_model import MultiTaskLasso
 
-from mne_ecdmtl._solvers.descent import descend
+from mne_ecdmtl._solvers.multitask import descend
 
 
 @pytest.mark.parametrize("penalty", [0.05, 0.3])

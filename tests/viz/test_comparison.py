@@ -26,7 +26,7 @@ from painted import (
 from mne_ecdmtl import viz
 from mne_ecdmtl.baselines import apply_baseline_inverse
 from mne_ecdmtl.simulation import simulate_evoked
-from mne_ecdmtl.viz._rivals import with_rivals
+from mne_ecdmtl.viz._baselines import with_rivals
 
 
 def pixels(figure):

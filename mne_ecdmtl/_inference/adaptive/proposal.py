@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._solvers import celer
 from ..._solvers.dense import transform
-from ..._solvers.descent import descend
+from ..._solvers.multitask import descend
 from ..._types import Array
 
 _PENALTY = 0.3  # of the smallest one that gives an empty model

@@ -2,20 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._solvers.celer import CelerNodewise
+from ..._solvers.dense import pool_blocks
 from ..._solvers.nodewise import Homotopy
+from ..._solvers.ward import ward_labels
 from ..._types import Array
 from ..clustering import plan_clusterings
 from ..design import Design
 from ..parallel import start_workers
 from ..settings import EnsembleSettings
 from ..validity import warn_unconverged
-from .clustering import Clustering, make_clustering
 
+# An orientation this much weaker than a cluster's best is not seen by the sensors.
+_WEAK_ORIENTATION = 0.03
 NodewiseSolver = Homotopy | CelerNodewise
 NODEWISE_SOLVERS: dict[str, type[NodewiseSolver]] = {
     "auto": Homotopy,
@@ -25,7 +29,50 @@ _NODES_A_TASK = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Ensemble:
+class Clustering:
+    """A partition of the sources into connected clusters."""
+
+    labels: np.ndarray  # (n_sources,)
+    mixing: np.ndarray  # (n_clusters, width, width): summed blocks to orthogonal axes
+
+    @classmethod
+    def from_labels(cls, design: Design, labels: np.ndarray) -> "Clustering":
+        """Find each cluster's principal orientations."""
+        n_clusters, width = labels.max() + 1, design.blocks.shape[1]
+        identity = np.tile(np.eye(width), (n_clusters, 1, 1))
+        sums = pool_blocks(design.blocks, labels, identity)
+        variances, axes = np.linalg.eigh(np.einsum("cin,cjn->cij", sums, sums))
+        seen = variances > _WEAK_ORIENTATION**2 * variances[:, -1:]
+        scales = np.sqrt(design.n_rows / np.where(seen, variances, np.inf))
+        mixing = np.ascontiguousarray(scales[:, :, None] * axes.mT)
+        return cls(labels, mixing)
+
+    @cached_property
+    def axes_used(self) -> np.ndarray:
+        """Which columns of each block are not padding, (n_clusters, width)."""
+        used: np.ndarray = np.count_nonzero(self.mixing, axis=2) > 0
+        return used
+
+    def compress(self, design: Design) -> np.ndarray:
+        """Return the clusters' blocks, with orthogonal columns of unit mean square."""
+        return pool_blocks(design.blocks, self.labels, self.mixing)
+
+    def to_source_axes(self, coef: np.ndarray) -> np.ndarray:
+        """Return the coefficients that give the same field if all members have them."""
+        turned: np.ndarray = np.einsum("cij,cik->cjk", self.mixing, coef)
+        return turned
+
+
+def make_clustering(design: Design, rows: np.ndarray, n_clusters: int) -> Clustering:
+    """Cluster the sources by their gain on ``rows``."""
+    features = design.blocks.take(rows, axis=2).reshape(len(design.blocks), -1)
+    return Clustering.from_labels(
+        design, ward_labels(features, design.graph, n_clusters)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class NodewiseEnsemble:
     """A design with its clusterings, ready for data."""
 
     design: Design
@@ -45,7 +92,7 @@ def make_ensemble(
     rng: np.random.Generator,
     n_jobs: int | None,
     progress: bool,
-) -> Ensemble:
+) -> NodewiseEnsemble:
     """Draw the clusterings, and regress each of their clusters on the others."""
     n_clusters, subsamples = plan_clusterings(design, settings, rng)
     with start_workers(
@@ -57,7 +104,7 @@ def make_ensemble(
     scores = _nodewise_scores(
         design, clusterings, fraction, settings.solver, n_jobs, progress
     )
-    return Ensemble(design, clusterings, scores, settings.solver)
+    return NodewiseEnsemble(design, clusterings, scores, settings.solver)
 
 
 def nodewise_fraction(score_penalty: float | str, n_clusters: int) -> float:

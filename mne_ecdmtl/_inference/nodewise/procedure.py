@@ -3,19 +3,144 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..._solvers import celer, multitask
 from ..._types import Array
 from ..parallel import Workers, start_workers
 from ..settings import InferenceSettings
 from ..validity import warn_unconverged
-from .aggregation import aggregate, bonferroni
-from .desparsify import desparsify
-from .ensemble import Ensemble
-from .lasso import PENALTY_GRID, LassoFit, dof_budget, fit_lasso
-from .noise import Noise, estimate_noise
-from .summary import WindowSummary, summarize_window
+from .checks import WindowSummary, summarize_window
+from .ensemble import Clustering, NodewiseEnsemble
+from .lasso import PENALTY_GRID, LassoFit, Noise, dof_budget, estimate_noise, fit_lasso
 from .temporal import cosine_components, remove_strongest_fields, sample_components
+
+
+def fisher_log_p(
+    effects: np.ndarray, n_axes: np.ndarray, n_tasks: int, dof: np.ndarray
+) -> np.ndarray:
+    """Run the paper's F test on ``effects``, (n_clusters, width, width).
+
+    An effect is the squared estimate of a cluster, in units of its variance.
+    """
+    total = np.trace(effects, axis1=1, axis2=2)
+    return _log_beta_cdf(-np.log1p(total / dof), dof / 2, n_axes * n_tasks / 2)
+
+
+def wilks_log_p(
+    effects: np.ndarray, n_axes: np.ndarray, n_tasks: int, dof: np.ndarray
+) -> np.ndarray:
+    """Run the test that allows for an estimated covariance between tasks.
+
+    This is Rao's form of Wilks's test: Hotelling's for one orientation, exact for
+    two, and very nearly so for three.
+    """
+    dof = np.maximum(dof, n_tasks)
+    ratios = np.eye(effects.shape[1]) + effects / dof[:, None, None]
+    log_lambda = -np.linalg.slogdet(ratios).logabsdet
+    n_terms, squares = n_axes * n_tasks, n_axes**2 + n_tasks**2
+    root = np.sqrt(
+        np.where(squares > 5, (n_terms**2 - 4) / np.maximum(squares - 5, 1), 1)
+    )
+    error_dof = (dof - (n_tasks - n_axes + 1) / 2) * root - (n_terms - 2) / 2
+    return _log_beta_cdf(log_lambda / root, error_dof / 2, n_terms / 2)
+
+
+def _log_beta_cdf(log_x: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    log_x = np.minimum(log_x, 0)
+    cdf = special.betainc(a, b, np.exp(log_x))
+    tiny = cdf < 1e-280
+    log_cdf = np.log(np.where(tiny, 1, cdf))
+    if tiny.any():
+        log_x, a, b = log_x[tiny], a[tiny], b[tiny]
+        log_cdf[tiny] = (
+            a * log_x
+            + b * np.log1p(-np.exp(log_x))
+            - np.log(a)
+            - special.betaln(a, b)
+            + np.log(special.hyp2f1(a + b, 1, a + 1, np.exp(log_x)))
+        )
+    return log_cdf
+
+
+class ClusterTests(NamedTuple):
+    """Uncorrected log p-values, and the debiased coefficients."""
+
+    log_p: np.ndarray  # (n_clusters,)
+    coef: np.ndarray  # (n_clusters, width, n_tasks)
+
+
+def desparsify(
+    clustering: Clustering,
+    blocks: np.ndarray,
+    scores: np.ndarray,
+    fit: LassoFit,
+    noise: Noise,
+) -> ClusterTests:
+    """Test what each cluster's scores see once the other clusters are subtracted."""
+    padding = ~clustering.axes_used[:, :, None] * np.eye(blocks.shape[1])
+    gains = _products(scores, blocks)
+    seen = _multiply_blocks(scores, fit.residuals)
+    seen[fit.support] += gains[fit.support] @ fit.coef
+    coef = np.linalg.solve(gains + padding, seen)
+
+    variances = _products(scores, scores) + padding
+
+    whitened, dofs = _whiten_tasks(seen, scores, noise)
+    effects = np.linalg.solve(variances, _products(whitened, seen))
+    n_axes = np.maximum(clustering.axes_used.sum(axis=1), 1)
+    log_p = wilks_log_p if noise.is_full else fisher_log_p
+    return ClusterTests(log_p(effects, n_axes, seen.shape[2], dofs), coef)
+
+
+def _whiten_tasks(
+    seen: np.ndarray, scores: np.ndarray, noise: Noise
+) -> tuple[np.ndarray, np.ndarray]:
+    """Divide by the noise covariance, and return its degrees of freedom too."""
+    if len(noise.dofs) == 1:
+        whitened = _multiply_blocks(seen, np.linalg.inv(noise.covariances[0]))
+        return whitened, np.full(len(seen), noise.dofs[0])
+    # A score picks up each sensor type's noise as far as it lies on that type.
+    groups = np.split(scores, noise.group_starts[1:], axis=2)
+    shares = np.transpose([np.einsum("cwn,cwn->c", group, group) for group in groups])
+    shares += 1e-300
+    shares /= shares.sum(axis=1, keepdims=True)
+    covariances = np.tensordot(shares, noise.covariances, axes=1)
+    levels = shares * np.trace(noise.covariances, axis1=1, axis2=2)
+    satterthwaite = levels.sum(axis=1) ** 2 / np.sum(levels**2 / noise.dofs, axis=1)
+    return np.linalg.solve(covariances, seen.mT).mT, satterthwaite
+
+
+def _products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Return the inner products between the rows of each pair of blocks."""
+    products: np.ndarray = np.vecdot(left[:, :, None], right[:, None])
+    return products
+
+
+def _multiply_blocks(blocks: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Return ``blocks @ matrix`` through a single BLAS call."""
+    product: np.ndarray = blocks.reshape(-1, len(matrix)) @ matrix
+    return product.reshape(*blocks.shape[:2], -1)
+
+
+def aggregate(log_p: np.ndarray, gamma_min: float) -> np.ndarray:
+    """Apply Meinshausen, Meier and Bühlmann's adaptive quantile rule over rows."""
+    n_maps = len(log_p)
+    if n_maps == 1:
+        return log_p.reshape(-1)
+    # The quantile over gamma is smallest at the right end of each of its steps.
+    first = max(int(np.ceil(gamma_min * n_maps - 1e-9)), 1)
+    gammas = np.arange(first, n_maps + 1) / n_maps
+    quantiles = np.sort(log_p.T, axis=1)[:, first - 1 :]
+    best = np.min(quantiles - np.log(gammas), axis=1)
+    adjusted: np.ndarray = np.minimum(best + np.log(1 - np.log(gamma_min)), 0)
+    return adjusted
+
+
+def bonferroni(log_p: np.ndarray, n_tests: int) -> np.ndarray:
+    """Multiply by the number of tests; before or after aggregation is the same."""
+    corrected: np.ndarray = np.minimum(log_p + np.log(n_tests), 0)
+    return corrected
 
 
 class WindowResult(NamedTuple):
@@ -35,8 +160,8 @@ class _Tested(NamedTuple):
     coef: Array  # of each cluster's sources
 
 
-def infer(
-    ensemble: Ensemble,
+def infer_nodewise(
+    ensemble: NodewiseEnsemble,
     windows: list[Array],
     settings: InferenceSettings,
     n_jobs: int | None,
@@ -56,7 +181,7 @@ def infer(
 
 def _infer_window(
     workers: Workers,
-    ensemble: Ensemble,
+    ensemble: NodewiseEnsemble,
     window: Array,
     settings: InferenceSettings,
     n_tests: int,
@@ -94,7 +219,9 @@ def _infer_window(
     )
 
 
-def _test_one(ensemble: Ensemble, index: int, data: Array, noise_model: str) -> _Tested:
+def _test_one(
+    ensemble: NodewiseEnsemble, index: int, data: Array, noise_model: str
+) -> _Tested:
     clustering = ensemble.clusterings[index]
     blocks = clustering.compress(ensemble.design)
     budget = dof_budget(len(data), noise_model)

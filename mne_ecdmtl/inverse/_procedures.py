@@ -1,6 +1,6 @@
-"""The default procedure on one response, as the parts of a result."""
+"""The default and the published procedure on one response, as the parts of a result."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,13 +8,23 @@ from .._inference.adaptive.ensemble import Ensemble
 from .._inference.adaptive.findings import Found
 from .._inference.adaptive.placement import Tolerance
 from .._inference.adaptive.procedure import Outcome, infer
+from .._inference.nodewise.checks import find_problems
+from .._inference.nodewise.ensemble import NodewiseEnsemble
+from .._inference.nodewise.procedure import WindowResult, infer_nodewise
 from .._inference.settings import InferenceSettings
-from .._prepare.bands import find_faster_response
+from .._prepare.response import find_faster_response
 from .._types import Array
 from ..result._foci import FocusEstimate
-from ..result._moments import keep_moments
-from ._parts import Parts
+from ..result._maps import keep_moments
 from ._request import Request
+
+
+class Parts(NamedTuple):
+    """The result's own arguments, its diagnostics, and doubts about its validity."""
+
+    arguments: dict[str, Any]
+    diagnostics: dict[str, Any]
+    problems: list[str]
 
 
 def analyse_adaptive(
@@ -96,3 +106,47 @@ def _diagnostics(outcome: Outcome, n_clusterings: int, nave: float) -> dict[str,
         **{name: np.array([getattr(fit, name) for fit in fits]) for name in figures},
         "residuals": [fit.residuals for fit in fits],
     }
+
+
+def analyse_nodewise(
+    ensemble: NodewiseEnsemble,
+    directions: Array,
+    request: Request,
+    delta: float,
+    settings: InferenceSettings,
+    jobs: tuple[int | None, bool],
+) -> Parts:
+    """Test every source in every window of the whitened data."""
+    evoked, (data, windows, *_) = request.recording.evoked, request.response
+    results = infer_nodewise(
+        ensemble, [data[:, each] for each in windows], settings, *jobs
+    )
+    summaries = [result.summary for result in results]
+    variances = np.array([summary.noise_variance for summary in summaries])
+    figures = "n_components", "support_sizes", "explained_variance", "snr", "misfit"
+    diagnostics: dict[str, Any] = {
+        "noise": "covariance",
+        "noise_level": np.sqrt(variances * max(evoked.nave, 0)),
+        **{name: np.array([getattr(s, name) for s in summaries]) for name in figures},
+        "residuals": [summary.residuals for summary in summaries],
+    }
+    baseline = data[:, evoked.times < 0]
+    return Parts(
+        {
+            "log_p": np.column_stack([result.log_p for result in results]),
+            "delta": delta,
+            "moments": keep_moments(
+                windows, factors=[_factors(x, directions) for x in results]
+            ),
+        },
+        diagnostics,
+        find_problems(ensemble.design, summaries, settings.noise_model, baseline),
+    )
+
+
+def _factors(result: WindowResult, directions: Array) -> tuple[Array, Array]:
+    """Return coefficients, as vectors if any source is free, and their time courses."""
+    coef = (
+        result.coef[:, 0] if directions.shape[1] == 1 else directions.mT @ result.coef
+    )
+    return coef, result.courses

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._prepare.arguments import check_forward
-from .._prepare.names import rows_of
+from .._prepare.channels import rows_of
 from .._prepare.trials import average
 from .._types import Array, Contrast, PathLike
 from ..baselines import Estimate, minimum_norm_maps, sensors_for
-from ..group._anatomy import Anatomy, morph
 from ..group._people import Person, as_people, naming
+from ..group._plan import Anatomy, morph
 from ..result._result import ECDMTLResult
 
 _T = TypeVar("_T")

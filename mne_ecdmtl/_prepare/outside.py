@@ -1,0 +1,267 @@
+"""Rough fields of what a forward lacks: the eyes and the cerebellum.
+
+An eye is a dipole that turns with a glance, and that a lid shunts in a blink. Neither
+its place nor the tissue around it is known well, so each eye is a cloud of dipoles,
+and the model gets their covariance rather than one field.
+
+Left out of the model, a cerebellar source passes for the cortex above it. Its place follows
+from the cortex's shape, and its fields from a simple conductor that is corrected until
+it gives the forward's fields nearby.
+"""
+
+from itertools import product
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import apply_trans
+from scipy.spatial import KDTree
+
+from .._inference.adaptive.ensemble import Outside
+from .._types import Array
+from .channels import channel_types, rows_of
+from .heads import TEMPLATE_SUBJECT
+from .orientation import Gain
+from .sources import Sources
+
+_CONDUCTIVITY = 0.33  # S/m
+# In metres: no electrode sees a dipole as a point, since tissue lies between them.
+_BLUR = 0.024
+# The part of an electrode's "loc" that MNE leaves unused. The template's forward keeps
+# the fitted position there, since the first part must be as the data have it.
+FITTED = slice(6, 9)
+# In metres. The nasion in the template's MRI frame, and in a usual head frame.
+_TEMPLATE_NASION, _USUAL_NASION = (0.0015, 0.085, -0.035), (0, 0.1, 0)
+# From the nasion: the eyes, and the sphere that stands for the head and face in MEG.
+_EYES = np.array([(-0.032, -0.024, -0.008), (0.032, -0.024, -0.008)])
+_SPHERE_CENTER = (0, -0.085, 0)
+_RADIUS = 0.012
+# The eyes move together, but for this share of their amplitude.
+_APART = 0.25
+_N_FIELDS, _N_DIPOLES = 32, 100
+# fsaverage's cortex has these standard deviations along its own axes: to the right, to
+# the front and up. In that frame, an ellipsoid holds the cerebellum. All in metres.
+_CORTEX = np.array([0.034, 0.038, 0.027])
+_CENTER, _SEMI_AXES = np.array([0, -0.03, -0.06]), np.array([0.052, 0.028, 0.024])
+# A whole cortex has a size in this range, and proportions within this factor.
+_SIZES, _MISSHAPEN = (0.55, 1.3), 1.3
+# The cerebellum gets this many sources for each one of the cortex.
+_SHARE = 0.06
+# A forward's own source stands for all that is this near.
+_COVERED = 0.007
+_N_NEARBY, _NEARBY, _RIDGE = 200, 0.07, 0.3
+
+
+def simple_fields(
+    forward: mne.Forward, names: list[str], dipoles: Array, center: Array
+) -> list[tuple[Array, Array]]:
+    """Return a mask of the channels and their fields, for EEG and for MEG.
+
+    Fields are (n_dipoles, 3, n_channels). MEG's are those of a sphere around
+    ``center``, and EEG's those of soft tissue. Sensors of no known place have none.
+    """
+    header = forward["info"]
+    eeg = channel_types(header, names) == "eeg"
+    channels = np.array(header["chs"])[rows_of(names, header.ch_names)]
+    parts = []
+    if eeg.any() and np.isfinite(places := electrode_positions(channels[eeg])).all():
+        parts.append((eeg, _potentials(places, dipoles)))
+    if not eeg.all() and (coils := _coils(channels[~eeg], header["dev_head_t"])):
+        parts.append((~eeg, _magnetic_fields(coils, dipoles, center)))
+    return parts
+
+
+def electrode_positions(channels: Array) -> Array:
+    """Return where a forward's electrodes were modelled, or NaN if it does not say."""
+    given, fitted = (
+        np.array([each["loc"][part] for each in channels], float)
+        for part in (slice(3), FITTED)
+    )
+    given[~given.any(axis=1)] = np.nan
+    # A recording's FIF file has the same unit vector there for every electrode.
+    fitted = np.nan_to_num(fitted)
+    return (
+        fitted if fitted.any(axis=1).all() and np.ptp(fitted, axis=0).all() else given
+    )
+
+
+def _potentials(electrodes: Array, dipoles: Array) -> Array:
+    offsets = electrodes.T - dipoles[..., None]
+    squares = np.sum(offsets**2, axis=1, keepdims=True) + _BLUR**2
+    # At the surface, a potential is twice that of an infinite medium.
+    potentials: Array = offsets / squares**1.5 / (2 * np.pi * _CONDUCTIVITY)
+    return potentials
+
+
+def _coils(channels: Array, device_to_head: mne.Transform | None) -> mne.Info | None:
+    """Return the bare coils, without the compensation that near fields hardly feel."""
+    places = np.array([each["loc"] for each in channels])
+    if not (device_to_head and np.isfinite(places).all() and places.any(axis=1).all()):
+        return None
+    info = mne.create_info(len(channels), 1.0, "mag")
+    info["dev_head_t"] = device_to_head
+    for own, given in zip(info["chs"], channels, strict=True):
+        own.update(loc=given["loc"].copy(), coil_type=int(given["coil_type"]) & 0xFFFF)
+    return info
+
+
+def _magnetic_fields(coils: mne.Info, dipoles: Array, center: Array) -> Array:
+    with mne.use_log_level("error"):
+        sphere = mne.make_sphere_model(center, None)
+        normals = np.tile([0.0, 0, 1], (len(dipoles), 1))
+        src = mne.setup_volume_source_space(pos={"rr": dipoles, "nn": normals})
+        try:
+            forward = mne.make_forward_solution(coils, None, src, sphere)
+        # MNE knows a user's own coil, as of an OPM, only inside use_coil_def.
+        except RuntimeError:
+            for channel in coils["chs"]:
+                channel["coil_type"] = FIFF.FIFFV_COIL_POINT_MAGNETOMETER
+            forward = mne.make_forward_solution(coils, None, src, sphere)
+    return np.asarray(forward["sol"]["data"], float).T.reshape(len(dipoles), 3, -1)
+
+
+def eye_fields(
+    info: mne.Info, forward: mne.Forward, names: list[str], whitener: Array
+) -> Array | None:
+    """Return whitened columns whose covariance is the eyes', if any can be known."""
+    nasion = _nasion(info, forward)
+    offsets = _RADIUS * np.array([(0, 0, 0), *product((-1, 1), repeat=3)])
+    cloud = (nasion + _EYES[:, None] + offsets).reshape(-1, 3)
+    brain, gain = _some_dipoles(forward, names)
+    dipoles, types = np.vstack([cloud, brain]), channel_types(forward["info"], names)
+    rows = []
+    # EEG and MEG get a cloud each, since their relative size is not known well.
+    for channels, fields in simple_fields(
+        forward, names, dipoles, nasion + _SPHERE_CENTER
+    ):
+        eyes, simple = np.split(fields, [len(cloud)])
+        eyes = eyes * _units(gain[channels], simple, types[channels])
+        left, right = eyes.reshape(2, -1, channels.sum()) @ whitener[:, channels].T
+        rows += [left + right, _APART * (left - right)]
+    if not any(each.any() for each in rows):
+        return None
+    _, sizes, axes = np.linalg.svd(np.vstack(rows), full_matrices=False)
+    # They must leave the brain at least half of the rows.
+    count = min(_N_FIELDS, len(whitener) // 2)
+    principal: Array = (axes.T * sizes / sizes[0])[:, :count]
+    return principal
+
+
+def _some_dipoles(forward: mne.Forward, names: list[str]) -> tuple[Array, Array]:
+    """Return the places of a few sources, in the head frame, and their gain."""
+    places, solution = forward["source_rr"], forward["sol"]
+    if forward["coord_frame"] == FIFF.FIFFV_COORD_MRI:
+        places = apply_trans(forward["mri_head_t"], places)
+    some = slice(None, None, 1 + len(places) // _N_DIPOLES)
+    gain = solution["data"].reshape(len(solution["data"]), len(places), -1)[:, some]
+    return places[some], gain[rows_of(names, solution["row_names"])].astype(float)
+
+
+def _units(gain: Array, simple: Array, types: Array) -> Array:
+    """Return what gives each type's simple fields the size of the forward's."""
+    numbers = np.unique(types, return_inverse=True)[1]
+    theirs = np.bincount(numbers, np.mean(gain**2, axis=(1, 2)))
+    ours = np.bincount(numbers, np.mean(simple**2, axis=(0, 1)))
+    return np.asarray(np.sqrt(theirs / ours.clip(1e-300))[numbers])
+
+
+def _nasion(info: mne.Info, forward: mne.Forward) -> Array:
+    """Return the nasion, in the head frame."""
+    if forward["src"][0].get("subject_his_id") == TEMPLATE_SUBJECT:
+        return np.asarray(apply_trans(forward["mri_head_t"], _TEMPLATE_NASION))
+    for point in info["dig"] or ():
+        kind = point["kind"], point["ident"]
+        marked = kind == (FIFF.FIFFV_POINT_CARDINAL, FIFF.FIFFV_POINT_NASION)
+        if marked and np.isfinite(point["r"]).all() and point["r"].any():
+            return np.array(point["r"], float)
+    return np.array(_USUAL_NASION)
+
+
+def missing_cerebellum(
+    forward: mne.Forward,
+    names: list[str],
+    whitener: Array,
+    sources: Sources,
+    gain: Gain,
+) -> Outside | None:
+    """Return the sources of the cerebellum that a whole cortex's forward lacks."""
+    if (frame := _cortex_frame(sources)) is None:
+        return None
+    middle, axes = frame
+    grid, cells = _grid(int(sources.on_surface.sum()))
+    positions = middle + grid @ axes
+    lacking = KDTree(sources.positions).query(positions)[0] > _COVERED
+    away = np.linalg.norm(sources.positions - (middle + _CENTER @ axes), axis=1)
+    nearby = np.flatnonzero(away < _NEARBY)
+    nearby = nearby[:: 1 + len(nearby) // _N_NEARBY]
+    if not (lacking.any() and nearby.size):
+        return None
+    # The skull's centre lies between the cortex's and the cerebellum's.
+    points = np.vstack(
+        [middle + _CENTER @ axes / 5, sources.positions[nearby], positions[lacking]]
+    )
+    center, *dipoles = apply_trans(forward["mri_head_t"], points)
+    parts = simple_fields(forward, names, np.array(dipoles), center)
+    if sum(channels.sum() for channels, _ in parts) < len(names):
+        return None
+    # Each type of sensor gets its own scale, since each has its own unit.
+    types = channel_types(forward["info"], names)
+    parts = [
+        (types == kind, fields[..., types[channels] == kind])
+        for channels, fields in parts
+        for kind in np.unique(types[channels])
+    ]
+    known = Gain(gain.blocks[nearby], gain.directions[nearby])
+    fields = _corrected(parts, whitener, known)
+    labels = np.unique(cells[lacking], axis=0, return_inverse=True)[1].ravel()
+    return Outside(positions[lacking], fields, labels)
+
+
+def _cortex_frame(sources: Sources) -> tuple[Array, Array] | None:
+    """Return the middle and scaled axes that carry fsaverage's cortex to this one."""
+    if not (sources.on_surface.any() and all(map(len, sources.vertices[:2]))):
+        return None
+    cortex = sources.positions[sources.on_surface]
+    middle = cortex.mean(axis=0)
+    left, right = np.split(cortex, [len(sources.vertices[0])])
+    across = right.mean(axis=0) - left.mean(axis=0)
+    across /= max(np.linalg.norm(across), 1e-30)
+    sagittal = (cortex - middle) @ (np.eye(3) - np.outer(across, across))
+    ahead = np.linalg.eigh(sagittal.T @ sagittal).eigenvectors[:, -1]
+    ahead = ahead * np.sign(ahead[1])
+    axes = np.array([across, ahead, np.cross(across, ahead)])
+    scales = np.std(cortex @ axes.T, axis=0) / _CORTEX
+    least, most = scales.min(), scales.max()
+    whole = least > _SIZES[0] and most < min(_SIZES[1], _MISSHAPEN * least)
+    return (middle, scales[:, None] * axes) if whole else None
+
+
+def _grid(n_cortical: int) -> tuple[Array, Array]:
+    """Fill the ellipsoid, and return each point's cell of eight, for a cluster."""
+    step = np.cbrt(4 / 3 * np.pi * _SEMI_AXES.prod() / (_SHARE * n_cortical))
+    reach = int(_SEMI_AXES.max() / step) + 1
+    indices = np.indices((2 * reach,) * 3).reshape(3, -1).T - reach
+    offsets = step * (indices + 0.5)
+    inside = np.linalg.norm(offsets / _SEMI_AXES, axis=1) <= 1
+    return _CENTER + offsets[inside], indices[inside] // 2
+
+
+def _corrected(parts: list[tuple[Array, Array]], whitener: Array, known: Gain) -> Array:
+    """Regress the known gain on the first simple fields, and predict the rest."""
+    count, target = len(known.blocks), known.blocks.reshape(-1, len(whitener))
+
+    def fitted(fields: Array) -> Array:
+        return (known.directions @ fields[:count]).reshape(len(target), -1)
+
+    whites = [x @ whitener[:, channels].T for channels, x in parts]
+    white = np.stack([x / np.linalg.norm(x) for x in whites], axis=-1)
+    by_part = fitted(white.reshape(len(white), 3, -1)).reshape(-1, len(parts))
+    scales = np.linalg.lstsq(by_part, target.ravel())[0]
+    plain = white @ scales
+    simple = np.concatenate([x / np.linalg.norm(x) for _, x in parts], axis=2)
+    gram = fitted(simple).T @ fitted(simple)
+    gram += _RIDGE * gram.trace() / len(gram) * np.eye(len(gram))
+    correction = np.linalg.solve(gram, fitted(simple).T @ (target - fitted(plain)))
+    fields = (plain + simple @ correction)[count:]
+    # Single precision holds them in any unit.
+    return np.asarray(fields / np.abs(fields).max(), np.float32)
