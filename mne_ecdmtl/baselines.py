@@ -1,18 +1,20 @@
-"""sLORETA and dSPM as MNE defines them, on the same channels, sources and windows."""
+"""MNE's sLORETA and dSPM, on the same channels, sources and windows."""
 
+from collections.abc import Sequence
 from numbers import Real
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import mne
 import numpy as np
+from mne.minimum_norm import InverseOperator, apply_inverse, make_inverse_operator
 
 from ._docs import fill_doc
-from ._prepare.arguments import check_type, obeys_verbose
-from ._prepare.channels import channel_types, match_names, rows_of
-from ._prepare.orientation import source_gain
+from ._prepare.arguments import obeys_verbose
+from ._prepare.orientation import loose_by_kind
 from ._prepare.sensors import Sensors
 from ._prepare.sources import ESTIMATES
 from ._prepare.trials import as_recording, average
+from ._prepare.whitening import covariance_matrix
 from ._prepare.windows import make_windows, window_times
 from ._types import Array, Contrast, Loose, Picks, Rank, Verbose
 
@@ -22,8 +24,6 @@ Estimate: TypeAlias = (
     mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
 )
 METHODS = ("sLORETA", "dSPM")
-# MNE's defaults: the exponent of the depth weights, and the range that they may span.
-_DEPTH, _DEPTH_LIMIT = 0.8, 10.0
 _LEAST_SHRINKAGE, _FEWEST_SAMPLES = 0.1, 5
 
 
@@ -82,31 +82,12 @@ def apply_baseline_inverse(
     response = average(evoked, contrast)
     sfreq = response.info["sfreq"]
     windows = make_windows(response.times, sfreq, tmin, tmax, window, step)
-    sensors = sensors_for(evoked, forward, noise_cov, picks, rank)
-    maps = minimum_norm_maps(response, forward, sensors, windows.limits, loose, lambda2)
-    return maps[method]
+    noise_cov = baseline_covariance(evoked) if noise_cov is None else noise_cov
+    inverse = Inverse(forward, noise_cov, picks, rank, loose, lambda2)
+    return minimum_norm_maps(response, inverse, windows.limits, [method])[method]
 
 
-def sensors_for(
-    data: mne.Evoked | mne.BaseEpochs,
-    forward: mne.Forward,
-    noise_cov: mne.Covariance | None,
-    picks: Picks,
-    rank: Rank,
-) -> Sensors:
-    """Choose the method's channels, and whiten MEG and EEG apart, as MNE does."""
-    noise_cov = _baseline_covariance(data) if noise_cov is None else noise_cov
-    check_type("noise_cov", noise_cov, mne.Covariance)
-    if "eeg" in data and noise_cov.data.ndim == 2:
-        picked = mne.pick_types(data.info, eeg=True, exclude=())
-        rows = match_names([data.ch_names[x] for x in picked], noise_cov.ch_names)
-        eeg = np.isin(np.arange(len(noise_cov.ch_names)), list(rows.values()))
-        noise_cov = noise_cov.copy()
-        noise_cov["data"][eeg[:, None] != eeg] = 0
-    return Sensors.from_inputs(data.info, forward, noise_cov, picks, rank)
-
-
-def _baseline_covariance(data: mne.Evoked | mne.BaseEpochs) -> mne.Covariance:
+def baseline_covariance(data: mne.Evoked | mne.BaseEpochs) -> mne.Covariance:
     """Estimate one trial's noise before the stimulus, shrunk toward its diagonal."""
     before = data.times < 0
     evoked, trials, *_ = as_recording(data, None)
@@ -128,44 +109,98 @@ def _baseline_covariance(data: mne.Evoked | mne.BaseEpochs) -> mne.Covariance:
     return mne.Covariance(covariance, data.ch_names, [], [], samples.shape[1] - 1)
 
 
+class Inverse(NamedTuple):
+    """What decides a minimum-norm inverse, besides the data's header."""
+
+    forward: mne.Forward
+    noise_cov: mne.Covariance
+    picks: Picks
+    rank: Rank
+    loose: Loose
+    lambda2: float = 1 / 9
+
+
 def minimum_norm_maps(
     evoked: mne.Evoked,
-    forward: mne.Forward,
-    sensors: Sensors,
+    inverse: Inverse,
     limits: Array,
-    loose: Loose,
-    lambda2: float = 1 / 9,
+    methods: Sequence[str] = METHODS,
 ) -> dict[str, Estimate]:
-    """Return both methods' maps over windows with these limits, from one kernel."""
+    """Return each method's root mean square over windows with these limits."""
+    forward, noise_cov, picks, rank, loose, lambda2 = inverse
     windows = _window_samples(evoked, limits)
-    data = sensors.whiten(evoked) * np.sqrt(max(evoked.nave, 1))
-    blocks, _ = source_gain(forward, sensors.names, sensors.whitener, loose)
-    blocks *= np.sqrt(_depth_prior(forward, evoked.info, sensors.names))[:, None, None]
-    gain = blocks.reshape(-1, len(data))
-    gain *= np.sqrt(len(data)) / np.linalg.norm(gain)
-    powers, axes = np.linalg.eigh(gain.T @ gain)
-    kernel = gain @ (axes / (powers + lambda2))
-    data = axes.T @ data
-
-    def by_source(rows: Array) -> Array:
-        return np.asarray(rows.reshape(len(blocks), -1).sum(axis=1))
-
-    power = np.column_stack(
-        [by_source((kernel @ _mean_power_factor(data[:, x])) ** 2) for x in windows]
+    sensors = Sensors.from_inputs(evoked.info, forward, noise_cov, picks, rank)
+    data, impulses = sensors.data(evoked), _impulses(evoked, sensors)
+    covariance = covariance_matrix(noise_cov, sensors.names)
+    projs, nfree = noise_cov["projs"], noise_cov["nfree"]
+    noise_cov = mne.Covariance(covariance, sensors.names, [], projs, nfree)
+    # MNE's inverse fails on a source with no gain, as at a sphere's centre.
+    seen = (
+        forward["sol"]["data"].any(axis=0).reshape(forward["nsource"], -1).any(axis=1)
     )
-    kernel **= 2
-    noise = {"sLORETA": kernel @ (1 + powers / lambda2), "dSPM": kernel.sum(axis=1)}
-    src = forward["src"]
-    return {
-        method: ESTIMATES[src.kind][0](
-            # A source with no gain, as at a sphere's centre, has no power or noise.
-            np.sqrt(power / by_source(variances).clip(1e-300)[:, None]),
-            [space["vertno"].copy() for space in src],
-            *window_times(limits, evoked.info["sfreq"]),
-            subject=src[0].get("subject_his_id"),
+    sources = _as_estimate(forward, np.zeros((len(seen), 1)), (0, 1))
+    if not seen.all():
+        masks = np.split(
+            seen, np.cumsum(list(map(len, sources.vertices[:-1])), dtype=int)
         )
-        for method, variances in noise.items()
-    }
+        kept = [used[mask] for used, mask in zip(sources.vertices, masks, strict=True)]
+        stc = type(sources)(sources.data[seen], kept, 0, 1)
+        forward = mne.forward.restrict_forward_to_stc(forward, stc)
+    maps, times = {}, window_times(limits, evoked.info["sfreq"])
+    with mne.use_log_level("error"):
+        operator = _make_inverse(impulses.info, forward, noise_cov, loose, rank)
+        axes = None if mne.forward.is_fixed_orient(operator) else "vector"
+        for method in methods:
+            stc = apply_inverse(impulses, operator, lambda2, method, axes)
+            kernel = stc.data.reshape(-1, len(data))
+            by_axis = [np.mean((kernel @ data[:, x]) ** 2, axis=1) for x in windows]
+            powers = np.zeros((len(seen), len(windows)))
+            powers[seen] = np.reshape(by_axis, (len(windows), seen.sum(), -1)).sum(2).T
+            maps[method] = _as_estimate(inverse.forward, np.sqrt(powers), times)
+    return maps
+
+
+def _as_estimate(
+    forward: mne.Forward, data: Array, times: tuple[float, float]
+) -> Estimate:
+    src = forward["src"]
+    vertices = [space["vertno"].copy() for space in src]
+    return ESTIMATES[src.kind][0](data, vertices, *times, src[0].get("subject_his_id"))
+
+
+def _impulses(evoked: mne.Evoked, sensors: Sensors) -> mne.Evoked:
+    """Return a sample for each channel, in a header such as MNE's inverse demands.
+
+    That has the forward's names, and a projector for the average EEG reference.
+    """
+    with mne.use_log_level("error"):
+        info = mne.pick_info(evoked.info, sensors.rows(evoked.info))
+        mne.rename_channels(info, dict(zip(info.ch_names, sensors.names, strict=True)))
+        impulses = mne.EvokedArray(
+            np.eye(info["nchan"]), info, nave=max(evoked.nave, 1)
+        )
+        if "eeg" in impulses:
+            impulses.set_eeg_reference(projection=True)
+    return impulses
+
+
+def _make_inverse(
+    info: mne.Info,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance,
+    loose: Loose,
+    rank: Rank,
+) -> InverseOperator:
+    """Free each kind of source that is loose at all, and weigh by depth if it can."""
+    free = {kind: float(x > 0) for kind, x in loose_by_kind(forward, loose).items()}
+    if mne.forward.is_fixed_orient(forward):
+        forward = mne.convert_forward_solution(forward, surf_ori=True)
+    # Depth weights need the three orientations, which a forward may never have had.
+    depth = None if mne.forward.is_fixed_orient(forward) else 0.8
+    options = {"loose": free} if any(free.values()) else {"fixed": True}
+    return make_inverse_operator(
+        info, forward, noise_cov, depth=depth, rank=rank, **options
+    )
 
 
 def _window_samples(evoked: mne.Evoked, limits: Array) -> list[slice]:
@@ -177,27 +212,3 @@ def _window_samples(evoked: mne.Evoked, limits: Array) -> list[slice]:
             "tested."
         )
     return [slice(first, last + 1) for first, last in edges.astype(int).tolist()]
-
-
-def _mean_power_factor(data: Array) -> Array:
-    """Return columns, no more than the rows, whose scatter is the samples' mean one."""
-    tall = data.shape[1] <= len(data)
-    factor = data if tall else np.asarray(np.linalg.qr(data.T, mode="r")).T
-    return np.asarray(factor / np.sqrt(data.shape[1]))
-
-
-def _depth_prior(forward: mne.Forward, info: mne.Info, names: list[str]) -> Array:
-    """Raise the variance of the sources that the most focal sensors see least."""
-    if mne.forward.is_fixed_orient(forward):
-        forward = mne.convert_forward_solution(forward, surf_ori=True, verbose="error")
-    # The weights need the three orientations, which a forward may never have had.
-    if mne.forward.is_fixed_orient(forward):
-        return np.ones(forward["nsource"])
-    types = channel_types(info, names)
-    focal = types == next(kind for kind in ("grad", "mag", "eeg") if kind in types)
-    gain = forward["sol"]["data"][rows_of(names, forward["sol"]["row_names"])[focal]]
-    blocks = np.array(gain.T, float, order="C").reshape(forward["nsource"], 3, -1)
-    strengths = np.linalg.eigvalsh(blocks @ blocks.mT)[:, -1]
-    faint = strengths[(strengths > 0) & (strengths < strengths.max() / _DEPTH_LIMIT**2)]
-    floor = faint.max() if len(faint) else strengths[strengths > 0].min()
-    return np.asarray((floor / np.maximum(strengths, floor)) ** _DEPTH)

@@ -14,11 +14,13 @@ from ._prepare.channels import rows_of
 from ._prepare.sources import ESTIMATES, mesh_graph
 from ._types import Array
 
+__all__ = ["Simulation", "simulate_evoked"]
+
 _NOISES = ("white", "ar1", "filtered", None)
 _Band = tuple[float | None, float | None]
 
 
-def check_types(forward: object, info: object, noise_cov: object) -> None:
+def _check_types(forward: object, info: object, noise_cov: object) -> None:
     for name, value, kind in [
         ("forward", forward, mne.Forward),
         ("info", info, mne.Info),
@@ -31,7 +33,7 @@ def check_types(forward: object, info: object, noise_cov: object) -> None:
             )
 
 
-def check_options(
+def _check_options(
     radius: float, tmin: float, nave: float, noise: str | None, rho: float
 ) -> None:
     if noise not in _NOISES:
@@ -46,7 +48,7 @@ def check_options(
             raise ValueError(f"{name} must be {expected}, got {value!r}.")
 
 
-def choose_centers(
+def _choose_centers(
     centers: ArrayLike | None, n_patches: int, n_sources: int, rng: np.random.Generator
 ) -> Array:
     if centers is None:
@@ -66,7 +68,7 @@ def choose_centers(
     return centers.astype(int)
 
 
-def patch_courses(
+def _patch_courses(
     amplitude: ArrayLike, time_courses: ArrayLike | None, n_patches: int, n_times: int
 ) -> Array:
     """Return the moment of each patch's dipoles, shape (n_patches, n_times)."""
@@ -93,7 +95,7 @@ def patch_courses(
     return courses
 
 
-def shared_info(forward: mne.Forward, info: mne.Info, cov: mne.Covariance) -> mne.Info:
+def _shared_info(forward: mne.Forward, info: mne.Info, cov: mne.Covariance) -> mne.Info:
     shared = set(forward.ch_names) & set(cov.ch_names)
     picks = [index for index, name in enumerate(info.ch_names) if name in shared]
     if not picks:
@@ -106,7 +108,7 @@ def shared_info(forward: mne.Forward, info: mne.Info, cov: mne.Covariance) -> mn
     return info if len(picks) == info["nchan"] else mne.pick_info(info, picks)
 
 
-def apply_active_projectors(data: Array, info: mne.Info) -> Array:
+def _apply_active_projectors(data: Array, info: mne.Info) -> Array:
     """Apply the active projectors only; `apply_proj` would activate the others."""
     active = [proj["data"] for proj in info["projs"] if proj["active"]]
     if not active:
@@ -131,7 +133,7 @@ def _on_good_channels(proj: dict[str, Any], info: mne.Info) -> Array:
     return vectors
 
 
-def unit_noise(
+def _unit_noise(
     shape: tuple[int, ...],
     noise: str,
     rho: float,
@@ -164,7 +166,7 @@ def _unit_filter(band: _Band, sfreq: float) -> Array:
     return taps / float(np.linalg.norm(taps))
 
 
-def color_noise(series: Array, cov: mne.Covariance, names: list[str]) -> Array:
+def _color_noise(series: Array, cov: mne.Covariance, names: list[str]) -> Array:
     """Mix independent unit series so that they have the covariance."""
     rows = rows_of(names, cov.ch_names)
     matrix = np.diag(cov.data[rows]) if cov["diag"] else cov.data[np.ix_(rows, rows)]
@@ -182,7 +184,7 @@ def color_noise(series: Array, cov: mne.Covariance, names: list[str]) -> Array:
     return colored
 
 
-def plant_patches(
+def _plant_patches(
     src: mne.SourceSpaces,
     centers: Array,
     courses: Array,
@@ -225,7 +227,7 @@ def _normals(surface: dict[str, Any], sources: Array) -> Array:
     return np.array([surface["nn"][vertices].sum(axis=0) for vertices in territories])
 
 
-def oriented_gain(forward: mne.Forward, sources: Array, orientations: Array) -> Array:
+def _oriented_gain(forward: mne.Forward, sources: Array, orientations: Array) -> Array:
     """Return one column of gain a source, without converting the whole forward."""
     gain: Array = forward["sol"]["data"]
     if mne.forward.is_fixed_orient(forward):
@@ -327,23 +329,29 @@ def simulate_evoked(
     simulation : Simulation
         The evoked, on the channels that the three inputs share, and the truth.
     """
-    check_types(forward, info, noise_cov)
-    check_options(radius, tmin, nave, noise, rho)
+    _check_types(forward, info, noise_cov)
+    _check_options(radius, tmin, nave, noise, rho)
     rng = np.random.default_rng(rng)
-    info = shared_info(forward, info, noise_cov)
-    centers = choose_centers(centers, n_patches, forward["nsource"], rng)
-    courses = patch_courses(amplitude, time_courses, len(centers), n_times)
+    info = _shared_info(forward, info, noise_cov)
+    centers = _choose_centers(centers, n_patches, forward["nsource"], rng)
+    courses = _patch_courses(amplitude, time_courses, len(centers), n_times)
 
-    moments, orientations = plant_patches(forward["src"], centers, courses, radius, rng)
+    moments, orientations = _plant_patches(
+        forward["src"], centers, courses, radius, rng
+    )
     active = np.count_nonzero(moments, axis=1) > 0
-    gain = oriented_gain(forward, np.flatnonzero(active), orientations[active])
+    gain = _oriented_gain(forward, np.flatnonzero(active), orientations[active])
     data = gain[rows_of(info.ch_names, forward["sol"]["row_names"])] @ moments[active]
     if noise is not None:
-        series = unit_noise(data.shape, noise, rho, band, info["sfreq"], rng)
-        data += color_noise(series, noise_cov, info.ch_names) / np.sqrt(nave)
+        series = _unit_noise(data.shape, noise, rho, band, info["sfreq"], rng)
+        data += _color_noise(series, noise_cov, info.ch_names) / np.sqrt(nave)
 
     evoked = mne.EvokedArray(
-        apply_active_projectors(data, info), info, tmin, comment="Simulation", nave=nave
+        _apply_active_projectors(data, info),
+        info,
+        tmin,
+        comment="Simulation",
+        nave=nave,
     )
     stc = ESTIMATES[forward["src"].kind][0](
         moments,

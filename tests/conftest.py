@@ -15,29 +15,10 @@ from helpers import QUICK
 from source_spaces import make_forward
 
 from mne_ecdmtl import make_ecdmtl
-from mne_ecdmtl._prepare import outside
 from mne_ecdmtl.datasets import make_template_head
 from mne_ecdmtl.datasets._head import make_noise_cov
 
 mne.set_log_level("WARNING")
-
-
-@pytest.fixture(scope="session", autouse=True)
-def fields_of_one_helmet_are_computed_once():
-    """Hundreds of calls ask MNE for the same fields of the eyes and the cerebellum."""
-    compute, known = outside._magnetic_fields, {}
-
-    def remembered(coils, dipoles, center):
-        sensors = [np.r_[each["loc"], each["coil_type"]] for each in coils["chs"]]
-        arrays = sensors, coils["dev_head_t"]["trans"], dipoles, center
-        key = tuple(np.asarray(each).tobytes() for each in arrays)
-        if key not in known:
-            known[key] = compute(coils, dipoles, center)
-        return known[key].copy()
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(outside, "_magnetic_fields", remembered)
-        yield
 
 
 @pytest.fixture(scope="session")

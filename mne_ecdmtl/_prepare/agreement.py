@@ -261,8 +261,8 @@ def check_common_reference(info: mne.Info, rows: Array) -> None:
     if bipolar:
         raise ValueError(
             f"{len(bipolar)} EEG channel(s), such as {bipolar[0]!r}, are bipolar, and "
-            f"the forward models single electrodes. {_REREFERENCE} Leave out any others "
-            "with picks."
+            f"the forward models single electrodes. {_REREFERENCE} Leave out any "
+            "others with picks."
         )
 
 

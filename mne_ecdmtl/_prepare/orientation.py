@@ -7,12 +7,11 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from .._inference import constants
 from .._types import Array, Loose
 from .channels import rows_of
 
 _KINDS = {"surf": "surface", "vol": "volume", "discrete": "discrete"}
-# Folds, patches and coregistration turn a field: the least variance off the normal.
-_FOLDS = 0.15
 
 
 class Gain(NamedTuple):
@@ -32,16 +31,17 @@ def source_gain(
     free = looseness(forward, loose) > 0
     rows = rows_of(names, forward["sol"]["row_names"])
     if free.any():
-        gain = _in_head_frame(_three_axes(forward, rows), free)
+        whole = _three_axes(forward, rows)
+        gain = _in_head_frame(whole._replace(blocks=whole.blocks.astype(float)), free)
         gain.blocks[~free, :2] = gain.directions[~free, :2] = 0
     elif mne.forward.is_fixed_orient(forward):
         gain = _as_blocks(forward, rows)
     else:
         gain = _as_blocks(_converted(forward, fixed=True), rows)
-    return _whitened(gain, whitener)
+    return _whitened(gain, whitener, np.float64)
 
 
-def leaning_gain(
+def loose_gain(
     forward: mne.Forward, names: list[str], whitener: Array, loose: Loose
 ) -> Gain:
     """Give each source three axes, those off the normal with ``loose`` of its variance.
@@ -54,29 +54,28 @@ def leaning_gain(
         gain = _as_blocks(forward, rows)
         whole = _as_blocks(_converted(forward, fixed=False), rows)
         # MNE restores the other axes from a copy, which the user may not have changed.
-        error = np.linalg.norm(
-            (whole.blocks[:, -1] - gain.blocks[:, 0]) @ whitener[:8].T
-        )
-        if error > 1e-3 * np.linalg.norm(gain.blocks[:, 0] @ whitener[:8].T):
-            return _whitened(gain, whitener)
+        ours, theirs = (x.blocks[:, -1] @ whitener[:8].T for x in (gain, whole))
+        if np.linalg.norm(ours - theirs) > 1e-3 * np.linalg.norm(ours):
+            return _whitened(gain, whitener, np.float32)
     else:
         whole = _three_axes(forward, rows)
-    gain = _in_head_frame(_whitened(whole, whitener), shares == 1)
+    gain = _in_head_frame(_whitened(whole, whitener, np.float32), shares == 1)
+    spreads = np.sqrt(np.maximum(shares, constants.TANGENTIAL_VARIANCE))
     for array in gain:
-        array[:, :-1] *= np.sqrt(np.maximum(shares, _FOLDS))[:, None, None]
+        array[:, :-1] *= spreads.astype(array.dtype)[:, None, None]
     return gain
 
 
 def looseness(forward: mne.Forward, loose: Loose) -> Array:
     """Return ``loose`` for each source."""
-    shares = _loose_kinds(forward, loose)
+    shares = loose_by_kind(forward, loose)
     return np.repeat(
         [shares[_KINDS[space["type"]]] for space in forward["src"]],
         [len(space["vertno"]) for space in forward["src"]],
     )
 
 
-def _loose_kinds(forward: mne.Forward, loose: Loose) -> dict[str, float]:
+def loose_by_kind(forward: mne.Forward, loose: Loose) -> dict[str, float]:
     """Return ``loose`` for each kind of source space, with MNE's keys."""
     kinds = sorted({_KINDS[space["type"]] for space in forward["src"]})
     fixed = mne.forward.is_fixed_orient(forward)
@@ -103,8 +102,9 @@ def _loose_kinds(forward: mne.Forward, loose: Loose) -> dict[str, float]:
     return shares
 
 
-def _whitened(gain: Gain, whitener: Array) -> Gain:
-    columns = gain.blocks.reshape(-1, whitener.shape[1]) @ whitener.T
+def _whitened(gain: Gain, whitener: Array, dtype: type) -> Gain:
+    columns = gain.blocks.reshape(-1, whitener.shape[1]).astype(dtype, copy=False)
+    columns = columns @ whitener.T.astype(dtype)
     return Gain(columns.reshape(*gain.blocks.shape[:2], -1), gain.directions)
 
 
@@ -153,7 +153,7 @@ def _converted(forward: mne.Forward, *, fixed: bool) -> mne.Forward:
 
 
 def _as_blocks(forward: mne.Forward, rows: Array) -> Gain:
-    columns = np.asarray(forward["sol"]["data"].T.take(rows, axis=1), float)
+    columns = forward["sol"]["data"].T.take(rows, axis=1)
     if not np.isfinite(columns).all():
         name = forward["sol"]["row_names"][rows[np.isfinite(columns).all(0).argmin()]]
         raise ValueError(

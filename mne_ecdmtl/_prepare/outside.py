@@ -4,11 +4,13 @@ An eye is a dipole that turns with a glance, and that a lid shunts in a blink. N
 its place nor the tissue around it is known well, so each eye is a cloud of dipoles,
 and the model gets their covariance rather than one field.
 
-Left out of the model, a cerebellar source passes for the cortex above it. Its place follows
-from the cortex's shape, and its fields from a simple conductor that is corrected until
-it gives the forward's fields nearby.
+Left out of the model, a source in the cerebellum passes for the cortex above it. Its
+place follows from the cortex's shape, and its fields from a simple conductor that is
+regressed on the forward's fields nearby.
 """
 
+from functools import cache
+from importlib.resources import files
 from itertools import product
 
 import mne
@@ -18,6 +20,7 @@ from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
 from .._inference.adaptive.ensemble import Outside
+from .._solvers.dense import transform
 from .._types import Array
 from .channels import channel_types, rows_of
 from .heads import TEMPLATE_SUBJECT
@@ -66,8 +69,9 @@ def simple_fields(
     parts = []
     if eeg.any() and np.isfinite(places := electrode_positions(channels[eeg])).all():
         parts.append((eeg, _potentials(places, dipoles)))
-    if not eeg.all() and (coils := _coils(channels[~eeg], header["dev_head_t"])):
-        parts.append((~eeg, _magnetic_fields(coils, dipoles, center)))
+    to_head, places = header["dev_head_t"], np.array([x["loc"] for x in channels])[~eeg]
+    if to_head and places.size and np.isfinite(places).all() and places.any(1).all():
+        parts.append((~eeg, sphere_fields(channels[~eeg], to_head, dipoles, center)))
     return parts
 
 
@@ -93,31 +97,54 @@ def _potentials(electrodes: Array, dipoles: Array) -> Array:
     return potentials
 
 
-def _coils(channels: Array, device_to_head: mne.Transform | None) -> mne.Info | None:
-    """Return the bare coils, without the compensation that near fields hardly feel."""
-    places = np.array([each["loc"] for each in channels])
-    if not (device_to_head and np.isfinite(places).all() and places.any(axis=1).all()):
-        return None
-    info = mne.create_info(len(channels), 1.0, "mag")
-    info["dev_head_t"] = device_to_head
-    for own, given in zip(info["chs"], channels, strict=True):
-        own.update(loc=given["loc"].copy(), coil_type=int(given["coil_type"]) & 0xFFFF)
-    return info
+def sphere_fields(
+    channels: Array, device_to_head: mne.Transform, dipoles: Array, center: Array
+) -> Array:
+    """Return the fields of dipoles in a sphere, by Sarvas's formula.
+
+    MNE's forward gives the same, but takes longer than the whole test of a response,
+    and knows a user's own coil only inside ``use_coil_def``. Such a coil is taken for a
+    point. Compensation is left out, since near fields hardly feel it.
+    """
+    known = _coil_points()
+    point = known[FIFF.FIFFV_COIL_POINT_MAGNETOMETER]
+    coils = [known.get(int(each["coil_type"]) & 0xFFFF, point) for each in channels]
+    points, counts = np.vstack(coils), [len(each) for each in coils]
+    frames = np.repeat([each["loc"].reshape(4, 3) for each in channels], counts, axis=0)
+    offsets, normals = (points[:, 1:].reshape(-1, 2, 3) @ frames[:, 1:]).swapaxes(0, 1)
+    r, n, q = (
+        np.asarray(each, np.float32)
+        for each in (
+            apply_trans(device_to_head, frames[:, 0] + offsets) - center,
+            points[:, :1] * apply_trans(device_to_head, normals, move=False),
+            dipoles - center,
+        )
+    )
+    size, r_n = np.linalg.norm(r, axis=1), np.sum(r * n, axis=1)
+    # These are (n_dipoles, n_points). With a = r - q, F = a (r a + a . r).
+    a_r = size**2 - q @ r.T
+    a = np.sqrt(2 * a_r - size**2 + np.sum(q**2, axis=1, keepdims=True))
+    inverse_f, shared = 1 / (a * (size * a + a_r)), a + 2 * size + a_r / a
+    slope = ((a**2 / size + a + shared) * r_n - shared * (q @ n.T)) * inverse_f**2
+    starts = np.cumsum(counts) - counts
+    sums = [
+        np.add.reduceat(inverse_f * n[:, k] - slope * r[:, k], starts, axis=1)
+        for k in range(3)
+    ]
+    return 1e-7 * np.cross(q[..., None], np.stack(sums, axis=1), axis=1).astype(float)
 
 
-def _magnetic_fields(coils: mne.Info, dipoles: Array, center: Array) -> Array:
-    with mne.use_log_level("error"):
-        sphere = mne.make_sphere_model(center, None)
-        normals = np.tile([0.0, 0, 1], (len(dipoles), 1))
-        src = mne.setup_volume_source_space(pos={"rr": dipoles, "nn": normals})
-        try:
-            forward = mne.make_forward_solution(coils, None, src, sphere)
-        # MNE knows a user's own coil, as of an OPM, only inside use_coil_def.
-        except RuntimeError:
-            for channel in coils["chs"]:
-                channel["coil_type"] = FIFF.FIFFV_COIL_POINT_MAGNETOMETER
-            forward = mne.make_forward_solution(coils, None, src, sphere)
-    return np.asarray(forward["sol"]["data"], float).T.reshape(len(dipoles), 3, -1)
+@cache
+def _coil_points() -> dict[int, Array]:
+    """Read each of MNE's coils, as rows of a weight, a position and a normal."""
+    text = (files("mne") / "data" / "coil_def.dat").read_text()
+    lines = [x.split() for x in text.splitlines() if x.strip() and x[0] != "#"]
+    # A coil's first line has a description; its third field is the accuracy.
+    return {
+        int(line[1]): np.array(lines[index + 1 :][: int(line[3])], float)
+        for index, line in enumerate(lines)
+        if line[-1].endswith('"') and line[2] == "1"
+    }
 
 
 def eye_fields(
@@ -140,11 +167,11 @@ def eye_fields(
         rows += [left + right, _APART * (left - right)]
     if not any(each.any() for each in rows):
         return None
-    _, sizes, axes = np.linalg.svd(np.vstack(rows), full_matrices=False)
+    fields = np.vstack(rows)
+    variances, mixing = np.linalg.eigh(fields @ fields.T)
     # They must leave the brain at least half of the rows.
     count = min(_N_FIELDS, len(whitener) // 2)
-    principal: Array = (axes.T * sizes / sizes[0])[:, :count]
-    return principal
+    return np.asarray(fields.T @ mixing[:, ::-1][:, :count] / np.sqrt(variances[-1]))
 
 
 def _some_dipoles(forward: mne.Forward, names: list[str]) -> tuple[Array, Array]:
@@ -249,19 +276,18 @@ def _grid(n_cortical: int) -> tuple[Array, Array]:
 def _corrected(parts: list[tuple[Array, Array]], whitener: Array, known: Gain) -> Array:
     """Regress the known gain on the first simple fields, and predict the rest."""
     count, target = len(known.blocks), known.blocks.reshape(-1, len(whitener))
-
-    def fitted(fields: Array) -> Array:
-        return (known.directions @ fields[:count]).reshape(len(target), -1)
-
-    whites = [x @ whitener[:, channels].T for channels, x in parts]
-    white = np.stack([x / np.linalg.norm(x) for x in whites], axis=-1)
-    by_part = fitted(white.reshape(len(white), 3, -1)).reshape(-1, len(parts))
-    scales = np.linalg.lstsq(by_part, target.ravel())[0]
-    plain = white @ scales
-    simple = np.concatenate([x / np.linalg.norm(x) for _, x in parts], axis=2)
-    gram = fitted(simple).T @ fitted(simple)
-    gram += _RIDGE * gram.trace() / len(gram) * np.eye(len(gram))
-    correction = np.linalg.solve(gram, fitted(simple).T @ (target - fitted(plain)))
-    fields = (plain + simple @ correction)[count:]
-    # Single precision holds them in any unit.
-    return np.asarray(fields / np.abs(fields).max(), np.float32)
+    # Scaled, they fit single precision in any unit.
+    simple = [(x / np.linalg.norm(x)).astype(np.float32) for _, x in parts]
+    whiteners = [(w := whitener[:, rows]) / np.abs(w).max() for rows, _ in parts]
+    directions = known.directions.astype(np.float32)
+    nearby = [(directions @ x[:count]).reshape(len(target), -1) for x in simple]
+    whites = [x @ w.T for x, w in zip(nearby, whiteners, strict=True)]
+    columns = np.reshape(whites, (len(parts), -1))
+    scales = np.linalg.lstsq(columns @ columns.T, columns @ target.ravel())[0]
+    plain = np.vstack([s * w.T for s, w in zip(scales, whiteners, strict=True)])
+    design = np.hstack(nearby, dtype=float)
+    gram = design.T @ design
+    ridge = _RIDGE * gram.trace() / len(gram) * np.eye(len(gram))
+    coef = np.linalg.solve(gram + ridge, design.T @ target + ridge @ plain)
+    fields = np.concatenate(simple, axis=2)[count:]
+    return transform(fields, coef.T / np.abs(coef).max())

@@ -103,8 +103,8 @@ class Sensors:
         """Return where the channels in use are in data that passed ``check_info``."""
         return rows_of(self.names, info.ch_names)
 
-    def whiten(self, evoked: mne.Evoked) -> Array:
-        """Return the whitened data, (rank, n_times), if they suit these sensors."""
+    def data(self, evoked: mne.Evoked) -> Array:
+        """Return the data of the channels in use, if they suit these sensors."""
         self.check_info(evoked.info)
         if evoked.kind == "standard_error":
             raise ValueError(
@@ -122,7 +122,7 @@ class Sensors:
                 f"Channel {self.names[finite.argmin()]!r} has NaN or infinity. Mark it "
                 "bad, or interpolate it."
             )
-        return self.whitener @ data
+        return data
 
     def channels(self, types: Array) -> Channels:
         """Return how the channels, of these types, show in the whitened rows."""

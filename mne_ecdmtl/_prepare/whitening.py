@@ -182,7 +182,7 @@ def make_whitening(
     types, projs = channel_types(info, names), list(info["projs"])
     covariance = None
     if noise_cov is not None:
-        covariance = _covariance_matrix(noise_cov, names)
+        covariance = covariance_matrix(noise_cov, names)
         projs += noise_cov["projs"]
     # A diagonal covariance cannot tell which directions Maxwell filtering left.
     filtered = is_maxwell_filtered(info) and (types != "eeg").any()
@@ -234,7 +234,8 @@ def _assumed_covariance(
     return covariance
 
 
-def _covariance_matrix(noise_cov: mne.Covariance, names: list[str]) -> Array:
+def covariance_matrix(noise_cov: mne.Covariance, names: list[str]) -> Array:
+    """Return the full matrix of the named channels, unless it is no covariance."""
     rows = rows_of(names, noise_cov.ch_names)
     data = np.asarray(noise_cov.data, dtype=float)
     matrix = np.diag(data[rows]) if data.ndim == 1 else data[np.ix_(rows, rows)]

@@ -22,7 +22,7 @@ _WEIGHT_SIGN = re.compile(r"(?<![<>=!])=(?!=)")
 
 
 @dataclass(frozen=True)
-class Response:
+class Selection:
     """What is to be tested: the arguments of ``apply_ecdmtl``, and their wording."""
 
     data: mne.Evoked | mne.BaseEpochs
@@ -32,7 +32,7 @@ class Response:
 
 def from_averages(
     evokeds: list[mne.Evoked], condition: str | None, contrast: Sequence[str] | None
-) -> Response:
+) -> Selection:
     """Choose an average, or add several up with weights."""
     averages = {
         str(index): evoked
@@ -48,7 +48,7 @@ def from_averages(
         evoked = averages[number]
         facts = f"average number {number}, nave {evoked.nave:g}"
         evoked.comment = _short_name(names[number], condition)
-        return Response(evoked, None, f"{evoked.comment!r} ({facts})")
+        return Selection(evoked, None, f"{evoked.comment!r} ({facts})")
     terms = _terms(contrast, names.values())
     weights = _distinct([(_find_average(names, name), x) for name, x in terms])
     evoked = mne.combine_evoked([averages[x] for x in weights], list(weights.values()))
@@ -57,23 +57,23 @@ def from_averages(
     ]
     evoked.comment = _formula(list(zip(called, weights.values(), strict=True)))
     facts = f"average numbers {', '.join(weights)}"
-    return Response(evoked, None, f"{evoked.comment} ({facts})")
+    return Selection(evoked, None, f"{evoked.comment} ({facts})")
 
 
 def from_epochs(
     epochs: mne.BaseEpochs, condition: str | None, contrast: Sequence[str] | None
-) -> Response:
+) -> Selection:
     """Choose the trials of a condition or a contrast; by default all of them."""
     epochs.event_id = {_as_typed(name): code for name, code in epochs.event_id.items()}
     if contrast is not None:
         terms = _terms(contrast, epochs.event_id)
         counts = ", ".join(str(len(_find_trials(epochs, name))) for name, _ in terms)
         description = f"{_formula(terms)} (trials: {counts})"
-        return Response(epochs, _distinct(terms), description)
+        return Selection(epochs, _distinct(terms), description)
     if condition is not None:
         epochs = _find_trials(epochs, _as_typed(condition))
     names = ", ".join(map(repr, epochs.event_id))
-    return Response(epochs, None, f"{names} (trials: {len(epochs)})")
+    return Selection(epochs, None, f"{names} (trials: {len(epochs)})")
 
 
 def _as_typed(name: str) -> str:

@@ -18,7 +18,7 @@ from ..datasets._subject import prepare_subjects_dir
 from ..group._people import Evidence, Inputs, Method, Person, Pooling, naming
 from ..group._study import run_study
 from ..result._anatomy import check_subject
-from ..viz._baselines import mean_rivals
+from ..viz._baselines import mean_baselines
 from ..viz._report import add_to_report
 from ._files import read_forward, read_noise_cov, read_source_space
 from ._inputs import fit_template, leave_out_strays, read_response
@@ -229,7 +229,7 @@ def group(args: Namespace) -> None:
     )
 
     def fill_report(*arguments: Any, **options: Any) -> None:
-        others = mean_rivals(result, people, subjects_dir)
+        others = mean_baselines(result, people, subjects_dir)
         add_to_report(*arguments, others=others, **options)
 
     title = f"A group of {len(people)} people"

@@ -10,7 +10,7 @@ import mne
 from .._prepare.channels import match_names, pick_sensors
 from .._types import Picks
 from ..datasets._head import TemplateHead, make_template_head
-from ._conditions import Response, from_averages, from_epochs
+from ._conditions import Selection, from_averages, from_epochs
 from ._files import read_data
 from ._montage import read_montage
 from ._output import say
@@ -18,7 +18,7 @@ from ._output import say
 _OFF_THE_SCALP = re.compile(r"eog|ecg|ekg|emg", re.IGNORECASE)
 
 
-def read_response(path: Path, args: Namespace) -> Response:
+def read_response(path: Path, args: Namespace) -> Selection:
     """Read a file, and apply --condition, --contrast, --baseline and --montage."""
     content = read_data(path)
     choose = from_averages if isinstance(content, list) else from_epochs

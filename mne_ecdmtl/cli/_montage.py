@@ -42,7 +42,7 @@ _REMEDY = (
 )
 
 
-class Table(NamedTuple):
+class MontageTable(NamedTuple):
     """The electrodes that have a position."""
 
     names: list[str]
@@ -51,7 +51,7 @@ class Table(NamedTuple):
     head_shape: Array  # further points of the scalp, as BESA lists them
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path) -> MontageTable:
     """Read names and coordinates; an error names the line that cannot be read."""
     lines, separator = _split(_decode(path.read_bytes()))
     layout, rows = _find_columns(lines, LAYOUTS[path.suffix.lower()])
@@ -85,7 +85,7 @@ def read_table(path: Path) -> Table:
             raise ValueError(f"line {number} gives {name!r} a second position")
     if not places:
         raise ValueError("it has no row with a position")
-    return Table(
+    return MontageTable(
         list(places),
         columns,
         np.array([*places.values()]),
@@ -224,7 +224,7 @@ def _read_any(path: Path) -> mne.channels.DigMontage:
     return mne.channels.make_dig_montage(places, hsp=shape, **fiducials)
 
 
-def _from_angles(table: Table) -> mne.channels.DigMontage:
+def _from_angles(table: MontageTable) -> mne.channels.DigMontage:
     """Leave the conventions of BESA's and EEGLAB's angles to MNE, in a clean file."""
     stand_ins = [
         x if x in ("Nz", "LPA", "RPA") else f"s{i}" for i, x in enumerate(table.names)

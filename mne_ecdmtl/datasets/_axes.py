@@ -5,6 +5,7 @@ from functools import cache
 
 import mne
 import numpy as np
+from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
@@ -17,7 +18,6 @@ from ._fit import (
     height_above_scalp,
     match_spheres,
     measured_fiducials,
-    move,
     on_a_sphere,
     positions,
     sphere_center,
@@ -138,7 +138,7 @@ def _fit(points: Array, start: Rotation) -> tuple[float, Rotation]:
     """Return the mean distance from the covered scalp, and the turn that gives it."""
     turned = start.apply(points)
     to_mri = fit_to_scalp(match_spheres(turned), turned, None, stretch=False)
-    fitted = move(to_mri, turned)
+    fitted = apply_trans(to_mri, turned)
     stray = np.maximum(_sites().query(fitted)[0] - _COVERED, 0)
     miss = np.mean(np.abs(height_above_scalp(fitted)) + stray)
     return float(miss), _turn_of(to_mri) * start

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import apply_trans
 
 from .._prepare.agreement import check_common_reference
 from .._types import Array
@@ -20,7 +21,6 @@ from ._fit import (
     height_above_scalp,
     match_spheres,
     measured_fiducials,
-    move,
     on_a_sphere,
     positions,
     sphere_center,
@@ -87,7 +87,7 @@ def _fit_cap(info: mne.Info, sites: Array) -> Array:
     else:
         scalp = points = turn.apply(points)
     start = match_spheres(points) if landmarks is None else landmarks.align()
-    fitted = move(fit_to_scalp(start, scalp, landmarks, stretch=True), points)
+    fitted = apply_trans(fit_to_scalp(start, scalp, landmarks, stretch=True), points)
     gaps = np.linalg.norm(scalp_points(fitted - CENTER)[0] - sites, axis=1)
     _check_names(info, gaps)
     _check_shape(info, fitted)

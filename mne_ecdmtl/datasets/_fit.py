@@ -6,6 +6,7 @@ from functools import cache
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import apply_trans
 from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
@@ -69,7 +70,7 @@ class Landmarks:
         However a laboratory marks the ears, it marks both alike. So they always tell
         left from right, even if their height and how far forward they lie say nothing.
         """
-        gaps = move(to_mri, self.measured) - self.template
+        gaps = apply_trans(to_mri, self.measured) - self.template
         if self.fiducials and not trust_ears:
             gaps[::2, 1:] -= gaps[::2, 1:].mean(axis=0)
         return gaps.ravel()
@@ -87,11 +88,6 @@ def affine(linear: Array, source: Array, target: Array) -> Array:
     matrix = np.eye(4)
     matrix[:3, :3], matrix[:3, 3] = linear, target - linear @ source
     return matrix
-
-
-def move(matrix: Array, points: Array) -> Array:
-    """Apply a 4 x 4 matrix to points."""
-    return np.asarray(points @ matrix[:3, :3].T + matrix[:3, 3])
 
 
 def match_spheres(points: Array) -> Array:
@@ -175,7 +171,7 @@ def fit_to_scalp(
 
     def errors(steps: Array) -> Array:
         to_mri = matrix(steps)
-        heights = height_above_scalp(move(to_mri, points))
+        heights = height_above_scalp(apply_trans(to_mri, points))
         terms = [steps, weight * np.arcsinh(heights / _OFF_SCALP)]
         if landmarks is not None:
             gaps = landmarks.gaps(to_mri, trust_ears=trust_ears)

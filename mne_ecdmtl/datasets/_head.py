@@ -7,6 +7,7 @@ from pathlib import Path
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import apply_trans
 
 from .._docs import fill_doc
 from .._prepare.arguments import obeys_verbose
@@ -14,7 +15,7 @@ from .._prepare.heads import FITTED_ARRAY
 from .._prepare.outside import FITTED
 from .._types import Array, PathLike, Verbose
 from ._electrodes import named_sites, place_electrodes
-from ._fit import affine, has_position, move
+from ._fit import affine, has_position
 from ._helmet import check_helmet, fit_array, head_size, place_head
 from ._scalp import CENTER, head_to_mri, single_layer, three_layers
 from ._sensors import SENSOR_ARRAYS
@@ -47,7 +48,7 @@ def make_noise_cov(info: mne.Info, forward: mne.Forward) -> mne.Covariance:
 
 
 @dataclass(frozen=True)
-class Placement:
+class Coregistration:
     """A recording's sensors around the template.
 
     ``info`` has them as they were given. In ``fitted``, the electrodes are on the
@@ -61,7 +62,7 @@ class Placement:
     by_array: bool  # whether the MEG array's shape placed the head
 
     @classmethod
-    def from_info(cls, info: mne.Info, fit_sensors: bool = False) -> "Placement":
+    def from_info(cls, info: mne.Info, fit_sensors: bool = False) -> "Coregistration":
         """Fit the template and the MEG and EEG sensors to each other."""
         info = _modelled_channels(info)
         meg, eeg = _picks(info, meg=True), _picks(info, eeg=True)
@@ -76,7 +77,9 @@ class Placement:
             to_mri = place_head(info)
             check_helmet(_subset(info, meg), to_mri)
         if len(eeg):
-            points = move(np.linalg.inv(to_mri), place_electrodes(_subset(info, eeg)))
+            points = apply_trans(
+                np.linalg.inv(to_mri), place_electrodes(_subset(info, eeg))
+            )
             for pick, point in zip(eeg, points, strict=True):
                 # The rest is a reference electrode, which MNE would subtract.
                 fitted["chs"][pick]["loc"] = np.concatenate([point, np.zeros(9)])
@@ -96,11 +99,11 @@ class Placement:
         rigid = self.trans["trans"]
         shrink = np.linalg.inv(rigid) @ _enlargement(1 / self.size) @ rigid
         for part in forward["src"]:
-            part["rr"] = move(shrink, part["rr"])
-        forward["source_rr"] = move(shrink, forward["source_rr"])
+            part["rr"] = apply_trans(shrink, part["rr"])
+        forward["source_rr"] = apply_trans(shrink, forward["source_rr"])
         given = {channel["ch_name"]: channel for channel in self.info["chs"]}
         for channel in forward["info"]["chs"]:
-            fitted = move(shrink, channel["loc"][:3])
+            fitted = apply_trans(shrink, channel["loc"][:3])
             channel["loc"] = given[channel["ch_name"]]["loc"].copy()
             if channel["kind"] == FIFF.FIFFV_EEG_CH:
                 channel["loc"][FITTED] = fitted
@@ -114,10 +117,12 @@ class Placement:
         src, bem = src.copy(), deepcopy(bem)
         # The model's solution depends on solid angles alone, and so not on its size.
         for part in (*src, *bem["surfs"]):
-            part["rr"] = move(_enlargement(self.size), part["rr"])
+            part["rr"] = apply_trans(_enlargement(self.size), part["rr"])
         for surface in bem["surfs"]:
             surface["tri_area"] = self.size**2 * surface["tri_area"]
-            surface["tri_cent"] = move(_enlargement(self.size), surface["tri_cent"])
+            surface["tri_cent"] = apply_trans(
+                _enlargement(self.size), surface["tri_cent"]
+            )
         return mne.make_forward_solution(
             self.fitted, self.trans, src, bem, eeg=eeg, mindist=self.size * _CLEARANCE
         )
@@ -278,17 +283,17 @@ def make_template_head(
     """
     spacing = check_spacing(space, spacing)
     own = isinstance(sensors, mne.Info)
-    placement = Placement.from_info(sensors, fit_sensors) if own else None
-    info = _named_array(sensors) if placement is None else placement.info
+    coreg = Coregistration.from_info(sensors, fit_sensors) if own else None
+    info = _named_array(sensors) if coreg is None else coreg.info
     folder = prepare_subjects_dir(subjects_dir)
     has_eeg = "eeg" in info.get_channel_types()
     bem = three_layers(folder / SUBJECT / "bem") if has_eeg else single_layer()
     src = make_source_space(space, spacing, bem, folder)
-    if placement is None:
+    if coreg is None:
         trans = head_to_mri()
         forward = mne.make_forward_solution(info, trans, src, bem)
     else:
-        trans, forward = placement.trans, placement.make_forward(src, bem)
+        trans, forward = coreg.trans, coreg.make_forward(src, bem)
     noise_cov = make_noise_cov(info, forward)
     return TemplateHead(info, forward, noise_cov, trans, bem, SUBJECT, folder)
 

@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import apply_trans
 
 from .._types import Array
 from ._axes import covers_the_head, turn_by_shape
@@ -14,7 +15,6 @@ from ._fit import (
     height_above_scalp,
     match_spheres,
     measured_fiducials,
-    move,
     on_a_sphere,
     positions,
 )
@@ -66,13 +66,13 @@ def fit_array(info: mne.Info) -> Array:
         )
     rough = np.array(info["dev_head_t"]["trans"] if info["dev_head_t"] else np.eye(4))
     remedy = "Set info['dev_head_t'] to a rough head position, for its axes alone"
-    turn = turn_by_shape(move(rough, points), "MEG array", remedy).as_matrix()
+    turn = turn_by_shape(apply_trans(rough, points), "MEG array", remedy).as_matrix()
     rough[:3] = turn @ rough[:3]
-    to_mri = match_spheres(move(rough, points)) @ rough
+    to_mri = match_spheres(apply_trans(rough, points)) @ rough
     # A fit stays near its start, and this one's can be far off.
     for _ in range(2):
         to_mri = fit_to_scalp(to_mri, points, None, stretch=False)
-    fitted = move(to_mri, points)
+    fitted = apply_trans(to_mri, points)
     lift = max(_STANDOFF, _CLEARANCE - height_above_scalp(fitted).min())
     room = 1 + lift / np.linalg.norm(fitted - CENTER, axis=1).mean()
     to_mri = np.asarray(affine(room * np.eye(3), CENTER, CENTER) @ to_mri)
@@ -94,7 +94,7 @@ def check_helmet(info: mne.Info, to_mri: Array) -> None:
     _check_positions(info)
     if info["dev_head_t"] is None:
         raise ValueError(f"The MEG sensors have no head position. {_REMEDY}")
-    sensors = move(to_mri @ info["dev_head_t"]["trans"], positions(info))
+    sensors = apply_trans(to_mri @ info["dev_head_t"]["trans"], positions(info))
     heights = head_size(to_mri) * height_above_scalp(sensors)
     if heights.min() < -_DEEPEST:
         raise ValueError(

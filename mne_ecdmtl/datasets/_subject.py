@@ -51,6 +51,11 @@ Linear_Transform =
 """
 _SPACES = ("surface", "volume", "mixed")
 _SURFACE_SPACINGS = ("all", "ico5", *(f"ico{grade}" for grade in range(5)))
+_SURFACE_SPACINGS += tuple(f"oct{grade}" for grade in range(1, 7))
+_GRID_STEP = 0.007
+_FINEST_STEP, _COARSEST_STEP = 0.002, 0.05
+# Centre (MRI frame) and radius of a ball around the two thalami.
+_DEEP_BALL = (0.0, -0.018, 0.005, 0.02)
 
 
 def prepare_subjects_dir(subjects_dir: PathLike | None) -> Path:
@@ -159,13 +164,6 @@ def _template_mri() -> nib.MGHImage:
     data = image.get_fdata()
     grey = np.round(255 * data / data.max()).astype(np.uint8)
     return nib.MGHImage(grey, affine)  # type: ignore[no-untyped-call]
-
-
-_SURFACE_SPACINGS += tuple(f"oct{grade}" for grade in range(1, 7))
-_GRID_STEP = 0.007
-_FINEST_STEP, _COARSEST_STEP = 0.002, 0.05
-# Centre (MRI frame) and radius of a ball around the two thalami.
-_DEEP_BALL = (0.0, -0.018, 0.005, 0.02)
 
 
 def check_spacing(space: str, spacing: str | float | None) -> str | float:

@@ -21,7 +21,7 @@ from .._inference.settings import (
     check_n_jobs,
 )
 from .._prepare.arguments import covariance_kind, obeys_verbose, shows_progress
-from .._prepare.orientation import leaning_gain, looseness, source_gain
+from .._prepare.orientation import loose_gain, looseness, source_gain
 from .._prepare.outside import missing_cerebellum
 from .._prepare.sensors import Sensors
 from .._prepare.sources import Sources
@@ -70,7 +70,7 @@ def prepare_operator(
     limits.check_sources(forward["nsource"], len(sensors.names))
     links = None if adjacency is None else as_adjacency(adjacency, forward["nsource"])
     published, shares = settings.scores == "nodewise", looseness(forward, loose)
-    make_gain = source_gain if published else leaning_gain
+    make_gain = source_gain if published else loose_gain
     gain = make_gain(forward, sensors.names, sensors.whitener, loose)
     sources = Sources.from_forward(forward, links)
     design = Design.from_gain(gain.blocks, sources.graph, sensors.group_starts)

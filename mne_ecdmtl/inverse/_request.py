@@ -109,7 +109,8 @@ def make_request(
     """Check a response against an operator's sensors and settings, and whiten it."""
     precision.check(settings["scores"])
     windows = plan_windows(recording.evoked, n_sources, span)
-    data, covariance = sensors.whiten(recording.evoked), settings["covariance"]
+    data = sensors.whitener @ sensors.data(recording.evoked)
+    covariance = settings["covariance"]
     response = make_response(recording, data, windows.samples, covariance)
     check_noise(recording, response)
     types = channel_types(recording.evoked.info, sensors.names)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import mne
 import numpy as np
@@ -107,17 +107,8 @@ def check_vertices(vertices: Array, n_vertices: int, path: Path) -> None:
         )
 
 
-class _Sources(Protocol):
-    @property
-    def vertices(self) -> list[Array]: ...
-    @property
-    def positions(self) -> Array: ...
-    @property
-    def on_surface(self) -> Array: ...
-
-
 def subject_names(
-    sources: _Sources, folder: Path, annotations: tuple[str, str] = _APARC
+    sources: Sources, folder: Path, annotations: tuple[str, str] = _APARC
 ) -> Array:
     """Name each source by aparc or aseg; the name is empty where neither does."""
     names = np.full(len(sources.positions), "", object)
@@ -133,7 +124,7 @@ def subject_names(
     return names
 
 
-def fsaverage_names(sources: _Sources, subjects_dir: PathLike | None) -> Array:
+def fsaverage_names(sources: Sources, subjects_dir: PathLike | None) -> Array:
     """Name sources of fsaverage by the first atlas that is found and that fits."""
     for folder, annotations in _atlases(subjects_dir):
         try:
@@ -196,7 +187,7 @@ def _volume_names(aseg: Path, positions: Array) -> list[str]:
     return [names.get(code, "") for code in codes]
 
 
-class Gazetteer:
+class Atlas:
     """Says when each window is, and where each source is."""
 
     def __init__(

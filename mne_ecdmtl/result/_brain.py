@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Self
 
 import mne
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import AutoLocator
 from nibabel.freesurfer.io import read_geometry
-from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from .._prepare.sources import Sources, mesh_graph
@@ -36,22 +35,6 @@ _BESIDE, _AHEAD = 0.003, 0.012
 _BAR_TITLE = "p"
 
 
-class Located(Protocol):
-    """What drawing needs of a result's ``geometry``."""
-
-    @property
-    def vertices(self) -> list[Array]:
-        """The sources' vertex numbers, one array a space."""
-
-    @property
-    def graph(self) -> sparse.csr_array:
-        """The distances between neighbouring sources."""
-
-    @property
-    def on_surface(self) -> Array:
-        """Which sources lie on a hemisphere."""
-
-
 @dataclass(frozen=True, eq=False)
 class Hemisphere:
     """An inflated surface, and the sources that lie on it."""
@@ -63,7 +46,7 @@ class Hemisphere:
     owners: Array  # each vertex's nearest source, or -1 if none is near
 
     @classmethod
-    def read(cls, sources: Located, folder: Path, hemi: str) -> Self:
+    def read(cls, sources: Sources, folder: Path, hemi: str) -> Self:
         """Read ``"lh"`` or ``"rh"`` from a subject's folder."""
         path = folder / "surf" / f"{hemi}.inflated"
         points, triangles = _read_surface(path)
@@ -114,7 +97,7 @@ class Hemisphere:
         return [view for view in VIEWS if view in views]
 
 
-def find_owners(sources: Located, folder: Path, hemi: str) -> tuple[Array, Array]:
+def find_owners(sources: Sources, folder: Path, hemi: str) -> tuple[Array, Array]:
     """Give each vertex to its nearest source, or -1; also return the triangles.
 
     Holes in the source space, and the cortex outside a label, are not flooded.
@@ -137,7 +120,7 @@ def find_owners(sources: Located, folder: Path, hemi: str) -> tuple[Array, Array
     return np.where(nearest < 0, -1, rows), triangles
 
 
-def source_spacing(sources: Located, chosen: Array) -> float:
+def source_spacing(sources: Sources, chosen: Array) -> float:
     """Return the usual distance between neighbouring sources, in metres."""
     lengths = sources.graph[np.flatnonzero(chosen)].data
     return float(np.median(lengths)) if len(lengths) else 0.005

@@ -1,7 +1,7 @@
 """A result's p-values and moments as MNE's source estimates."""
 
 from collections.abc import Iterator, Sequence
-from typing import Protocol, TypeAlias, TypedDict
+from typing import TypeAlias, TypedDict
 
 import mne
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.special import ndtri_exp
 from .._prepare.sources import Sources
 from .._prepare.windows import window_times
 from .._types import Array
+from ._foci import FocusEstimate
 from ._levels import to_neg_log10
 
 Estimate: TypeAlias = (
@@ -20,26 +21,6 @@ VectorEstimate: TypeAlias = (
     | mne.VolVectorSourceEstimate
     | mne.MixedVectorSourceEstimate
 )
-
-
-class Dipole(Protocol):
-    """What is needed of a focus."""
-
-    @property
-    def window(self) -> int:
-        """The window in which it is active."""
-
-    @property
-    def sources(self) -> Array:
-        """Its region, as rows."""
-
-    @property
-    def weights(self) -> Array:
-        """The chance that it is at each of those."""
-
-    @property
-    def moment(self) -> Array:
-        """Its moment, (3, n_times)."""
 
 
 class Moments(TypedDict):
@@ -62,7 +43,7 @@ def keep_moments(
 
 
 def expand_moments(
-    moments: Moments | Array, foci: Sequence[Dipole], n_sources: int
+    moments: Moments | Array, foci: Sequence[FocusEstimate], n_sources: int
 ) -> Array:
     """Return a new array over sources and samples, averaged where windows overlap."""
     # Files of formats 1 to 3 hold it ready.
@@ -82,7 +63,7 @@ def expand_moments(
 
 
 def _terms(
-    moments: Moments, foci: Sequence[Dipole]
+    moments: Moments, foci: Sequence[FocusEstimate]
 ) -> Iterator[tuple[int, Array | slice, Array]]:
     """Yield a window, some sources, and a part of their time courses in it."""
     for window, (coef, courses) in enumerate(moments["factors"] or ()):
@@ -97,7 +78,7 @@ def _terms(
         yield focus.window, focus.sources, courses
 
 
-class Maps:
+class SourceMaps:
     """P-values over sources and windows, and moments over sources and samples."""
 
     def __init__(
@@ -106,7 +87,7 @@ class Maps:
         log_p: Array,
         windows: Array,
         moments: Moments | Array,
-        foci: Sequence[Dipole] | None,
+        foci: Sequence[FocusEstimate] | None,
         first_time: float,
         sfreq: float,
     ) -> None:

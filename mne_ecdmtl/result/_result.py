@@ -10,7 +10,7 @@ from .._docs import fill_doc
 from .._prepare.sources import Sources
 from .._storage import write_state
 from .._types import Array, PathLike
-from ._anatomy import Gazetteer, with_template
+from ._anatomy import Atlas, with_template
 from ._brain import Scene, plot_map
 from ._foci import Focus, FocusEstimate, FocusTable, check_has_cortex, make_label
 from ._levels import (
@@ -22,7 +22,7 @@ from ._levels import (
     group_nearby,
     to_neg_log10,
 )
-from ._maps import Maps, Moments
+from ._maps import Moments, SourceMaps
 from ._regions import RegionTable, find_regions
 from ._tables import CORTEX, html_facts
 
@@ -71,7 +71,7 @@ def _spans(windows: Array, marked: Array) -> str:
     return ", ".join(format_span(windows[a, 0], windows[b - 1, 1]) for a, b in runs)
 
 
-class ECDMTLResult(Maps):
+class ECDMTLResult(SourceMaps):
     """Corrected p-values over sources and windows, and what goes with them.
 
     Get one from :func:`apply_ecdmtl`, :meth:`ECDMTLOperator.apply` or
@@ -188,8 +188,8 @@ class ECDMTLResult(Maps):
                 "files of format 1 do not hold them. Use result.regions(), or compute "
                 "the result again with the default scores."
             )
-        gazetteer = Gazetteer(self._sources, self.windows, subjects_dir)
-        describe = gazetteer.describe
+        atlas = Atlas(self._sources, self.windows, subjects_dir)
+        describe = atlas.describe
         rows = [
             self._focus_type._from_estimate(
                 x, describe(x.window, x.peak, x.log_p), self.sfreq, self.delta
@@ -197,7 +197,7 @@ class ECDMTLResult(Maps):
             for x in self._existing(alpha)
         ]
         notes = self._notes(alpha, on_map=False)
-        return self._table_type(rows, alpha, notes, self._sources, gazetteer.hint)
+        return self._table_type(rows, alpha, notes, self._sources, atlas.hint)
 
     @fill_doc
     def regions(
@@ -216,9 +216,9 @@ class ECDMTLResult(Maps):
             the subject lacks its atlas or its Talairach transform. The template
             head always has MNI positions, and takes its names from any ``fsaverage``.
         """
-        gazetteer = Gazetteer(self._sources, self.windows, subjects_dir)
-        rows = find_regions(self._sources, self._log_p, alpha, gazetteer.describe)
-        return RegionTable(rows, alpha, self._notes(alpha, on_map=True), gazetteer.hint)
+        atlas = Atlas(self._sources, self.windows, subjects_dir)
+        rows = find_regions(self._sources, self._log_p, alpha, atlas.describe)
+        return RegionTable(rows, alpha, self._notes(alpha, on_map=True), atlas.hint)
 
     @fill_doc
     def to_labels(self, alpha: float = 0.05) -> list[mne.Label]:

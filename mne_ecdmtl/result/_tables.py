@@ -13,6 +13,9 @@ from .._types import Array, PathLike
 from ._levels import format_p, format_span, locate, nothing_passed
 
 CORTEX = "cortex"
+_WHERE = ("window", "tmin", "tmax", "space", "hemi", "name", "vertex")
+_POSITIONS = ("x", "y", "z", "mni_x", "mni_y", "mni_z")
+_UNITS = {"time_unit": "s", "position_unit": "m", "mni_unit": "mm"}
 Point = tuple[float, float, float]
 Rows = Sequence[Mapping[str, str]]
 if TYPE_CHECKING:
@@ -72,9 +75,6 @@ def _table(lines: list[str], style: str) -> str:
 
 
 _Row = TypeVar("_Row", bound=Place)
-_WHERE = ("window", "tmin", "tmax", "space", "hemi", "name", "vertex")
-_POSITIONS = ("x", "y", "z", "mni_x", "mni_y", "mni_z")
-_UNITS = {"time_unit": "s", "position_unit": "m", "mni_unit": "mm"}
 
 
 class Table(Sequence[_Row]):

@@ -11,7 +11,7 @@ from .._prepare.arguments import check_forward
 from .._prepare.channels import rows_of
 from .._prepare.trials import average
 from .._types import Array, Contrast, PathLike
-from ..baselines import Estimate, minimum_norm_maps, sensors_for
+from ..baselines import Estimate, Inverse, baseline_covariance, minimum_norm_maps
 from ..group._people import Person, as_people, naming
 from ..group._plan import Anatomy, morph
 from ..result._result import ECDMTLResult
@@ -27,7 +27,7 @@ Others: TypeAlias = Mapping[str, Estimate | ECDMTLResult]
 _REACH = 0.015
 
 
-def with_rivals(
+def with_baselines(
     result: ECDMTLResult,
     others: Others | None,
     inputs: tuple[Responses, Forwards, Covariances, Contrast],
@@ -44,9 +44,9 @@ def with_rivals(
     if forward is None:
         return others or {}
     if is_for_each(result, data):
-        maps = mean_rivals(result, as_people(*inputs), subjects_dir)
+        maps = mean_baselines(result, as_people(*inputs), subjects_dir)
     else:
-        maps = _own_rivals(result, *inputs)
+        maps = _own_baselines(result, *inputs)
     return {**maps, **(others or {})}
 
 
@@ -55,7 +55,7 @@ def is_for_each(result: ECDMTLResult, data: Responses) -> bool:
     return hasattr(result, "people") and isinstance(data, list | tuple | Mapping)
 
 
-def mean_rivals(
+def mean_baselines(
     result: ECDMTLResult, people: Sequence[Person], subjects_dir: PathLike | None
 ) -> dict[str, Estimate]:
     """Average the people's own maps on a group's sources, one person at a time."""
@@ -86,7 +86,7 @@ def mean_rivals(
     }
 
 
-def _own_rivals(
+def _own_baselines(
     result: ECDMTLResult, data: Any, forward: Any, noise_cov: Any, contrast: Contrast
 ) -> dict[str, Estimate]:
     check_forward(forward)
@@ -110,8 +110,11 @@ def _maps(
     limits: Array,
 ) -> dict[str, Estimate]:
     settings, picks = result.diagnostics["settings"], channel_rows(facts, evoked)
-    sensors = sensors_for(data, forward, noise_cov, picks, settings.get("rank"))
-    return minimum_norm_maps(evoked, forward, sensors, limits, settings["loose"])
+    noise_cov = baseline_covariance(data) if noise_cov is None else noise_cov
+    inverse = Inverse(
+        forward, noise_cov, picks, settings.get("rank"), settings["loose"]
+    )
+    return minimum_norm_maps(evoked, inverse, limits)
 
 
 def channel_rows(facts: Mapping[str, Any], evoked: mne.Evoked) -> Array:

@@ -22,7 +22,7 @@ from ..result._foci import Focus
 from ..result._levels import P_COLORS, color_ticks, format_span, group_nearby, why_empty
 from ..result._regions import Region
 from ..result._result import ECDMTLResult
-from ._baselines import Covariances, Forwards, Others, Responses, with_rivals
+from ._baselines import Covariances, Forwards, Others, Responses, with_baselines
 from ._common import check_result, method_name
 from ._grid import Panel, Row, cortex_views, draw_grid, glass_views
 
@@ -140,7 +140,7 @@ def plot_comparison(
     shown = _windows_shown(result, time)
     if evoked is not None and forward is None:
         raise ValueError("evoked serves sLORETA and dSPM. Pass forward too.")
-    others = with_rivals(
+    others = with_baselines(
         result, others, (evoked, forward, noise_cov, contrast), subjects_dir
     )
     rows = _make_rows(result, others, shown, alpha, thresholds or {})

@@ -33,6 +33,18 @@ from ..result._foci import Focus
 from ..result._levels import typeset
 
 _GYRUS, _SULCUS = 0.95, 0.8
+# In inches: the height of a view, and the widths of a row's label and colour bar.
+_HEIGHT, _LABEL, _BAR = 1.55, 1.4, 1.0
+# None is in a colour map used for data, so that they show on all of them.
+_TRUTH, _FOCUS = "#008a2e", {True: "#000000", False: "#7a00cc"}
+_RING: dict[str, Any] = {
+    "linestyle": "",
+    "markersize": 13,
+    "markerfacecolor": "none",
+    "markeredgewidth": 0.9,
+    "in_layout": False,
+}
+_SHAPE, _REGION = {True: "o", False: "s"}, {True: "#8fe3e0", False: "#e3ccff"}
 # By the axis looked along: the title, the axes shown, and the left and right ends.
 _DIRECTIONS = {
     "x": ("From the right", [1, 2], "PA"),
@@ -134,7 +146,7 @@ class GlassView:
             ax.text(x, 0.93, letter, ha="center", transform=ax.transAxes, color="0.3")
 
     def outline(self, ax: Axes, mask: Array, style: dict[str, Any]) -> None:
-        """Draw the border of some sources' shadow."""
+        """Draw the border of some sources' projection."""
         centers = self.points[mask & self.chosen]
         if not len(centers):
             return
@@ -180,18 +192,6 @@ def glass_views(
 
 
 Panel = CortexView | GlassView
-# In inches: the height of a view, and the widths of a row's label and colour bar.
-_HEIGHT, _LABEL, _BAR = 1.55, 1.4, 1.0
-# None is in a colour map used for data, so that they show on all of them.
-_TRUTH, _FOCUS = "#008a2e", {True: "#000000", False: "#7a00cc"}
-_RING: dict[str, Any] = {
-    "linestyle": "",
-    "markersize": 13,
-    "markerfacecolor": "none",
-    "markeredgewidth": 0.9,
-    "in_layout": False,
-}
-_SHAPE, _REGION = {True: "o", False: "s"}, {True: "#8fe3e0", False: "#e3ccff"}
 
 
 class Row(NamedTuple):

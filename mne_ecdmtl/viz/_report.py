@@ -21,7 +21,7 @@ from ._baselines import (
     Others,
     Responses,
     is_for_each,
-    with_rivals,
+    with_baselines,
 )
 from ._common import check_result, figures_of, foci_of, method_name
 from ._comparison import plot_comparison
@@ -38,7 +38,7 @@ _NARROW = """@media (max-width: 600px) {
   #content { width: 100%; margin: 0; padding: 0 0.25rem; }
   .accordion-body { padding: 0.4rem; }
 }"""
-_RIVALS = (
+_BASELINES = (
     "sLORETA and dSPM are of the same data, channels and window: the root mean square "
     "of each, cut at half its peak. They show a peak whatever the data, and their "
     "thresholds control no error."
@@ -106,10 +106,10 @@ def add_to_report(
     options: dict[str, Any] = {"alpha": alpha, "subjects_dir": subjects_dir}
     single = not (evoked is None or is_for_each(result, evoked))
     response = average(evoked, contrast) if single else None
-    others = with_rivals(
+    others = with_baselines(
         result, others, (evoked, forward, noise_cov, contrast), subjects_dir
     )
-    caption = "" if forward is None else _RIVALS + _OWN_NOISE * (noise_cov is None)
+    caption = "" if forward is None else _BASELINES + _OWN_NOISE * (noise_cov is None)
     if title is None:
         title = ": ".join(filter(None, [method_name(result), result.comment]))
     # Everything is made first, so that bad input leaves the report as it was.

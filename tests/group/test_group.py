@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mne_ecdmtl import ECDMTLGroupResult, apply_ecdmtl_group, read_ecdmtl
 from mne_ecdmtl.baselines import apply_baseline_inverse
 from mne_ecdmtl.viz import add_to_report
-from mne_ecdmtl.viz._baselines import with_rivals
+from mne_ecdmtl.viz._baselines import with_baselines
 
 
 def test_a_shared_source_is_found_once(group, small_head):
@@ -107,9 +107,9 @@ def test_tables_dipoles_and_report(group, small_head):
     assert "at least 2 of the 8 people" in page
 
 
-def test_rivals_are_the_mean_of_the_peoples_own(group, people, small_head):
+def test_baselines_are_the_mean_of_the_peoples_own(group, people, small_head):
     model = small_head.forward, small_head.noise_cov
-    others = with_rivals(group, None, (people, *model, None), None)
+    others = with_baselines(group, None, (people, *model, None), None)
     for method in "sLORETA", "dSPM":
         own = [
             apply_baseline_inverse(each, *model, method, tmin=0, window=None).data

@@ -26,7 +26,7 @@ from painted import (
 from mne_ecdmtl import viz
 from mne_ecdmtl.baselines import apply_baseline_inverse
 from mne_ecdmtl.simulation import simulate_evoked
-from mne_ecdmtl.viz._baselines import with_rivals
+from mne_ecdmtl.viz._baselines import with_baselines
 
 
 def pixels(figure):
@@ -216,10 +216,10 @@ def test_a_confidence_region_is_tinted_around_its_detection(head):
     assert "Left dorsal" not in marks(figure, 1)
 
 
-def test_rivals_have_the_results_rank(small_head):
+def test_baselines_have_the_results_rank(small_head):
     inputs = plant(small_head), small_head.forward, small_head.noise_cov
     options = {"picks": "mag", "rank": {"mag": 30}}
-    rivals = with_rivals(run(*inputs, **options), None, (*inputs, None), None)
+    rivals = with_baselines(run(*inputs, **options), None, (*inputs, None), None)
     cut = apply_baseline_inverse(*inputs, **options).data
     assert not np.allclose(cut, apply_baseline_inverse(*inputs, picks="mag").data, 0.05)
     np.testing.assert_allclose(rivals["sLORETA"].data, cut, rtol=1e-5)

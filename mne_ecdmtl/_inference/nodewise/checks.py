@@ -9,7 +9,7 @@ from scipy import linalg, stats
 from ..._types import Array
 from ..design import Design
 from ..validity import NOT_WHITE, least_power_ratio
-from .lasso import LassoFit, Noise
+from .lasso import LassoFit, TemporalNoise
 from .temporal import Components, cosine_components
 
 _MAX_POWER_RATIO = 2.0
@@ -45,7 +45,7 @@ def summarize_window(
     window: np.ndarray,
     components: Components,
     fits: Sequence[LassoFit],
-    noises: Sequence[Noise],
+    noises: Sequence[TemporalNoise],
 ) -> WindowSummary:
     """Summarise the fits of all clusterings to one window."""
     data, courses = components

@@ -1,4 +1,4 @@
-"""The cross-validated multi-task Lasso of a clustering, and the noise it leaves."""
+"""The cross-validated multi-task Lasso of a clustering, and its residual noise."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -131,7 +131,7 @@ def _degrees_of_freedom(
     return dofs
 
 
-class Noise(NamedTuple):
+class TemporalNoise(NamedTuple):
     """A covariance between tasks for each group of rows."""
 
     covariances: np.ndarray  # (n_groups, n_tasks, n_tasks)
@@ -147,7 +147,7 @@ class Noise(NamedTuple):
 
 def estimate_noise(
     fit: LassoFit, blocks: np.ndarray, group_starts: np.ndarray, model: str
-) -> Noise:
+) -> TemporalNoise:
     """Estimate the noise under ``"auto"``, ``"ar1"`` or ``"white"``."""
     if model == "auto":
         return _full_covariances(fit, blocks, group_starts)
@@ -156,12 +156,14 @@ def estimate_noise(
     variance = max(np.median(np.sum(residuals**2, axis=0)) / dof, 1e-30)
     rho = _lag_correlation(residuals) if model == "ar1" else 0.0
     covariance = variance * toeplitz(rho ** np.arange(residuals.shape[1]))
-    return Noise(covariance[None], np.array([dof]), np.array([0]), is_full=False)
+    return TemporalNoise(
+        covariance[None], np.array([dof]), np.array([0]), is_full=False
+    )
 
 
 def _full_covariances(
     fit: LassoFit, blocks: np.ndarray, group_starts: np.ndarray
-) -> Noise:
+) -> TemporalNoise:
     """Let each sensor type have its own level and spectrum."""
     groups = np.split(fit.residuals, group_starts[1:])
     sizes = np.array([len(group) for group in groups])
@@ -174,7 +176,9 @@ def _full_covariances(
 
     scatters = np.array([group.T @ group for group in groups])
     scatters += 1e-12 * scatters.max() * np.eye(scatters.shape[1])
-    return Noise(scatters / dofs[:, None, None], dofs, group_starts, is_full=True)
+    return TemporalNoise(
+        scatters / dofs[:, None, None], dofs, group_starts, is_full=True
+    )
 
 
 def _lag_correlation(residuals: np.ndarray) -> float:

@@ -12,7 +12,14 @@ from ..settings import InferenceSettings
 from ..validity import warn_unconverged
 from .checks import WindowSummary, summarize_window
 from .ensemble import Clustering, NodewiseEnsemble
-from .lasso import PENALTY_GRID, LassoFit, Noise, dof_budget, estimate_noise, fit_lasso
+from .lasso import (
+    PENALTY_GRID,
+    LassoFit,
+    TemporalNoise,
+    dof_budget,
+    estimate_noise,
+    fit_lasso,
+)
 from .temporal import cosine_components, remove_strongest_fields, sample_components
 
 
@@ -75,7 +82,7 @@ def desparsify(
     blocks: np.ndarray,
     scores: np.ndarray,
     fit: LassoFit,
-    noise: Noise,
+    noise: TemporalNoise,
 ) -> ClusterTests:
     """Test what each cluster's scores see once the other clusters are subtracted."""
     padding = ~clustering.axes_used[:, :, None] * np.eye(blocks.shape[1])
@@ -94,7 +101,7 @@ def desparsify(
 
 
 def _whiten_tasks(
-    seen: np.ndarray, scores: np.ndarray, noise: Noise
+    seen: np.ndarray, scores: np.ndarray, noise: TemporalNoise
 ) -> tuple[np.ndarray, np.ndarray]:
     """Divide by the noise covariance, and return its degrees of freedom too."""
     if len(noise.dofs) == 1:
@@ -155,7 +162,7 @@ class WindowResult(NamedTuple):
 
 class _Tested(NamedTuple):
     fit: LassoFit
-    noise: Noise
+    noise: TemporalNoise
     log_p: Array  # of each cluster
     coef: Array  # of each cluster's sources
 

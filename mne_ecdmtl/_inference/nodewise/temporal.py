@@ -54,7 +54,7 @@ def remove_strongest_fields(window: np.ndarray, blocks: np.ndarray) -> np.ndarra
 def cosine_components(window: np.ndarray, noise: np.ndarray) -> Components:
     """Keep the cosines in the band of a rough ``noise`` sample, in its units."""
     spectrum = dct(window, norm="ortho")
-    # Noise-free data can leave nothing at all in the sample.
+    # TemporalNoise-free data can leave nothing at all in the sample.
     noise = np.vstack([dct(noise, norm="ortho"), 1e-4 * spectrum])
     power = np.mean(noise**2, axis=0)
     band = _noise_band(
