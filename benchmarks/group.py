@@ -24,9 +24,8 @@ import mne
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from mne_ecdmtl._inference.adaptive.placement import Tolerance
-from mne_ecdmtl._inference.group.procedure import infer_group
-from mne_ecdmtl._inference.group.search import Shared
+from mne_ecdmtl._inference.adaptive.location import Tolerance
+from mne_ecdmtl._inference.group import Shared, infer_group
 from mne_ecdmtl.group._people import LEAST_AUTO_DELTA, Pooling
 
 from .group_people import HEAD_ERROR, Laboratory, Population, Simulated, laboratory
@@ -149,7 +148,7 @@ class _Scorer:
 
     def _score_focus(self, focus: Shared) -> Record:
         """Call a focus spurious if too few people are within 20 mm of its ball."""
-        peak, radius = focus.placement.peak, float(focus.placement.radius)
+        peak, radius = focus.location.peak, float(focus.location.radius)
         spurious = bool(self._to_enough_people(np.array([peak]))[0] > radius + _NEAR)
         if self.center is None:
             return {"spurious": spurious}

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from mne_ecdmtl._inference.adaptive.geometry import Geometry
-from mne_ecdmtl._inference.group.sites import Chances, Sites
+from mne_ecdmtl._inference.adaptive.clusters import Geometry
+from mne_ecdmtl._inference.group import Chances, Sites
 from mne_ecdmtl._prepare.trials import Recording
 from mne_ecdmtl._prepare.windows import Span, make_windows
 from mne_ecdmtl.group._evidence import Setup, make_head, weigh

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
 from mne_ecdmtl.datasets import TemplateHead, make_template_head
-from mne_ecdmtl.datasets._head import Placement
+from mne_ecdmtl.datasets._head import Coregistration
 
 from .data import data_folder, sample_file, sample_recording, subjects_dir
 from .store import cached, fingerprint
@@ -115,7 +115,9 @@ def cortex_in_template(head: TemplateHead, *, fitted: bool = False) -> Cortex:
         space["rr"] = apply_trans(to_mni, space["rr"])
         space["nn"] = _unit(space["nn"] @ np.linalg.inv(to_mni[:3, :3]))
     if fitted:
-        return as_cortex(Placement.from_info(head.info).make_forward(src, head.bem))
+        return as_cortex(
+            Coregistration.from_info(head.info).make_forward(src, head.bem)
+        )
     return as_cortex(
         mne.make_forward_solution(head.info, head.trans, src, head.bem, mindist=5)
     )

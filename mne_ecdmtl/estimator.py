@@ -11,9 +11,9 @@ from sklearn.utils.validation import check_array, validate_data
 
 from ._docs import fill_doc
 from ._inference import limits
-from ._inference.adaptive import ensemble as adaptive
-from ._inference.adaptive.features import desparsify
-from ._inference.adaptive.placement import Tolerance
+from ._inference.adaptive import clusters as adaptive
+from ._inference.adaptive.location import Tolerance
+from ._inference.adaptive.moments import desparsify
 from ._inference.adaptive.procedure import infer
 from ._inference.design import Design
 from ._inference.nodewise import ensemble as nodewise
@@ -161,16 +161,17 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
         ensemble = adaptive.make_ensemble(design, layout, options, rng, *jobs)
         delta = ensemble.resolution if isinstance(self.delta, str) else self.delta
         self.delta_: float | None = delta
-        n_features, n_times = len(design.audible), data.shape[1]
+        n_features, n_times = len(design.has_gain), data.shape[1]
         no_baseline = Baseline(np.zeros(n_times, bool), 1)
         response = Response(data, [slice(0, n_times)], [_BAND], no_baseline, True)
         outcome = infer(ensemble, response, Tolerance(delta), settings.gamma_min, *jobs)
 
-        (log_p, uncorrected), kept = np.zeros((2, n_features)), design.audible
+        (log_p, uncorrected), kept = np.zeros((2, n_features)), design.has_gain
         coef = np.zeros((n_features, n_times))
         log_p[kept] = outcome.maps.sources[:, 0]
         if data.any():
-            cosines, found = _BAND.cosines(n_times, len(data)), outcome.windows[0].found
+            cosines = _BAND.cosines(n_times, len(data))
+            found = [each.location for each in outcome.windows[0].found]
             uncorrected[kept], coef[kept] = desparsify(
                 ensemble, outcome.data, cosines, found
             )

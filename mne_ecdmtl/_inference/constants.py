@@ -1,1 +1,159 @@
-TANGENTIAL_VARIANCE = 0.15
+"""Every number that the default's p-values and the group's depend on.
+
+Each has a unit and one of three kinds.
+
+derived
+    It follows from theory, from a convention or from a measured fact.
+tolerance
+    It sets the precision of a computation, and a finer one only costs time.
+tuned
+    It was chosen on simulations. doc/method.rst gives its sensitivity.
+
+They are read as ``constants.NAME`` on each use, so that ``benchmarks/ablation.py`` can
+halve and double them. The defaults of public arguments are with those arguments.
+"""
+
+from typing import Annotated as _Is
+
+# Conventions that all steps share.
+
+# The level of whatever is not left to the user's alpha, such as a focus's 95 % radius.
+LEVEL: _Is[float, "derived", "probability"] = 0.05
+# Beyond this, a normal variable is not taken for chance, and a Gaussian kernel ends.
+N_SIGMA: _Is[float, "derived", "standard deviations"] = 3.0
+# A covariance, or a set of fields, has at most one dimension for so many rows.
+ROWS_A_DIMENSION: _Is[int, "derived", "rows"] = 5
+# A trial or a time course stands out with this much of the median's power.
+OUTLIER_RATIO: _Is[float, "tuned", "ratio of powers"] = 3.5
+# What single precision leaves of a quantity that should be zero.
+ROUNDING: _Is[float, "tolerance", "ratio"] = 1e-7
+# What is added to a matrix that can be nearly singular, or to a ratio's two sides.
+RIDGE: _Is[float, "tolerance", "ratio"] = 1e-3
+# The steps of an inner iteration: the Lasso's epochs, and the fits of variances.
+N_STEPS: _Is[int, "tolerance", "steps"] = 12
+# The rounds of an outer one, which starts near its end.
+N_ROUNDS: _Is[int, "tolerance", "rounds"] = 5
+
+# Step 1, whitening.
+
+# The band of most evoked responses, above the high-pass.
+BANDWIDTH: _Is[float, "derived", "Hz"] = 40.0
+# The length of an evoked component: of a stretch of noise, and a long window's piece.
+STRETCH: _Is[float, "derived", "s"] = 0.05
+# The sources of a head reach no more directions than this above the noise.
+MAX_ROWS: _Is[int, "tolerance", "rows"] = 96
+# A direction that ICA emptied counts if sources reach this share of its length.
+MIN_REACH: _Is[float, "tolerance", "ratio"] = 0.3
+# One stretch of a baseline fits the noise, and another tests that fit.
+MIN_STRETCHES: _Is[int, "derived", "stretches"] = 2
+# The stretches of a long epoch that sample the trials' noise.
+MAX_STRETCHES: _Is[int, "tolerance", "stretches"] = 24
+# The folds of a cross-validation, and so the fewest trials or blocks of them.
+N_FOLDS: _Is[int, "tolerance", "folds"] = 4
+# The shrinkages that it tries, from none of the scatter to nearly all.
+N_SHRINKAGES: _Is[int, "tolerance", "values"] = 9
+# A covariance that the baseline betters by this much is as good as none.
+USELESS_COVARIANCE: _Is[float, "tuned", "log likelihood an entry"] = 0.2
+# The principal components in which neighbouring trials are compared.
+N_COMPONENTS: _Is[int, "tolerance", "components"] = 8
+# Dependence outlasts the number of trials at which it can last be seen, by this factor.
+BLOCK_MARGIN: _Is[int, "tuned", "ratio of lengths"] = 4
+# A group of sign flips has 2 to this power members.
+FLIP_BITS: _Is[int, "tolerance", "bits"] = 8
+
+# Step 2, clusters.
+
+# Folds and coregistration turn a source's field: the least variance off its normal.
+TANGENTIAL_VARIANCE: _Is[float, "tuned", "ratio of variances"] = 0.15
+# How far from its cluster a source's field may come from, along each axis.
+SOURCE_EXTENT: _Is[float, "tuned", "m"] = 0.007
+# The power of that spread, beside the cluster's own.
+SPREAD_POWER: _Is[float, "tuned", "ratio of powers"] = 0.5
+# The cerebellum's fields are rough, so its sources have a larger extent.
+OUTSIDE_EXTENT: _Is[float, "tuned", "source extents"] = 3.0
+# A detection must be able to lie just over two grid steps, or cluster radii, away.
+RESOLUTION: _Is[float, "derived", "steps"] = 2.1
+# The sources or clusters that stand for a smooth sum, or hold nearly all of a peak.
+N_SAMPLED: _Is[int, "tolerance", "sources"] = 400
+
+# Step 3, the Bayes factor.
+
+# A power is a whole power of this step, in units of the noise.
+POWER_STEP: _Is[float, "tolerance", "ratio of powers"] = 10**0.5
+# A source has one of the first so many powers, from 3 to a million, all equally likely.
+N_POWERS: _Is[int, "tolerance", "powers"] = 12
+# Noise gives all its evidence at the first so many, which suffice for the flips.
+N_NULL_POWERS: _Is[int, "tolerance", "powers"] = 5
+
+# Step 4, nuisance terms.
+
+# The eyes' leading fields hold this share of a typical pattern of theirs, and at least
+# its square of any.
+OCULAR_SHARE: _Is[float, "tuned", "ratio of powers"] = 0.8
+# The most by which an electrode's forward is off, near a skull's holes and seams.
+MAX_EEG_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.3
+# The skull hardly distorts a magnetic field, so for MEG it is a wrong calibration.
+MAX_MEG_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.05
+# The sensors' errors follow Student's law, with the usual value of robust regression.
+ERROR_DOF: _Is[float, "derived", "degrees of freedom"] = 4.0
+
+# Step 5, selection.
+
+# The penalty of the Lasso that proposes sources, over the least that proposes none.
+LASSO_PENALTY: _Is[float, "tuned", "ratio"] = 0.3
+# A source stays in a model while its evidence is above this.
+MIN_EVIDENCE: _Is[float, "tuned", "log Bayes factor"] = -1.0
+# Until a model has settled, a source moves only among its nearest clusters.
+N_NEARBY: _Is[int, "tolerance", "clusters"] = 80
+
+# Step 6, location.
+
+# The temperature of a faint source's posterior, where a head's error widens it anyway.
+BASE_TEMPERATURE: _Is[float, "tuned", "ratio"] = 0.8
+# A forward's error grows with the signal, and raises the temperature at this rate.
+TEMPERING: _Is[float, "tuned", "per log Bayes factor"] = 0.017
+# The step of the quadrature over the size of the head's shift.
+SHIFT_STEP: _Is[float, "tolerance", "standard deviations"] = 0.25
+# Where that quadrature ends.
+MAX_SHIFT: _Is[float, "tolerance", "standard deviations"] = 10.0
+
+# Step 7, the ensemble.
+
+# A source must be found in this share of the clusterings.
+QUORUM: _Is[float, "tuned", "share"] = 0.75
+
+# Step 8, p-values.
+
+# What the search over clusters takes from a source's evidence, at the least.
+SEARCH_COST: _Is[float, "tuned", "log Bayes factor"] = 4.0
+# Recorded noise drifts and bursts, and an average cannot tell by how much. Its
+# evidence is divided by this.
+TAIL_INFLATION: _Is[float, "tuned", "ratio"] = 1.4
+# The tail of the flips' evidence is fitted to this upper share of them.
+TAIL_SHARE: _Is[float, "tolerance", "share"] = 0.125
+# The share of a window's level for a focal source. The rest is for widespread activity.
+FOCAL_SHARE: _Is[float, "tuned", "share"] = 0.8
+# Widening a detection costs this much more than its risk, so that the level is spent
+# on finding more sources, and not on drawing them larger.
+WIDTH_COST: _Is[float, "tuned", "ratio"] = 40.0
+# Where nothing is shown, p lies this close to 1, and only ranks the sources.
+RANKING_RANGE: _Is[float, "tolerance", "probability"] = 0.01
+
+# Groups.
+
+# How far one functional area lies from its mean place in people, along each axis.
+ANATOMICAL_SCATTER: _Is[float, "derived", "m"] = 0.01
+# People's evidence meets on a grid whose cells are smaller than that.
+SITE_SPACING: _Is[float, "tolerance", "m"] = 0.007
+# The nodes of the quadrature over the share of people who respond.
+N_SHARES: _Is[int, "tolerance", "nodes"] = 3
+# The most sources that are explained away in one window.
+MAX_SHARED: _Is[int, "tolerance", "sources"] = 24
+# Errors that all people share do not shrink with their number, so a place is never
+# known better than from this many.
+INDEPENDENT_PEOPLE: _Is[float, "tuned", "people"] = 5.0
+# Drift gives recordings too many small p-values, and a group would add them up. So a
+# person's p is taken to be below the square of this with this chance.
+FALSE_RESPONSE: _Is[float, "tuned", "probability"] = 0.1
+# An orientation this much weaker than the best, as a radial one in MEG, is not fitted.
+WEAK_ORIENTATION: _Is[float, "tolerance", "ratio of amplitudes"] = 0.2

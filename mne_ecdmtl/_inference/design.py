@@ -1,39 +1,49 @@
-"""The whitened gain, scaled, with what all clusterings share."""
+"""The whitened gain, and the clusterings that either procedure draws from it."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .._types import Array
+from . import limits
+from .settings import EnsembleSettings
 
 # Relative to the median: a smaller gain is rounding error, as at a sphere's centre.
-_SILENT = 1e-6
+_NO_GAIN = 1e-6
+# What n_bootstraps="auto" means, and the range of n_clusters="auto", for either scores.
+_AUTO = {"adaptive": (4, 100, 1000), "nodewise": (100, 100, 1000)}
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     """The sources that the sensors can see."""
 
-    blocks: np.ndarray  # (n_sources, width, n_rows), each with squared norm n_rows
-    scales: np.ndarray  # what each block was divided by
-    audible: np.ndarray  # which of the caller's sources are kept
+    blocks: Array  # (n_sources, width, n_rows), each with squared norm n_rows
+    scales: Array  # what each block was divided by
+    has_gain: Array  # which of the caller's sources are kept
     graph: sparse.csr_array  # neighbours, weighted by their distance in metres
-    group_starts: np.ndarray  # the first row of each sensor type
+    group_starts: Array  # the first row of each sensor type
 
     @classmethod
     def from_gain(
-        cls, gain: np.ndarray, graph: sparse.csr_array, group_starts: np.ndarray
+        cls, gain: Array, graph: sparse.csr_array, group_starts: Array
     ) -> "Design":
         """Scale a gain of shape (n_sources, width, n_rows), but centre nothing."""
         scales = np.sqrt(np.einsum("swn,swn->s", gain, gain) / gain.shape[2])
         if not scales.any():
             raise ValueError("The gain is all zeros: no source reaches these channels.")
-        audible = scales > _SILENT * np.median(scales[scales > 0])
-        blocks = np.ascontiguousarray(gain[audible])
-        blocks /= scales[audible, None, None]
-        return cls(
-            blocks, scales[audible], audible, graph[audible][:, audible], group_starts
-        )
+        has_gain = scales > _NO_GAIN * np.median(scales[scales > 0])
+        if not has_gain.all():
+            gain, scales, graph = (
+                gain[has_gain],
+                scales[has_gain],
+                graph[has_gain][:, has_gain],
+            )
+        blocks = np.divide(gain, scales[:, None, None], order="C")
+        return cls(blocks, scales, has_gain, graph, group_starts)
 
     @property
     def n_rows(self) -> int:
@@ -41,21 +51,73 @@ class Design:
         return int(self.blocks.shape[2])
 
     @cached_property
-    def field_modes(self) -> tuple[np.ndarray, np.ndarray]:
+    def field_modes(self) -> tuple[Array, Array]:
         """The variances and axes of all sources' fields together, weakest first."""
         columns = self.blocks.reshape(-1, self.n_rows)
-        variances, axes = np.linalg.eigh(columns.T @ columns / len(self.blocks))
+        variances, axes = np.linalg.eigh(
+            (columns.T @ columns).astype(float) / len(self.blocks)
+        )
         return np.maximum(variances, 0), axes
 
-    def quiet_part(self, data: np.ndarray) -> np.ndarray:
+    def quiet_part(self, data: Array) -> Array:
         """Return the half of the data's rows that sources reach least."""
         variances, axes = self.field_modes
         # Unreachable directions have no order, so they all count.
-        n_quiet = max(self.n_rows // 2, np.sum(variances < 1e-10 * variances[-1]))
-        quiet: np.ndarray = axes[:, :n_quiet].T @ data
+        n_quiet = max(
+            self.n_rows // 2,
+            np.sum(variances < np.finfo(self.blocks.dtype).eps * variances[-1]),
+        )
+        quiet: Array = axes[:, :n_quiet].T @ data
         return quiet
 
-    def loud_part(self, data: np.ndarray) -> np.ndarray:
+    def loud_part(self, data: Array) -> Array:
         """Return the quarter of the data's rows that sources reach most."""
-        loud: np.ndarray = self.field_modes[1][:, -(self.n_rows // 4) :].T @ data
+        loud: Array = self.field_modes[1][:, -(self.n_rows // 4) :].T @ data
         return loud
+
+
+def plan_clusterings(
+    design: Design,
+    settings: EnsembleSettings,
+    rng: np.random.Generator,
+    n_kept: int | None = None,
+) -> tuple[int, list[Array]]:
+    """Return the number of clusters, and the rows of each clustering.
+
+    Without clustering, each source is its own cluster, and once is enough. Adaptive
+    scores say how many numbers they keep for each cluster.
+    """
+    limits.check_rank(design.n_rows)
+    count, fewest, most = _AUTO[settings.scores]
+    usual = min(max(len(design.blocks) // 3, fewest), most)
+    n_clusters = _count_clusters(design, settings.n_clusters, usual)
+    count = count if isinstance(settings.n_bootstraps, str) else settings.n_bootstraps
+    count = count if n_clusters < len(design.blocks) else 1
+    limits.check_clusterings(design.blocks.shape, n_clusters, count, n_kept)
+    return n_clusters, draw_rows(design.n_rows, count, settings.subsample, rng)
+
+
+def draw_rows(
+    n_rows: int, n_clusterings: int, subsample: float, rng: np.random.Generator
+) -> list[Array]:
+    """Choose the rows that each clustering sees; a lone one sees them all."""
+    if n_clusterings == 1:
+        return [np.arange(n_rows)]
+    size = max(round(subsample * n_rows), min(limits.MIN_RANK, n_rows // 2))
+    return [np.sort(rng.permutation(n_rows)[:size]) for _ in range(n_clusterings)]
+
+
+def _count_clusters(design: Design, n_clusters: int | str | None, usual: int) -> int:
+    n_sources = len(design.blocks)
+    if n_clusters is None:
+        return n_sources
+    n_components = connected_components(design.graph, return_labels=False)
+    if isinstance(n_clusters, str):
+        return int(max(min(usual, n_sources), n_components))
+    if not n_components <= n_clusters <= n_sources:
+        raise ValueError(
+            f"n_clusters={n_clusters} is impossible: {n_sources} sources have "
+            f"a gain, in {n_components} unconnected parts that no cluster may span. "
+            f"Choose from {n_components} to {n_sources}, or 'auto'."
+        )
+    return n_clusters

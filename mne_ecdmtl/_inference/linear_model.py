@@ -15,13 +15,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import hadamard, null_space, orth
 
-# There are 2 to this power flips, if the blocks allow so many.
-_FLIP_BITS = 8
-BLOCKS_FOR_ALL_FLIPS = _FLIP_BITS + 1
-# A flip that keeps less of the variance than this only measures the nuisance.
-_LEAST_KEPT = 1e-6
-# Statistics that are equal but for rounding must tie.
-_TIE = 1e-4
+from . import constants
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +102,8 @@ class LinearModel:
         mixing = signs[:, blocks] * self.weights
         mixing -= mixing @ self._nuisance @ _solver(self._nuisance, self.precisions)
         variances = _covariance(mixing, blocks).diagonal()
-        kept = variances > _LEAST_KEPT * variances[0]
+        # A flip that keeps none of the variance only measures the nuisance.
+        kept = variances > constants.ROUNDING * variances[0]
         return np.asarray(signs[kept] * np.sqrt(variances[0] / variances[kept, None]))
 
     @cached_property
@@ -144,7 +139,7 @@ def sign_group(n_blocks: int) -> np.ndarray:
     random draws (after Koning and Hemerik). The first block keeps its sign, since a
     statistic is the same with all signs reversed.
     """
-    n_bits = min(n_blocks - 1, _FLIP_BITS)
+    n_bits = min(n_blocks - 1, constants.FLIP_BITS)
     basic = np.r_[0, 2 ** np.arange(n_bits)]
     others = np.setdiff1d(np.arange(2**n_bits), basic)
     codes = np.r_[basic, np.random.default_rng(0).permutation(others)]
@@ -162,7 +157,8 @@ def count_as_large(statistics: np.ndarray) -> np.ndarray:
     """
     order = np.argsort(statistics[:, 0], kind="stable")
     largest = np.maximum.accumulate(statistics[order])
-    counts = np.sum(largest >= statistics[order, :1] - _TIE, axis=1)
+    # Statistics that are equal but for rounding must tie.
+    counts = np.sum(largest >= statistics[order, :1] - constants.RIDGE, axis=1)
     return np.asarray(np.maximum.accumulate(counts[::-1])[::-1][np.argsort(order)])
 
 

@@ -1,4 +1,7 @@
-"""Every check of whether the data bear out what the p-values assume."""
+"""Every check of whether the data bear out what the p-values assume.
+
+These thresholds decide warnings and diagnostics. No p-value depends on them.
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -8,8 +11,9 @@ import numpy as np
 from scipy import linalg
 
 from .._types import Array
+from . import constants
 from .design import Design
-from .linear_model import BLOCKS_FOR_ALL_FLIPS
+from .noise.inputs import Response, stretch_starts
 
 _MAX_OFFSET_RATIO = 2.0
 # Over a shorter time, slow noise cannot be told from an offset.
@@ -18,6 +22,13 @@ _MIN_TASKS = 3
 _MAX_MISFIT, _LEAST_EXPLAINED, _MAX_BRAIN_LIKE = 12.0, 0.6, 3.0
 # An allowance this many times the usual noise hides an ordinary response.
 _LOUD_RHYTHM = 12.0
+# Fields are not the brain's if the rows that sources hardly reach hold this many times
+# their noise, and this share of the mean power. Drift does too, so a window's mean
+# counts only if it is far larger.
+_ARTEFACT_RATIO, _STEADY_RATIO, _ARTEFACT_SHARE = 4.0, 20.0, 0.4
+# The log p up to which a source counts. Noise that a wrong covariance leaves is mopped
+# up by faint ones, so it is looked for beside the sure ones only.
+_SHOWN, _SURE = -3.0, -7.0
 
 NOT_WHITE = (
     "noise_cov does not whiten these data: they hold more widespread, brain-like "
@@ -33,9 +44,87 @@ class Goodness(NamedTuple):
     explained_variance: float
     snr: float  # fitted power over noise power
     misfit: float  # unexplained power over noise power
-    alien: bool  # whether much of it is in fields that no source produces
+    artefact: bool  # whether much of it is in fields that no source produces
     brain_like: float  # as least_power_ratio, if nothing else tells the noise
     residuals: Array  # (n_rows, n_cosines), in units of the noise
+
+
+def judge_windows(
+    design: Design, response: Response, found: list[dict[int, float]]
+) -> list[Goodness]:
+    """Judge each window by the sources found in it, against any noise at hand.
+
+    ``found`` has the log p-value of each window's sources, by their peaks.
+    """
+    data, band, n_rows = response.data, response.bands[0], design.n_rows
+    baseline, length = response.baseline
+    blocks = data[:, stretch_starts(baseline, length)[:, None] + np.arange(length)]
+    noise = (blocks @ band.cosines(length, n_rows).T).reshape(n_rows, -1)
+    checked = bool(noise.any()) or response.trials is not None
+    fits = []
+    for window, own in zip(response.windows, found, strict=True):
+        cosines = band.cosines(window.stop - window.start, n_rows)
+        if response.blanks is not None:
+            noise = np.hstack(list(response.blanks[..., window] @ cosines.T))
+        fits.append(_judge(design, data[:, window], cosines, own, noise, checked))
+    return fits
+
+
+def _judge(
+    design: Design,
+    window: Array,
+    cosines: Array,
+    found: dict[int, float],
+    noise: Array,
+    checked: bool,
+) -> Goodness:
+    """Project the sources' fields out of a window, and compare the rest with noise."""
+    data = window @ cosines.T
+    total = np.mean(data**2)
+    if not total:
+        return Goodness(0.0, 0.0, 0.0, 0.0, False, 0.0, data)
+    residuals = _unexplained(design, data, found, _SHOWN)
+    brain_like = 0.0
+    if not checked:
+        beside_sure = _unexplained(design, data, found, _SURE)
+        brain_like = least_power_ratio(design, beside_sure / total**0.5)
+    quiet = design.quiet_part(residuals)
+    # A response has few time courses, and noise has them all.
+    levels = np.linalg.eigvalsh(quiet.T @ quiet / len(quiet))
+    quiet_level = level = max(np.median(levels), 1e-12 * total)
+    if noise.any():
+        level = max(np.mean(noise**2), level)
+        quiet_level = max(np.mean(design.quiet_part(noise) ** 2), quiet_level)
+    left, out_of_band = np.mean(residuals**2), np.mean((window - data @ cosines) ** 2)
+    artefact = _is_artefact(quiet, data, _STEADY_RATIO * quiet_level) or _is_artefact(
+        quiet[:, 1:], data[:, 1:], _ARTEFACT_RATIO * quiet_level
+    )
+    return Goodness(
+        noise_variance=float(level * len(cosines) / window.shape[1] + out_of_band),
+        explained_variance=float(1 - left / total),
+        snr=float((total - left) / level),
+        misfit=float(left / level),
+        artefact=artefact,
+        brain_like=brain_like,
+        residuals=residuals / np.sqrt(level),
+    )
+
+
+def _unexplained(
+    design: Design, data: Array, found: dict[int, float], most: float
+) -> Array:
+    peaks = [peak for peak, log_p in found.items() if log_p < most]
+    if not peaks:
+        return data
+    span = linalg.orth(design.blocks[peaks].reshape(-1, design.n_rows).T)
+    residuals: Array = data - span @ (span.T @ data)
+    return residuals
+
+
+def _is_artefact(quiet: Array, data: Array, limit: float) -> bool:
+    if not data.size:
+        return False
+    return bool(np.mean(quiet**2) > max(limit, _ARTEFACT_SHARE * np.mean(data**2)))
 
 
 def check_fits(
@@ -67,7 +156,7 @@ def check_fits(
 
 def _is_poor(fit: Goodness) -> bool:
     little = 0 < fit.explained_variance < _LEAST_EXPLAINED
-    return fit.alien or (little and fit.misfit > _MAX_MISFIT)
+    return fit.artefact or (little and fit.misfit > _MAX_MISFIT)
 
 
 def check_baseline(rhythm: float) -> list[str]:
@@ -84,7 +173,7 @@ def check_baseline(rhythm: float) -> list[str]:
 
 def check_blocks(n_blocks: int, n_trials: int) -> list[str]:
     """Return a message for an empty map, if the trials make few independent blocks."""
-    if n_blocks >= min(n_trials, BLOCKS_FOR_ALL_FLIPS):
+    if n_blocks >= min(n_trials, constants.FLIP_BITS + 1):
         return []
     return [
         "No source is shown, but one can be hidden: neighbouring trials share their "

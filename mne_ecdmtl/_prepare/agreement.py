@@ -238,8 +238,8 @@ def _moved_head(data: Array, forward: Array) -> list[str]:
     return [
         f"The forward is for another head position (dev_head_t): the cortex is "
         f"{distance:.0f} mm away on average, and turned by {angle:.0f} degrees. "
-        f"Sources will be misplaced. {_RECOMPUTE} To pool runs, first bring them to one "
-        "position, with maxwell_filter's destination."
+        f"Sources will be misplaced. {_RECOMPUTE} To pool runs, first bring them to "
+        "one position, with maxwell_filter's destination."
     ]
 
 

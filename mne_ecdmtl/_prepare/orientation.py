@@ -103,8 +103,8 @@ def loose_by_kind(forward: mne.Forward, loose: Loose) -> dict[str, float]:
 
 
 def _whitened(gain: Gain, whitener: Array, dtype: type) -> Gain:
-    columns = gain.blocks.reshape(-1, whitener.shape[1]).astype(dtype, copy=False)
-    columns = columns @ whitener.T.astype(dtype)
+    columns: Array = gain.blocks.reshape(-1, whitener.shape[1])
+    columns = columns.astype(dtype, copy=False) @ whitener.T.astype(dtype)
     return Gain(columns.reshape(*gain.blocks.shape[:2], -1), gain.directions)
 
 

@@ -17,9 +17,10 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
+from scipy.constants import mu_0
 from scipy.spatial import KDTree
 
-from .._inference.adaptive.ensemble import Outside
+from .._inference.adaptive.clusters import Outside
 from .._solvers.dense import transform
 from .._types import Array
 from .channels import channel_types, rows_of
@@ -131,7 +132,8 @@ def sphere_fields(
         np.add.reduceat(inverse_f * n[:, k] - slope * r[:, k], starts, axis=1)
         for k in range(3)
     ]
-    return 1e-7 * np.cross(q[..., None], np.stack(sums, axis=1), axis=1).astype(float)
+    fields = np.cross(q[..., None], np.stack(sums, axis=1), axis=1)
+    return np.asarray(mu_0 / (4 * np.pi) * fields, float)
 
 
 @cache

@@ -4,26 +4,23 @@ import mne
 import numpy as np
 from scipy import fft
 
+from .._inference import constants
 from .._inference.noise.inputs import (
-    MIN_BLOCKS,
-    MIN_TRIALS,
     Band,
     Baseline,
     Response,
     Trials,
-    block_starts,
+    stretch_starts,
 )
 from .._types import Array
 from .trials import Recording, mix
 
-# The band of most evoked responses, in Hz, and its cosines in a short window.
-_BAND, LEAST_COSINES = 40.0, 4
 # A stretch stands out from the usual one with this many times its power.
 _STANDS_OUT = 4.0
 # A slower response, or slow noise, leaks less than this share of its power upward.
 _LEAKAGE = 0.1
-# The longest and the shortest stretch of noise, in seconds.
-_BLOCK, _LEAST_BLOCK = 0.05, 0.02
+# In seconds: a baseline with no two stretches this long is not used.
+_SHORTEST_STRETCH = 0.02
 # A stimulus artefact can start this many seconds early, once it is filtered.
 _GUARD = 0.002
 # The share of repeated epochs that does no harm.
@@ -40,13 +37,28 @@ _DIAGONAL = (
 )
 
 
+def _least_cosines() -> int:
+    """Return the number of cosines that a stretch has in the band."""
+    return round(2 * constants.BANDWIDTH * constants.STRETCH)
+
+
 def choose_bands(info: mne.Info) -> list[Band]:
     """Offer twice the usual band too, if the filters have left it."""
     sfreq, low = info["sfreq"], info["highpass"] or 0.0
     high = min(info["lowpass"] or np.inf, sfreq / 2)
-    factors = (1, 2) if high - low > 1.2 * _BAND else (1,)
+    # Cosines lie 1 / (2 t) apart, and a wider band must have room for one more.
+    factors = (
+        (1, 2)
+        if high - low >= constants.BANDWIDTH + 1 / (2 * constants.STRETCH)
+        else (1,)
+    )
     return [
-        Band(low / sfreq, k * _BAND / sfreq, k * LEAST_COSINES, high / sfreq)
+        Band(
+            low / sfreq,
+            k * constants.BANDWIDTH / sfreq,
+            k * _least_cosines(),
+            high / sfreq,
+        )
         for k in factors
     ]
 
@@ -58,15 +70,15 @@ def find_faster_response(response: Response, reach: float, sfreq: float) -> list
     for window in response.windows:
         tested[window] = True
     length = min(length, int(tested.sum()))
-    starts = block_starts(tested, length)
+    starts = stretch_starts(tested, length)
     if reach >= band.high or not len(starts):
         return []
     spectrum = fft.dct(response.data)
     spectrum[:, : round(2 * reach * n_times)] = 0
     fast = fft.idct(spectrum)
-    quiet = block_starts(response.baseline.samples, length)
+    quiet = stretch_starts(response.baseline.samples, length)
     if not len(quiet):
-        quiet = block_starts(np.ones(n_times, bool), length)
+        quiet = stretch_starts(np.ones(n_times, bool), length)
     powers, usual = (_strongest(fast, each, length) for each in (starts, quiet))
     powers[powers < _LEAKAGE * _strongest(response.data, starts, length).max()] = 0
     if powers.max() <= _STANDS_OUT * np.median(usual):
@@ -95,14 +107,22 @@ def make_response(
     evoked, sfreq = recording.evoked, recording.evoked.info["sfreq"]
     # Padding is no noise.
     baseline = _baseline(evoked) & data.any(axis=0)
-    block = _BLOCK * sfreq
+    stretch = constants.STRETCH * sfreq
     if not has_trials(recording):
-        block = np.clip(baseline.sum() / 3, _LEAST_BLOCK * sfreq, block)
-    length = max(int(block), LEAST_COSINES)
+        # A short baseline is cut so that it has a stretch to spare.
+        stretch = np.clip(
+            baseline.sum() / (constants.MIN_STRETCHES + 1),
+            _SHORTEST_STRETCH * sfreq,
+            stretch,
+        )
+    length = max(int(stretch), _least_cosines())
     if not (_holds_noise(baseline, length) and _leave_noise(windows, data, length)):
         baseline = np.zeros_like(baseline)
     trusted = covariance == "full" or (covariance == "diagonal" and not baseline.any())
-    noise, piece = Baseline(baseline, length), max(round(_BLOCK * sfreq), LEAST_COSINES)
+    noise, piece = (
+        Baseline(baseline, length),
+        max(round(constants.STRETCH * sfreq), _least_cosines()),
+    )
     return Response(data, windows, choose_bands(evoked.info), noise, trusted, piece)
 
 
@@ -110,21 +130,21 @@ def check_noise(recording: Recording, response: Response) -> None:
     """Refuse a response whose noise nothing can tell."""
     if response.trusted or response.baseline.samples.any() or has_trials(recording):
         return
-    evoked, length = recording.evoked, response.baseline.block
+    evoked, length = recording.evoked, response.baseline.stretch
     if _holds_noise(_baseline(evoked) & response.data.any(axis=0), length):
         raise ValueError(
             "Without noise_cov, the noise comes from outside the window, and this one "
             "leaves too few samples. Pass tmin=0 or a shorter window, the epochs, or "
             "a covariance."
         )
-    needed = 1e3 * (MIN_BLOCKS * length / evoked.info["sfreq"] + _GUARD)
+    needed = 1e3 * (constants.MIN_STRETCHES * length / evoked.info["sfreq"] + _GUARD)
     before = evoked.times < 0
     flat = before.any() and not response.data[:, before].any()
     fault = "they are all zero" if flat else f"{before.sum()} are too few"
     raise ValueError(
         "Without noise_cov, the noise comes from the pre-stimulus samples, and "
         f"{fault}: it takes {needed:.0f} ms of noise, or at least "
-        f"{MIN_TRIALS} trials with 2 of each condition. {_REMEDY}"
+        f"{constants.N_FOLDS} trials with 2 of each condition. {_REMEDY}"
     )
 
 
@@ -142,15 +162,15 @@ def find_noise_problems(
     # Around a button press, say, a response comes before 0 and the baseline elsewhere.
     start, end = evoked.baseline
     unvouched = response.baseline.samples & ((evoked.times > end) | (start > 0))
-    long = unvouched.sum() >= MIN_BLOCKS * response.piece
+    long = unvouched.sum() >= constants.MIN_STRETCHES * response.piece
     if not (long and any(unvouched[each].any() for each in response.windows)):
         return []
+    needed = 1e3 * constants.MIN_STRETCHES * constants.STRETCH
     return [
         f"The samples before 0 s are tested, and also taken as noise, since the "
         f"baseline ({start:g} to {end:g} s) is not enough of these data. If they hold "
         "a response, as before a button press, it can be missed. Pass the epochs, or "
-        f"an average that starts with {1e3 * MIN_BLOCKS * _BLOCK:.0f} ms or more of "
-        "its baseline."
+        f"an average that starts with {needed:.0f} ms or more of its baseline."
     ]
 
 
@@ -159,7 +179,7 @@ def has_trials(recording: Recording) -> bool:
     if recording.model is None:
         return False
     counts = [len(each) for each in recording.model.members]
-    return min(counts) >= 2 and sum(counts) >= MIN_TRIALS
+    return min(counts) >= 2 and sum(counts) >= constants.N_FOLDS
 
 
 def project_trials(recording: Recording, rows: Array, matrix: Array) -> Trials | None:
@@ -205,15 +225,15 @@ def _check_distinct(trials: Trials) -> None:
         )
 
 
-def _holds_noise(samples: Array, block: int) -> bool:
-    return len(block_starts(samples, block)) >= MIN_BLOCKS
+def _holds_noise(samples: Array, stretch: int) -> bool:
+    return len(stretch_starts(samples, stretch)) >= constants.MIN_STRETCHES
 
 
-def _leave_noise(windows: list[slice], data: Array, block: int) -> bool:
+def _leave_noise(windows: list[slice], data: Array, stretch: int) -> bool:
     """Say whether each window has samples enough outside it to tell its noise."""
     samples = np.arange(data.shape[1])
     outsides = ((samples < each.start) | (samples >= each.stop) for each in windows)
-    return all(_holds_noise(outside, block) for outside in outsides)
+    return all(_holds_noise(outside, stretch) for outside in outsides)
 
 
 def _baseline(evoked: mne.Evoked) -> Array:
@@ -221,5 +241,9 @@ def _baseline(evoked: mne.Evoked) -> Array:
     end = -_GUARD
     if evoked.baseline is not None and evoked.baseline[1] is not None:
         early = np.sum(evoked.times <= evoked.baseline[1]) / evoked.info["sfreq"]
-        end = min(end, evoked.baseline[1]) if early >= MIN_BLOCKS * _BLOCK else end
+        end = (
+            min(end, evoked.baseline[1])
+            if early >= constants.MIN_STRETCHES * constants.STRETCH
+            else end
+        )
     return np.asarray(evoked.times <= end)

@@ -29,9 +29,6 @@ from .heads import is_fitted_array
 from .outside import eye_fields
 from .whitening import is_maxwell_filtered, make_whitening
 
-# The share of the signal by which a sensor's forward can be off. A skull's holes and
-# seams distort potentials, and hardly any magnetic field.
-_LARGEST_EEG_ERROR, _LARGEST_MEG_ERROR = 0.3, 0.05
 _REMAKE = "Make a new operator from these data's info."
 
 
@@ -131,8 +128,7 @@ class Sensors:
         powers = np.bincount(numbers, np.sum(self.whitener**2, axis=0))[numbers]
         scaled = self.whitener / np.where(powers > 0, powers, 1)
         inverse = np.linalg.solve(self.whitener @ scaled.T, scaled).T
-        errors = np.where(types == "eeg", _LARGEST_EEG_ERROR, _LARGEST_MEG_ERROR)
-        return Channels(self.whitener, inverse, numbers, errors, self.eyes)
+        return Channels(self.whitener, inverse, numbers, types == "eeg", self.eyes)
 
     def find_problems(self, evoked: mne.Evoked) -> list[str]:
         """Return a message for each way in which the three inputs disagree."""

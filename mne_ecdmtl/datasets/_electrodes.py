@@ -94,7 +94,7 @@ def _fit_cap(info: mne.Info, sites: Array) -> Array:
     if drawn:
         # A drawing says no more about an electrode than its name does.
         return np.where((gaps < _FAR_FROM_SITE)[:, None], sites, fitted)
-    return fitted
+    return np.asarray(fitted)
 
 
 def _unit_sphere(points: Array) -> Array:

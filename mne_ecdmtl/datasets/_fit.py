@@ -73,7 +73,7 @@ class Landmarks:
         gaps = apply_trans(to_mri, self.measured) - self.template
         if self.fiducials and not trust_ears:
             gaps[::2, 1:] -= gaps[::2, 1:].mean(axis=0)
-        return gaps.ravel()
+        return np.ravel(gaps)
 
     def align(self) -> Array:
         """Return the rotation, shift and change of size that match them best."""

@@ -14,7 +14,7 @@ import mne
 import numpy as np
 from joblib import parallel_config
 
-from .._inference.adaptive.ensemble import Ensemble
+from .._inference.adaptive.clusters import Ensemble
 from .._inference.adaptive.procedure import infer
 from .._inference.parallel import start_workers
 from .._inference.validity import check_offset
@@ -137,8 +137,8 @@ def weigh(head: Head, request: Request) -> Evidence:
     tolerance = request.tolerance(ensemble.resolution, head.operator["sources"].subject)
     outcome = infer(ensemble, response, tolerance, method.gamma_min, 1, False)
 
-    rows = np.flatnonzero(design.audible)
-    intensity = np.zeros((len(windows), len(design.audible)), np.float32)
+    rows = np.flatnonzero(design.has_gain)
+    intensity = np.zeros((len(windows), len(design.has_gain)), np.float32)
     intensity[:, rows] = [each.intensity for each in outcome.windows]
     problems = [
         *sensors.find_problems(evoked),
@@ -162,7 +162,7 @@ def weigh(head: Head, request: Request) -> Evidence:
     return Evidence(
         intensity,
         np.where(outcome.maps.windows < 0, outcome.maps.windows_alone, 0),
-        [[int(rows[x.placement.peak]) for x in w.found] for w in outcome.windows],
+        [[int(rows[x.location.peak]) for x in w.found] for w in outcome.windows],
         (basis @ sensors.whitener).astype(np.float32),
         np.array([np.interp(timing.times, evoked.times, x) for x in outcome.data]),
         *tolerance,

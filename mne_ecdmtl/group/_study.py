@@ -10,12 +10,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from tqdm.auto import tqdm
 
-from .._inference.adaptive.geometry import Geometry
-from .._inference.adaptive.placement import Tolerance
-from .._inference.group.dipoles import fit_dipoles
-from .._inference.group.procedure import infer_group
-from .._inference.group.search import Shared
-from .._inference.group.sites import Chances, Sites
+from .._inference.adaptive.clusters import Geometry
+from .._inference.adaptive.location import Tolerance
+from .._inference.adaptive.moments import fit_dipoles
+from .._inference.group import Chances, Shared, Sites, infer_group
 from .._inference.parallel import one_blas_thread
 from .._prepare.channels import rows_of
 from .._types import Array
@@ -234,7 +232,7 @@ def _make_foci(
     """Refit everyone at every focus, reading each forward once more."""
     samples, places = plan.timing.windows.samples, plan.sources.positions
     targets = [
-        Target(index, samples[index], places[[x.placement.peak for x in found]])
+        Target(index, samples[index], places[[x.location.peak for x in found]])
         for index, found in enumerate(shared)
         if found
     ]
@@ -260,10 +258,10 @@ def _make_focus(
     return GroupFocusEstimate(
         window=window,
         log_p=float(found.log_p),
-        peak=found.placement.peak,
-        radius=float(found.placement.radius),
-        sources=found.placement.region,
-        weights=found.weights,
+        peak=found.location.peak,
+        radius=float(found.location.radius),
+        sources=found.location.region,
+        weights=found.location.weights,
         moment=moments.mean(axis=0),
         first_time=first_time,
         goodness=goodness.mean(axis=0),

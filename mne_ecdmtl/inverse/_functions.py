@@ -9,7 +9,7 @@ from mne.utils import logger
 
 from .._docs import fill_doc
 from .._inference import limits
-from .._inference.adaptive import ensemble as adaptive
+from .._inference.adaptive import clusters as adaptive
 from .._inference.design import Design
 from .._inference.nodewise import ensemble as nodewise
 from .._inference.parallel import one_blas_thread
@@ -112,7 +112,7 @@ def _tolerance_along_cortex(
     sources: Sources, ensemble: nodewise.NodewiseEnsemble
 ) -> float:
     diameters = [
-        sources.cluster_diameters(ensemble.design.audible, labels)
+        sources.cluster_diameters(ensemble.design.has_gain, labels)
         for labels in ensemble.labels[:3]
     ]
     return max(2 * float(np.mean(diameters)), _MIN_CORTEX_DELTA)

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from .._docs import fill_doc
-from .._inference.adaptive import ensemble as adaptive
+from .._inference.adaptive import clusters as adaptive
 from .._inference.design import Design
 from .._inference.nodewise import ensemble as nodewise
 from .._inference.nodewise.ensemble import Clustering
@@ -49,7 +49,7 @@ def operator_state(
         "directions": directions,
         "blocks": ensemble.design.blocks,
         "scales": ensemble.design.scales,
-        "audible": ensemble.design.audible,
+        "audible": ensemble.design.has_gain,
         "labels": np.array(ensemble.labels),
         "nodewise_scores": scores,
         "outside": outside and outside._asdict(),
@@ -61,12 +61,16 @@ def operator_state(
 def operator_arguments(state: dict[str, Any]) -> dict[str, Any]:
     """Rebuild an operator's parts; one of format 1 gets today's default scores."""
     sensors, sources = Sensors(**state["sensors"]), Sources(**state["sources"])
-    audible, directions, labels = state["audible"], state["directions"], state["labels"]
+    has_gain, directions, labels = (
+        state["audible"],
+        state["directions"],
+        state["labels"],
+    )
     of_format_1 = {"vector": directions.shape[1] > 1, "covariance": "full"}
     settings, delta = of_format_1 | state["settings"], state["delta"]
-    graph, solver = sources.graph[audible][:, audible], settings["solver"]
+    graph, solver = sources.graph[has_gain][:, has_gain], settings["solver"]
     design = Design(
-        state["blocks"], state["scales"], audible, graph, sensors.group_starts
+        state["blocks"], state["scales"], has_gain, graph, sensors.group_starts
     )
     ensemble: adaptive.Ensemble | nodewise.NodewiseEnsemble
     if state["nodewise_scores"] is None:

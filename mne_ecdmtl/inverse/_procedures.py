@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inference.adaptive.ensemble import Ensemble
-from .._inference.adaptive.findings import Found
-from .._inference.adaptive.placement import Tolerance
+from .._inference.adaptive.clusters import Ensemble
+from .._inference.adaptive.location import Tolerance
 from .._inference.adaptive.procedure import Outcome, infer
+from .._inference.adaptive.pvalues import Found
 from .._inference.nodewise.checks import find_problems
 from .._inference.nodewise.ensemble import NodewiseEnsemble
 from .._inference.nodewise.procedure import WindowResult, infer_nodewise
@@ -39,9 +39,9 @@ def analyse_adaptive(
     """Find the sources of every window, with their moments and diagnostics."""
     response = request.with_noise(ensemble.space.basis)
     outcome = infer(ensemble, response, tolerance, settings.gamma_min, *jobs)
-    audible, evoked = ensemble.design.audible, request.recording.evoked
-    log_p = np.zeros((len(audible), len(response.windows)))
-    log_p[audible] = outcome.maps.sources
+    has_gain, evoked = ensemble.design.has_gain, request.recording.evoked
+    log_p = np.zeros((len(has_gain), len(response.windows)))
+    log_p[has_gain] = outcome.maps.sources
     foci: list[dict[str, Any]] = [
         _focus(ensemble, directions, found, outcome.data[:, window])
         | {"window": index, "log_p": exists, "first_time": evoked.times[window.start]}
@@ -66,7 +66,7 @@ def analyse_adaptive(
             "delta_along": "line",
             **tolerance._asdict(),
         },
-        _diagnostics(outcome, len(ensemble.dictionaries), evoked.nave)
+        _diagnostics(outcome, len(ensemble.clusterings), evoked.nave)
         | {"band": tuple((sfreq * outcome.band).tolist())},
         problems,
     )
@@ -76,14 +76,14 @@ def _focus(
     ensemble: Ensemble, directions: Array, found: Found, data: Array
 ) -> dict[str, Any]:
     """Refit a dipole at the peak, to the window's samples."""
-    rows, peak = np.flatnonzero(ensemble.design.audible), found.placement.peak
+    rows, peak = np.flatnonzero(ensemble.design.has_gain), found.location.peak
     coef, axes = found.unmixing @ data, directions[rows[peak]]
     left = np.sum((data - ensemble.space.fields[peak].T @ coef) ** 2, axis=0)
     return {
         "peak": int(rows[peak]),
-        "radius": found.placement.radius,
-        "sources": rows[found.placement.region],
-        "weights": found.weights,
+        "radius": found.location.radius,
+        "sources": rows[found.location.region],
+        "weights": found.location.weights,
         "moment": axes.T @ coef[: len(axes)] / ensemble.space.norms[peak],
         "goodness": np.clip(1 - left / np.sum(data**2, axis=0).clip(1e-300), 0, 1),
     }

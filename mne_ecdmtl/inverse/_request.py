@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from .._inference import limits
-from .._inference.adaptive.placement import Tolerance
+from .._inference.adaptive.location import Tolerance
 from .._inference.noise.inputs import Response
 from .._inference.settings import check_delta, check_head_error
 from .._prepare.arguments import covariance_kind

@@ -6,7 +6,7 @@ import joblib
 import pytest
 from numpy.testing import assert_array_equal
 
-from mne_ecdmtl._inference.adaptive.ensemble import Ensemble
+from mne_ecdmtl._inference.adaptive.clusters import Ensemble
 from mne_ecdmtl.group import _evidence
 
 

@@ -7,12 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
-from mne_ecdmtl._inference.adaptive.geometry import Geometry
-from mne_ecdmtl._inference.adaptive.placement import Tolerance
-from mne_ecdmtl._inference.group import conjunction
-from mne_ecdmtl._inference.group.dipoles import fit_dipoles
-from mne_ecdmtl._inference.group.procedure import infer_group
-from mne_ecdmtl._inference.group.sites import Sites
+from mne_ecdmtl._inference.adaptive.clusters import Geometry
+from mne_ecdmtl._inference.adaptive.location import Tolerance
+from mne_ecdmtl._inference.adaptive.moments import fit_dipoles
+from mne_ecdmtl._inference.group import Sites, conjunction, infer_group
 
 # A sheet of 200 by 200 mm, and its middle.
 SHEET = 0.005 * np.indices((40, 40, 1)).reshape(3, -1).T

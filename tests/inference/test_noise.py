@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from designs import ar1_noise
+from mne_ecdmtl._inference.noise.shrinkage import fit_mixture
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.fft import dct
 
@@ -14,9 +15,8 @@ from mne_ecdmtl._inference.noise.inputs import (
     Band,
     Baseline,
     Trials,
-    block_starts,
+    stretch_starts,
 )
-from mne_ecdmtl._inference.noise.shrinkage import fit_mixture
 from mne_ecdmtl._inference.noise.trials import TrialNoise
 
 BAND, WHITE = Band(0, 0, 4), np.eye(30)[None]
@@ -40,7 +40,7 @@ def test_a_low_band_is_the_first_cosines():
 
 def test_blocks_stay_inside_the_allowed_runs():
     allowed = np.r_[[True] * 20, [False] * 5, [True] * 9, [False], [True] * 10]
-    assert block_starts(allowed, 10).tolist() == [0, 10, 35]
+    assert stretch_starts(allowed, 10).tolist() == [0, 10, 35]
 
 
 def test_a_mixture_of_known_parts_is_recovered():

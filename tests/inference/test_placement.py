@@ -8,8 +8,8 @@ from designs import chain
 from numpy.testing import assert_allclose
 from scipy.stats import chi, ncx2
 
-from mne_ecdmtl._inference.adaptive.geometry import Geometry
-from mne_ecdmtl._inference.adaptive.placement import (
+from mne_ecdmtl._inference.adaptive.clusters import Geometry
+from mne_ecdmtl._inference.adaptive.location import (
     SHIFT_CHANCES,
     Tolerance,
     joint_risks,

@@ -5,16 +5,16 @@ from itertools import permutations
 import numpy as np
 import pytest
 from designs import chain, smooth_gain
-from scipy.stats import entropy
-
 from mne_ecdmtl._inference.adaptive.canceller import Canceller, Observation
 from mne_ecdmtl._inference.adaptive.dictionary import Dictionary
 from mne_ecdmtl._inference.adaptive.evidence import (
     Finding,
     scan,
 )
-from mne_ecdmtl._inference.adaptive.geometry import Geometry
 from mne_ecdmtl._inference.adaptive.pooling import Placed, locate, pool
+from scipy.stats import entropy
+
+from mne_ecdmtl._inference.adaptive.clusters import Geometry
 
 LINE = Geometry(np.arange(41.0)[:, None], chain(41).tocsr(), halo=1.0)
 

@@ -1,1 +1,1 @@
-"""The default: the Lasso proposes sources, and their evidence tests and places them."""
+"""The default procedure. ``procedure`` lists its steps, and each has a module."""

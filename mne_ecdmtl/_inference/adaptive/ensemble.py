@@ -1,165 +1,93 @@
-"""The work that needs no data: the clusterings, and each cluster's fields."""
+"""Step 7: the sources that the models of several clusterings agree on."""
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._solvers.dense import transform
-from ..._solvers.principal import N_FIELDS
-from ..._solvers.ward import ward_labels
 from ..._types import Array
-from ..clustering import plan_clusterings
-from ..design import Design
-from ..parallel import start_workers
-from ..settings import EnsembleSettings
-from .dictionary import Dictionary, with_unit_power
-from .geometry import Geometry
-
-# The sources of a head reach no more directions than this, above the noise.
-# A multiple of 32 fills the kernels' vector registers.
-_HEAD_ROWS = 96
-_HEAD_HALO = 0.007
-# To Ward, this many metres are as far apart as unrelated fields.
-_HEAD_REACH = 0.01
-_FEW_SOURCES, _SMALL_REGION = 10, 0.025
+from .. import constants
+from .clusters import Geometry
+from .selection import Selected
 
 
-class Outside(NamedTuple):
-    """Sources that the caller's lack. The model has them, and the map does not."""
+class Candidate(NamedTuple):
+    """A source, as one clustering sees it or as they all do together."""
 
-    positions: Array
-    fields: Array  # (n_sources, N_FIELDS, n_rows), whitened
-    labels: Array  # their clusters, the same in each clustering
-
-
-class Layout(NamedTuple):
-    """What is known of the caller's sources, besides their gain."""
-
-    positions: Array | None
-    in_head: bool = False  # if so, positions are in metres
-    oriented: Array | None = None  # which lie close to their last axis
-    outside: Outside | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Space:
-    """The sources, in the few directions that they reach. Those outside come last."""
-
-    geometry: Geometry
-    basis: Array  # (n_kept, n_rows), orthonormal
-    variances: Array  # of all sources together, along each direction kept
-    fields: Array  # (n_sources, N_FIELDS, n_kept); a source's have unit total power
-    norms: Array  # what they were divided by
-    is_wide: bool  # whether activity everywhere can be told from one source
-    outside: Outside | None
-
-
-@dataclass(frozen=True, eq=False)
-class Ensemble:
-    """A design with its clusterings, ready for data."""
-
-    design: Design
-    space: Space
-    dictionaries: list[Dictionary]
-    solver: str
-    resolution: float  # the least tolerance that the sources and clusters allow
+    evidence: float
+    weights: Array  # its posterior over the sources, if it is there
+    selected: Selected  # in the most typical of the models
 
     @property
-    def labels(self) -> list[Array]:
-        """Each source's cluster, in each clustering."""
-        return [each.labels[: len(self.design.blocks)] for each in self.dictionaries]
-
-    @classmethod
-    def from_labels(
-        cls, design: Design, layout: Layout, labels: list[Array], solver: str
-    ) -> "Ensemble":
-        """Rebuild a saved ensemble."""
-        space = _make_space(design, layout)
-        dictionaries = [_make_dictionary(space, each) for each in labels]
-        return _assemble(design, layout, space, dictionaries, solver)
+    def peak(self) -> int:
+        """The posterior's mode."""
+        return int(self.weights.argmax())
 
 
-def make_ensemble(
-    design: Design,
-    layout: Layout,
-    settings: EnsembleSettings,
-    rng: np.random.Generator,
-    n_jobs: int | None,
-    progress: bool,
-) -> Ensemble:
-    """Draw the clusterings, and find each cluster's principal fields."""
-    n_rows = min(design.n_rows, _HEAD_ROWS) if layout.in_head else design.n_rows
-    n_clusters, subsamples = plan_clusterings(design, settings, rng, N_FIELDS * n_rows)
-    space = _make_space(design, layout)
-    with start_workers(
-        space, n_jobs, "Clustering", len(subsamples), progress
-    ) as workers:
-        tasks = ((_features(design, layout, rows), n_clusters) for rows in subsamples)
-        dictionaries = list(workers.map(_cluster, tasks))
-    return _assemble(design, layout, space, dictionaries, settings.solver)
+def aggregate(
+    models: list[list[Candidate]], geometry: Geometry, gamma_min: float
+) -> list[Candidate]:
+    """Return the sources that a quorum of the models find, the strongest first.
+
+    A source gets the median of their evidence, and the mean posterior of the quorum
+    that agrees best. ``gamma_min`` can ask for a larger share of the models.
+    """
+    share = min(max(gamma_min, constants.QUORUM), 1)
+    quorum = int(np.ceil(share * len(models) - constants.ROUNDING))
+    pooled = [
+        Candidate(
+            float(np.median([each.evidence for each in members])),
+            np.mean([each.weights for each in members[:quorum]], axis=0),
+            members[0].selected,
+        )
+        for members in _match([_merge_neighbours(x, geometry) for x in models], geometry)
+        if len(members) >= quorum
+    ]
+    return _merge_neighbours(pooled, geometry)
 
 
-def _make_space(design: Design, layout: Layout) -> Space:
-    n_sources, width, n_rows = design.blocks.shape
-    variances, axes = design.field_modes
-    kept = slice(-_HEAD_ROWS if layout.in_head else 0, None)
-    basis = axes[:, kept].T.copy()
-    basis *= np.sign(basis.sum(axis=1, keepdims=True) + 1e-300)
-    fields = np.zeros((n_sources, N_FIELDS, len(basis)), np.float32)
-    reduced = design.blocks.reshape(-1, n_rows) @ basis.T
-    fields[:, :width] = reduced.reshape(n_sources, width, -1)
-    norms = np.sqrt(np.einsum("sfn,sfn->s", fields, fields))
-    positions = None if layout.positions is None else layout.positions[design.audible]
-    is_wide = n_sources >= _FEW_SOURCES
-    if layout.in_head and positions is not None:
-        is_wide &= bool(np.linalg.norm(positions.std(axis=0)) > _SMALL_REGION)
-    if (outside := layout.outside) and positions is not None:
-        positions = np.vstack([positions, outside.positions])
-        fields = np.vstack([fields, transform(outside.fields, basis)])
-    with_unit_power(fields.swapaxes(0, 1))
-    geometry, scales = Geometry(positions, design.graph), norms * design.scales
-    return Space(geometry, basis, variances[kept], fields, scales, is_wide, outside)
+def _merge_neighbours(sources: list[Candidate], geometry: Geometry) -> list[Candidate]:
+    """Let a source take in the weaker ones within its reach, and be less well placed.
+
+    A wrong forward, or a large patch, splits a strong source in two.
+    """
+    kept: list[Candidate] = []
+    reaches: list[Array] = []
+    for each in sorted(sources, key=lambda each: -each.evidence):
+        peak = each.peak
+        host = next((k for k, reach in enumerate(reaches) if reach[peak]), None)
+        if host is None:
+            kept.append(each)
+            reach = constants.N_SIGMA * geometry.extent_of(peak)
+            reaches.append(geometry.distances([peak])[0] < reach)
+        elif each.evidence > 0:
+            weights = kept[host].evidence * kept[host].weights
+            weights += each.evidence * each.weights * reaches[host]
+            kept[host] = kept[host]._replace(weights=weights / weights.sum())
+    return kept
 
 
-def _features(design: Design, layout: Layout, rows: Array) -> Array:
-    """Describe sources by some rows of their gain, and by place, to stay compact."""
-    oriented = np.zeros(len(design.blocks), bool)
-    if layout.oriented is not None:
-        oriented = layout.oriented[design.audible]
-    gains = design.blocks[:, -1 if oriented.all() else 0 :, rows] / np.sqrt(len(rows))
-    gains[oriented, :-1] = 0
-    features = [gains.reshape(len(gains), -1)]
-    if layout.positions is not None:
-        geometry = Geometry(layout.positions[design.audible], design.graph)
-        reach = _HEAD_REACH if layout.in_head else 3 * geometry.spacing()
-        features.append(layout.positions[design.audible] / (reach or np.inf))
-    return np.hstack(features)
+def _match(models: list[list[Candidate]], geometry: Geometry) -> list[list[Candidate]]:
+    """Match the models' sources by place, at most one a model for each source.
 
-
-def _cluster(space: Space, features: Array, n_clusters: int) -> Dictionary:
-    labels = ward_labels(features, space.geometry.graph, n_clusters)
-    return _make_dictionary(space, labels)
-
-
-def _make_dictionary(space: Space, labels: Array) -> Dictionary:
-    if space.outside:
-        labels = np.r_[labels, labels.max() + 1 + space.outside.labels]
-    return Dictionary.from_labels(space.fields, labels, space.geometry.centers(labels))
-
-
-def _assemble(
-    design: Design,
-    layout: Layout,
-    space: Space,
-    dictionaries: list[Dictionary],
-    solver: str,
-) -> Ensemble:
-    """Widen the model's lengths as far as coarse sources or clusters call for."""
-    spacing = space.geometry.spacing()
-    radius = space.geometry.cluster_radius(dictionaries[0].labels)
-    halo = max(0.8 * spacing, radius, _HEAD_HALO * layout.in_head)
-    space = replace(space, geometry=replace(space.geometry, halo=halo))
-    return Ensemble(
-        design, space, dictionaries, solver, max(2.1 * spacing, 2.2 * radius)
-    )
+    The most typical of a source's matches comes first.
+    """
+    sources = [each for model in models for each in model]
+    if not sources:
+        return []
+    owners = np.repeat(np.arange(len(models)), [len(model) for model in models])
+    reach = max(constants.N_SIGMA * geometry.extent, 1e-30)
+    around = np.exp(-((geometry.distances([x.peak for x in sources]) / reach) ** 2) / 2)
+    overlaps = around @ np.transpose([each.weights for each in sources])
+    overlaps[overlaps < constants.LEVEL] = 0
+    np.fill_diagonal(overlaps, np.maximum(overlaps.diagonal(), constants.LEVEL))
+    free, groups = np.ones(len(sources), bool), []
+    belongs = owners == np.arange(len(models))[:, None]
+    while free.any():
+        # (seed, clustering, source): what each free source would gather.
+        offers = overlaps[:, None] * (free & belongs)
+        seed = int(np.argmax(free * offers.max(axis=2).sum(axis=1)))
+        closeness, chosen = offers[seed].max(axis=1), offers[seed].argmax(axis=1)
+        chosen = chosen[np.argsort(-closeness)[: np.count_nonzero(closeness)]]
+        free[chosen] = False
+        groups.append([sources[each] for each in chosen])
+    return groups

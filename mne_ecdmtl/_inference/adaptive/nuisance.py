@@ -1,26 +1,108 @@
-"""All that a window holds besides its sources, as terms of the spatial covariance.
+"""Step 4: all that a window holds besides its noise and its sources.
 
-Beside the noise there are three: activity all over the brain, the errors of the
-sensors' forwards, and the eyes. Each is at its most likely level.
+The eyes are projected out. Activity all over the brain, and the errors of single
+sensors' forwards, are variance components at their most likely levels.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space
 
-from ..._solvers.dense import cholesky
+from ..._solvers.dense import cholesky, inverse_root, transform
 from ..._types import Array
-from .canceller import Canceller, Observation
+from .. import constants
+from ..noise.inputs import Channels, WhiteWindow
+from .likelihood import Likelihood, Observation
 
-TERMS = BACKGROUND, SENSOR_ERROR, EYES = range(3)
-# The powers that a term may have, in units of the noise.
-_POWERS = np.r_[0, 3.0 ** np.arange(2, 18)]
-_MOST_ROUNDS = 6
-# The log prior odds against moving eyes, with the cost of fitting their level.
-_EYES_COST = 4.0
+TERMS = BACKGROUND, SENSOR_ERROR = range(2)
+
+
+def remove_eyes(window: WhiteWindow, fields: Array, channels: Channels) -> WhiteWindow:
+    """Return a window without the eyes' time courses and patterns, or else itself.
+
+    A blink can be a hundred times a cortical response, and no model of its field is
+    right to a hundredth. What the model misses would pass for frontal cortex, but it
+    has the blink's time course, and so goes with it. That time course takes with it
+    what any source has of its pattern, so the pattern must go too.
+    """
+    if channels.eyes is None:
+        return window
+    # Noise that holds blinks whitens their shape away, so compare at the sensors.
+    to_sensors = np.linalg.qr(channels.at_sensors).R
+    axes, sizes, _ = np.linalg.svd(to_sensors @ channels.eyes, full_matrices=False)
+    shares = np.cumsum(sizes**2) / np.sum(sizes**2)
+    leading = axes[:, : 1 + np.searchsorted(shares, 1 - constants.LEVEL)]
+    # More fields also fit eyes that are not where they were thought to be.
+    wider = axes[:, : max(leading.shape[1], len(axes) // constants.ROWS_A_DIMENSION)]
+    # They need the evidence at which a cortical source would be shown.
+    needed = constants.TAIL_INFLATION * (
+        constants.SEARCH_COST - np.log(constants.LEVEL)
+    )
+
+    def stands_out(part: Array, variance: float) -> bool:
+        spread = variance * np.sum((part @ to_sensors) ** 2)
+        return bool((part @ part) ** 2 / 2 > needed * spread)
+
+    def is_ocular(pattern: Array, rest: Array) -> bool:
+        seen, variance = (
+            to_sensors @ pattern,
+            max(_noise_variance(rest), window.variance),
+        )
+        ocular, share = leading @ (leading.T @ seen), constants.OCULAR_SHARE
+        power, total = ocular @ ocular, seen @ seen
+        if power <= share**2 * total or not stands_out(ocular, variance):
+            return False
+        residual = seen - _best_cluster_fit(seen, transform(fields, to_sensors))
+        by_cortex, by_wider = residual @ residual, total - np.sum((seen @ wider) ** 2)
+        # A typical pattern is the eyes' unless the cortex halves the misfit. Any other,
+        # as of both auditory cortices, is theirs only if they halve it.
+        typical = power > share * total
+        if typical and 2 * by_cortex >= total - power:
+            return True
+        better = (1 if typical else 2) * by_wider < by_cortex
+        # Many fields also fit noise better than one cluster does.
+        return bool(better) and stands_out(wider @ (wider.T @ residual), variance)
+
+    data, kept = window.data, np.eye(window.data.shape[1])
+    found: list[Array] = []
+    while data.any():
+        seen = to_sensors @ data
+        # The strongest time course, or else the one with the least of other fields.
+        _, sizes, courses = np.linalg.svd(seen, full_matrices=False)
+        white = courses.T / np.maximum(sizes, constants.ROUNDING * sizes[0])
+        purest = white @ np.linalg.svd(leading.T @ seen @ white).Vh[0]
+        for course in courses[0], purest / np.linalg.norm(purest):
+            pattern, others = data @ course, null_space(course[None])
+            if is_ocular(pattern, data @ others):
+                data, kept, found = data @ others, kept @ others, [*found, pattern]
+                break
+        else:
+            break
+    if not found:
+        return window
+    flips = None if window.flips is None else window.flips @ kept
+    return window._replace(data=data, flips=flips).orthogonal_to(np.transpose(found))
+
+
+def _noise_variance(data: Array) -> float:
+    """Return that of one entry; a response has few time courses, and noise has all."""
+    if not data.size:
+        return 0.0
+    return float(np.median(np.linalg.svd(data, compute_uv=False) ** 2) / len(data))
+
+
+def _best_cluster_fit(pattern: Array, fields: Array) -> Array:
+    """Return a pattern's least-squares fit by the cluster that explains most of it."""
+    blocks = fields.swapaxes(0, 1).astype(float)
+    gram, seen = blocks @ blocks.mT, blocks @ pattern
+    ridge = constants.ROUNDING * np.trace(gram, axis1=1, axis2=2).mean()
+    coef = np.linalg.solve(gram + ridge * np.eye(len(fields)), seen[..., None])[..., 0]
+    best = np.sum(seen * coef, axis=1).argmax()
+    return np.asarray(coef[best] @ blocks[best])
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,133 +111,202 @@ class Component:
 
     observation: Observation
     terms: dict[int, Array]  # the covariance of each that it can have, of unit trace
-    error_power: float = 0  # as in SensorErrors
-    error_limit: float = np.inf
+    error_limit: float = np.inf  # the most power that the sensors' errors may have
     _sums: dict[bytes, tuple[Array, float]] = field(default_factory=dict)
 
-    def canceller(self, levels: Array, sources: Array | float) -> Canceller:
-        """Return what cancels the terms, and the sources with this covariance."""
-        (covariance, volume), observation = self._sum(levels), self.observation
-        if SENSOR_ERROR in self.terms:
-            # Errors can far exceed the noise, to which the known level belongs.
-            observation = observation._replace(
-                known_level=observation.known_level * volume
-            )
-        return Canceller(covariance, observation, sources)
+    def likelihood(self, levels: Array, sources: Array | float) -> Likelihood:
+        """Return it with the terms at these levels, and sources of this covariance."""
+        return Likelihood(self._sum(levels)[0], self.observation, sources)
 
-    def is_credible(self, levels: Array, canceller: Canceller) -> bool:
+    def is_credible(self, levels: Array, likelihood: Likelihood) -> bool:
         """Say whether the sensors' errors are within their limit."""
-        power = _POWERS[levels[SENSOR_ERROR]] / self._sum(levels)[1] * canceller.level
-        return bool(power <= self.error_limit)
+        relative = _power(levels[SENSOR_ERROR]) / self._sum(levels)[1]
+        return bool(relative * likelihood.variance <= self.error_limit)
 
     def _sum(self, levels: Array) -> tuple[Array, float]:
         """Return the sum of the noise and the terms, and what it was divided by.
 
-        It keeps the noise's volume, or a wide term would grow to dwarf the sources.
+        It keeps the noise's determinant, or a term would grow to dwarf the sources.
         """
-        key, powers = levels.tobytes(), _POWERS[levels]
-        if key not in self._sums:
-            total, volume = np.eye(len(self.observation.data)), 1.0
-            if wide := [term for term in (BACKGROUND, SENSOR_ERROR) if powers[term]]:
-                total += sum(powers[term] * self.terms[term] for term in wide)
-                volume = np.exp(2 * np.log(cholesky(total).diagonal()).mean())
-                total /= volume
-            if powers[EYES]:
-                total += powers[EYES] * self.terms[EYES]
-            self._sums[key] = total, volume
+        if (key := levels.tobytes()) not in self._sums:
+            total, scale = np.eye(len(self.observation.data)), 1.0
+            if levels.any():
+                total += sum(_power(levels[k]) * x for k, x in self.terms.items())
+                scale = np.exp(2 * np.log(cholesky(total).diagonal()).mean())
+            self._sums[key] = total / scale, scale
         return self._sums[key]
+
+
+def _power(level: int) -> float:
+    """Return a term's power in units of the noise. A weaker one would be lost in it."""
+    return float(constants.POWER_STEP ** (level + 1)) if level else 0.0
 
 
 class Nuisance(NamedTuple):
     """A window's components at some levels of their terms, beside some sources."""
 
     components: list[Component]
-    levels: Array  # (n_components, n_terms), as indices of the powers
+    levels: Array  # (n_components, n_terms), in steps of power from 0 for none
     sources: Array | float  # their covariance
-    cancellers: list[Canceller]
+    likelihoods: list[Likelihood]
 
     @classmethod
-    def absent(cls, components: list[Component]) -> "Nuisance":
+    def absent(
+        cls, components: list[Component], sources: Array | float = 0
+    ) -> "Nuisance":
         """Start from noise alone."""
         levels = np.zeros((len(components), len(TERMS)), int)
-        return cls(components, levels, 0, []).beside(0)
-
-    @property
-    def has_eyes(self) -> bool:
-        """Whether any component has the eyes' term."""
-        return bool(self.levels[:, EYES].any())
+        return cls(components, levels, 0, []).beside(sources)
 
     @property
     def log_likelihood(self) -> float:
-        """The data's, less the cost of moving eyes."""
-        cost = _EYES_COST * int(np.count_nonzero(self.levels[:, EYES]))
-        return self._fit_to_data - cost
+        """That of all components together."""
+        return sum(each.log_value for each in self.likelihoods)
 
     def beside(self, sources: Array | float) -> "Nuisance":
         """Return the same levels, with sources of this covariance."""
         pairs = zip(self.components, self.levels, strict=True)
-        cancellers = [each.canceller(levels, sources) for each, levels in pairs]
-        return self._replace(sources=sources, cancellers=cancellers)
+        likelihoods = [each.likelihood(levels, sources) for each, levels in pairs]
+        return self._replace(sources=sources, likelihoods=likelihoods)
 
-    def with_errors(self) -> "Nuisance":
-        """Raise the sensors' errors to the level that a field from anywhere leaves."""
-        raised = self
-        for index, each in enumerate(self.components):
-            level = _POWERS.searchsorted(each.error_power, "right") - 1
-            if level > self.levels[index, SENSOR_ERROR]:
-                raised = raised._at(SENSOR_ERROR, [index], int(level))
-        return raised
+    def gain(self, *terms: int) -> float:
+        """Return the log likelihood that fitting these terms, or all, would gain."""
+        return self.fit(*terms).log_likelihood - self.log_likelihood
 
-    def without_eyes(self) -> "Nuisance":
-        """Return the same with still eyes."""
-        return self._at(EYES, np.flatnonzero(self.levels[:, EYES]).tolist(), 0)
-
-    def fit(self, terms: Sequence[int] = TERMS) -> "Nuisance":
-        """Ascend the likelihood along each term's level in turn, until none moves."""
+    def fit(self, *terms: int) -> "Nuisance":
+        """Run coordinate ascent on the levels of these terms, or of all."""
         moves = []
-        for term in terms:
+        for term in terms or TERMS:
             having = [k for k, x in enumerate(self.components) if term in x.terms]
             # The background is noise, and so has all time courses alike.
             groups = [having] if term == BACKGROUND else [[k] for k in having]
             moves += [(term, members) for members in groups if members]
         best, n_steady = self, 0
-        for move in islice(cycle(moves), _MOST_ROUNDS * len(moves)):
-            last, best = best, best._ascend(*move)
+        for move in islice(cycle(moves), constants.N_ROUNDS * len(moves)):
+            last, best = best, best._line_search(*move)
             n_steady = n_steady + 1 if best is last else 1
             if n_steady == len(moves):
                 break
         return best
 
-    @property
-    def _fit_to_data(self) -> float:
-        return sum(each.log_likelihood for each in self.cancellers)
-
-    def _ascend(self, term: int, members: list[int]) -> "Nuisance":
+    def _line_search(self, term: int, members: list[int]) -> "Nuisance":
         """Step one level, which these components share, up or else down."""
         first, best = members[0], self
         start = self.levels[first, term]
-        for levels in range(start + 1, len(_POWERS)), range(start - 1, -1, -1):
+        # Beyond this, the noise would be lost in the term's rounding.
+        top = int(-np.log(constants.ROUNDING) / np.log(constants.POWER_STEP))
+        for levels in range(start + 1, top + 1), range(start - 1, -1, -1):
             for level in levels:
                 trial = best._at(term, members, level)
+                state = trial.levels[first], trial.likelihoods[first]
                 bounded = term == SENSOR_ERROR and level > start
-                if trial._fit_to_data <= best._fit_to_data or (
-                    bounded
-                    and not self.components[first].is_credible(
-                        trial.levels[first], trial.cancellers[first]
-                    )
+                if trial.log_likelihood <= best.log_likelihood or (
+                    bounded and not self.components[first].is_credible(*state)
                 ):
                     break
                 best = trial
             if best is not self:
                 break
-        if term != EYES or not best.levels[first, EYES]:
-            return best
-        still = self._at(EYES, members, 0) if start else self
-        return best if best.log_likelihood > still.log_likelihood else still
+        return best
 
     def _at(self, term: int, members: list[int], level: int) -> "Nuisance":
-        levels, cancellers = self.levels.copy(), list(self.cancellers)
+        levels, likelihoods = self.levels.copy(), list(self.likelihoods)
         levels[members, term] = level
         for k in members:
-            cancellers[k] = self.components[k].canceller(levels[k], self.sources)
-        return self._replace(levels=levels, cancellers=cancellers)
+            likelihoods[k] = self.components[k].likelihood(levels[k], self.sources)
+        return self._replace(levels=levels, likelihoods=likelihoods)
+
+
+def split_by_errors(
+    whole: Component,
+    variance: float,
+    channels: Channels,
+    first_fit: Callable[[], Array | float],
+) -> list[Component]:
+    """Give a component to each strong time course that shows the sensors' errors.
+
+    An error follows the time course of the signal that it distorts. The last component
+    has the other courses. ``variance`` is the noise's, or 0 if unknown. ``first_fit``
+    returns the covariance of the sources found without errors. These must show beside
+    them, or they would take a weak source's place.
+    """
+    observation, terms = whole.observation, whole.terms
+    axes, sizes, _ = np.linalg.svd(observation.data, full_matrices=False)
+    patterns, variances = axes * sizes, np.maximum(sizes**2 / len(axes), variance)
+    count = _count_strong(variances, variance)
+    noise_power = len(axes) * (variances[count] if count < len(sizes) else variance)
+    own = {}
+    for index, pattern in enumerate(patterns.T[:count]):
+        bounds = _largest_errors(pattern, channels)
+        # Errors that cannot reach the noise are not worth a term.
+        if (limit := float(bounds @ channels.gains)) <= noise_power:
+            continue
+        errors, cost = fit_sensor_errors(
+            pattern, bounds, channels, terms.get(BACKGROUND)
+        )
+        alone = Observation(pattern[:, None])
+        component = Component(alone, terms | {SENSOR_ERROR: errors}, limit)
+        if Nuisance.absent([component], first_fit()).fit(BACKGROUND).gain() > cost:
+            own[index] = component
+    if not own:
+        return [whole]
+    rest = np.delete(patterns, list(own), axis=1)
+    shared = [Component(observation._replace(data=rest), terms)] if rest.size else []
+    return [*own.values(), *shared]
+
+
+def _count_strong(variances: Array, of_noise: float) -> int:
+    """Count the principal time courses that stand out from the weaker ones."""
+    usual = [np.median(variances[k:]) for k in range(1, len(variances))] or [of_noise]
+    strong = variances[: len(usual)] > constants.OUTLIER_RATIO * np.array(usual)
+    return int(np.flatnonzero(strong[: constants.N_ROUNDS]).max(initial=-1)) + 1
+
+
+def _largest_errors(pattern: Array, channels: Channels) -> Array:
+    """Return the most variance that each sensor's error can have in a white pattern.
+
+    A gain errs with the sensor's own signal, and a place with that of all its type.
+    Without a bound, errors could stand in for the signal itself.
+    """
+    squares = (channels.from_rows @ pattern) ** 2
+    means = np.bincount(channels.types, squares) / np.bincount(channels.types)
+    shares = np.where(channels.is_eeg, constants.MAX_EEG_ERROR, constants.MAX_MEG_ERROR)
+    return np.asarray(shares**2 * (squares + means[channels.types]) / 2)
+
+
+def fit_sensor_errors(
+    pattern: Array, bounds: Array, channels: Channels, background: Array | None
+) -> tuple[Array, float]:
+    """Fit a white pattern as noise, a field from the ``background``, and errors.
+
+    A wrong gain, a misplaced electrode or a thin spot in the skull errs at one sensor.
+    Most sensors are nearly right and a few are far off, as under Student's law. Each
+    step is one of expectation maximisation for the sensors' variances, and one of
+    MacKay's fixed point for their common scale and for the field's power.
+
+    Return the errors' covariance, of unit trace, and the log prior odds against it.
+    """
+    to_rows, n_rows, dof = channels.to_rows, len(pattern), constants.ERROR_DOF
+    limit, gains = bounds @ channels.gains, channels.gains
+    brain = np.zeros((n_rows, n_rows)) if background is None else background
+    ratios, scale, power = np.ones(len(bounds)), n_rows / limit, float(n_rows)
+    for _ in range(constants.N_STEPS):
+        variances = scale * ratios * bounds
+        spread = to_rows * np.sqrt(variances)
+        root = inverse_root(np.eye(n_rows) + power * brain + spread @ spread.T)
+        white, precision = root @ pattern, root.T @ root
+        noise = white @ white / n_rows
+        score = white @ root / np.sqrt(noise)
+        # What the pattern shows of each sensor's error, and what it should show.
+        shown, due = (score @ to_rows) ** 2, np.sum((root @ to_rows) ** 2, axis=0)
+        ratios = (dof + ratios * (1 + variances * (shown - due))) / (dof + 1)
+        power *= score @ brain @ score / max(np.vdot(precision, brain), 1e-300)
+        most = limit / noise / ((ratios * bounds) @ gains)
+        scale *= (variances @ shown) / (variances @ due)
+        scale = np.clip(scale, constants.ROUNDING * most, most)
+    errors = to_rows * (ratios * bounds) @ to_rows.T
+    if background is not None:
+        # A conductor that errs at single sensors errs as much again, but smoothly.
+        metric = channels.at_sensors.T @ channels.at_sensors
+        errors += np.vdot(metric, errors) / np.vdot(metric, brain) * brain
+    return errors / errors.trace(), dof / 2 * np.sum(1 / ratios - 1 + np.log(ratios))

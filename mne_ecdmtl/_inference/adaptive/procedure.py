@@ -1,53 +1,60 @@
-"""The default path from a whitened response to corrected p-values."""
+"""The default path from a response to corrected p-values, as in doc/method.rst.
 
-from collections.abc import Sequence
+1. ``noise``: whiten each window, and reduce it to a few cosines.
+2. ``clusters``: cluster the sources several times. The caller has done that.
+3. ``likelihood``: weigh a source in each cluster, by its Bayes factor.
+4. ``nuisance``: remove the eyes, and fit the background and the sensors' errors.
+5. ``selection``: choose the sources, on each clustering.
+6. ``location``: give each source a posterior over the sources.
+7. ``ensemble``: keep the sources that the clusterings agree on.
+8. ``pvalues``: test that each exists, and correct the map.
+"""
+
+from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, log_ndtr
+from scipy.special import expit
 
 from ..._types import Array
-from ..noise.inputs import Channels, Response
-from ..noise.response import Noise
-from ..noise.window import Flipped, WindowNoise
+from .. import constants
+from ..noise.inputs import Channels, Flipped, Response, WhiteWindow
+from ..noise.whitening import Noise
 from ..parallel import start_workers
-from ..validity import Goodness, check_fits, name_others
-from .canceller import Observation
-from .components import shared_terms, split
-from .dictionary import Dictionary
-from .ensemble import Ensemble, Space
-from .existence import Tail, existence_log_p, heaviness
-from .eyes import cancel_eyes
-from .findings import Findings, Found
-from .flips import evidence_of_flips
-from .goodness import judge_windows
-from .maps import Maps, make_maps
-from .model import Fit, Model
-from .nuisance import Component
-from .pieces import join, with_pieces
-from .placement import CONFIDENCE, Tolerance, place
-from .pooling import Candidate, locate, pool
-from .proposal import propose
-from .screening import Look, screen
-from .unmixing import unmix
-
-# A source that fewer of the clusterings find is an accident of those.
-_LEAST_AGREEMENT = 0.5
-# More cosines cost power, so a wider band must bring this much more evidence.
-_WIDER_BY, _WIDER_TIMES = 5.0, 1.5
-# A covariance is never quite right about how brain-like the noise is.
-_WIDESPREAD_TEMPERING = 3.0
-# A source outside the map is named, and an empty map is explained, at this level.
-_NAMED = 0.05
+from ..validity import Goodness, check_fits, judge_windows, name_others
+from .clusters import Clusters, Ensemble
+from .ensemble import Candidate, aggregate
+from .likelihood import Observation, evidence_of_flips, log_mean, scan
+from .location import Tolerance, locate, posterior, temperatures
+from .moments import unmix
+from .nuisance import (
+    BACKGROUND,
+    SENSOR_ERROR,
+    Component,
+    Nuisance,
+    remove_eyes,
+    split_by_errors,
+)
+from .pvalues import (
+    Found,
+    Maps,
+    Tail,
+    WindowTest,
+    background_log_p,
+    existence_log_p,
+    join_pieces,
+    make_maps,
+)
+from .selection import Model, select_sources
 
 
 class Outcome(NamedTuple):
     """The p-values, and the sources behind them."""
 
     maps: Maps
-    windows: list[Findings]
+    windows: list[WindowTest]
     fits: list[Goodness]
     data: Array  # the response, in the ensemble's basis
     noise: str  # where the noise came from
@@ -59,16 +66,16 @@ class Outcome(NamedTuple):
     @property
     def is_empty(self) -> bool:
         """Whether no source is shown to exist."""
-        return all(log_p > np.log(_NAMED) for log_p in chain(*self.maps.found))
+        return all(x > np.log(constants.LEVEL) for x in chain(*self.maps.found))
 
     @property
     def eyes(self) -> Array:
-        """Whether the eyes moved in each window, and were cancelled."""
+        """Whether the eyes moved in each window, and were removed."""
         return np.array([each.eyes for each in self.windows])
 
     def problems(self, spans: Sequence[Array]) -> list[str]:
         """Return what the user must know of the fits, given each window's limits."""
-        eyes, outside = self.eyes, self.maps.outside <= np.log(_NAMED)
+        eyes, outside = self.eyes, self.maps.outside <= np.log(constants.LEVEL)
         poor = check_fits(self.fits, spans, eyes | outside)
         return poor + name_others(eyes, outside, spans)
 
@@ -81,187 +88,207 @@ def infer(
     n_jobs: int | None,
     progress: bool,
 ) -> Outcome:
-    """Find, test and place the sources of every window."""
-    design, space = ensemble.design, ensemble.space
-    parts = [with_pieces(each, response, len(space.basis)) for each in response.windows]
-    agreement, count = max(gamma_min, _LEAST_AGREEMENT), sum(map(len, parts))
+    """Find, test and locate the sources of every window."""
+    design, space, n_rows = ensemble.design, ensemble.space, len(ensemble.space.basis)
+    parts = [response.with_pieces(each, n_rows) for each in response.windows]
+    count = sum(map(len, parts))
     with start_workers(ensemble, n_jobs, "Testing", count, progress) as workers:
-        atoms = ensemble.dictionaries[0].atoms
+        fields = ensemble.clusterings[0].fields
         noise = Noise(
-            response, space.basis, space.variances, design.group_starts, atoms
+            response, space.basis, space.variances, design.group_starts, fields
         )
         tasks = (
-            (noise.whiten(each), noise.flip(each), noise.channels, tolerance, agreement)
+            (noise.whiten(each), noise.flip(each), noise.channels, tolerance, gamma_min)
             for each in chain(*parts)
         )
-        tested = iter(list(workers.map(_test, tasks)))
-    windows = [join(list(islice(tested, len(each)))) for each in parts]
-    maps = make_maps(windows, space.geometry)
-    fits = judge_windows(design, response, [each.found for each in windows])
-    lengths = (each[-1].stop - each[-1].start for each in parts)
-    reach = min(response.bands[-1].reach(n, len(space.basis)) for n in lengths)
+        tested = iter(list(workers.map(_test_window, tasks)))
+    windows = [join_pieces(list(islice(tested, len(each)))) for each in parts]
+    maps = make_maps(windows, space.geometry.graph)
+    found = [{x.location.peak: x.log_p for x in each.found} for each in windows]
+    fits = judge_windows(design, response, found)
+    reach = min(
+        response.bands[-1].reach(x[-1].stop - x[-1].start, n_rows) for x in parts
+    )
     band = np.array([response.bands[0].low, reach])
     of_noise = noise.origin, noise.n_blocks, noise.trend, band, noise.limits()
     return Outcome(maps, windows, fits, noise.data, *of_noise)
 
 
-def _test(
+class _Screening(NamedTuple):
+    """A window in one band, with its nuisance terms and a scan for a first source."""
+
+    window: WhiteWindow
+    clusters: Clusters  # of the first clustering, whitened as the window is
+    eyes: bool  # whether they moved, and were removed
+    nuisance: Nuisance
+    evidences: Array
+    first_model: Callable[[], Model] | None = None  # remembers one that was needed
+
+    @property
+    def observation(self) -> Observation:
+        return Observation(self.window.data, self.window.prior_rows)
+
+    @property
+    def evidence(self) -> float:
+        """The evidence for a source anywhere."""
+        if not self.window.data.size:
+            return -np.inf
+        return log_mean(self.evidences, self.clusters.prior)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether no model would keep a source, with a margin for other clusterings."""
+        return self.evidence <= 2 * constants.MIN_EVIDENCE
+
+
+def _test_window(
     ensemble: Ensemble,
-    bands: list[WindowNoise],
+    bands: list[WhiteWindow],
     flipped: list[Flipped],
     channels: Channels | None,
     tolerance: Tolerance,
-    agreement: float,
-) -> Findings:
-    """Find a window's sources, and the statistics of its flips if it has any."""
-    findings = _examine(ensemble, bands, channels, tolerance, agreement)
-    if not flipped:
-        return findings
-    first = ensemble.dictionaries[0]
-    usual, *wider = (
-        evidence_of_flips(x.noise, first.whitened(x.noise.whitener)) for x in flipped
-    )
-    evidence = np.max([usual, *map(_worth, wider)], axis=0)
-    powers = np.max([each.powers for each in flipped], axis=0)
-    return findings._replace(
-        flipped=np.array([evidence, powers]), independent=flipped[0].independent
-    )
-
-
-def _examine(
-    ensemble: Ensemble,
-    bands: list[WindowNoise],
-    channels: Channels | None,
-    tolerance: Tolerance,
-    agreement: float,
-) -> Findings:
-    """Fit each clustering to a window, in its best band, and pool their sources."""
-    space, first = ensemble.space, ensemble.dictionaries[0]
-    mapped = slice(space.geometry.n_mapped)
-    looks = [_look(ensemble, x, channels) for x in bands if x.data.any()]
-    if not looks:
-        return Findings([], 0.0, np.zeros(mapped.stop))
-    look = _best(looks)
-    noise, _, _, screening = look
-    if look.is_empty:
-        faint = _intensity(first, screening.log_evidences)[mapped]
-        moved = look.shows_eyes(screening.eyes)
-        return Findings([], _widespread_log_p(look, moved), faint, moved)
-
-    tail = None
-    if noise.flips is not None:
-        draws = evidence_of_flips(noise, first.whitened(noise.whitener))
-        tail = Tail(np.sort(draws), noise.dof)
-    doubt = heaviness(tail.scale if tail else noise.doubt, noise.dof)
-
-    models, sizes, gains, intensity = [], [], [], np.zeros(len(first.labels))
-    for dictionary in ensemble.dictionaries:
-        white = dictionary.whitened(noise.whitener)
-        fit, size = _fit(ensemble, white, look)
-        placed = locate(
-            fit.findings,
-            white,
-            space.fields,
-            space.geometry,
-            noise.whitener,
-            doubt,
-            tolerance.head_error > 0,
+    gamma_min: float,
+) -> WindowTest:
+    """Test a window in its best band, and add the statistics of its flips."""
+    screenings = [_screen(ensemble, x, channels) for x in bands if x.data.any()]
+    test = WindowTest([], 0.0, np.zeros(ensemble.space.geometry.n_mapped))
+    if screenings:
+        usual, wider = screenings[0], screenings[-1]
+        best = (
+            wider if _as_usual_band(wider.evidence) > max(usual.evidence, 0) else usual
         )
-        models.append(placed)
-        sizes.append(size)
-        gains.append(fit.eyes)
-        intensity += _intensity(white, fit.leftover)
-        intensity += sum(expit(x.finding.log_evidence) * x.weights for x in placed)
-
-    found, outside = [], 0.0
-    for each in pool(models, space.geometry, agreement):
-        log_p = _existence(each.log_evidence, look, tail)
-        if each.weights[mapped].sum() > 1 - CONFIDENCE:
-            found.append(_describe(each, log_p, look, space, tolerance))
-        else:
-            outside = min(outside, log_p)
-    moved = look.shows_eyes(float(np.median(gains)))
-    widespread = _widespread_log_p(look, moved)
-    return Findings(
-        found, widespread, intensity[mapped] / len(models), moved, outside, sizes
-    )
+        test = _find_sources(ensemble, best, tolerance, gamma_min)
+    if not flipped:
+        return test
+    first = ensemble.clusterings[0]
+    draws = [
+        evidence_of_flips(x.window, first.whitened(x.window.whitener)) for x in flipped
+    ]
+    evidence = np.max([draws[0], *map(_as_usual_band, draws[1:])], axis=0)
+    statistics = np.array([evidence, np.max([x.powers for x in flipped], axis=0)])
+    return test._replace(flipped=statistics, independent=flipped[0].independent)
 
 
-def _look(ensemble: Ensemble, noise: WindowNoise, channels: Channels | None) -> Look:
-    """Cancel the eyes, choose the terms of the covariance, and screen for a source."""
-    first = ensemble.dictionaries[0]
-    white = first.whitened(noise.whitener)
-    seen = channels and channels.seen_through(noise.whitener)
-    still = cancel_eyes(noise, white.atoms, seen)
-    if cancelled := still is not noise:
-        noise, white = still, first.whitened(still.whitener)
-        seen = channels and channels.seen_through(noise.whitener)
-    observation = Observation(noise.data, noise.known_rows)
-    if not noise.data.size:
-        return Look(noise, observation, cancelled, screen(white, []))
-    background = white.background if ensemble.space.is_wide else None
-    terms = shared_terms(background, seen, cancelled)
-    whole = Component(observation, terms)
-    look = Look(noise, observation, cancelled, screen(white, [whole]))
+def _as_usual_band(evidence: Array | float) -> Array:
+    """Halve the evidence of twice as many cosines, all but the search's cost."""
+    return np.asarray((evidence - constants.SEARCH_COST) / 2)
+
+
+def _screen(
+    ensemble: Ensemble, window: WhiteWindow, channels: Channels | None
+) -> _Screening:
+    """Take steps 3 and 4 on the first clustering."""
+    first, given = ensemble.clusterings[0], window
+    clusters = first.whitened(window.whitener)
+    if seen := channels and channels.seen_through(window.whitener):
+        window = remove_eyes(window, clusters.fields, seen)
+    if eyes := window is not given:
+        clusters = first.whitened(window.whitener)
+        seen = channels and channels.seen_through(window.whitener)
+
+    def screened(components: list[Component]) -> _Screening:
+        nuisance = Nuisance.absent(components).fit(SENSOR_ERROR)
+        evidences = np.full(len(clusters.prior), -np.inf)
+        if components:
+            evidences = scan(nuisance.likelihoods, clusters.fields).evidences
+        return _Screening(window, clusters, eyes, nuisance, evidences)
+
+    terms = {BACKGROUND: clusters.background} if ensemble.space.is_wide else {}
+    whole = Component(Observation(window.data, window.prior_rows), terms)
+    plain = screened([whole] if window.data.size else [])
+    if not (seen and window.data.size):
+        return plain
 
     @cache
-    def pilot() -> Array | float:
-        return 0.0 if look.is_empty else _fit(ensemble, white, look)[0].covariance
+    def first_model() -> Model:
+        return _select(ensemble, clusters, plain)
 
-    if seen is None:
-        return look
-    parts = split(whole, noise.level, seen, pilot)
-    return look if parts == [whole] else look._replace(screening=screen(white, parts))
+    def first_fit() -> Array | float:
+        return 0.0 if plain.is_empty else first_model().covariance
 
-
-def _fit(ensemble: Ensemble, white: Dictionary, look: Look) -> tuple[Fit, int]:
-    """Return one clustering's model, and the size of the Lasso's support."""
-    data = look.observation.data
-    support, norms = propose(white.atoms, data, ensemble.solver)
-    model = Model(white, ensemble.space.geometry, look.screening.nuisance)
-    return model.fit(data, support, norms), len(support)
+    components = split_by_errors(whole, window.variance, seen, first_fit)
+    if components != [whole]:
+        return screened(components)
+    return plain._replace(first_model=first_model)
 
 
-def _best(looks: list[Look]) -> Look:
-    usual, wider = (looks[k].screening.log_evidence for k in (0, -1))
-    return looks[-1] if _worth(wider) > max(usual, 0) else looks[0]
+def _select(ensemble: Ensemble, clusters: Clusters, screening: _Screening) -> Model:
+    """Take step 5 on one clustering."""
+    if clusters is screening.clusters and screening.first_model:
+        return screening.first_model()
+    geometry, data = ensemble.space.geometry, screening.window.data
+    return select_sources(clusters, geometry, screening.nuisance, data, ensemble.solver)
 
 
-def _worth(wider: Array | float) -> Array:
-    """Return the log evidence in the usual band that is as good as a wider band's."""
-    return np.asarray((wider - _WIDER_BY) / _WIDER_TIMES)
+def _find_sources(
+    ensemble: Ensemble, screening: _Screening, tolerance: Tolerance, gamma_min: float
+) -> WindowTest:
+    """Take steps 5 to 7, and test that each source exists."""
+    space, window, first = ensemble.space, screening.window, screening.clusters
+    mapped, widespread = slice(space.geometry.n_mapped), _widespread_log_p(screening)
+    if screening.is_empty:
+        faint = _intensity(first, screening.evidences)[mapped]
+        return WindowTest([], widespread, faint, screening.eyes)
+
+    tail, inflation = None, window.tail_inflation
+    if window.flips is not None:
+        draws = evidence_of_flips(window, first)
+        tail = Tail(np.sort(draws), window.dof)
+        inflation = tail.inflation
+    # Where a faint source lies, Student's tail is this much heavier again.
+    inflation *= 1 + 2 * constants.SEARCH_COST / window.dof
+
+    models, sizes, intensity = [], [], np.zeros(len(first.labels))
+    others = (each.whitened(window.whitener) for each in ensemble.clusterings[1:])
+    for clusters in chain([first], others):
+        model = _select(ensemble, clusters, screening)
+        evidences = np.array([each.evidence for each in model.sources])
+        heat = temperatures(evidences, inflation, tolerance.head_error > 0)
+        candidates = [
+            Candidate(
+                x.evidence, posterior(x, clusters, space.fields, window.whitener, t), x
+            )
+            for x, t in zip(model.sources, heat, strict=True)
+        ]
+        models.append(candidates)
+        sizes.append(model.support_size)
+        intensity += _intensity(clusters, model.leftover)
+        intensity += sum(expit(x.evidence) * x.weights for x in candidates)
+
+    found, outside, observation = [], 0.0, screening.observation
+    for each in aggregate(models, space.geometry, gamma_min):
+        log_p = _existence(each.evidence, window, observation.n_rows, tail)
+        if each.weights[mapped].sum() <= constants.LEVEL:
+            outside = min(outside, log_p)
+            continue
+        location = locate(each.weights, space.geometry, tolerance)
+        fields = space.fields[location.peak].astype(float)
+        unmixing = unmix(fields, each.selected, observation, window.whitener)
+        found.append(Found(log_p, location, unmixing))
+    intensity = intensity[mapped] / len(models)
+    return WindowTest(found, widespread, intensity, screening.eyes, outside, sizes)
 
 
-def _existence(log_evidence: float, look: Look, tail: Tail | None) -> float:
+def _existence(
+    evidence: float, window: WhiteWindow, n_rows: float, tail: Tail | None
+) -> float:
     """Take the tail from the flips if there are any, but none lighter than theory's."""
-    n_rows, noise = look.observation.n_rows, look.noise
     if tail is None:
-        return existence_log_p(log_evidence, n_rows, noise.doubt, noise.dof)
-    return max(existence_log_p(log_evidence, n_rows), tail.log_p(log_evidence))
+        return existence_log_p(evidence, n_rows, window.tail_inflation, window.dof)
+    return max(existence_log_p(evidence, n_rows), tail.log_p(evidence))
 
 
-def _widespread_log_p(look: Look, eyes_moved: bool) -> float:
-    gain, excess = look.screening.widespread, look.noise.excess_log_p
-    by_shape = log_ndtr(-np.sqrt(2 * gain / _WIDESPREAD_TEMPERING)) if gain > 0 else 0
-    if excess is None:
-        return float(by_shape)
+def _widespread_log_p(screening: _Screening) -> float:
+    """Test for a background by its likelihood ratio, or by the trials' F test."""
+    by_shape = background_log_p(screening.nuisance.gain(BACKGROUND), screening.window.dof)
+    if (by_power := screening.window.power_log_p) is None:
+        return by_shape
     # The eyes add to a window's power, so then it must look like the brain too.
-    return float(max(excess, by_shape)) if eyes_moved else excess
+    return max(by_power, by_shape) if screening.eyes else by_power
 
 
-def _intensity(dictionary: Dictionary, log_evidences: Array) -> Array:
+def _intensity(clusters: Clusters, evidences: Array) -> Array:
     """Return the chance at each source of one more source than a model holds."""
-    top = max(log_evidences.max(), 0)
-    odds = np.exp(log_evidences - top)[dictionary.labels] / len(dictionary.labels)
-    chances: Array = odds / (np.exp(-top) + odds.sum())
-    return chances
-
-
-def _describe(
-    candidate: Candidate, log_p: float, look: Look, space: Space, tolerance: Tolerance
-) -> Found:
-    placement = place(candidate.weights, candidate.absent, space.geometry, tolerance)
-    fields = space.fields[placement.peak].astype(float)
-    finding, whitener = candidate.typical.finding, look.noise.whitener
-    unmixing = unmix(fields, finding, look.observation, whitener)
-    return Found(log_p, placement, candidate.weights[placement.region], unmixing)
+    top = max(evidences.max(), 0)
+    odds = np.exp(evidences - top)[clusters.labels] / len(clusters.labels)
+    return np.asarray(odds / (np.exp(-top) + odds.sum()))

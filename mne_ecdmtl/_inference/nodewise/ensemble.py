@@ -12,8 +12,7 @@ from ..._solvers.dense import pool_blocks
 from ..._solvers.nodewise import Homotopy
 from ..._solvers.ward import ward_labels
 from ..._types import Array
-from ..clustering import plan_clusterings
-from ..design import Design
+from ..design import Design, plan_clusterings
 from ..parallel import start_workers
 from ..settings import EnsembleSettings
 from ..validity import warn_unconverged

@@ -194,7 +194,7 @@ def _infer_window(
     n_tests: int,
 ) -> WindowResult:
     design, clusterings = ensemble.design, ensemble.clusterings
-    n_sources, width = len(design.audible), design.blocks.shape[1]
+    n_sources, width = len(design.has_gain), design.blocks.shape[1]
     log_p = np.zeros(n_sources)
     if not window.any():
         coef = np.zeros((n_sources, width, 1))
@@ -217,9 +217,9 @@ def _infer_window(
         fits.append(tested.fit)
         noises.append(tested.noise)
 
-    log_p[design.audible] = aggregate(maps, settings.gamma_min)
+    log_p[design.has_gain] = aggregate(maps, settings.gamma_min)
     coef = np.zeros((n_sources, *total.shape[1:]))
-    coef[design.audible] = total / (len(clusterings) * design.scales[:, None, None])
+    coef[design.has_gain] = total / (len(clusterings) * design.scales[:, None, None])
     summary = summarize_window(design, window, components, fits, noises)
     return WindowResult(
         bonferroni(log_p, n_tests), log_p, coef, components.courses, summary

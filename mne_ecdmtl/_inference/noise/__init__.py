@@ -1,1 +1,1 @@
-"""Each window's noise: from a covariance alone, from the baseline or from trials."""
+"""Step 1: each window's noise, from a covariance, from the baseline or from trials."""

@@ -10,30 +10,14 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import fft
+from scipy.special import ndtri
 
 from ..._solvers.dense import inverse_root
 from ..._types import Array
+from .. import constants
 from ..linear_model import LinearModel, sum_blocks
+from .covariance import fit_mixture, scatter
 from .inputs import Arrangement, Trials
-from .shrinkage import fit_mixture, scatter
-
-# A trial with more than this many times the usual power counts for less.
-_OUTLYING = 3.0
-_MOST_BLOCKS, _LEAST_BLOCKS = 256, 4
-# Neighbours are alike if they agree by this many standard deviations.
-_ALIKE = 3.2
-# How many are searched: loud patterns, loud time courses, and the response's stretches.
-_N_PATTERNS, _N_COURSES, _N_STRETCHES = 8, 4, 2
-# Dependence outlasts the length at which it can last be seen, by up to this factor.
-_MARGIN = 4
-# The correlation of neighbours falls as their length grows, so with that margin it is
-# at most its inverse. Each block has two, which raise the variance of the blocks' sum.
-_LEFT_OVER = 1 + 2 / _MARGIN
-# Conditions are in runs if their weights correlate this much with their neighbours' or
-# with time. A trend then counts at this many standard deviations.
-_IN_RUNS, _TRENDING = 0.3, 2.0
-# Samples that correlate by more than this are the same ones.
-_SAME = 0.99
 
 
 def arrange(trials: Trials, cosines: Array, parts: Array) -> Arrangement:
@@ -41,21 +25,23 @@ def arrange(trials: Trials, cosines: Array, parts: Array) -> Arrangement:
 
     ``cosines`` holds their stretches, and ``parts`` add up to a model of their noise.
     """
-    model, n_trials = temper_outliers(trials), len(cosines)
+    model, n_trials = downweight_outliers(trials), len(cosines)
     smooth = fit_mixture(scatter(model.noise_terms(cosines)), parts)
     white = inverse_root(smooth) @ cosines
-    model = _without_trend(model, white)
+    model = _with_trend(model, white)
     # So few trials cannot agree by enough, however alike they are.
-    few = _LEAST_BLOCKS < n_trials <= 2 * _ALIKE**2
-    if few and np.mean([_overlap(*pair) for pair in pairwise(trials.data)]) > 0.5:
-        n_blocks = _LEAST_BLOCKS
+    few = constants.N_FOLDS < n_trials <= 2 * constants.N_SIGMA**2
+    if few and np.median([_overlap(*pair) for pair in pairwise(trials.data)]) == 1:
+        n_blocks = constants.N_FOLDS
     else:
         n_blocks = _count_blocks(model, white)
-    left_over = _LEFT_OVER if n_blocks < n_trials else 1
-    return Arrangement(model, _split(n_trials, n_blocks), left_over)
+    # The correlation of neighbours falls as their length grows, so it is at most the
+    # margin's inverse. Each block has two, which raise the variance of the blocks' sum.
+    inflation = 1 + 2 / constants.BLOCK_MARGIN if n_blocks < n_trials else 1
+    return Arrangement(model, _split(n_trials, n_blocks), inflation)
 
 
-def temper_outliers(trials: Trials) -> LinearModel:
+def downweight_outliers(trials: Trials) -> LinearModel:
     """Return the model in which no trial brings far more noise than is usual.
 
     That does not depend on a trial's sign, so flipping signs still gives the null.
@@ -63,59 +49,60 @@ def temper_outliers(trials: Trials) -> LinearModel:
     powers = np.einsum("knt,knt->k", trials.data, trials.data)
     precisions = np.ones(len(powers))
     for members in trials.model.members:
-        usual = max(_OUTLYING * float(np.median(powers[members])), 1e-300)
+        usual = max(constants.OUTLIER_RATIO * float(np.median(powers[members])), 1e-300)
         precisions[members] = usual / np.maximum(powers[members], usual)
     return replace(trials.model, precisions=precisions)
 
 
-def _without_trend(model: LinearModel, white: Array) -> LinearModel:
+def _with_trend(model: LinearModel, white: Array) -> LinearModel:
     """Add a trend over the trials to the model, if one can explain its response.
 
     Under conditions in a few long runs, no blocks can tell a steady drift from their
     difference. But a drift goes on within each run, and a difference does not.
     """
     order = np.linspace(-1, 1, len(white))
-    lean = model.weights @ order / np.linalg.norm(model.weights) / np.linalg.norm(order)
-    if abs(lean) < _IN_RUNS or len(white) < _ALIKE**2:
+    if not _correlate(model.weights, order):
         return model
-    series = _along_response(model, white)
-    within = np.sign(lean) * model.noise_terms(order)
-    trending = _agreement(series * within[:, None]).max() > _TRENDING
+    # Each trial's noise along the response's pattern, in its strongest stretch.
+    axes, sizes, courses = np.linalg.svd(np.tensordot(model.weights, white, 1), False)
+    best = sizes[:, 0].argmax()
+    series = model.noise_terms(axes[best, :, 0] @ white[:, best] @ courses[best, 0])
+    within = np.sign(model.weights @ order) * model.noise_terms(order)
+    trending = _agreement(series * within) > ndtri(1 - constants.LEVEL)
     return model.with_nuisance(order) if trending else model
+
+
+def _correlate(first: Array, second: Array) -> bool:
+    """Say whether two series have a larger correlation than a random order gives."""
+    sizes = np.linalg.norm(first) * np.linalg.norm(second)
+    return bool(abs(first @ second) * np.sqrt(len(first)) > constants.N_SIGMA * sizes)
 
 
 def _count_blocks(model: LinearModel, white: Array) -> int:
     """Search ever longer blocks for what neighbours share.
 
-    It can lie in the loudest patterns, or thinly over all sensors. A response that
+    It can lie in the leading patterns, or thinly over all sensors. A response that
     fades is no such noise, unless it can pass for a difference between runs.
     """
-    n_trials, in_runs = len(white), _is_in_runs(model.weights)
-    terms, of_response = model.noise_terms(white), _along_response(model, white)
-    if not in_runs:
-        terms = _without_response(terms, np.tensordot(model.weights, white, 1))
-    terms = np.concatenate(terms.swapaxes(0, 1), axis=2)
-    loudest = terms @ _principal(terms.reshape(-1, terms.shape[2]).T, _N_COURSES)
-
-    n_blocks, count = n_trials, min(n_trials, _MOST_BLOCKS)
-    while count > _ALIKE**2:
-        blocks = _split(n_trials, count)
-        sums = sum_blocks(terms.reshape(n_trials, -1), blocks)
-        probes = [_principal(sums, _N_PATTERNS)[:, None], sum_blocks(loudest, blocks)]
-        if in_runs:
-            probes.append(sum_blocks(of_response, blocks)[:, None])
-        by_fit = model.neighbour_correlations(blocks)
-        if any(_are_alike(each, by_fit) for each in probes):
-            n_blocks = max(count // _MARGIN, _LEAST_BLOCKS)
-        count //= 2
-    return n_blocks
-
-
-def _is_in_runs(weights: Array) -> bool:
-    if weights.min() * weights.max() >= 0:
-        return False
+    n_trials, weights, terms = len(white), model.weights, model.noise_terms(white)
     centred = weights - weights.mean()
-    return bool(centred[1:] @ centred[:-1] > _IN_RUNS * centred @ centred)
+    if weights.min() * weights.max() >= 0 or not _correlate(centred[1:], centred[:-1]):
+        terms = _without_response(terms, np.tensordot(weights, white, 1))
+    terms = np.concatenate(terms.swapaxes(0, 1), axis=2)
+    by_course = terms @ _principal(terms.reshape(-1, terms.shape[2]).T)
+
+    halvings = min(n_trials, 2**constants.FLIP_BITS) >> np.arange(constants.FLIP_BITS)
+    counts, n_blocks = halvings[halvings > constants.N_SIGMA**2].tolist(), n_trials
+    for count in counts:
+        blocks = _split(n_trials, count)
+        by_pattern = _principal(sum_blocks(terms.reshape(n_trials, -1), blocks))
+        by_fit = model.neighbour_correlations(blocks)
+        probes = by_pattern[:, None], sum_blocks(by_course, blocks)
+        scores = np.concatenate([_likeness(each, by_fit) for each in probes])
+        # Bonferroni's correction, over all scores at all lengths.
+        if scores.max() > ndtri(1 - constants.LEVEL / len(scores) / len(counts)):
+            n_blocks = max(count // constants.BLOCK_MARGIN, constants.N_FOLDS)
+    return n_blocks
 
 
 def _without_response(terms: Array, response: Array) -> Array:
@@ -128,31 +115,27 @@ def _without_response(terms: Array, response: Array) -> Array:
     return np.asarray(terms - sizes * axes @ courses)
 
 
-def _along_response(model: LinearModel, white: Array) -> Array:
-    """Return each trial's noise along the response's pattern, in its best stretches."""
-    axes, sizes, courses = np.linalg.svd(np.tensordot(model.weights, white, 1), False)
-    best = np.argsort(-sizes[:, 0])[:_N_STRETCHES]
-    patterns = axes[best, :, :1] * courses[best, :1]
-    return model.noise_terms(np.sum(white[:, best] * patterns, axis=(2, 3)))
-
-
 def _split(n_trials: int, n_blocks: int) -> Array:
     return np.arange(n_trials) * n_blocks // n_trials
 
 
-def _principal(matrix: Array, count: int) -> Array:
+def _principal(matrix: Array) -> Array:
     """Return the leading left singular vectors of a wide matrix."""
-    return np.linalg.eigh(matrix @ matrix.T).eigenvectors[:, ::-1][:, :count]
+    axes = np.linalg.eigh(matrix @ matrix.T).eigenvectors
+    return axes[:, ::-1][:, : constants.N_COMPONENTS]
 
 
-def _are_alike(series: Array, by_fit: Array) -> bool:
-    """Test each of some series, (n_blocks, width, n_series), and the first together."""
+def _likeness(series: Array, by_fit: Array) -> Array:
+    """Return z-scores for the correlation of neighbours, beyond what the fit gives.
+
+    ``series`` is (n_blocks, width, n_series). Each has a score, and so have the first
+    few together.
+    """
     sizes = np.linalg.norm(series, axis=1)
     products = np.sum(series[1:] * series[:-1], axis=1)
-    products -= by_fit[:, None] * sizes[1:] * sizes[:-1]
-    scores = _agreement(products)
-    joint = np.cumsum(scores) / np.sqrt(1 + np.arange(len(scores)))
-    return bool(max(scores.max(), joint.max()) > _ALIKE)
+    scores = _agreement(products - by_fit[:, None] * sizes[1:] * sizes[:-1])
+    together = np.cumsum(scores) / np.sqrt(1 + np.arange(len(scores)))
+    return np.concatenate([scores, together])
 
 
 def _agreement(products: Array) -> Array:
@@ -173,4 +156,4 @@ def _overlap(first: Array, second: Array) -> bool:
         np.sum(x**2, axis=0).cumsum()[::-1] for x in (first[:, ::-1], second)
     )
     by_lag = (products / np.sqrt(tails * heads).clip(1e-300))[: n_times // 2 + 1]
-    return bool(by_lag.argmax() > 0 and by_lag.max() > _SAME)
+    return bool(by_lag.argmax() > 0 and by_lag.max() > 1 - constants.LEVEL)

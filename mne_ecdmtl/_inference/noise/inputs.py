@@ -1,15 +1,14 @@
-"""A whitened response, and all that can tell its noise."""
+"""A response with all that can tell its noise, and a window once that is made white."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space
 
 from ..._types import Array
+from .. import constants
 from ..linear_model import LinearModel
-
-MIN_TRIALS, MIN_BLOCKS = 4, 2
-_ROWS_A_COSINE = 5
-_MOST_STRETCHES = 24
 
 
 class Band(NamedTuple):
@@ -40,7 +39,7 @@ class Band(NamedTuple):
         # A short window leaks into the cosine below the band.
         first = max(edge - 1, 0)
         count = max(self.least, round(2 * self.width * n_times)) + edge - first
-        count = min(count, n_times, n_rows // _ROWS_A_COSINE)
+        count = min(count, n_times, n_rows // constants.ROWS_A_DIMENSION)
         first = min(first, n_times - count)
         return np.arange(first, first + count)
 
@@ -49,7 +48,7 @@ class Baseline(NamedTuple):
     """The samples that hold noise alone, and how to cut them."""
 
     samples: Array  # a mask
-    block: int  # the length of a stretch
+    stretch: int  # the samples in each
 
 
 class Trials(NamedTuple):
@@ -67,8 +66,8 @@ class Trials(NamedTuple):
         """Return the same all over the epoch, (n_trials, n_stretches, n_rows, n)."""
         n_times = self.data.shape[2]
         length = min(length, n_times)
-        starts = block_starts(np.ones(n_times, bool), length)
-        starts = starts[:: 1 + len(starts) // _MOST_STRETCHES]
+        starts = stretch_starts(np.ones(n_times, bool), length)
+        starts = starts[:: 1 + len(starts) // constants.MAX_STRETCHES]
         return np.stack([self.cosines(slice(s, s + length), band) for s in starts], 1)
 
 
@@ -77,7 +76,7 @@ class Arrangement(NamedTuple):
 
     model: LinearModel
     blocks: Array  # each trial's; those of one block flip together
-    left_over: float = 1  # what dependence between blocks can multiply a variance by
+    inflation: float = 1  # what dependence between blocks can multiply a variance by
 
     @property
     def n_blocks(self) -> int:
@@ -91,8 +90,13 @@ class Channels(NamedTuple):
     to_rows: Array  # (n_rows, n_channels)
     from_rows: Array  # (n_channels, n_rows)
     types: Array  # each channel's, numbered from 0
-    largest_error: Array  # of each channel's forward, as a share of the signal
+    is_eeg: Array
     eyes: Array | None  # (n_rows, n_fields), whose covariance is that of the eyes
+
+    @property
+    def gains(self) -> Array:
+        """The power in the rows of a unit signal at each channel."""
+        return np.asarray(np.sum(self.to_rows**2, axis=0))
 
     @property
     def at_sensors(self) -> Array:
@@ -126,9 +130,53 @@ class Response(NamedTuple):
     trials: Trials | None = None  # on the rows that sources reach
     blanks: Array | None = None  # (n, n_rows, n_times): averages with the signs mixed
 
+    def with_pieces(self, window: slice, n_rows: int) -> list[slice]:
+        """Return a window, and its pieces if they reach frequencies that it does not.
 
-def block_starts(allowed: Array, length: int) -> Array:
-    """Spread blocks over each run of allowed samples; they overlap by under a third."""
+        The rows allow only so many cosines, and in a long window they are all slow.
+        """
+        n_times, band = window.stop - window.start, self.bands[-1]
+        count = round(n_times / (self.piece or n_times))
+        if count < 2:
+            return [window]
+        gained = band.reach(n_times // count, n_rows) - band.reach(n_times, n_rows)
+        # Cosines lie 1 / (2 n) apart, so less than that is only rounding.
+        if 2 * n_times * gained < 1:
+            return [window]
+        edges = window.start + n_times * np.arange(count + 1) // count
+        return [window, *(slice(*pair) for pair in pairwise(edges.tolist()))]
+
+
+class WhiteWindow(NamedTuple):
+    """A window's cosines, made as white as what is known of the noise allows."""
+
+    data: Array  # (n_rows, n_cosines)
+    whitener: Array | None = None  # what the rows were multiplied by
+    prior_rows: float = 0  # rows of noise seen elsewhere, with unit covariance in time
+    tail_inflation: float = 1  # how much heavier than in theory the evidence's tail is
+    dof: float = np.inf  # with which the noise is known along a source's field
+    power_log_p: float | None = None  # for more power than the trials' noise has
+    flips: Array | None = None  # draws of the null, (n_flips, n_rows, n_cosines)
+    variance: float = 0  # of the noise in any time course, if other data tell it
+
+    def orthogonal_to(self, patterns: Array) -> "WhiteWindow":
+        """Keep the rows that are orthogonal to some whitened columns."""
+        kept = null_space(patterns.T).T
+        whitener = kept if self.whitener is None else kept @ self.whitener
+        flips = None if self.flips is None else kept @ self.flips
+        return self._replace(data=kept @ self.data, whitener=whitener, flips=flips)
+
+
+class Flipped(NamedTuple):
+    """A window under each flip of its trials' signs, with the data themselves first."""
+
+    window: WhiteWindow
+    powers: Array  # in standard deviations from their mean
+    independent: bool  # or else neighbouring blocks can still share some noise
+
+
+def stretch_starts(allowed: Array, length: int) -> Array:
+    """Spread stretches over each run of allowed samples, overlapping by under 1/3."""
     edges = np.flatnonzero(np.diff(allowed, prepend=False, append=False))
     runs = [
         np.linspace(start, stop - length, int((stop - start) / length + 1 / 3))

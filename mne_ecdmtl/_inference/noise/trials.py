@@ -14,14 +14,17 @@ from scipy import stats
 
 from ..._solvers.dense import inverse_root
 from ..._types import Array
-from ..linear_model import BLOCKS_FOR_ALL_FLIPS, sign_group, sum_blocks
-from .inputs import Arrangement, Band, Trials
-from .rhythms import allow_for_rhythms
-from .shrinkage import choose_weight, fit_mixture, scatter, shrink, whiten_in_time
-from .window import Flipped, WindowNoise
-
-_N_FOLDS = 4
-_KNOWN_ROWS = 3.0  # for each row of the window
+from .. import constants
+from ..linear_model import sign_group, sum_blocks
+from .covariance import (
+    allow_for_rhythms,
+    choose_weight,
+    fit_mixture,
+    scatter,
+    shrink,
+    whiten_in_time,
+)
+from .inputs import Arrangement, Band, Flipped, Trials, WhiteWindow
 
 
 class _Folded(NamedTuple):
@@ -43,7 +46,7 @@ class _Pooled(NamedTuple):
 
     smooth: Array  # a mixture of a few parts
     close: _Folded
-    unseen: _Folded | None  # what few blocks can have missed
+    allowance: _Folded | None  # what few blocks can have missed
 
 
 class _Scatters(NamedTuple):
@@ -71,21 +74,23 @@ class TrialNoise:
         arrangement: Arrangement,
         stretch: int,
         parts: Array,
-        atoms: Array,
+        fields: Array,
     ) -> None:
-        self._trials, self._parts, self._atoms = trials, parts, atoms
-        self._model, self._blocks, self._left_over = arrangement
+        self._trials, self._parts, self._fields = trials, parts, fields
+        self._model, self._blocks, self._inflation = arrangement
         model, blocks = self._model, self._blocks
         self._stretches = cache(partial(trials.stretches, stretch))
         self._pooled: dict[tuple[Band, bool], _Pooled] = {}
         self.n_trials, self.n_blocks = len(blocks), arrangement.n_blocks
         worth, self._n_spare = model.count(blocks)
-        self._is_exact = round(worth) >= BLOCKS_FOR_ALL_FLIPS
+        self._is_exact = round(worth) > constants.FLIP_BITS
         # A rhythm has a sine and a cosine in each trial. A drift has one value a block.
         self._dof = self._n_spare * (2 if self.n_blocks == self.n_trials else 1)
         firsts = model.conditions[blocks.searchsorted(np.arange(self.n_blocks))]
         ranks = np.argsort(np.argsort(firsts, kind="stable"))
-        self._held = [ranks % _N_FOLDS == fold for fold in range(_N_FOLDS)]
+        self._held = [
+            ranks % constants.N_FOLDS == fold for fold in range(constants.N_FOLDS)
+        ]
         self._signs, self._flips = sign_group(self.n_blocks), model.flips(blocks)
 
     @property
@@ -93,14 +98,14 @@ class TrialNoise:
         """The weighted sum of the trials, (n_rows, n_times)."""
         return np.tensordot(self._model.weights, self._trials.data, 1)
 
-    def __call__(self, window: slice, band: Band) -> WindowNoise | None:
+    def __call__(self, window: slice, band: Band) -> WhiteWindow | None:
         """Whiten a window by its noise alone, or return None if it has none."""
         cosines = self._trials.cosines(window, band)
         terms = self._noise_terms(cosines[:, None], self._blocks)
         if not terms[0].any():
             return None
-        _, pooled, unseen = self._over_epoch(band, null=False)
-        covariance = self._scatters(terms).shrunk_toward(pooled).plus(unseen)
+        _, pooled, allowance = self._over_epoch(band, null=False)
+        covariance = self._scatters(terms).shrunk_toward(pooled).plus(allowance)
         whitener = inverse_root(covariance.whole)
         # A trial looks quiet to a covariance that was fitted to it, so each meets the
         # scores of one that was not.
@@ -110,18 +115,18 @@ class TrialNoise:
         ):
             root = inverse_root(fold)
             white[held] = colourer @ root.T @ root @ own[held, 0]
-        in_time = whiten_in_time(white, 1e-7) / np.sqrt(len(white))
+        in_time = whiten_in_time(white, constants.ROUNDING) / np.sqrt(len(white))
         data = whitener @ np.tensordot(self._model.weights, cosines, 1) @ in_time
-        data /= np.sqrt(self._left_over)
+        data /= np.sqrt(self._inflation)
         flips = np.tensordot(self._signs, white @ in_time, 1)
-        return WindowNoise(
+        return WhiteWindow(
             data,
             whitener,
-            known_rows=min(_KNOWN_ROWS, self._n_spare) * len(data),
-            excess_log_p=_excess_log_p(data, flips, self._n_spare),
+            prior_rows=self._n_spare * len(data),
+            power_log_p=_power_log_p(data, flips, self._n_spare),
             flips=flips,
             dof=self._dof,
-            level=1.0,
+            variance=1.0,
         )
 
     def flip(self, window: slice, band: Band) -> Flipped | None:
@@ -129,20 +134,23 @@ class TrialNoise:
         terms = self._model.null_terms(self._trials.cosines(window, band))
         if not self._is_exact or not terms.any():
             return None
-        smooth, pooled, unseen = self._over_epoch(band, null=True)
-        whitener = inverse_root(pooled.plus(unseen).whole)
+        smooth, pooled, allowance = self._over_epoch(band, null=True)
+        whitener = inverse_root(pooled.plus(allowance).whole)
 
         def draws(matrix: Array) -> Array:
             white = matrix @ sum_blocks(terms, self._blocks)
-            in_time = whiten_in_time(white, 1e-7) / np.sqrt(len(white))
+            in_time = whiten_in_time(white, constants.ROUNDING) / np.sqrt(len(white))
             return np.tensordot(self._flips, white @ in_time, 1)
 
         # The smooth model cannot learn a response, however strong, and so hide it.
         powers = np.sum(draws(inverse_root(smooth)) ** 2, axis=(1, 2))
-        powers = (powers - powers.mean()) / max(powers.std(), 1e-6 * powers.mean())
-        seen, known_rows = draws(whitener), _KNOWN_ROWS * len(whitener)
-        noise = WindowNoise(seen[0], whitener, known_rows, flips=seen)
-        return Flipped(noise, powers, self._left_over == 1)
+        powers = (powers - powers.mean()) / max(
+            powers.std(), constants.ROUNDING * powers.mean()
+        )
+        seen = draws(whitener)
+        prior_rows = self._n_spare * len(whitener)
+        white = WhiteWindow(seen[0], whitener, prior_rows, flips=seen)
+        return Flipped(white, powers, self._inflation == 1)
 
     def _over_epoch(self, band: Band, *, null: bool) -> _Pooled:
         if (band, null) not in self._pooled:
@@ -157,7 +165,7 @@ class TrialNoise:
         stretches = self._stretches(band)
         scatters = self._scatters(terms_of(stretches, np.arange(self.n_trials)))
         smooth = fit_mixture(scatters.whole, self._parts)
-        pooled = scatters.shrunk_toward(_Folded(smooth, [smooth] * _N_FOLDS))
+        pooled = scatters.shrunk_toward(_Folded(smooth, [smooth] * constants.N_FOLDS))
         if self.n_blocks == self.n_trials:
             return _Pooled(smooth, pooled, None)
         # What neighbours share is louder in their sum than in any one of them.
@@ -167,7 +175,7 @@ class TrialNoise:
             allow_for_rhythms(
                 [np.moveaxis(own, 2, 0).reshape(len(smooth), -1)],
                 of_trials,
-                self._atoms,
+                self._fields,
                 self._n_spare,
             ).covariance
             for own, of_trials in zip(
@@ -179,7 +187,9 @@ class TrialNoise:
 
     def _null_terms(self, data: Array, blocks: Array) -> list[Array]:
         """Return each block's term of the response: for all trials, then each fold."""
-        return [sum_blocks(self._model.null_terms(data), blocks)] * (1 + _N_FOLDS)
+        return [sum_blocks(self._model.null_terms(data), blocks)] * (
+            1 + constants.N_FOLDS
+        )
 
     def _noise_terms(self, data: Array, blocks: Array) -> list[Array]:
         """Return the same without the response, which a fold does not help to fit."""
@@ -207,7 +217,7 @@ class TrialNoise:
         return held if count == len(held) else held[self._blocks]
 
 
-def _excess_log_p(data: Array, flips: Array, n_spare: float) -> float:
+def _power_log_p(data: Array, flips: Array, n_spare: float) -> float:
     """Hold the window's power against an F law with the flips' mean and spread."""
     powers = np.sum(flips**2, axis=(1, 2))
     dof = min(2 * powers.mean() ** 2 / max(powers.var(), 1e-300), data.size) / 2

@@ -1,15 +1,16 @@
-"""The best model of its noise that a response allows."""
+"""Each window made white, by the best model of its noise that a response allows."""
 
 import numpy as np
 
+from ..._solvers.dense import inverse_root
 from ..._types import Array
+from .. import constants
+from ..limits import MIN_RANK
 from ..validity import check_baseline, check_blocks
 from .baseline import BaselineNoise
 from .dependence import arrange
-from .directions import balance_types, lost_directions, without
-from .inputs import Band, Response
+from .inputs import Band, Flipped, Response, WhiteWindow
 from .trials import TrialNoise
-from .window import Flipped, WindowNoise
 
 
 class Noise:
@@ -21,7 +22,7 @@ class Noise:
         basis: Array,
         variances: Array,
         group_starts: Array,
-        atoms: Array,
+        fields: Array,
     ) -> None:
         self._response, self._corrected = response, False
         self.data: Array = basis @ response.data
@@ -34,15 +35,15 @@ class Noise:
         if response.trials is None:
             channels = self.channels.to_rows if self.channels else basis[:, :0]
             self._model = BaselineNoise(
-                self.data, response.baseline, response.trusted, parts, channels, atoms
+                self.data, response.baseline, response.trusted, parts, channels, fields
             )
         else:
-            trials, stretch = response.trials, response.baseline.block
+            trials, stretch = response.trials, response.baseline.stretch
             cosines = trials.stretches(stretch, response.bands[0])
             arrangement = arrange(trials, cosines, parts)
             self.n_blocks = arrangement.n_blocks
             self.trend = len(arrangement.model.effect) > len(trials.model.effect)
-            self._model = TrialNoise(trials, arrangement, stretch, parts, atoms)
+            self._model = TrialNoise(trials, arrangement, stretch, parts, fields)
             self.data = self._model.response
 
     @property
@@ -60,7 +61,7 @@ class Noise:
             return check_baseline(self._model.rhythm)
         return check_blocks(self._model.n_blocks, self._model.n_trials)
 
-    def whiten(self, window: slice) -> list[WindowNoise]:
+    def whiten(self, window: slice) -> list[WhiteWindow]:
         """Return the window in each of its bands."""
         noises = [self._model(window, band) for band in self._bands(window)]
         known = [each for each in noises if each is not None]
@@ -72,7 +73,7 @@ class Noise:
         if isinstance(self._model, BaselineNoise):
             return []
         flipped = [self._model.flip(window, band) for band in self._bands(window)]
-        return [x._replace(noise=without(x.noise, self._lost)) for x in flipped if x]
+        return [x._replace(window=without(x.window, self._lost)) for x in flipped if x]
 
     def _bands(self, window: slice) -> list[Band]:
         """Return each band that has more cosines than the last."""
@@ -80,7 +81,7 @@ class Noise:
         bands = {len(x.cosines(*shape)): x for x in reversed(self._response.bands)}
         return [bands[count] for count in sorted(bands)]
 
-    def _balanced(self, noise: WindowNoise, window: slice) -> WindowNoise:
+    def _balanced(self, noise: WhiteWindow, window: slice) -> WhiteWindow:
         """With no baseline, take the sensor types' levels from the window itself."""
         if noise.whitener is not None or self._response.baseline.samples.any():
             return noise
@@ -97,4 +98,65 @@ def _smooth_parts(basis: Array, variances: Array, group_starts: Array) -> Array:
     types = np.split(basis, group_starts[1:], axis=1)
     brain = variances / variances.max()
     parts = [each @ each.T for each in types] + [np.diag(brain), np.diag(brain**0.5)]
-    return np.array([part for part in parts if part.trace() > 1e-6])
+    return np.array([part for part in parts if part.trace() > constants.ROUNDING])
+
+
+def lost_directions(data: Array, blanks: Array | None, basis: Array) -> Array:
+    """Return the directions, as columns in ``basis``, that the data never take.
+
+    ICA and interpolation empty some. The forward still has them, and as they look
+    free of noise, they would decide where a source is.
+    """
+    samples = data if blanks is None else np.hstack([data, *blanks])
+    if samples.shape[1] <= len(samples):
+        return basis[:, :0]
+    scatter = samples @ samples.T
+    powers = np.linalg.eigvalsh(scatter)
+    # An empty direction has only rounding, and far less power than the next.
+    count = np.count_nonzero(
+        powers < constants.ROUNDING**2 / constants.RIDGE * powers[-1]
+    )
+    # More than that, and these are made-up data with little or no noise.
+    if (
+        not 0 < count < len(powers) / 2
+        or constants.RIDGE * powers[count] < powers[count - 1]
+    ):
+        return basis[:, :0]
+    empty = np.linalg.eigh(scatter).eigenvectors[:, :count]
+    axes, lengths, _ = np.linalg.svd(basis @ empty, full_matrices=False)
+    lost: Array = axes[:, lengths > constants.MIN_REACH][:, : len(basis) // 2]
+    return lost
+
+
+def without(noise: WhiteWindow, lost: Array) -> WhiteWindow:
+    """Keep the whitened rows that owe nothing to the lost directions."""
+    if not lost.size:
+        return noise
+    return noise.orthogonal_to(
+        lost if noise.whitener is None else noise.whitener @ lost
+    )
+
+
+def balance_types(data: Array, basis: Array, group_starts: Array) -> Array | None:
+    """Return what evens out the sensor types' noise in ``basis``, if it is uneven.
+
+    The levels come from the part of ``data`` that sources do not reach.
+    """
+    if len(group_starts) < 2:
+        return None
+    rest = np.eye(len(data)) - basis.T @ basis
+
+    def by_type(values: Array) -> Array:
+        return np.add.reduceat(values, group_starts)
+
+    # How much of each type's noise shows in each type's part of the rest.
+    leaks = by_type(by_type(rest**2).T)
+    if leaks.diagonal().min() < MIN_RANK:
+        return None
+    levels = np.linalg.solve(leaks, by_type(np.sum((rest @ data) ** 2, axis=1)))
+    error = np.sqrt(2 / leaks.diagonal().min() / data.shape[1])
+    if levels.max() <= (1 + constants.N_SIGMA * error) * max(levels.min(), 0):
+        return None
+    levels = np.maximum(levels / levels.max(), constants.RIDGE)
+    sizes = np.diff(group_starts, append=len(data))
+    return inverse_root(basis * np.repeat(levels, sizes) @ basis.T)

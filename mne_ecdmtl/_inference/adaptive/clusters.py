@@ -1,0 +1,262 @@
+"""Step 2: Ward's clusterings of the sources, and each cluster's principal fields.
+
+None of this needs data, so an operator does it once.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from ..._solvers.dense import transform
+from ..._solvers.principal import N_FIELDS, principal_fields
+from ..._solvers.ward import ward_labels
+from ..._types import Array
+from .. import constants
+from ..design import Design, plan_clusterings
+from ..limits import MIN_RANK
+from ..parallel import start_workers
+from ..settings import EnsembleSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """How far apart sources are: in a straight line, or else in steps along a graph."""
+
+    positions: Array | None  # (n_sources, n_dimensions)
+    graph: sparse.csr_array
+    extent: float = 0  # how far from its cluster a source's field may come from
+
+    @property
+    def n_mapped(self) -> int:
+        """The number of sources on the map. Any further positions are outside it."""
+        return int(self.graph.shape[0])
+
+    def extent_of(self, source: int) -> float:
+        """Return one source's extent, which is larger where its fields are rough."""
+        outside = source >= self.n_mapped
+        return max(self.extent, 1e-30) * (constants.OUTSIDE_EXTENT if outside else 1)
+
+    @cached_property
+    def spacing(self) -> float:
+        """The usual distance from a source to the nearest other."""
+        if self.positions is None:
+            return float(self.graph.nnz > 0)
+        some = self.positions[subsample(len(self.positions))]
+        nearest = KDTree(self.positions).query(some, k=[2])[0]
+        return float(np.median(nearest)) if len(self.positions) > 1 else 0.0
+
+    def distances(
+        self, origins: Array | list[int], targets: Array | None = None
+    ) -> Array:
+        """Return the distance from each of some sources to some others, or to all."""
+        chosen = slice(None) if targets is None else targets
+        if self.positions is not None:
+            return np.asarray(cdist(self.positions[origins], self.positions[chosen]))
+        steps = dijkstra(self.graph, indices=origins, unweighted=True)
+        return np.asarray(steps[:, chosen])
+
+    def centers(self, labels: Array) -> Array:
+        """Return each cluster's most central source; on a graph, its middle one."""
+        sizes = np.bincount(labels)
+        starts = np.cumsum(sizes) - sizes
+        if self.positions is None:
+            return np.argsort(labels, kind="stable")[starts + sizes // 2]
+        means = np.transpose([np.bincount(labels, x) for x in self.positions.T])
+        offsets = self.positions - (means / sizes[:, None])[labels]
+        # Rounding must not choose between the two members of a pair.
+        spread = np.sum(offsets**2, axis=1) * (1 + 1e-9 * np.arange(len(labels)))
+        return np.asarray(np.lexsort((spread, labels))[starts])
+
+    def radius(self, labels: Array, centers: Array) -> float:
+        """Return the root mean square distance of sources to their centres."""
+        if self.positions is None:
+            away = dijkstra(self.graph, indices=centers, unweighted=True, min_only=True)
+        else:
+            offsets = self.positions - self.positions[centers[labels]]
+            away = np.linalg.norm(offsets, axis=1)
+        return float(np.sqrt(np.mean(away**2)))
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """One clustering, with the small subspace of fields that each cluster produces."""
+
+    labels: Array  # (n_sources,)
+    fields: Array  # (n_fields, n_clusters, n_rows); a cluster's have unit total power
+    centers: Array  # (n_clusters,), a source each
+
+    @classmethod
+    def from_labels(cls, fields: Array, labels: Array, centers: Array) -> Self:
+        """Reduce the members' fields, (n_sources, width, n_rows), to a few."""
+        return cls(labels, with_unit_power(principal_fields(fields, labels)), centers)
+
+    @cached_property
+    def prior(self) -> Array:
+        """The chance that a source lies in each cluster, before any data."""
+        return np.bincount(self.labels) / len(self.labels)
+
+    @cached_property
+    def background(self) -> Array:
+        """The covariance at the sensors of unit power spread over all sources."""
+        return self.covariance(slice(None), self.prior)
+
+    def covariance(self, clusters: Array | slice, powers: Array) -> Array:
+        """Return the covariance at the sensors of independently active clusters."""
+        scaled = self.fields[:, clusters] * np.sqrt(powers, dtype=np.float32)[:, None]
+        columns = scaled.reshape(-1, scaled.shape[2]).astype(float)
+        return np.asarray(columns.T @ columns)
+
+    def whitened(self, whitener: Array | None) -> Self:
+        """Return the same clusters, as seen through a better model of the noise."""
+        if whitener is None:
+            return self
+        return replace(self, fields=with_unit_power(transform(self.fields, whitener)))
+
+
+class Outside(NamedTuple):
+    """Sources that the caller's lack. The model has them, and the map does not."""
+
+    positions: Array
+    fields: Array  # (n_sources, N_FIELDS, n_rows), whitened
+    labels: Array  # their clusters, the same in each clustering
+
+
+class Layout(NamedTuple):
+    """What is known of the caller's sources, besides their gain."""
+
+    positions: Array | None
+    in_head: bool = False  # if so, positions are in metres
+    oriented: Array | None = None  # which lie close to their last axis
+    outside: Outside | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The sources, in the few directions that they reach. Those outside come last."""
+
+    geometry: Geometry
+    basis: Array  # (n_kept, n_rows), orthonormal
+    variances: Array  # of all sources together, along each direction kept
+    fields: Array  # (n_sources, N_FIELDS, n_kept); a source's have unit total power
+    norms: Array  # what they were divided by
+    is_wide: bool  # whether activity everywhere can be told from one source
+    outside: Outside | None
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """A design with its clusterings, ready for data."""
+
+    design: Design
+    space: Space
+    clusterings: list[Clusters]
+    solver: str
+    resolution: float  # the least tolerance that the sources and clusters allow
+
+    @property
+    def labels(self) -> list[Array]:
+        """Each source's cluster, in each clustering."""
+        return [each.labels[: len(self.design.blocks)] for each in self.clusterings]
+
+    @classmethod
+    def from_labels(
+        cls, design: Design, layout: Layout, labels: list[Array], solver: str
+    ) -> "Ensemble":
+        """Rebuild a saved ensemble."""
+        space = _make_space(design, layout)
+        return _assemble(design, space, [_reduce(space, x) for x in labels], solver)
+
+
+def make_ensemble(
+    design: Design,
+    layout: Layout,
+    settings: EnsembleSettings,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+    progress: bool,
+) -> Ensemble:
+    """Draw the clusterings, and find each cluster's principal fields."""
+    n_rows = min(design.n_rows, constants.MAX_ROWS) if layout.in_head else design.n_rows
+    n_clusters, subsamples = plan_clusterings(design, settings, rng, N_FIELDS * n_rows)
+    space = _make_space(design, layout)
+    tasks = ((_gains(design, layout, rows), n_clusters) for rows in subsamples)
+    with start_workers(space, n_jobs, "Clustering", len(subsamples), progress) as pool:
+        clusterings = list(pool.map(_cluster, tasks))
+    return _assemble(design, space, clusterings, settings.solver)
+
+
+def subsample(count: int) -> slice:
+    """Choose evenly among sources or clusters, for a sum that is smooth over them."""
+    return slice(None, None, 1 + count // constants.N_SAMPLED)
+
+
+def with_unit_power(fields: Array) -> Array:
+    """Scale each cluster's fields together, in place."""
+    norms = np.sqrt(np.einsum("fcn,fcn->c", fields, fields))
+    fields /= np.maximum(norms, 1e-30)[:, None]
+    return fields
+
+
+def _make_space(design: Design, layout: Layout) -> Space:
+    n_sources, width, _ = design.blocks.shape
+    variances, axes = design.field_modes
+    kept = slice(-constants.MAX_ROWS if layout.in_head else 0, None)
+    basis = axes[:, kept].T.copy()
+    basis *= np.sign(basis.sum(axis=1, keepdims=True) + 1e-300)
+    fields = np.zeros((n_sources, N_FIELDS, len(basis)), np.float32)
+    fields[:, :width] = transform(design.blocks, basis)
+    norms = np.sqrt(np.einsum("sfn,sfn->s", fields, fields)) * design.scales
+    positions = None if layout.positions is None else layout.positions[design.has_gain]
+    extent, is_wide = constants.SOURCE_EXTENT * layout.in_head, n_sources >= MIN_RANK
+    if layout.in_head and positions is not None:
+        is_wide &= bool(np.linalg.norm(positions.std(0)) > constants.N_SIGMA * extent)
+    if (outside := layout.outside) and positions is not None:
+        positions = np.vstack([positions, outside.positions])
+        fields = np.vstack([fields, transform(outside.fields, basis)])
+    with_unit_power(fields.swapaxes(0, 1))
+    geometry = Geometry(positions, design.graph, extent)
+    return Space(geometry, basis, variances[kept], fields, norms, is_wide, outside)
+
+
+def _gains(design: Design, layout: Layout, rows: Array) -> Array:
+    """Describe each source by some rows of its gain, along its normal if it has one."""
+    oriented = np.zeros(len(design.blocks), bool)
+    if layout.oriented is not None:
+        oriented = layout.oriented[design.has_gain]
+    gains = design.blocks[:, -1 if oriented.all() else 0 :, rows] / np.sqrt(len(rows))
+    gains[oriented, :-1] = 0
+    return np.asarray(gains.reshape(len(gains), -1))
+
+
+def _cluster(space: Space, features: Array, n_clusters: int) -> Clusters:
+    """Merge neighbours by their gain, and by place so that clusters stay compact."""
+    geometry = space.geometry
+    if geometry.positions is not None:
+        # Sources that are one extent apart differ as much as unrelated fields do.
+        unit = max(geometry.extent, geometry.spacing) or np.inf
+        features = np.hstack([features, geometry.positions[: len(features)] / unit])
+    return _reduce(space, ward_labels(features, geometry.graph, n_clusters))
+
+
+def _reduce(space: Space, labels: Array) -> Clusters:
+    if space.outside:
+        labels = np.r_[labels, labels.max() + 1 + space.outside.labels]
+    return Clusters.from_labels(space.fields, labels, space.geometry.centers(labels))
+
+
+def _assemble(
+    design: Design, space: Space, clusterings: list[Clusters], solver: str
+) -> Ensemble:
+    """Widen a source's extent as far as coarse sources or clusters call for."""
+    geometry, first = space.geometry, clusterings[0]
+    step = max(geometry.spacing, geometry.radius(first.labels, first.centers))
+    space = replace(
+        space, geometry=replace(geometry, extent=max(geometry.extent, step))
+    )
+    return Ensemble(design, space, clusterings, solver, constants.RESOLUTION * step)

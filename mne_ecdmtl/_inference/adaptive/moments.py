@@ -1,0 +1,89 @@
+"""The moments of sources whose places are known. The map does not depend on them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from ..._types import Array
+from .. import constants
+from .clusters import Ensemble
+from .likelihood import Likelihood, Observation
+from .location import Location
+from .selection import Selected
+
+
+def unmix(
+    fields: Array, source: Selected, observation: Observation, whitener: Array | None
+) -> Array:
+    """Fit a dipole of one orientation, unshrunk, with the other sources cancelled.
+
+    Left free at each sample, the axis that sensors hardly see would follow the noise.
+    Return what turns a window's samples into the coefficients of these fields.
+    """
+    # One filter serves all samples, so it must cancel what any component holds.
+    variances = np.array([each.variance for each in source.likelihoods])
+    covariances = [each.covariance for each in source.likelihoods]
+    rest = Likelihood(np.average(covariances, 0, variances), observation)
+    rows, power = rest.whitener, source.power
+    if whitener is not None:
+        rows = rows @ whitener
+        power /= np.sum((fields @ whitener.T) ** 2)
+    white = fields @ rows.T
+    coef = np.linalg.solve(
+        white @ white.T + np.eye(len(white)) / power, white @ rest.data
+    )
+    axis = coef @ np.linalg.svd(white.T @ coef, full_matrices=False).Vh[0]
+    pattern = axis @ white
+    return np.outer(axis, pattern @ rows / max(pattern @ pattern, 1e-300))
+
+
+def fit_dipoles(fields: Array, data: Array) -> tuple[Array, Array]:
+    """Fit whitened fields, (n_dipoles, width, n_rows), to the data all at once.
+
+    Return the coefficients, (n_dipoles, width, n_times), and the share of each
+    sample's power that each dipole explains.
+    """
+    axes, strengths, patterns = np.linalg.svd(fields, full_matrices=False)
+    seen = strengths > constants.WEAK_ORIENTATION * strengths[:, :1]
+    columns = (patterns * seen[..., None]).reshape(-1, len(data))
+    # Nearly equal fields would get huge moments of opposite signs.
+    gram = columns @ columns.T + constants.RIDGE * np.eye(len(columns))
+    loads = np.linalg.solve(gram, (1 + constants.RIDGE) * columns @ data)
+    loads = loads.reshape(*seen.shape, -1)
+    coef = axes @ (loads / np.where(seen, strengths, np.inf)[..., None])
+    left = np.sum((data - fields.mT @ coef) ** 2, axis=1)
+    return coef, np.clip(1 - left / np.sum(data**2, axis=0).clip(1e-300), 0, 1)
+
+
+def desparsify(
+    ensemble: Ensemble, data: Array, cosines: Array, found: Sequence[Location]
+) -> tuple[Array, Array]:
+    """Return uncorrected log p-values, and coefficients, (n_features, n_times).
+
+    A feature's score cancels the sources found, but for one that it may stand for.
+    ``data`` are in the ensemble's basis, and each feature has one column.
+    """
+    labels, columns = ensemble.labels[0], ensemble.space.fields[:, 0].astype(float)
+    peaks = columns[[each.peak for each in found]]
+    owners, shares = np.full(len(columns), -1), 1 / np.bincount(labels)[labels]
+    for index, each in enumerate(found):
+        owners[each.region], shares[each.region] = (
+            index,
+            each.weights / each.weights.sum(),
+        )
+
+    log_p, coef = np.zeros(len(columns)), np.zeros((len(columns), data.shape[1]))
+    for owner in np.unique(owners):
+        others, members = peaks[np.arange(len(peaks)) != owner], owners == owner
+        covariance = np.eye(len(data)) + others.T @ others / constants.ROUNDING
+        rest = Likelihood(covariance, Observation(data @ cosines.T))
+        white = columns[members] @ rest.whitener.T
+        powers = np.sum(white**2, axis=1)
+        coef[members] = white @ (rest.whitener @ data) / powers[:, None]
+        # Hotelling's test: the squared cosine with the data's span has a beta law.
+        left = 1 - np.sum((white @ rest.data) ** 2, axis=1) / powers
+        spare = len(data) - len(others) - len(cosines)
+        tail = special.betainc(spare / 2, len(cosines) / 2, left.clip(0, 1))
+        log_p[members] = np.log(tail.clip(1e-300))
+    return log_p, coef * (shares / ensemble.space.norms)[:, None]

@@ -1,0 +1,300 @@
+"""The statistics of a group, from where each person may have a source.
+
+A person's ratio weighs "a source near here, and any others" against "any others". The
+others may be anywhere, so the ratio is bounded, however strong the response. The
+group's test is one of partial conjunction: that at least ``min_people`` have a source.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse, special, stats
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from .._types import Array
+from . import constants
+from .adaptive.clusters import Geometry
+from .adaptive.location import Location, Tolerance, locate
+from .adaptive.pvalues import Found, Maps, WindowTest, make_maps
+from .parallel import one_blas_thread
+
+
+class Chances(NamedTuple):
+    """One person's chance of a source at each site; or all people's, stacked."""
+
+    after: Array  # given the data, (n_windows, n_sites); a sure source sums to 1
+    before: Array  # (n_sites,), sums to 1
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """The common sources, gathered in cells that are small beside the scatter."""
+
+    positions: Array  # (n_sites, 3)
+    labels: Array  # each source's site
+    kernel: sparse.csr_array  # a Gaussian of the distance between sites, at most 1
+
+    @classmethod
+    def from_sources(cls, positions: Array) -> Self:
+        """Put a site at the mean of the sources in each cell of a grid."""
+        cells = np.floor(positions / constants.SITE_SPACING).astype(int)
+        labels = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+        sums = np.transpose([np.bincount(labels, axis) for axis in positions.T])
+        centers = sums / np.bincount(labels)[:, None]
+        tree = KDTree(centers)
+        pairs = tree.sparse_distance_matrix(tree, _reach(), output_type="ndarray")
+        closeness = _closeness(pairs["v"]).astype(np.float32)
+        kernel = sparse.csr_array((closeness, (pairs["i"], pairs["j"])))
+        return cls(centers, labels, kernel)
+
+    def gather(self, positions: Array, intensity: Array) -> Chances:
+        """Add a person's sources, (n_windows, n_sources), to their nearest sites.
+
+        Those with no site within the scatter lie outside the common space.
+        """
+        count, bound = len(self.positions), constants.ANATOMICAL_SCATTER
+        nearest = KDTree(self.positions).query(positions, distance_upper_bound=bound)
+        rows = [*intensity, np.full(len(positions), 1 / len(positions))]
+        sums = np.array([np.bincount(nearest[1], x, count + 1)[:count] for x in rows])
+        return Chances(sums[:-1].astype(np.float32), sums[-1].astype(np.float32))
+
+    def blur(self, values: Array) -> Array:
+        """Sum each row, (n_people, n_sites), under a Gaussian around every site."""
+        blurred: Array = (self.kernel @ values.T).T
+        return blurred
+
+    def cover(self, before: Array) -> tuple[Array, Array]:
+        """Return what blurred chances are divided by, and the slack added to both.
+
+        Where a person has next to no sources, their ratio is then 1.
+        """
+        blurred = self.blur(before)
+        slack = np.maximum(constants.RIDGE * blurred.max(axis=1, keepdims=True), 1e-30)
+        slack = np.maximum(slack - blurred, 0)
+        return blurred + slack, slack
+
+
+def _closeness(distances: Array) -> Array:
+    return np.asarray(np.exp(-((distances / constants.ANATOMICAL_SCATTER) ** 2) / 2))
+
+
+def _reach() -> float:
+    """Return the distance within which people's sources can be the same one."""
+    return constants.N_SIGMA * constants.ANATOMICAL_SCATTER
+
+
+class Shared(NamedTuple):
+    """A source that people share."""
+
+    log_p: float  # that it exists, corrected over sources but not over windows
+    location: Location
+    evidence: Array  # each person's log Bayes factor
+
+
+def infer_group(
+    sites: Sites,
+    geometry: Geometry,
+    chances: Sequence[Chances],
+    window_log_p: Array,
+    min_people: int,
+    tolerance: Tolerance,
+) -> tuple[Maps, list[list[Shared]]]:
+    """Return the maps, and the sources of each window that ``min_people`` share.
+
+    ``window_log_p`` is (n_people, n_windows), and not corrected over the windows.
+    """
+    before = np.array([each.before for each in chances])
+    search = _Search(sites, geometry, before, min_people, tolerance)
+    windows, shared = [], []
+    with one_blas_thread():
+        for index, log_p in enumerate(window_log_p.T):
+            found, scan = search.run(np.array([x.after[index] for x in chances]))
+            sources = [Found(x.log_p, x.location, np.eye(0)) for x in found]
+            ranking = 0.5 + np.arctan(scan / np.log(len(scan) + 1)) / np.pi
+            widespread = response_log_p(log_p, min_people)
+            windows.append(WindowTest(sources, widespread, ranking))
+            shared.append(found)
+    return make_maps(windows, geometry.graph), shared
+
+
+class _SiteScan(NamedTuple):
+    """The evidence at every site, and the best of them."""
+
+    ratios: Array  # (n_people, n_sites)
+    evidences: Array  # the group's
+    site: int
+    away: Array  # each site's distance from the best
+    members: Array  # the chance that each person has a source there
+
+
+class _Search:
+    """Takes the best supported site, explains it away, and looks again.
+
+    ``before`` and ``after`` hold each person's chance of a source at each site,
+    without the data and with them.
+    """
+
+    def __init__(
+        self,
+        sites: Sites,
+        geometry: Geometry,
+        before: Array,
+        min_people: int,
+        tolerance: Tolerance,
+    ) -> None:
+        self._sites, self._geometry, self._min_people = sites, geometry, min_people
+        # Half of a head error's variance is the laboratory's, and half each person's.
+        self._delta, self._head_error = tolerance.delta, tolerance.head_error / 2**0.5
+        self._cover, self._slack = sites.cover(before)
+        self._prior = np.bincount(sites.labels) / len(sites.labels)
+
+    def run(self, after: Array) -> tuple[list[Shared], Array]:
+        """Return a window's sources, and the log evidence at each source."""
+        picks: list[_SiteScan] = []
+        left = after
+        best = first = self._scan(after)
+        for _ in range(constants.MAX_SHARED):
+            if special.logsumexp(best.evidences, b=self._prior) <= 0:
+                break
+            # A wrong forward splits a source alike in everyone.
+            if all(each.away[best.site] > _reach() for each in picks):
+                picks.append(best)
+            left = _explain_away(left, best)
+            best = self._scan(left)
+        found = [
+            self._describe(after, pick, [x for x in picks if x is not pick])
+            for pick in picks
+        ]
+        return found, first.evidences[self._sites.labels]
+
+    def _scan(self, after: Array, allowed: Array | bool = True) -> _SiteScan:
+        ratios = (self._sites.blur(after) + self._slack) / self._cover
+        scan = np.where(allowed, log_evidence(ratios, self._min_people), -np.inf)
+        site, positions = int(scan.argmax()), self._sites.positions
+        away = np.linalg.norm(positions - positions[site], axis=1)
+        members = memberships(ratios[:, site], self._min_people)
+        return _SiteScan(ratios, scan, site, away, members)
+
+    def _describe(
+        self, after: Array, pick: _SiteScan, others: list[_SiteScan]
+    ) -> Shared:
+        """Test and place a source, with only the others explained away."""
+        after = reduce(_explain_away, others, after)
+        nearest = np.min([each.away for each in (pick, *others)], axis=0)
+        best = self._scan(after, pick.away == nearest)
+        near = best.away <= _reach()
+        prior = self._prior[near]
+        fewer = log_evidence_of_fewer(best.ratios[:, near], prior, self._min_people)
+        # This ratio of likelihoods is an e-value, and so its inverse is a p-value.
+        log_p = min(fewer - float(special.logsumexp(best.evidences[near], b=prior)), 0)
+
+        # Tempering must leave the peak enough evidence to outweigh the whole cortex.
+        labels = self._sites.labels
+        temperature = min(
+            best.members.sum() / constants.INDEPENDENT_PEOPLE,
+            best.evidences.max() / np.log(len(labels) / constants.LEVEL**2),
+        )
+        weights = special.softmax(best.evidences[labels] / max(temperature, 1))
+        absent, reach = self._extent(after, best, near)
+        tolerance = Tolerance(reach, self._head_error)
+        location = locate(weights, self._geometry, tolerance, absent)
+        evidence = np.log(best.ratios[:, best.site].clip(constants.RIDGE), dtype=float)
+        return Shared(log_p, location, evidence)
+
+    def _extent(
+        self, after: Array, best: _SiteScan, near: Array
+    ) -> tuple[float, float]:
+        """Return the chance of too few people at the best site, and how far it holds.
+
+        People's sources scatter, so this is less than ``delta``.
+        """
+        positions, away = self._sites.positions, best.away
+        own = after[:, near] * _closeness(away[near])
+        own /= own.sum(axis=1, keepdims=True).clip(1e-30)
+        ball = np.argsort(away)[: np.count_nonzero(away <= self._delta)]
+        margins = self._delta - cdist(positions[near], positions[ball])
+        within = own @ special.ndtr(margins / max(self._head_error, 1e-30))
+        risks = chance_of_fewer(best.members[:, None] * within, self._min_people)
+        too_far = away[ball][risks > risks[0] + constants.LEVEL]
+        return min(float(risks[0]), 1), float(too_far.min(initial=self._delta))
+
+
+def _explain_away(after: Array, pick: _SiteScan) -> Array:
+    """Take from each member the one source's worth of chance nearest to a pick."""
+    order = np.argsort(pick.away)
+    totals = np.cumsum(after[:, order], axis=1)
+    beyond = np.diff(np.maximum(totals - 1, 0), axis=1, prepend=0)
+    left = after.copy()
+    left[:, order] += pick.members[:, None] * (beyond - after[:, order])
+    return left.clip(0)
+
+
+def log_evidence(ratios: Array, min_people: int) -> Array:
+    """Return each site's log Bayes factor, from ratios (n_people, n_sites)."""
+    by_share = _log_products(ratios, _shares(len(ratios), min_people))
+    averaged: Array = special.logsumexp(by_share, axis=0) - np.log(len(by_share))
+    return averaged
+
+
+def log_evidence_of_fewer(ratios: Array, prior: Array, min_people: int) -> float:
+    """Return the best log Bayes factor for a source in under ``min_people``.
+
+    It is averaged over who they are, and summed over the sites with their ``prior``.
+    """
+    sums = _log_subset_sums(np.log(ratios.clip(1e-30), dtype=float), min_people)
+    counts, n_people = np.arange(min_people), len(ratios)
+    log_subsets = -np.log(n_people + 1) - special.betaln(
+        counts + 1, n_people - counts + 1
+    )
+    return max(float(np.max(special.logsumexp(sums, 1, prior) - log_subsets)), 0.0)
+
+
+def memberships(ratios: Array, min_people: int) -> Array:
+    """Return the chance that each person responds, from their ratios at one site."""
+    shares = _shares(len(ratios), min_people)
+    odds = np.outer(shares / (1 - shares), ratios)
+    chances: Array = special.softmax(_log_products(ratios, shares)) @ (
+        odds / (1 + odds)
+    )
+    return chances
+
+
+def chance_of_fewer(chances: Array, min_people: int) -> Array:
+    """Return the chance of under ``min_people`` events, in each column of chances."""
+    chances = chances.clip(1e-30, 1 - 1e-9)
+    sums = _log_subset_sums(special.logit(chances), min_people)
+    total: Array = special.logsumexp(sums, axis=0) + np.log1p(-chances).sum(axis=0)
+    return np.exp(total)
+
+
+def response_log_p(log_p: Array, min_people: int) -> float:
+    """Test that at least ``min_people`` respond at all, from each one's log p."""
+    chance, spared = constants.FALSE_RESPONSE, min_people - 1
+    responding = np.sum(log_p <= 2 * np.log(chance))
+    return float(
+        stats.binom.logsf(responding - spared - 1, len(log_p) - spared, chance)
+    )
+
+
+def _shares(n_people: int, min_people: int) -> Array:
+    """Return the nodes of a uniform prior on the share of people who respond."""
+    least, count = min_people / (n_people + 1), constants.N_SHARES
+    return np.asarray(least + (1 - least) * (np.arange(count) + 0.5) / count)
+
+
+def _log_products(ratios: Array, shares: Array) -> Array:
+    terms = (np.log1p(float(share) * (ratios - 1)) for share in shares)
+    return np.array([each.sum(axis=0, dtype=float) for each in terms])
+
+
+def _log_subset_sums(logs: Array, n_sizes: int) -> Array:
+    """Sum the products of every 0, 1, 2... of the rows, all in logarithms."""
+    sums = np.full((n_sizes, logs.shape[1]), -np.inf)
+    sums[0] = 0
+    for row in logs:
+        sums[1:] = np.logaddexp(sums[1:], sums[:-1] + row)
+    return sums

@@ -1,1 +1,0 @@
-"""The statistics of a group, from where each person may have a source."""

@@ -1,0 +1,148 @@
+"""A spatial covariance from few samples: their scatter, shrunk toward a model."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..._solvers.dense import inverse_root, transform
+from ..._types import Array
+from .. import constants
+
+
+def scatter(cosines: Array) -> Array:
+    """Return the covariance between rows, of unit mean, of (..., n_rows, n_cosines)."""
+    samples = np.moveaxis(cosines, -2, 0).reshape(cosines.shape[-2], -1)
+    product: Array = samples @ samples.T
+    return product * (len(product) / max(product.trace(), 1e-300))
+
+
+def whiten_in_time(cosines: Array, floor: float | None = None) -> Array:
+    """Return the matrix that gives the last axis unit covariance.
+
+    What a filter has all but removed is not raised above the ``floor``.
+    """
+    samples = cosines.reshape(-1, cosines.shape[-1])
+    covariance = samples.T @ samples / len(samples)
+    floor = constants.RIDGE if floor is None else floor
+    ridge = max(floor * covariance.trace() / len(covariance), 1e-300)
+    return inverse_root(covariance + ridge * np.eye(len(covariance))).T
+
+
+def fit_mixture(observed: Array, parts: Array) -> Array:
+    """Return the most likely positive sum of ``parts``, (n_parts, n_rows, n_rows)."""
+    flat = parts.reshape(len(parts), -1)
+    weights = observed.trace() / np.trace(parts, axis1=1, axis2=2) / len(parts)
+    floor = constants.ROUNDING * np.eye(len(observed))
+    for _ in range(constants.N_STEPS):
+        root = inverse_root(np.tensordot(weights, parts, 1) + floor)
+        precision = root.T @ root
+        seen = flat @ (precision @ observed @ precision).ravel()
+        weights *= np.maximum(seen, 0) / (flat @ precision.ravel())
+    mixture: Array = np.tensordot(weights, parts, 1) + floor
+    return mixture
+
+
+def add_noisy_channels(smooth: Array, observed: Array, channels: Array) -> Array:
+    """Give its own variance to each channel that has more than a smooth model.
+
+    ``channels``, (n_rows, n_channels), holds what each one adds to the rows.
+    """
+    target, extra = smooth, np.zeros(channels.shape[1])
+    for _ in range(constants.N_ROUNDS):
+        root = inverse_root(target)
+        precision = root.T @ root
+        scores, level = precision @ channels, np.vdot(precision, observed) / len(root)
+        gains = np.einsum("nc,nc->c", scores, channels).clip(1e-300)
+        ratios = np.einsum("nc,nc->c", scores, observed @ scores) / gains / level
+        # All channels step at once, so each takes half of its own step.
+        extra = np.maximum(extra + (ratios - 1) / gains / 2, 0)
+        target = smooth + (channels * extra) @ channels.T
+    return target
+
+
+def held_out_loss(covariance: Array, held_out: Array) -> float:
+    """Return minus the log likelihood of a scatter, per entry, at its best scale."""
+    root = inverse_root(covariance)
+    level = np.sum((root @ held_out) * root) / len(root)
+    return float(np.log(max(level, 1e-300)) / 2 - np.log(root.diagonal()).mean())
+
+
+def choose_weight(folds: Sequence[tuple[Array, Array, Array]]) -> tuple[float, float]:
+    """Return the scatter's weight that predicts best, and its held-out loss.
+
+    A fold is a target, the scatter of the training samples, and that of the others.
+    """
+    best = 0.0, np.inf
+    # The steps are finer near either end, and stop short of the scatter alone.
+    steps = np.arange(constants.N_SHRINKAGES) / (2 * constants.N_SHRINKAGES - 1)
+    for weight in np.sin(np.pi * steps) ** 2:
+        left = np.mean(
+            [held_out_loss(shrink(*fold[:2], weight), fold[2]) for fold in folds]
+        )
+        if left >= best[1]:
+            break
+        best = weight, float(left)
+    return best
+
+
+def shrink(target: Array, observed: Array, weight: float) -> Array:
+    """Mix a target and a scatter, once the scatter is at the target's scale."""
+    root = inverse_root(target)
+    level = max(np.sum((root @ observed) * root) / len(root), 1e-300)
+    mixed: Array = (1 - weight) * target + weight / level * observed
+    return mixed
+
+
+class Allowance(NamedTuple):
+    """What to add to a smooth model of the noise."""
+
+    covariance: Array
+    largest: float  # the most that it adds along a cluster, in units of the model
+    dof: float  # of a typical cluster's power
+
+
+def allow_for_rhythms(
+    views: Sequence[Array], smooth: Array, clusters: Array, dof: float | None = None
+) -> Allowance:
+    """Raise each cluster's noise by the error of its excess over the smooth model.
+
+    A rhythm fills a baseline with one or two cycles, and so shows only one mixture of
+    its generators. A little later another is the loud one, and looks like a source.
+
+    ``views`` hold the same noise, (n_rows, n), with its frequencies weighted in other
+    ways; the largest excess counts. Unless ``dof`` is given, the first has consecutive
+    samples. ``clusters`` holds their fields, (n_fields, n_clusters, n_rows).
+    """
+    root = inverse_root(smooth)
+    fields = transform(
+        clusters[:, :: 1 + clusters.shape[1] // constants.N_SAMPLED], root
+    )
+    fields = fields / np.linalg.norm(fields, axis=(0, 2))[:, None].clip(1e-30)
+    whites = (root @ samples for samples in views)
+    courses = [transform(fields, x.T / np.sqrt(np.mean(x**2))) for x in whites]
+    powers = np.max([np.sum(x**2, axis=0).mean(axis=1) for x in courses], axis=0)
+    excess = np.maximum(powers - 1, 0)
+    dofs = dof or independent_samples(courses[0])
+    added = constants.N_SIGMA * excess * np.sqrt(2 / dofs)
+
+    # Clusters with like fields share what each of them is given.
+    columns = fields.reshape(-1, len(root)).astype(float)
+    n_alike = np.sum(transform(fields, columns.T @ columns) * fields, axis=(0, 2))
+    shares = np.tile(added / n_alike.clip(1e-30), len(fields))
+    columns = columns @ np.linalg.inv(root).T
+    covariance = columns.T * shares @ columns
+    return Allowance(covariance, float(added.max()), float(np.median(dofs)))
+
+
+def independent_samples(courses: Array) -> Array:
+    """Return the degrees of freedom of each cluster's power, by Bartlett's formula.
+
+    ``courses`` is (n_fields, n_clusters, n_times). A sample's autocorrelation is noisy,
+    so for all but a steady rhythm this is half of the true number.
+    """
+    n_times = courses.shape[2]
+    spectra = np.sum(np.abs(fft.rfft(courses, 2 * n_times)) ** 2, axis=0)
+    lagged = fft.irfft(spectra.astype(float) + 1e-30)
+    return np.asarray(n_times / np.sum((lagged / lagged[:, :1]) ** 2, axis=1))
