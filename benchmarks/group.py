@@ -26,7 +26,7 @@ from scipy.spatial.distance import cdist
 
 from mne_ecdmtl._inference.adaptive.location import Tolerance
 from mne_ecdmtl._inference.group import Shared, infer_group
-from mne_ecdmtl.group._people import LEAST_AUTO_DELTA, Pooling
+from mne_ecdmtl.group._plan import LEAST_AUTO_DELTA, Pooling
 
 from .group_people import HEAD_ERROR, Laboratory, Population, Simulated, laboratory
 from .runner import Cell, run_benchmark

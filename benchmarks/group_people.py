@@ -12,7 +12,8 @@ from mne_ecdmtl._inference.group import Chances, Sites
 from mne_ecdmtl._prepare.trials import Recording
 from mne_ecdmtl._prepare.windows import Span, make_windows
 from mne_ecdmtl.group._evidence import Setup, make_head, weigh
-from mne_ecdmtl.group._people import Method, Timing, as_people
+from mne_ecdmtl.group._people import as_people
+from mne_ecdmtl.group._plan import Method, Timing
 from mne_ecdmtl.inverse._request import Precision, make_request
 
 from .heads import load_cortex, load_head, patch_members

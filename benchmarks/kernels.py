@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from mne_ecdmtl._inference.adaptive.evidence import POWERS
+from mne_ecdmtl._inference.adaptive.likelihood import source_powers
 from mne_ecdmtl._solvers.principal import principal_fields
 from mne_ecdmtl._solvers.scan import average_over_powers, scan_draws
 
 from .timings import Figures, report, seconds
 
+_POWERS = source_powers()
 _N_CLUSTERS, _N_MEMBERS, _N_ROWS, _N_COSINES, _REPEATS = 1000, 8, 96, 4, 21
 
 
@@ -24,18 +25,18 @@ def scan() -> Figures:
         blocks = fields.swapaxes(0, 1)
         gram, seen = blocks @ blocks.mT, blocks @ data
         whole, left = (
-            np.log1p(np.multiply.outer(POWERS, np.linalg.eigvalsh(each))).sum(axis=2)
+            np.log1p(np.multiply.outer(_POWERS, np.linalg.eigvalsh(each))).sum(axis=2)
             for each in (gram, gram - seen @ seen.mT)
         )
         return np.exp((_N_ROWS - _N_COSINES) / 2 * whole - _N_ROWS / 2 * left).mean(0)
 
-    compiled = partial(average_over_powers, [(fields, data, _N_ROWS)], POWERS)
+    compiled = partial(average_over_powers, [(fields, data, _N_ROWS)], _POWERS)
     return {"numpy": seconds(with_numpy, _REPEATS), "ours": seconds(compiled, _REPEATS)}
 
 
 def draws() -> Figures:
     """Time the evidence of 256 flips, against a scan of each in turn."""
-    rng, powers = np.random.default_rng(0), POWERS[:5]
+    rng, powers = np.random.default_rng(0), _POWERS[:5]
     fields = rng.standard_normal((3, _N_CLUSTERS // 2, _N_ROWS), np.float32) / 17
     flips = rng.standard_normal((256, _N_COSINES, _N_ROWS), np.float32) / 20
     prior = np.ones(fields.shape[1])

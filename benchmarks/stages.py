@@ -22,7 +22,7 @@ from .data import sample_recording
 from .scoring import LEVEL
 from .timings import Figures, report, response, seconds
 
-_SCAN = "mne_ecdmtl._inference.adaptive.model.scan"
+_SCAN = "mne_ecdmtl._inference.adaptive.selection.scan"
 _SAMPLING_INTERVAL, _SIDE = 0.001, 1500
 _SPANS = {
     "Right Auditory": (0.06, 0.11),
@@ -58,11 +58,14 @@ def scan_rate() -> Figures:
     """
     call, scan, laps = _warm_call(), resolve_name(_SCAN), []
 
-    def timed_scan(cancellers: Any, atoms: np.ndarray) -> Any:
+    def timed_scan(likelihoods: Any, fields: np.ndarray) -> Any:
         start = perf_counter()
-        output = scan(cancellers, atoms)
+        output = scan(likelihoods, fields)
         laps.append(
-            (2 * len(cancellers) * atoms.size * atoms.shape[-1], perf_counter() - start)
+            (
+                2 * len(likelihoods) * fields.size * fields.shape[-1],
+                perf_counter() - start,
+            )
         )
         return output
 

@@ -171,7 +171,8 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
         log_p[kept] = outcome.maps.sources[:, 0]
         if data.any():
             cosines = _BAND.cosines(n_times, len(data))
-            found = [each.location for each in outcome.windows[0].found]
+            places = (each.location for each in outcome.windows[0].found)
+            found = [(x.peak, x.region, x.weights) for x in places]
             uncorrected[kept], coef[kept] = desparsify(
                 ensemble, outcome.data, cosines, found
             )

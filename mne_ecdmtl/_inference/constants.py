@@ -92,8 +92,6 @@ N_NULL_POWERS: _Is[int, "tolerance", "powers"] = 5
 OCULAR_SHARE: _Is[float, "tuned", "ratio of powers"] = 0.8
 # The most by which an electrode's forward is off, near a skull's holes and seams.
 MAX_EEG_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.3
-# The skull hardly distorts a magnetic field, so for MEG it is a wrong calibration.
-MAX_MEG_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.05
 # The sensors' errors follow Student's law, with the usual value of robust regression.
 ERROR_DOF: _Is[float, "derived", "degrees of freedom"] = 4.0
 

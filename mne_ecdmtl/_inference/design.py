@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._types import Array
-from . import limits
+from . import constants, limits
 from .settings import EnsembleSettings
 
 # Relative to the median: a smaller gain is rounding error, as at a sphere's centre.
@@ -121,3 +122,16 @@ def _count_clusters(design: Design, n_clusters: int | str | None, usual: int) ->
             f"Choose from {n_components} to {n_sources}, or 'auto'."
         )
     return n_clusters
+
+
+class Outside(NamedTuple):
+    """Sources that the caller's lack. The model has them, and the map does not."""
+
+    positions: Array
+    fields: Array  # (n_sources, N_FIELDS, n_rows), whitened
+    labels: Array  # their clusters, the same in each clustering
+
+
+def subsample(count: int) -> slice:
+    """Choose evenly among sources or clusters, for a sum that is smooth over them."""
+    return slice(None, None, 1 + count // constants.N_SAMPLED)

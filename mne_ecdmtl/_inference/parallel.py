@@ -1,6 +1,7 @@
 """Running one function over the clusterings, on threads or on joblib's backend."""
 
 import pickle
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -90,3 +91,16 @@ def _send_once(shared: Any) -> Any:
         future = client.submit(pickle.loads, pickle.dumps(shared), pure=False)
     _sent[future.key] = shared
     return future
+
+
+def warn_unconverged(n_failed: int, problem: str) -> None:
+    """Say that a solver stopped short, if it did."""
+    if n_failed:
+        from sklearn.exceptions import ConvergenceWarning  # slow to import
+
+        warnings.warn(
+            f"The {problem} did not converge in {n_failed} fit(s), so the p-values are "
+            "approximate. Try fewer clusters or the other solver.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )

@@ -3,7 +3,6 @@
 These thresholds decide warnings and diagnostics. No p-value depends on them.
 """
 
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -244,16 +243,3 @@ def least_power_ratio(design: Design, data: Array) -> float:
         loud.T @ loud / len(loud), quiet.T @ quiet / len(quiet) + floor
     )
     return float(ratios[0])
-
-
-def warn_unconverged(n_failed: int, problem: str) -> None:
-    """Say that a solver stopped short, if it did."""
-    if n_failed:
-        from sklearn.exceptions import ConvergenceWarning  # slow to import
-
-        warnings.warn(
-            f"The {problem} did not converge in {n_failed} fit(s), so the p-values are "
-            "approximate. Try fewer clusters or the other solver.",
-            ConvergenceWarning,
-            stacklevel=2,
-        )

@@ -19,13 +19,13 @@ from .channels import (
     channel_types,
     compensation_grade,
     dead_channels,
+    electrode_positions,
     match_names,
     removed_directions,
     rows_of,
     split_derivation,
 )
 from .heads import is_fitted_array
-from .outside import electrode_positions
 from .whitening import maxwell_origin
 
 _MAX_LOST_SHARE = 0.1

@@ -5,13 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import compress
+from typing import Any
 
 import mne
 import numpy as np
 from mne.utils import logger
 from numpy.typing import NDArray
-
-from .._types import Array, Picks
 
 MODALITIES = {"meg": ("grad", "mag"), "eeg": ("eeg",)}
 # What exporters add to a name: EDF's "EEG Fp1-Ref", and CTF's "MLC11-606".
@@ -25,6 +24,11 @@ SENSOR_TYPES = ("grad", "mag", "eeg")
 _SAME_DIRECTION = 1e-3
 # Relative to the largest of its type: a variance that only rounding leaves.
 _FLAT_VARIANCE = 1e-16
+
+
+# The part of an electrode's "loc" that MNE leaves unused. The template's forward keeps
+# the fitted position there, since the first part must be as the data have it.
+FITTED = slice(6, 9)
 
 
 @lru_cache(4096)
@@ -80,7 +84,7 @@ def _by_bare_name(names: Sequence[str]) -> dict[str, int]:
     return {name: row for row, name in enumerate(bare) if counts[name] == 1}
 
 
-def pick_sensors(info: mne.Info, picks: Picks) -> list[str]:
+def pick_sensors(info: mne.Info, picks: Any) -> list[str]:
     """Return the names of the picked MEG and EEG channels, sorted."""
     names, types = info.ch_names, info.get_channel_types()
     if not set(types).intersection(SENSOR_TYPES):
@@ -138,7 +142,7 @@ def select_channels(
     return sorted(modelled[row] for row in rows_of(sorted(used), modelled)), dropped
 
 
-def dead_channels(variances: Array, types: Array) -> Array:
+def dead_channels(variances: np.ndarray, types: np.ndarray) -> np.ndarray:
     """Say which channels are flat while others of their type are not."""
     dead = np.zeros(len(types), bool)
     for kind in np.unique(types):
@@ -159,8 +163,8 @@ def compensation_grade(info: mne.Info, names: list[str]) -> int:
 
 
 def removed_directions(
-    projs: list[mne.Projection], names: list[str], types: Array
-) -> Array:
+    projs: list[mne.Projection], names: list[str], types: np.ndarray
+) -> np.ndarray:
     """Return orthonormal columns that span the projectors and the EEG reference.
 
     Vectors are cut down to ``names``. Removing what is left of them is right even
@@ -206,4 +210,18 @@ def _without_sensors(types: set[str]) -> str:
     return (
         f"The data have no MEG or EEG channel, only {sorted(types)}. If their types "
         "are wrong, mend them with set_channel_types."
+    )
+
+
+def electrode_positions(channels: np.ndarray) -> np.ndarray:
+    """Return where a forward's electrodes were modelled, or NaN if it does not say."""
+    given, fitted = (
+        np.array([each["loc"][part] for each in channels], float)
+        for part in (slice(3), FITTED)
+    )
+    given[~given.any(axis=1)] = np.nan
+    # A recording's FIF file has the same unit vector there for every electrode.
+    fitted = np.nan_to_num(fitted)
+    return (
+        fitted if fitted.any(axis=1).all() and np.ptp(fitted, axis=0).all() else given
     )

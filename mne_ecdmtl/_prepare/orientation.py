@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import mne
 import numpy as np
+from mne.forward import is_fixed_orient
 from mne.io.constants import FIFF
 
 from .._inference import constants
@@ -29,16 +30,12 @@ def source_gain(
     The width is 1 if all sources are fixed; otherwise they are padded with zeros.
     """
     free = looseness(forward, loose) > 0
-    rows = rows_of(names, forward["sol"]["row_names"])
-    if free.any():
-        whole = _three_axes(forward, rows)
-        gain = _in_head_frame(whole._replace(blocks=whole.blocks.astype(float)), free)
-        gain.blocks[~free, :2] = gain.directions[~free, :2] = 0
-    elif mne.forward.is_fixed_orient(forward):
-        gain = _as_blocks(forward, rows)
-    else:
-        gain = _as_blocks(_converted(forward, fixed=True), rows)
-    return _whitened(gain, whitener, np.float64)
+    if not free.any():
+        fixed = forward if is_fixed_orient(forward) else _converted(forward, fixed=True)
+        return _whitened(fixed, names, whitener)
+    axes = _local_axes(whole := _with_three_axes(forward), free)
+    axes[~free, :2] = 0
+    return _along(axes, _whitened(whole, names, whitener))
 
 
 def loose_gain(
@@ -48,22 +45,22 @@ def loose_gain(
 
     A forward that has lost all but its normals keeps those.
     """
-    shares = looseness(forward, loose)
-    rows = rows_of(names, forward["sol"]["row_names"])
-    if mne.forward.is_fixed_orient(forward) and not shares.any():
-        gain = _as_blocks(forward, rows)
-        whole = _as_blocks(_converted(forward, fixed=False), rows)
+    shares, whitener = looseness(forward, loose), whitener.astype(np.float32)
+    if is_fixed_orient(forward) and not shares.any():
+        whole = _converted(forward, fixed=False)
         # MNE restores the other axes from a copy, which the user may not have changed.
-        ours, theirs = (x.blocks[:, -1] @ whitener[:8].T for x in (gain, whole))
-        if np.linalg.norm(ours - theirs) > 1e-3 * np.linalg.norm(ours):
-            return _whitened(gain, whitener, np.float32)
+        ours, theirs = (
+            _whitened(x, names, whitener[:8]).blocks[:, -1] for x in (forward, whole)
+        )
+        changed = np.linalg.norm(ours - theirs) > 1e-3 * np.linalg.norm(ours)
+        if changed or is_fixed_orient(whole):
+            return _whitened(forward, names, whitener)
     else:
-        whole = _three_axes(forward, rows)
-    gain = _in_head_frame(_whitened(whole, whitener, np.float32), shares == 1)
-    spreads = np.sqrt(np.maximum(shares, constants.TANGENTIAL_VARIANCE))
-    for array in gain:
-        array[:, :-1] *= spreads.astype(array.dtype)[:, None, None]
-    return gain
+        whole = _with_three_axes(forward)
+    axes = _local_axes(whole, shares == 1)
+    variances = np.maximum(shares, constants.TANGENTIAL_VARIANCE)
+    axes[:, :2] *= np.sqrt(variances)[:, None, None]
+    return _along(axes, _whitened(whole, names, whitener))
 
 
 def looseness(forward: mne.Forward, loose: Loose) -> Array:
@@ -78,7 +75,7 @@ def looseness(forward: mne.Forward, loose: Loose) -> Array:
 def loose_by_kind(forward: mne.Forward, loose: Loose) -> dict[str, float]:
     """Return ``loose`` for each kind of source space, with MNE's keys."""
     kinds = sorted({_KINDS[space["type"]] for space in forward["src"]})
-    fixed = mne.forward.is_fixed_orient(forward)
+    fixed = is_fixed_orient(forward)
     if isinstance(loose, str) and loose == "auto":
         return {kind: float(kind != "surface" and not fixed) for kind in kinds}
     values: dict[str, Any] = (
@@ -102,27 +99,34 @@ def loose_by_kind(forward: mne.Forward, loose: Loose) -> dict[str, float]:
     return shares
 
 
-def _whitened(gain: Gain, whitener: Array, dtype: type) -> Gain:
-    columns: Array = gain.blocks.reshape(-1, whitener.shape[1])
-    columns = columns.astype(dtype, copy=False) @ whitener.T.astype(dtype)
-    return Gain(columns.reshape(*gain.blocks.shape[:2], -1), gain.directions)
-
-
-def _in_head_frame(gain: Gain, free: Array) -> Gain:
-    """Give free sources one frame, in place, since clusters compare their columns."""
-    gain.blocks[free] = gain.directions[free].mT @ gain.blocks[free]
-    gain.directions[free] = np.eye(3)
-    return gain
-
-
-def _three_axes(forward: mne.Forward, rows: Array) -> Gain:
-    converted = _converted(forward, fixed=False)
-    if mne.forward.is_fixed_orient(converted):
+def _with_three_axes(forward: mne.Forward) -> mne.Forward:
+    whole = _converted(forward, fixed=False) if is_fixed_orient(forward) else forward
+    if is_fixed_orient(whole):
         raise ValueError(
             "This forward has fixed orientations only. Use loose=0, or a forward "
             "with free orientations."
         )
-    return _as_blocks(converted, rows)
+    return whole
+
+
+def _local_axes(forward: mne.Forward, free: Array) -> Array:
+    """Return each source's axes, with its normal last; the head frame's if it is free.
+
+    Free sources need one frame, since clusters compare their columns.
+    """
+    if not forward["surf_ori"]:
+        # Only the axes are wanted, and MNE would turn the whole gain with them.
+        one_row = mne.Forward(forward, _orig_sol=forward["_orig_sol"][:1])
+        forward = _converted(one_row, fixed=False)
+    axes = _directions(forward)
+    axes[free] = np.eye(3)
+    return axes
+
+
+def _along(axes: Array, gain: Gain) -> Gain:
+    """Return the gain of other moments, from that of three orthonormal ones."""
+    turns = (axes @ gain.directions.mT).astype(gain.blocks.dtype)
+    return Gain(turns @ gain.blocks, axes)
 
 
 def _is_share(value: Any) -> bool:
@@ -152,16 +156,23 @@ def _converted(forward: mne.Forward, *, fixed: bool) -> mne.Forward:
     )
 
 
-def _as_blocks(forward: mne.Forward, rows: Array) -> Gain:
-    columns = forward["sol"]["data"].T.take(rows, axis=1)
-    if not np.isfinite(columns).all():
-        name = forward["sol"]["row_names"][rows[np.isfinite(columns).all(0).argmin()]]
+def _whitened(forward: mne.Forward, names: list[str], whitener: Array) -> Gain:
+    """Return the gain along the forward's own axes, in the whitener's precision."""
+    solution = forward["sol"]
+    columns = solution["data"].T.take(rows_of(names, solution["row_names"]), axis=1)
+    if not (finite := np.isfinite(columns.sum(axis=0))).all():
         raise ValueError(
-            f"The forward has NaN or infinity on channel {name!r}. Check that "
-            "channel's position and compute the forward again, or mark it bad."
+            f"The forward has NaN or infinity on channel {names[finite.argmin()]!r}. "
+            "Check that channel's position and compute the forward again, or mark it "
+            "bad."
         )
+    columns = columns.astype(whitener.dtype, copy=False) @ whitener.T
+    blocks = columns.reshape(forward["nsource"], -1, len(whitener))
+    return Gain(blocks, _directions(forward))
+
+
+def _directions(forward: mne.Forward) -> Array:
     directions = np.array(forward["source_nn"], dtype=float)
     if forward["coord_frame"] == FIFF.FIFFV_COORD_MRI:
         directions = directions @ _mri_to_head(forward).T
-    blocks = columns.reshape(forward["nsource"], -1, len(rows))
-    return Gain(blocks, directions.reshape(len(blocks), -1, 3))
+    return directions.reshape(forward["nsource"], -1, 3)

@@ -20,10 +20,10 @@ from mne.transforms import apply_trans
 from scipy.constants import mu_0
 from scipy.spatial import KDTree
 
-from .._inference.adaptive.clusters import Outside
+from .._inference.design import Outside
 from .._solvers.dense import transform
 from .._types import Array
-from .channels import channel_types, rows_of
+from .channels import channel_types, electrode_positions, rows_of
 from .heads import TEMPLATE_SUBJECT
 from .orientation import Gain
 from .sources import Sources
@@ -31,9 +31,6 @@ from .sources import Sources
 _CONDUCTIVITY = 0.33  # S/m
 # In metres: no electrode sees a dipole as a point, since tissue lies between them.
 _BLUR = 0.024
-# The part of an electrode's "loc" that MNE leaves unused. The template's forward keeps
-# the fitted position there, since the first part must be as the data have it.
-FITTED = slice(6, 9)
 # In metres. The nasion in the template's MRI frame, and in a usual head frame.
 _TEMPLATE_NASION, _USUAL_NASION = (0.0015, 0.085, -0.035), (0, 0.1, 0)
 # From the nasion: the eyes, and the sphere that stands for the head and face in MEG.
@@ -74,20 +71,6 @@ def simple_fields(
     if to_head and places.size and np.isfinite(places).all() and places.any(1).all():
         parts.append((~eeg, sphere_fields(channels[~eeg], to_head, dipoles, center)))
     return parts
-
-
-def electrode_positions(channels: Array) -> Array:
-    """Return where a forward's electrodes were modelled, or NaN if it does not say."""
-    given, fitted = (
-        np.array([each["loc"][part] for each in channels], float)
-        for part in (slice(3), FITTED)
-    )
-    given[~given.any(axis=1)] = np.nan
-    # A recording's FIF file has the same unit vector there for every electrode.
-    fitted = np.nan_to_num(fitted)
-    return (
-        fitted if fitted.any(axis=1).all() and np.ptp(fitted, axis=0).all() else given
-    )
 
 
 def _potentials(electrodes: Array, dipoles: Array) -> Array:

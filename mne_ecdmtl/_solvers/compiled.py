@@ -4,9 +4,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-
-from .._types import Array
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -34,33 +31,3 @@ def _compile(function: _Function, fastmath: bool | set[str]) -> _Function:
     except RuntimeError:  # no folder is writable, so each process compiles afresh
         compiled = numba.njit(fastmath=fastmath, **options)(function)
     return cast(_Function, compiled)
-
-
-@kernel
-def columns_of(chosen: Array, width: int) -> Array:
-    """Return the columns of the blocks that a mask chooses."""
-    columns, count = np.empty(len(chosen) * width, np.int64), 0
-    for block in range(len(chosen)):
-        if chosen[block]:
-            for axis in range(width):
-                columns[count] = block * width + axis
-                count += 1
-    return columns[:count]
-
-
-@kernel
-def take_columns(matrix: Array, columns: Array) -> Array:
-    """Return ``matrix[:, columns]``."""
-    taken = np.empty((len(matrix), len(columns)))
-    for row in range(len(matrix)):
-        for position in range(len(columns)):
-            taken[row, position] = matrix[row, columns[position]]
-    return taken
-
-
-@kernel
-def put_columns(matrix: Array, columns: Array, values: Array) -> None:
-    """Set ``matrix[:, columns] = values``."""
-    for row in range(len(matrix)):
-        for position in range(len(columns)):
-            matrix[row, columns[position]] = values[row, position]

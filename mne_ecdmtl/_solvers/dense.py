@@ -2,9 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
-
-from .._types import Array
+from scipy.linalg import blas, lapack
 
 
 def transform(atoms: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -13,6 +11,17 @@ def transform(atoms: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         atoms.dtype
     )
     return product.reshape(*atoms.shape[:2], -1)
+
+
+def whiten(fields: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    """Divide every field by a lower Cholesky factor, in single precision.
+
+    That takes half the operations of a product with the factor's inverse.
+    """
+    columns = fields.reshape(-1, fields.shape[-1]).T
+    return np.asarray(
+        blas.strsm(1, factor, columns, lower=True).T.reshape(fields.shape)
+    )
 
 
 def cholesky(covariance: np.ndarray) -> np.ndarray:
@@ -29,15 +38,25 @@ def inverse_root(covariance: np.ndarray) -> np.ndarray:
     return np.asarray(inverse)
 
 
-def pool_blocks(blocks: Array, labels: Array, mixing: Array) -> Array:
+def pool_blocks(
+    blocks: np.ndarray, labels: np.ndarray, mixing: np.ndarray
+) -> np.ndarray:
     """Sum each cluster's blocks, (width, n_rows), and multiply by its ``mixing``."""
     n_sources, width, n_rows = blocks.shape
     members = sparse.csc_array(
         (np.ones(n_sources), labels, np.arange(n_sources + 1)),
         shape=(len(mixing), n_sources),
     )
-    sums: Array = (members @ blocks.reshape(n_sources, -1)).reshape(-1, width, n_rows)
+    sums: np.ndarray = (members @ blocks.reshape(n_sources, -1)).reshape(
+        -1, width, n_rows
+    )
     if width == 1:
         sums *= mixing
         return sums
-    return mixing @ sums
+    return np.asarray(mixing @ sums)
+
+
+def largest(values: np.ndarray, count: int) -> np.ndarray:
+    """Return the indices of so many of the largest values, in no order."""
+    count = min(count, len(values))
+    return np.asarray(np.argpartition(-values, count - 1)[:count])

@@ -15,8 +15,15 @@ import math
 import numpy as np
 
 from .._types import Array
-from .cholesky import factorize, invert_factored, solve_factored
-from .compiled import columns_of, kernel, put_columns, take_columns
+from .cholesky import (
+    columns_of,
+    factorize,
+    invert_factored,
+    put_columns,
+    solve_factored,
+    take_columns,
+)
+from .compiled import kernel
 
 _MAX_HALVINGS = 6
 _DAMPING = 1e-10

@@ -15,7 +15,8 @@ import mne
 from .._prepare.trials import as_recording
 from .._storage import check_output, reading, write_state, writing
 from ..datasets._subject import prepare_subjects_dir
-from ..group._people import Evidence, Inputs, Method, Person, Pooling, naming
+from ..group._people import Inputs, Person, naming
+from ..group._plan import Evidence, Method, Pooling
 from ..group._study import run_study
 from ..result._anatomy import check_subject
 from ..viz._baselines import mean_baselines

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from .._types import Array
-from ._scalp import CENTER, FSAVERAGE, read_scalp, scalp_points
+from ._scalp import CENTER, read_scalp, scalp_points, template_fiducials
 
 # Fewer points than this do not show a head's shape.
 FEWEST = 6
@@ -109,12 +109,6 @@ def digitised(info: mne.Info, kind: int) -> Array:
     ]
     points.sort(key=lambda point: point["ident"])
     return np.array([point["r"] for point in points], float).reshape(-1, 3)
-
-
-def template_fiducials() -> Array:
-    """Return fsaverage's left ear, nasion and right ear, in the MRI frame."""
-    points, _ = mne.io.read_fiducials(FSAVERAGE / "fsaverage-fiducials.fif")
-    return np.array([x["r"] for x in sorted(points, key=lambda x: x["ident"])])
 
 
 def measured_fiducials(info: mne.Info) -> Landmarks | None:

@@ -11,8 +11,8 @@ from mne.transforms import apply_trans
 
 from .._docs import fill_doc
 from .._prepare.arguments import obeys_verbose
+from .._prepare.channels import FITTED
 from .._prepare.heads import FITTED_ARRAY
-from .._prepare.outside import FITTED
 from .._types import Array, PathLike, Verbose
 from ._electrodes import named_sites, place_electrodes
 from ._fit import affine, has_position

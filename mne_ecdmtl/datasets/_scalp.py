@@ -129,3 +129,9 @@ def _layer(
         "ntri": len(triangles),
     }
     return dict(complete_surface_info(surface))
+
+
+def template_fiducials() -> Array:
+    """Return fsaverage's left ear, nasion and right ear, in the MRI frame."""
+    points, _ = mne.io.read_fiducials(FSAVERAGE / "fsaverage-fiducials.fif")
+    return np.array([x["r"] for x in sorted(points, key=lambda x: x["ident"])])

@@ -13,8 +13,7 @@ from mne.transforms import apply_trans, invert_transform
 
 from .._prepare.channels import bare_names
 from .._types import Array
-from ._fit import template_fiducials
-from ._scalp import CENTER, head_to_mri, scalp_points
+from ._scalp import CENTER, head_to_mri, scalp_points, template_fiducials
 
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _SFREQ = 600.0

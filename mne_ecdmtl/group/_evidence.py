@@ -19,9 +19,9 @@ from .._inference.adaptive.procedure import infer
 from .._inference.parallel import start_workers
 from .._inference.validity import check_offset
 from .._prepare.sensors import Sensors
-from ..inverse._functions import prepare_operator
-from ..inverse._request import Request, first_request
-from ._people import Evidence, Inputs, Method, Person, Plan, Timing, naming, sensors_key
+from ..inverse._request import Request, first_request, prepare_operator
+from ._people import Inputs, Person, naming
+from ._plan import Evidence, Method, Plan, Timing, sensors_key
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,136 +2,27 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Integral
 from typing import Any, NamedTuple, Self, TypeVar
 
-import joblib
 import mne
 import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import apply_trans, invert_transform
 
-from .._inference.settings import (
-    EnsembleSettings,
-    InferenceSettings,
-    as_generator,
-    check_n_jobs,
-)
 from .._prepare.arguments import check_response
-from .._prepare.sensors import Sensors
-from .._prepare.sources import Sources
 from .._prepare.trials import Recording, as_recording
-from .._prepare.windows import Span, Windows
 from .._types import (
-    Adjacency,
     Array,
     Contrast,
-    Delta,
-    HeadError,
-    Loose,
     PathLike,
-    Picks,
-    Rank,
-    Seed,
 )
-from ..inverse._request import Precision
+from ..result._anatomy import check_vertices, subject_folder
 
-# People's sources scatter, so that few would lie within a smaller tolerance.
-LEAST_AUTO_DELTA = 0.03
-# The people average out the clusterings' accidents, as more clusterings would.
-_CLUSTERINGS = 2
-_DEFAULT_SHARE = 4  # one in so many
 _Value = TypeVar("_Value")
 Inputs = tuple[Recording, mne.Covariance | None]
 # What bad input raises, the most specific first.
 INPUT_ERRORS = (TypeError, FileNotFoundError, PermissionError, OSError, ValueError)
-
-
-@dataclass(frozen=True)
-class Method:
-    """The keywords that decide one person's evidence."""
-
-    tmin: float | None = None
-    tmax: float | None = None
-    window: float | None = 0.05
-    step: float | None = None
-    delta: Delta = "auto"
-    head_error: HeadError = "auto"
-    picks: Picks = None
-    rank: Rank = None
-    loose: Loose = "auto"
-    adjacency: Adjacency = None
-    n_clusters: int | str | None = "auto"
-    n_bootstraps: int | str = "auto"
-    subsample: float = 0.1
-    scores: str = "adaptive"
-    score_penalty: float | str = "auto"
-    solver: str = "auto"
-    noise_model: str = "auto"
-    gamma_min: float = 0.25
-    rng: Seed = 0
-
-    def checked(self) -> Self:
-        """Return the same method with a plain seed, for every worker to start from."""
-        if self.ensemble.scores == "nodewise":
-            raise ValueError(
-                "A group pools each person's evidence, and nodewise scores give none. "
-                "Use scores='adaptive'."
-            )
-        InferenceSettings(self.noise_model, self.gamma_min)
-        Precision(self.delta, self.head_error).check(self.scores)
-        generator = as_generator(self.rng)
-        seed = self.rng if isinstance(self.rng, Integral) else generator.integers(2**31)
-        return replace(self, rng=int(seed))
-
-    @property
-    def request(self) -> tuple[tuple[Picks, Rank], Span, Precision, str]:
-        """The options for checking and whitening one response."""
-        span = Span(self.tmin, self.tmax, self.window, self.step)
-        precision = Precision(self.delta, self.head_error)
-        return (self.picks, self.rank), span, precision, self.scores
-
-    @property
-    def ensemble(self) -> EnsembleSettings:
-        """The options that need no data."""
-        count = _CLUSTERINGS if self.n_bootstraps == "auto" else self.n_bootstraps
-        rest = self.subsample, self.scores, self.score_penalty, self.solver
-        return EnsembleSettings(self.n_clusters, count, *rest)
-
-
-@dataclass(frozen=True)
-class Pooling:
-    """The keywords that leave each person's evidence as it is."""
-
-    min_people: int | None = None
-    subject_to: str | mne.SourceSpaces | None = None
-    subjects_dir: PathLike | None = None
-    n_jobs: int | None = None
-
-    def __post_init__(self) -> None:
-        check_n_jobs(self.n_jobs)
-        if not isinstance(self.subject_to, str | mne.SourceSpaces | None):
-            raise TypeError(
-                "subject_to must be a FreeSurfer subject's name, an mne.SourceSpaces "
-                f"or None, got {type(self.subject_to).__name__}."
-            )
-
-    def least(self, n_people: int) -> int:
-        """Return ``min_people`` for a group of this size."""
-        if n_people < 2:
-            raise ValueError(
-                f"A group needs at least 2 people, got {n_people}. For one person, use "
-                "apply_ecdmtl."
-            )
-        asked: Any = self.min_people
-        if asked is None:
-            return max(-(-n_people // _DEFAULT_SHARE), 2)
-        if not (isinstance(asked, Integral) and 2 <= int(asked) <= n_people):
-            raise ValueError(
-                f"min_people must be a whole number from 2 to the {n_people} people of "
-                f"the group, or None; got {asked!r}."
-            )
-        return int(asked)
 
 
 class Person(NamedTuple):
@@ -214,59 +105,66 @@ def _held(value: _Value) -> _Value:
     return value
 
 
-class Timing(NamedTuple):
-    """The group's samples and windows."""
+class Anatomy(NamedTuple):
+    """Where the sources of a forward are."""
 
-    times: Array
-    sfreq: float
-    windows: Windows
+    subject: str | None
+    kind: str
+    surfaces: list[Array]  # the vertices in use on each hemisphere, which come first
+    positions: Array  # in the MRI frame
+    mri_to_head: mne.Transform
 
-    def samples_in(self, times: Array) -> list[slice]:
-        """Return the windows in a recording that is sampled at least as fast."""
-        ends = np.array([[x.start, x.stop - 1] for x in self.windows.samples])
-        # Shifted a little, so that rounding never decides for a sample on an edge.
-        edges = self.times[ends] + np.array([-0.501, 0.499]) / self.sfreq
-        starts, stops = np.searchsorted(times, edges).T
-        starts = starts.clip(max=len(times) - 1)
-        return list(map(slice, starts.tolist(), np.maximum(stops, starts + 1).tolist()))
-
-
-class Checked(NamedTuple):
-    """What is kept of a person's inputs once they have passed."""
-
-    head: str  # the same for equal forwards
-    sensors: str  # the same if an operator can be shared too
-    response: str
-    trials: str  # like the response, a digest
-    times: Array
-    sfreq: float
-    comment: str
+    @classmethod
+    def from_forward(cls, forward: mne.Forward) -> Self:
+        """Keep what morphing needs, without the gain or the meshes."""
+        src, positions = forward["src"], np.array(forward["source_rr"], float)
+        if forward["coord_frame"] == FIFF.FIFFV_COORD_HEAD:
+            positions = apply_trans(invert_transform(forward["mri_head_t"]), positions)
+        surfaces = [space["vertno"] for space in src if space["type"] == "surf"]
+        subject = src[0].get("subject_his_id")
+        return cls(subject, src.kind, surfaces, positions, forward["mri_head_t"])
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """The common windows and sources, and how each person maps onto them."""
+def morph(
+    anatomy: Anatomy, subject: str | None, subjects_dir: PathLike | None
+) -> Array:
+    """Return where a person's sources lie on another subject.
 
-    people: list[Checked]
-    timing: Timing
-    sources: Sources
-    normals: Array  # of the common sources, in the first person's head frame
-    positions: dict[str, Array]  # of each head's sources, on the common subject
+    Surfaces follow MNE's morph maps, and volumes the two Talairach transforms.
+    """
+    if anatomy.subject == subject:
+        return anatomy.positions
+    if anatomy.subject is None or subject is None:
+        raise ValueError(
+            "A source space that names no subject cannot be morphed. Set "
+            "src[0]['subject_his_id'], or give everyone the template head."
+        )
+    root = _anatomy_folder(subjects_dir)
+    own, target = (subject_folder(name, root) for name in (anatomy.subject, subject))
+    parts = []
+    if anatomy.surfaces:
+        maps = mne.read_morph_map(subject, anatomy.subject, own.parent, verbose=False)
+        for hemi, matrix, used in zip(
+            ("lh", "rh"), maps, anatomy.surfaces, strict=True
+        ):
+            check_vertices(used, matrix.shape[0], own / "surf" / f"{hemi}.sphere.reg")
+            white = mne.read_surface(target / "surf" / f"{hemi}.white")[0]
+            parts.append(matrix[used] @ white / 1000)
+    if len(inside := anatomy.positions[sum(map(len, parts)) :]):
+        to_mni, from_target = (
+            mne.read_talxfm(each.name, each.parent, verbose=False)
+            for each in (own, target)
+        )
+        mni = apply_trans(to_mni, inside)
+        parts.append(apply_trans(invert_transform(from_target), mni))
+    return np.concatenate(parts)
 
 
-class Evidence(NamedTuple):
-    """All that the group needs of one person; it is small beside an operator."""
-
-    intensity: Array  # the chance of a source, (n_windows, n_sources)
-    window_log_p: Array  # not corrected over the windows
-    peaks: list[list[int]]  # each window's own sources
-    whitener: Array  # (n_rows, n_channels)
-    data: Array  # whitened, at the group's times
-    delta: float
-    head_error: float
-    facts: dict[str, Any]
-
-
-def sensors_key(sensors: Sensors) -> str:
-    """Return a text that is the same for people who can share an operator."""
-    return str(joblib.hash(("\n".join(sensors.names), sensors.whitener)))
+def _anatomy_folder(subjects_dir: PathLike | None) -> PathLike:
+    folder = subjects_dir or mne.get_config("SUBJECTS_DIR")
+    if not folder:
+        raise ValueError(
+            "The people's sources must be morphed to a common subject, which takes "
+            "their FreeSurfer folders. Pass subjects_dir."
+        )
+    return folder

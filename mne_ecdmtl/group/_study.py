@@ -1,8 +1,9 @@
-"""A whole study: check everyone, weigh each person, pool them, and refit."""
+"""From many people's responses to the sources that they share."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from dataclasses import fields
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, Unpack, overload
 
 import joblib
 import mne
@@ -10,21 +11,138 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from tqdm.auto import tqdm
 
+from .._docs import fill_doc
 from .._inference.adaptive.clusters import Geometry
 from .._inference.adaptive.location import Tolerance
 from .._inference.adaptive.moments import fit_dipoles
 from .._inference.group import Chances, Shared, Sites, infer_group
 from .._inference.parallel import one_blas_thread
+from .._prepare.arguments import obeys_verbose, shows_progress
 from .._prepare.channels import rows_of
-from .._types import Array
-from ..result._group import ECDMTLGroupResult, GroupFocusEstimate
-from ..result._maps import keep_moments
+from .._types import (
+    Adjacency,
+    Array,
+    Contrast,
+    Delta,
+    HeadError,
+    Loose,
+    Options,
+    PathLike,
+    Picks,
+    Rank,
+    Seed,
+    Verbose,
+)
+from ..result._maps import Estimate, keep_moments
+from ..result._result import ECDMTLGroupResult, GroupFocusEstimate
 from ._evidence import weigh_people
-from ._people import LEAST_AUTO_DELTA, Evidence, Method, Person, Plan, Pooling, naming
-from ._plan import make_plan
+from ._people import Person, as_people, naming
+from ._plan import LEAST_AUTO_DELTA, Evidence, Method, Plan, Pooling, make_plan
 
+_Response: TypeAlias = mne.Evoked | mne.BaseEpochs
+_Cov: TypeAlias = mne.Covariance | None
+Responses: TypeAlias = Sequence[_Response] | Mapping[str, _Response]
+Forwards: TypeAlias = mne.Forward | Sequence[mne.Forward] | Mapping[str, mne.Forward]
+Covariances: TypeAlias = _Cov | Sequence[_Cov] | Mapping[str, _Cov]
 _BY_WINDOW = "explained_variance", "misfit"
 _OWN = "rank", "channels", "dropped_channels", "noise", "eyes", *_BY_WINDOW
+
+
+class _GroupOptions(Options, total=False):
+    min_people: int | None
+    subject_to: str | mne.SourceSpaces | None
+    subjects_dir: PathLike | None
+
+
+@overload
+def apply_ecdmtl_group(
+    evokeds: Responses,
+    forwards: Forwards,
+    noise_covs: Covariances = None,
+    *,
+    return_result: Literal[False] = False,
+    **options: Unpack[_GroupOptions],
+) -> Estimate: ...
+
+
+@overload
+def apply_ecdmtl_group(
+    evokeds: Responses,
+    forwards: Forwards,
+    noise_covs: Covariances = None,
+    *,
+    return_result: Literal[True],
+    **options: Unpack[_GroupOptions],
+) -> tuple[Estimate, ECDMTLGroupResult]: ...
+
+
+@obeys_verbose
+@fill_doc
+def apply_ecdmtl_group(
+    evokeds: Responses,
+    forwards: Forwards,
+    noise_covs: Covariances = None,
+    *,
+    min_people: int | None = None,
+    subject_to: str | mne.SourceSpaces | None = None,
+    subjects_dir: PathLike | None = None,
+    contrast: Contrast = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    window: float | None = 0.05,
+    step: float | None = None,
+    delta: Delta = "auto",
+    head_error: HeadError = "auto",
+    picks: Picks = None,
+    rank: Rank = None,
+    loose: Loose = "auto",
+    adjacency: Adjacency = None,
+    n_clusters: int | str | None = "auto",
+    n_bootstraps: int | str = "auto",
+    subsample: float = 0.1,
+    scores: str = "adaptive",
+    score_penalty: float | str = "auto",
+    solver: str = "auto",
+    noise_model: str = "auto",
+    gamma_min: float = 0.25,
+    rng: Seed = 0,
+    return_result: bool = False,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Estimate | tuple[Estimate, ECDMTLGroupResult]:
+    """Map where and when the people of a study share a source, as corrected p-values.
+
+    Parameters
+    ----------
+    {evokeds, forwards, noise_covs, min_people, subject_to, subjects_dir, contrast}
+    {tmin, window, step, delta, head_error, picks, rank, loose, adjacency}
+    {n_clusters, n_bootstraps, subsample, scores, score_penalty, solver, noise_model}
+    {gamma_min, rng, return_result, n_jobs, verbose}
+
+    Returns
+    -------
+    stc : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+        A p-value for each common source and window, corrected over both. A small one
+        says that at least ``min_people`` have a source within ``result.delta``.
+    result : ECDMTLGroupResult
+        Only if ``return_result`` is true.
+
+    Notes
+    -----
+    In a group, ``delta="auto"`` is at least 0.03, since people's sources scatter;
+    ``delta`` and ``head_error`` are the largest of the people's;
+    ``n_bootstraps="auto"`` is 2 a person; and nodewise scores cannot be used. The span
+    is by default the time that all people have, at the lowest of their sampling rates.
+
+    The claim is about these people, not about a population. It ignores the sign of a
+    source: look at each focus's ``moments`` for that.
+    """
+    given = locals()
+    method = Method(**{each.name: given[each.name] for each in fields(Method)})
+    pooling = Pooling(min_people, subject_to, subjects_dir, n_jobs)
+    people = as_people(evokeds, forwards, noise_covs, contrast)
+    result = run_study(people, method, pooling, shows_progress())
+    return (result.pvalues, result) if return_result else result.pvalues
 
 
 def summarize(facts: Mapping[str, dict[str, Any]], method: Method) -> dict[str, Any]:

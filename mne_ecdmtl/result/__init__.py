@@ -1,7 +1,6 @@
 """The outcome of the method, and its tables."""
 
-from ._foci import Focus, FocusTable
-from ._regions import Region, RegionTable
+from ._foci import Focus, FocusTable, Region, RegionTable
 from ._result import ECDMTLResult
 
 __all__ = ["ECDMTLResult", "Focus", "FocusTable", "Region", "RegionTable"]

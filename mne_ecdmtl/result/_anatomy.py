@@ -14,8 +14,7 @@ from nibabel.freesurfer.mghformat import MGHImage
 from .._prepare.heads import TEMPLATE_SUBJECT, is_fsaverage, template_cache
 from .._prepare.sources import Sources
 from .._types import Array, PathLike
-from ._levels import to_neg_log10
-from ._tables import CORTEX
+from ._levels import CORTEX, to_neg_log10
 
 _Read = TypeVar("_Read")
 HOW_TO_GET_NAMES = (

@@ -7,11 +7,12 @@ from typing import Protocol, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array
-
 # Dark at the level itself, so that a bare detection shows on a pale brain.
 P_COLORS = ("#a50f15", "#f03b20", "#fd8d3c", "#ffe135")
 _DECADES = 4
+
+
+CORTEX = "cortex"
 
 
 def check_alpha(alpha: float) -> None:
@@ -20,13 +21,13 @@ def check_alpha(alpha: float) -> None:
         raise ValueError(f"alpha must be between 0 and 1, such as 0.05; got {alpha!r}.")
 
 
-def detected(log_p: Array, alpha: float) -> Array:
+def detected(log_p: np.ndarray, alpha: float) -> np.ndarray:
     """Mark exactly the sources that ``pvalues.data <= alpha`` would."""
     check_alpha(alpha)
     return np.exp(log_p) <= alpha
 
 
-def to_neg_log10(log_p: Array) -> Array:
+def to_neg_log10(log_p: np.ndarray) -> np.ndarray:
     """Turn the natural logarithm of p into minus its decimal one."""
     return np.asarray(np.abs(log_p) / np.log(10))
 
@@ -114,9 +115,9 @@ def locate(place: _Located) -> tuple[str, str]:
     return "MNI", format_point(place.mni)
 
 
-def main_direction(moment: Array) -> Array:
+def main_direction(moment: np.ndarray) -> np.ndarray:
     """Return the axis of a (3, n_times) moment, signed so that its peak is positive."""
-    direction: Array = np.linalg.svd(moment, full_matrices=False)[0][:, 0]
+    direction: np.ndarray = np.linalg.svd(moment, full_matrices=False)[0][:, 0]
     course = direction @ moment
     return -direction if course[np.abs(course).argmax()] < 0 else direction
 

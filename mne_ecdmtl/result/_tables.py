@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, overload
 from .._docs import fill_doc
 from .._storage import writing
 from .._types import Array, PathLike
-from ._levels import format_p, format_span, locate, nothing_passed
+from ._levels import CORTEX, format_p, format_span, locate, nothing_passed
 
-CORTEX = "cortex"
 _WHERE = ("window", "tmin", "tmax", "space", "hemi", "name", "vertex")
 _POSITIONS = ("x", "y", "z", "mni_x", "mni_y", "mni_z")
 _UNITS = {"time_unit": "s", "position_unit": "m", "mni_unit": "mm"}

@@ -12,8 +12,7 @@ from .._prepare.channels import rows_of
 from .._prepare.trials import average
 from .._types import Array, Contrast, PathLike
 from ..baselines import Estimate, Inverse, baseline_covariance, minimum_norm_maps
-from ..group._people import Person, as_people, naming
-from ..group._plan import Anatomy, morph
+from ..group._people import Anatomy, Person, as_people, morph, naming
 from ..result._result import ECDMTLResult
 
 _T = TypeVar("_T")

@@ -18,9 +18,8 @@ from .._prepare.sources import Sources
 from .._types import Array, Contrast, PathLike
 from ..result._anatomy import read_subject
 from ..result._brain import USUAL_VIEWS, VIEWS
-from ..result._foci import Focus
+from ..result._foci import Focus, Region
 from ..result._levels import P_COLORS, color_ticks, format_span, group_nearby, why_empty
-from ..result._regions import Region
 from ..result._result import ECDMTLResult
 from ._baselines import Covariances, Forwards, Others, Responses, with_baselines
 from ._common import check_result, method_name

@@ -5,9 +5,8 @@ from importlib.metadata import version
 import numpy as np
 
 from .._prepare.heads import is_template
-from ..result._group import ECDMTLGroupResult
 from ..result._levels import format_delta, format_span
-from ..result._result import ECDMTLResult
+from ..result._result import ECDMTLGroupResult, ECDMTLResult
 from ._common import method_name
 
 CITATION = (

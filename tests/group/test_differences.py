@@ -10,16 +10,16 @@ from helpers import assert_found, assert_same, noise, plant
 from numpy.testing import assert_allclose
 from source_spaces import grid
 
-from mne_ecdmtl._inference.adaptive import ensemble
-from mne_ecdmtl.group._plan import Anatomy, morph
+from mne_ecdmtl._inference.adaptive import clusters
+from mne_ecdmtl.group._people import Anatomy, morph
 
 
 @pytest.fixture
 def calls(monkeypatch):
     """Count the clusterings, and the operators."""
-    spies = [Mock(wraps=ensemble.ward_labels), Mock(wraps=ensemble._make_space)]
-    monkeypatch.setattr(ensemble, "ward_labels", spies[0])
-    monkeypatch.setattr(ensemble, "_make_space", spies[1])
+    spies = [Mock(wraps=clusters.ward_labels), Mock(wraps=clusters._make_space)]
+    monkeypatch.setattr(clusters, "ward_labels", spies[0])
+    monkeypatch.setattr(clusters, "_make_space", spies[1])
     return lambda: [each.call_count for each in spies]
 
 

@@ -7,7 +7,8 @@ from helpers import QUICK, assert_found
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_ecdmtl import apply_ecdmtl, apply_ecdmtl_group
-from mne_ecdmtl.group._people import Method, Pooling, as_people
+from mne_ecdmtl.group._people import as_people
+from mne_ecdmtl.group._plan import Method, Pooling
 from mne_ecdmtl.group._study import run_study
 
 

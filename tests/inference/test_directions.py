@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_ecdmtl._inference.noise.directions import (
+from mne_ecdmtl._inference.noise.inputs import WhiteWindow
+from mne_ecdmtl._inference.noise.whitening import (
     balance_types,
     lost_directions,
     without,
 )
-from mne_ecdmtl._inference.noise.window import WindowNoise
 
 
 @pytest.mark.parametrize(("n_removed", "n_lost"), [(0, 0), (3, 3), (28, 0)])
@@ -31,7 +31,7 @@ def test_few_samples_show_no_lost_direction():
 def test_rows_that_are_kept_stay_white_and_ignore_what_was_lost():
     rng = np.random.default_rng(0)
     colourer, lost = rng.standard_normal((12, 12)), rng.standard_normal((12, 2))
-    noise = WindowNoise(rng.standard_normal((12, 4)), np.linalg.inv(colourer))
+    noise = WhiteWindow(rng.standard_normal((12, 4)), np.linalg.inv(colourer))
     whitener = without(noise, lost).whitener
     assert_allclose(whitener @ lost, 0, atol=1e-10)
     white = whitener @ colourer

@@ -6,42 +6,45 @@ from designs import smooth_gain
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from mne_ecdmtl._inference.adaptive.canceller import Canceller, Observation
-from mne_ecdmtl._inference.adaptive.dictionary import Dictionary, with_unit_power
-from mne_ecdmtl._inference.adaptive.evidence import log_mean, scan
-from mne_ecdmtl._inference.adaptive.existence import Tail
-from mne_ecdmtl._inference.adaptive.flips import evidence_of_flips
+from mne_ecdmtl._inference.adaptive.clusters import Clusters, with_unit_power
+from mne_ecdmtl._inference.adaptive.likelihood import (
+    Likelihood,
+    Observation,
+    evidence_of_flips,
+    log_mean,
+    scan,
+)
+from mne_ecdmtl._inference.adaptive.pvalues import Tail
 from mne_ecdmtl._inference.linear_model import LinearModel, count_as_large, sign_group
 from mne_ecdmtl._inference.noise.dependence import arrange
 from mne_ecdmtl._inference.noise.inputs import Band, Trials
 from mne_ecdmtl._inference.noise.trials import TrialNoise
-from mne_ecdmtl._inference.noise.window import WindowNoise
 
 BAND, PARTS = Band(0, 0, 4), np.eye(30)[None]
 
 
 @pytest.fixture(scope="module")
-def dictionary():
+def clusters():
     rng = np.random.default_rng(0)
-    atoms = np.array([smooth_gain(rng, 30, 200).T for _ in range(3)], np.float32)
-    return Dictionary(np.arange(200), with_unit_power(atoms), np.arange(200))
+    fields = np.array([smooth_gain(rng, 30, 200).T for _ in range(3)], np.float32)
+    return Clusters(np.arange(200), with_unit_power(fields), np.arange(200))
 
 
-def test_a_flip_has_the_evidence_that_it_would_have_as_data(dictionary):
+def test_a_flip_has_the_evidence_that_it_would_have_as_data(clusters):
     flips = np.random.default_rng(1).standard_normal((20, 30, 4))
-    flips[0] += 3 * dictionary.atoms[0, 7][:, None]
+    flips[0] += 3 * clusters.fields[0, 7][:, None]
     expected = [
-        scan([Canceller(np.eye(30), Observation(each, 90))], dictionary.atoms)[0]
+        scan([Likelihood(np.eye(30), Observation(each, 90))], clusters.fields)[0]
         for each in flips
     ]
     assert_allclose(
-        evidence_of_flips(WindowNoise(flips[0], None, 90, flips=flips), dictionary),
-        [log_mean(each, dictionary.prior) for each in expected],
+        evidence_of_flips(flips, 90, clusters.fields, clusters.prior),
+        [log_mean(each, clusters.prior) for each in expected],
         atol=0.01,
     )
 
 
-def test_flipped_trials_give_the_same_draws_in_another_order(dictionary):
+def test_flipped_trials_give_the_same_draws_in_another_order(clusters):
     """That, and nothing about the noise, is what makes the test exact."""
     rng = np.random.default_rng(0)
     data = rng.standard_t(3, (10, 30, 20)) * rng.lognormal(size=(10, 30, 1))
@@ -54,12 +57,14 @@ def test_flipped_trials_give_the_same_draws_in_another_order(dictionary):
             arrange(trials, trials.stretches(10, BAND), PARTS),
             10,
             PARTS,
-            dictionary.atoms,
+            clusters.fields,
         )
         white, powers, _ = noise.flip(slice(5, 15), BAND)
-        return np.array(
-            [evidence_of_flips(white, dictionary.whitened(white[1])), powers]
+        fields = clusters.whitened(white.whitener).fields
+        evidence = evidence_of_flips(
+            white.flips, white.prior_rows, fields, clusters.prior
         )
+        return np.array([evidence, powers])
 
     plain = draws(np.ones(10))
     for index in 1, 100, 255:
@@ -83,7 +88,7 @@ def test_the_first_false_window_is_as_rare_as_its_count_says():
 def test_a_tail_follows_its_draws(scale):
     draws = stats.expon.ppf((np.arange(256) + 0.5) / 256, scale=scale)
     tail = Tail(draws, 1000)
-    assert tail.scale == pytest.approx(scale, rel=0.03)
+    assert tail.inflation == pytest.approx(scale, rel=0.03)
     for log_p in -0.7, -2.0, -3.0, -7.0:
         assert tail.log_p(-scale * log_p) == pytest.approx(log_p, abs=0.1)
 

@@ -10,7 +10,13 @@ from scipy import sparse, stats
 from mne_ecdmtl._inference.adaptive.clusters import Geometry
 from mne_ecdmtl._inference.adaptive.location import Tolerance
 from mne_ecdmtl._inference.adaptive.moments import fit_dipoles
-from mne_ecdmtl._inference.group import Sites, conjunction, infer_group
+from mne_ecdmtl._inference.group import (
+    Sites,
+    chance_of_fewer,
+    infer_group,
+    log_evidence_of_fewer,
+    response_log_p,
+)
 
 # A sheet of 200 by 200 mm, and its middle.
 SHEET = 0.005 * np.indices((40, 40, 1)).reshape(3, -1).T
@@ -24,20 +30,20 @@ def test_the_evidence_of_fewer_is_the_best_mean_over_subsets():
         np.mean([ratios[list(x)].prod(axis=0) for x in combinations(range(6), n)], 0)
         for n in range(4)
     ]
-    found = conjunction.log_evidence_of_fewer(ratios, prior, 4)
+    found = log_evidence_of_fewer(ratios, prior, 4)
     assert_allclose(found, np.log(np.max(means @ prior)))
 
 
 def test_the_chance_of_fewer_is_binomial_for_equal_chances():
     chances = np.array([0, 0.2, 0.7, 1])
-    found = conjunction.chance_of_fewer(np.tile(chances, (200, 1)), 50)
+    found = chance_of_fewer(np.tile(chances, (200, 1)), 50)
     assert_allclose(found, stats.binom.cdf(49, 200, chances), atol=1e-9)
 
 
 def test_too_few_responses_are_no_response_however_strong():
     log_p = np.r_[np.full(4, -500.0), np.zeros(16)]
-    assert conjunction.response_log_p(log_p, 5) == 0
-    assert conjunction.response_log_p(np.full(20, -5.0), 5) < np.log(1e-6)
+    assert response_log_p(log_p, 5) == 0
+    assert response_log_p(np.full(20, -5.0), 5) < np.log(1e-6)
 
 
 def test_dipoles_are_fitted_together_without_their_silent_axis():

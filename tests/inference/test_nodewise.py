@@ -4,16 +4,17 @@ from designs import ar1_noise, as_blocks, planted, smooth_gain
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
-from mne_ecdmtl._inference.nodewise.lasso import LassoFit, estimate_noise
+from mne_ecdmtl._inference.nodewise.lasso import (
+    LassoFit,
+    cosine_components,
+    estimate_noise,
+    remove_strongest_fields,
+)
 from mne_ecdmtl._inference.nodewise.procedure import (
     aggregate,
     bonferroni,
     fisher_log_p,
     wilks_log_p,
-)
-from mne_ecdmtl._inference.nodewise.temporal import (
-    cosine_components,
-    remove_strongest_fields,
 )
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from designs import ar1_noise
-from mne_ecdmtl._inference.noise.shrinkage import fit_mixture
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.fft import dct
 
 from mne_ecdmtl._inference.linear_model import LinearModel
 from mne_ecdmtl._inference.noise.baseline import BaselineNoise
-from mne_ecdmtl._inference.noise.dependence import temper_outliers
+from mne_ecdmtl._inference.noise.covariance import fit_mixture
+from mne_ecdmtl._inference.noise.dependence import downweight_outliers
 from mne_ecdmtl._inference.noise.inputs import (
     Arrangement,
     Band,
@@ -93,7 +93,7 @@ def test_an_outlying_trial_counts_for_less_whatever_its_sign():
     data = np.random.default_rng(0).standard_normal((10, 30, 20))
     data[3] *= 30
     model = model_of((5, 5))
-    tempered = temper_outliers(Trials(data, model)).weights
+    tempered = downweight_outliers(Trials(data, model)).weights
     assert_allclose(tempered, [0.25, 0.25, 0.25, 0, 0.25, *[-0.2] * 5], atol=0.005)
     data[3] *= -1
-    assert_array_equal(temper_outliers(Trials(data, model)).weights, tempered)
+    assert_array_equal(downweight_outliers(Trials(data, model)).weights, tempered)

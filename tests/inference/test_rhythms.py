@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 from designs import ar1_noise, smooth_gain
 
-from mne_ecdmtl._inference.noise.rhythms import allow_for_rhythms, independent_samples
+from mne_ecdmtl._inference.noise.covariance import (
+    allow_for_rhythms,
+    independent_samples,
+)
 
 
 @pytest.mark.parametrize("rho", [0, 0.6, 0.9])

@@ -9,7 +9,7 @@ import pytest
 from helpers import LEVEL, assert_silent, detections, run, sensors_of
 
 from mne_ecdmtl import make_ecdmtl
-from mne_ecdmtl._prepare.outside import electrode_positions
+from mne_ecdmtl._prepare.channels import electrode_positions
 from mne_ecdmtl.baselines import apply_baseline_inverse
 
 # In MNI millimetres.

@@ -18,7 +18,7 @@ from ..._solvers.principal import N_FIELDS, principal_fields
 from ..._solvers.ward import ward_labels
 from ..._types import Array
 from .. import constants
-from ..design import Design, plan_clusterings
+from ..design import Design, Outside, plan_clusterings, subsample
 from ..limits import MIN_RANK
 from ..parallel import start_workers
 from ..settings import EnsembleSettings
@@ -109,6 +109,7 @@ class Clusters:
     def covariance(self, clusters: Array | slice, powers: Array) -> Array:
         """Return the covariance at the sensors of independently active clusters."""
         scaled = self.fields[:, clusters] * np.sqrt(powers, dtype=np.float32)[:, None]
+        # In single precision, a strong source could lose the noise in its rounding.
         columns = scaled.reshape(-1, scaled.shape[2]).astype(float)
         return np.asarray(columns.T @ columns)
 
@@ -117,14 +118,6 @@ class Clusters:
         if whitener is None:
             return self
         return replace(self, fields=with_unit_power(transform(self.fields, whitener)))
-
-
-class Outside(NamedTuple):
-    """Sources that the caller's lack. The model has them, and the map does not."""
-
-    positions: Array
-    fields: Array  # (n_sources, N_FIELDS, n_rows), whitened
-    labels: Array  # their clusters, the same in each clustering
 
 
 class Layout(NamedTuple):
@@ -189,11 +182,6 @@ def make_ensemble(
     with start_workers(space, n_jobs, "Clustering", len(subsamples), progress) as pool:
         clusterings = list(pool.map(_cluster, tasks))
     return _assemble(design, space, clusterings, settings.solver)
-
-
-def subsample(count: int) -> slice:
-    """Choose evenly among sources or clusters, for a sum that is smooth over them."""
-    return slice(None, None, 1 + count // constants.N_SAMPLED)
 
 
 def with_unit_power(fields: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from ..._types import Array
 from .. import constants
 from .clusters import Geometry
-from .selection import Selected
+from .likelihood import Selected
 
 
 class Candidate(NamedTuple):
@@ -39,7 +39,9 @@ def aggregate(
             np.mean([each.weights for each in members[:quorum]], axis=0),
             members[0].selected,
         )
-        for members in _match([_merge_neighbours(x, geometry) for x in models], geometry)
+        for members in _match(
+            [_merge_neighbours(x, geometry) for x in models], geometry
+        )
         if len(members) >= quorum
     ]
     return _merge_neighbours(pooled, geometry)

@@ -13,12 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._solvers.dense import cholesky, transform
+from ..._solvers.dense import cholesky, whiten
 from ..._solvers.scan import average_over_powers, scan_draws
 from ..._types import Array
 from .. import constants
-from ..noise.inputs import WhiteWindow
-from .clusters import Clusters, subsample
+from ..design import subsample
 
 
 class Observation(NamedTuple):
@@ -40,23 +39,23 @@ class Likelihood:
         self, noise: Array, observation: Observation, sources: Array | float = 0.0
     ) -> None:
         self.covariance, self.n_rows = noise + sources, observation.n_rows
-        self._sources = sources if isinstance(sources, np.ndarray) else None
-        self._factor = cholesky(self.covariance)
-        self._white = lapack.dtrtrs(self._factor, observation.data, lower=True)[0]
+        self._noise = noise if isinstance(sources, np.ndarray) else None
+        self.factor = cholesky(self.covariance)
+        self._white = lapack.dtrtrs(self.factor, observation.data, lower=True)[0]
         scatter = self._white.T @ self._white
         # Filtered or noise-free cosines can have a singular covariance.
         prior = observation.prior_rows + constants.ROUNDING * scatter.trace()
         scatter.flat[:: len(scatter) + 1] += prior
         self.variance = float(scatter.trace() / self.n_rows)  # of all cosines together
         self._in_time = cholesky(scatter)
-        in_space = np.log(self._factor.diagonal()).sum()
+        in_space = np.log(self.factor.diagonal()).sum()
         in_time = np.log(self._in_time.diagonal()).sum()
         self.log_value = float(-len(scatter) * in_space - self.n_rows * in_time)
 
     @cached_property
     def whitener(self) -> Array:
         """What makes the rows white; the likelihood's value does not need it."""
-        return np.asarray(lapack.dtrtri(self._factor, lower=True)[0])
+        return np.asarray(lapack.dtrtri(self.factor, lower=True)[0])
 
     @cached_property
     def data(self) -> Array:
@@ -70,12 +69,13 @@ class Likelihood:
         A strong source's covariance also empties directions that its field never had.
         Counted as rows, they would make the noise in the others pass for sources.
         """
-        if self._sources is None:
+        if self._noise is None:
             return self.n_rows
-        whitener, noise = self.whitener, self.covariance - self._sources
-        scores = whitener.T @ self.data
-        level = np.vdot(scores, noise @ scores) / np.vdot(whitener.T @ whitener, noise)
-        emptied = len(noise) - np.vdot(self.data, self.data) / level
+        # The noise's covariance in the white rows is ``root.T @ root``.
+        root = whiten(cholesky(self._noise).T, self.factor).astype(float)
+        seen = root @ self.data
+        level = np.vdot(seen, seen) / np.vdot(root, root)
+        emptied = len(root) - np.vdot(self.data, self.data) / level
         return self.n_rows - max(float(emptied), 0)
 
 
@@ -96,28 +96,36 @@ def scan(likelihoods: Sequence[Likelihood], fields: Array) -> Scan:
 
     There is a likelihood for each component of the window, and they multiply.
     """
-    seen = (
-        (transform(fields, x.whitener), x.data, x.effective_rows) for x in likelihoods
-    )
+    seen = ((whiten(fields, x.factor), x.data, x.effective_rows) for x in likelihoods)
     return Scan(*average_over_powers(seen, source_powers()))
 
 
-def evidence_of_flips(window: WhiteWindow, clusters: Clusters) -> Array:
+def evidence_of_flips(
+    flips: Array, prior_rows: float, fields: Array, prior: Array
+) -> Array:
     """Return the evidence for a source anywhere, under each flip of the trials' signs.
 
-    The clusters must be whitened as the window is.
+    ``flips`` is (n_flips, n_rows, n_cosines). The clusters' ``fields`` must be whitened
+    alike, and ``prior`` is their share of the sources.
     """
-    flips, prior_rows = window.flips, window.prior_rows
-    assert flips is not None
     scatters = flips.mT @ flips + prior_rows * np.eye(flips.shape[2])
     orthonormal = np.linalg.solve(np.linalg.cholesky(scatters), flips.mT)
-    some, powers = subsample(len(clusters.prior)), source_powers()
-    prior = clusters.prior[some] / clusters.prior[some].sum() / len(powers)
+    some, powers = subsample(len(prior)), source_powers()
+    weights = prior[some] / prior[some].sum() / len(powers)
     n_rows, weakest = flips.shape[1] + prior_rows, powers[: constants.N_NULL_POWERS]
-    return scan_draws(clusters.fields[:, some], orthonormal, n_rows, weakest, prior)
+    return scan_draws(fields[:, some], orthonormal, n_rows, weakest, weights)
 
 
 def log_mean(log_values: Array, weights: Array) -> float:
     """Return the logarithm of a weighted mean of exponentials."""
     top = log_values.max()
     return float(top + np.log(weights @ np.exp(log_values - top)))
+
+
+class Selected(NamedTuple):
+    """A source of a model, seen with only the others cancelled."""
+
+    evidence: float  # that it exists, anywhere
+    evidences: Array  # that it lies in each cluster
+    power: float
+    likelihoods: list[Likelihood]  # without it, for each component of the window

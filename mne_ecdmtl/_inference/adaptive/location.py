@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._solvers.dense import transform
+from ..._solvers.dense import largest, transform
 from ..._types import Array
 from .. import constants
 from .clusters import Clusters, Geometry, with_unit_power
-from .likelihood import scan
-from .selection import Selected, largest
+from .likelihood import Selected, scan
 
 
 class Tolerance(NamedTuple):

@@ -8,9 +8,7 @@ from scipy import special
 from ..._types import Array
 from .. import constants
 from .clusters import Ensemble
-from .likelihood import Likelihood, Observation
-from .location import Location
-from .selection import Selected
+from .likelihood import Likelihood, Observation, Selected
 
 
 def unmix(
@@ -57,21 +55,22 @@ def fit_dipoles(fields: Array, data: Array) -> tuple[Array, Array]:
 
 
 def desparsify(
-    ensemble: Ensemble, data: Array, cosines: Array, found: Sequence[Location]
+    ensemble: Ensemble,
+    data: Array,
+    cosines: Array,
+    found: Sequence[tuple[int, Array, Array]],
 ) -> tuple[Array, Array]:
     """Return uncorrected log p-values, and coefficients, (n_features, n_times).
 
     A feature's score cancels the sources found, but for one that it may stand for.
-    ``data`` are in the ensemble's basis, and each feature has one column.
+    ``found`` has each one's peak, its region and its posterior there. ``data`` are in
+    the ensemble's basis, and each feature has one column.
     """
     labels, columns = ensemble.labels[0], ensemble.space.fields[:, 0].astype(float)
-    peaks = columns[[each.peak for each in found]]
+    peaks = columns[[peak for peak, _, _ in found]]
     owners, shares = np.full(len(columns), -1), 1 / np.bincount(labels)[labels]
-    for index, each in enumerate(found):
-        owners[each.region], shares[each.region] = (
-            index,
-            each.weights / each.weights.sum(),
-        )
+    for index, (_, region, weights) in enumerate(found):
+        owners[region], shares[region] = index, weights / weights.sum()
 
     log_p, coef = np.zeros(len(columns)), np.zeros((len(columns), data.shape[1]))
     for owner in np.unique(owners):

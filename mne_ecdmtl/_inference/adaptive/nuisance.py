@@ -1,7 +1,8 @@
 """Step 4: all that a window holds besides its noise and its sources.
 
-The eyes are projected out. Activity all over the brain, and the errors of single
-sensors' forwards, are variance components at their most likely levels.
+Strong fields of the eyes are projected out. Weaker ones, activity all over the brain
+and the errors of single electrodes' forwards are variance components, each at its most
+likely level.
 """
 
 from collections.abc import Callable
@@ -18,7 +19,7 @@ from .. import constants
 from ..noise.inputs import Channels, WhiteWindow
 from .likelihood import Likelihood, Observation
 
-TERMS = BACKGROUND, SENSOR_ERROR = range(2)
+TERMS = BACKGROUND, SENSOR_ERROR, EYES = range(3)
 
 
 def remove_eyes(window: WhiteWindow, fields: Array, channels: Channels) -> WhiteWindow:
@@ -86,6 +87,15 @@ def remove_eyes(window: WhiteWindow, fields: Array, channels: Channels) -> White
         return window
     flips = None if window.flips is None else window.flips @ kept
     return window._replace(data=data, flips=flips).orthogonal_to(np.transpose(found))
+
+
+def eye_covariance(eyes: Array) -> Array:
+    """Return the square root of the covariance of the eyes' fields, at unit trace.
+
+    Lids and muscles add to the weaker of those fields, and the root allows for that.
+    """
+    axes, sizes, _ = np.linalg.svd(eyes, full_matrices=False)
+    return np.asarray(axes * sizes / sizes.sum() @ axes.T)
 
 
 def _noise_variance(data: Array) -> float:
@@ -160,7 +170,12 @@ class Nuisance(NamedTuple):
 
     @property
     def log_likelihood(self) -> float:
-        """That of all components together."""
+        """That of all components, where the eyes pay what a source's search costs."""
+        cost = constants.SEARCH_COST * int(np.count_nonzero(self.levels[:, EYES]))
+        return self._log_value - cost
+
+    @property
+    def _log_value(self) -> float:
         return sum(each.log_value for each in self.likelihoods)
 
     def beside(self, sources: Array | float) -> "Nuisance":
@@ -200,14 +215,17 @@ class Nuisance(NamedTuple):
                 trial = best._at(term, members, level)
                 state = trial.levels[first], trial.likelihoods[first]
                 bounded = term == SENSOR_ERROR and level > start
-                if trial.log_likelihood <= best.log_likelihood or (
+                if trial._log_value <= best._log_value or (
                     bounded and not self.components[first].is_credible(*state)
                 ):
                     break
                 best = trial
             if best is not self:
                 break
-        return best
+        if term != EYES or not best.levels[first, EYES]:
+            return best
+        still = self._at(EYES, members, 0) if start else self
+        return best if best.log_likelihood > still.log_likelihood else still
 
     def _at(self, term: int, members: list[int], level: int) -> "Nuisance":
         levels, likelihoods = self.levels.copy(), list(self.likelihoods)
@@ -228,7 +246,7 @@ def split_by_errors(
     An error follows the time course of the signal that it distorts. The last component
     has the other courses. ``variance`` is the noise's, or 0 if unknown. ``first_fit``
     returns the covariance of the sources found without errors. These must show beside
-    them, or they would take a weak source's place.
+    them, or they would take a weak source's place. MEG's errors are too small to count.
     """
     observation, terms = whole.observation, whole.terms
     axes, sizes, _ = np.linalg.svd(observation.data, full_matrices=False)
@@ -239,14 +257,15 @@ def split_by_errors(
     for index, pattern in enumerate(patterns.T[:count]):
         bounds = _largest_errors(pattern, channels)
         # Errors that cannot reach the noise are not worth a term.
-        if (limit := float(bounds @ channels.gains)) <= noise_power:
+        if (limit := float(bounds @ channels.electrode_gains)) <= noise_power:
             continue
         errors, cost = fit_sensor_errors(
             pattern, bounds, channels, terms.get(BACKGROUND)
         )
         alone = Observation(pattern[:, None])
         component = Component(alone, terms | {SENSOR_ERROR: errors}, limit)
-        if Nuisance.absent([component], first_fit()).fit(BACKGROUND).gain() > cost:
+        exact = Nuisance.absent([component], first_fit()).fit(BACKGROUND, EYES)
+        if exact.gain() > cost:
             own[index] = component
     if not own:
         return [whole]
@@ -263,15 +282,13 @@ def _count_strong(variances: Array, of_noise: float) -> int:
 
 
 def _largest_errors(pattern: Array, channels: Channels) -> Array:
-    """Return the most variance that each sensor's error can have in a white pattern.
+    """Return the most variance that each electrode's error can have in a white pattern.
 
-    A gain errs with the sensor's own signal, and a place with that of all its type.
-    Without a bound, errors could stand in for the signal itself.
+    A gain errs with the electrode's own signal, and a place with that of all. Without a
+    bound, errors could stand in for the signal itself.
     """
-    squares = (channels.from_rows @ pattern) ** 2
-    means = np.bincount(channels.types, squares) / np.bincount(channels.types)
-    shares = np.where(channels.is_eeg, constants.MAX_EEG_ERROR, constants.MAX_MEG_ERROR)
-    return np.asarray(shares**2 * (squares + means[channels.types]) / 2)
+    squares = (channels.from_rows[channels.is_eeg] @ pattern) ** 2
+    return np.asarray(constants.MAX_EEG_ERROR**2 * (squares + squares.mean()) / 2)
 
 
 def fit_sensor_errors(
@@ -279,15 +296,15 @@ def fit_sensor_errors(
 ) -> tuple[Array, float]:
     """Fit a white pattern as noise, a field from the ``background``, and errors.
 
-    A wrong gain, a misplaced electrode or a thin spot in the skull errs at one sensor.
-    Most sensors are nearly right and a few are far off, as under Student's law. Each
+    A wrong gain, a misplaced electrode or a thin spot in the skull errs at one place.
+    Most electrodes are nearly right and a few are far off, as under Student's law. Each
     step is one of expectation maximisation for the sensors' variances, and one of
     MacKay's fixed point for their common scale and for the field's power.
 
     Return the errors' covariance, of unit trace, and the log prior odds against it.
     """
-    to_rows, n_rows, dof = channels.to_rows, len(pattern), constants.ERROR_DOF
-    limit, gains = bounds @ channels.gains, channels.gains
+    to_rows, gains = channels.to_rows[:, channels.is_eeg], channels.electrode_gains
+    n_rows, dof, limit = len(pattern), constants.ERROR_DOF, bounds @ gains
     brain = np.zeros((n_rows, n_rows)) if background is None else background
     ratios, scale, power = np.ones(len(bounds)), n_rows / limit, float(n_rows)
     for _ in range(constants.N_STEPS):

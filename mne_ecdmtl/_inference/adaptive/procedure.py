@@ -31,9 +31,11 @@ from .location import Tolerance, locate, posterior, temperatures
 from .moments import unmix
 from .nuisance import (
     BACKGROUND,
+    EYES,
     SENSOR_ERROR,
     Component,
     Nuisance,
+    eye_covariance,
     remove_eyes,
     split_by_errors,
 )
@@ -162,11 +164,17 @@ def _test_window(
         return test
     first = ensemble.clusterings[0]
     draws = [
-        evidence_of_flips(x.window, first.whitened(x.window.whitener)) for x in flipped
+        _null_evidence(x.window, first.whitened(x.window.whitener)) for x in flipped
     ]
     evidence = np.max([draws[0], *map(_as_usual_band, draws[1:])], axis=0)
     statistics = np.array([evidence, np.max([x.powers for x in flipped], axis=0)])
     return test._replace(flipped=statistics, independent=flipped[0].independent)
+
+
+def _null_evidence(window: WhiteWindow, clusters: Clusters) -> Array:
+    assert window.flips is not None
+    flips, prior_rows = window.flips, window.prior_rows
+    return evidence_of_flips(flips, prior_rows, clusters.fields, clusters.prior)
 
 
 def _as_usual_band(evidence: Array | float) -> Array:
@@ -194,9 +202,11 @@ def _screen(
         return _Screening(window, clusters, eyes, nuisance, evidences)
 
     terms = {BACKGROUND: clusters.background} if ensemble.space.is_wide else {}
+    if seen and seen.eyes is not None and window.data.size:
+        terms[EYES] = eye_covariance(seen.eyes)
     whole = Component(Observation(window.data, window.prior_rows), terms)
     plain = screened([whole] if window.data.size else [])
-    if not (seen and window.data.size):
+    if not (seen and seen.is_eeg.any() and window.data.size):
         return plain
 
     @cache
@@ -232,7 +242,7 @@ def _find_sources(
 
     tail, inflation = None, window.tail_inflation
     if window.flips is not None:
-        draws = evidence_of_flips(window, first)
+        draws = _null_evidence(window, first)
         tail = Tail(np.sort(draws), window.dof)
         inflation = tail.inflation
     # Where a faint source lies, Student's tail is this much heavier again.
@@ -280,7 +290,9 @@ def _existence(
 
 def _widespread_log_p(screening: _Screening) -> float:
     """Test for a background by its likelihood ratio, or by the trials' F test."""
-    by_shape = background_log_p(screening.nuisance.gain(BACKGROUND), screening.window.dof)
+    by_shape = background_log_p(
+        screening.nuisance.gain(BACKGROUND), screening.window.dof
+    )
     if (by_power := screening.window.power_log_p) is None:
         return by_shape
     # The eyes add to a window's power, so then it must look like the brain too.

@@ -35,9 +35,9 @@ def background_log_p(gain: float, dof: float) -> float:
     """Return the log chance that a background gains this log likelihood from noise.
 
     That is a one-sided likelihood-ratio test. No covariance is quite right about how
-    brain-like the noise is, so its z-score is deflated.
+    brain-like the noise is, so its z-score is deflated for that as for the tail.
     """
-    z_score = np.sqrt(2 * _as_student(gain, dof)) / constants.TAIL_INFLATION
+    z_score = np.sqrt(2 * _as_student(gain, dof)) / constants.TAIL_INFLATION**2
     return float(log_ndtr(-z_score)) if gain > 0 else 0.0
 
 

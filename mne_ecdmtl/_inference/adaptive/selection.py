@@ -9,22 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._solvers import celer
-from ..._solvers.dense import transform
+from ..._solvers.dense import largest, transform
 from ..._solvers.multitask import descend
 from ..._types import Array
 from .. import constants
 from .clusters import Clusters, Geometry
-from .likelihood import Likelihood, log_mean, scan
+from .likelihood import Selected, log_mean, scan
 from .nuisance import Nuisance
-
-
-class Selected(NamedTuple):
-    """A source of a model, seen with only the others cancelled."""
-
-    evidence: float  # that it exists, anywhere
-    evidences: Array  # that it lies in each cluster
-    power: float
-    likelihoods: list[Likelihood]  # without it, for each component of the window
 
 
 class Model(NamedTuple):
@@ -210,9 +201,3 @@ class _Stepwise:
             shape = clusters.covariance(near, spread + (near == cluster))
             self._neighbourhoods[cluster] = largest(-away, constants.N_NEARBY), shape
         return self._neighbourhoods[cluster]
-
-
-def largest(values: Array, count: int) -> Array:
-    """Return the indices of so many of the largest values, in no order."""
-    count = min(count, len(values))
-    return np.asarray(np.argpartition(-values, count - 1)[:count])

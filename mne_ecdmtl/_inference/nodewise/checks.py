@@ -9,8 +9,7 @@ from scipy import linalg, stats
 from ..._types import Array
 from ..design import Design
 from ..validity import NOT_WHITE, least_power_ratio
-from .lasso import LassoFit, TemporalNoise
-from .temporal import Components, cosine_components
+from .lasso import Components, LassoFit, TemporalNoise, cosine_components
 
 _MAX_POWER_RATIO = 2.0
 _MAX_TEMPORAL_MISFIT, _MAX_SPATIAL_MISFIT = 1.5, 2.0

@@ -13,9 +13,8 @@ from ..._solvers.nodewise import Homotopy
 from ..._solvers.ward import ward_labels
 from ..._types import Array
 from ..design import Design, plan_clusterings
-from ..parallel import start_workers
+from ..parallel import start_workers, warn_unconverged
 from ..settings import EnsembleSettings
-from ..validity import warn_unconverged
 
 # An orientation this much weaker than a cluster's best is not seen by the sensors.
 _WEAK_ORIENTATION = 0.03

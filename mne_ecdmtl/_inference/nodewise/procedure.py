@@ -7,20 +7,21 @@ from scipy import special
 
 from ..._solvers import celer, multitask
 from ..._types import Array
-from ..parallel import Workers, start_workers
+from ..parallel import Workers, start_workers, warn_unconverged
 from ..settings import InferenceSettings
-from ..validity import warn_unconverged
 from .checks import WindowSummary, summarize_window
 from .ensemble import Clustering, NodewiseEnsemble
 from .lasso import (
     PENALTY_GRID,
     LassoFit,
     TemporalNoise,
+    cosine_components,
     dof_budget,
     estimate_noise,
     fit_lasso,
+    remove_strongest_fields,
+    sample_components,
 )
-from .temporal import cosine_components, remove_strongest_fields, sample_components
 
 
 def fisher_log_p(

@@ -110,8 +110,9 @@ class BaselineNoise:
         held = np.array_split(np.arange(len(even)), min(len(even), constants.N_FOLDS))
         folds = []
         for each in held:
+            count = (len(even) - len(each)) * len(cosines)
             training = scatter(_training(stretches, each) @ in_time)
-            target = add_noisy_channels(smooth, training, self._channels)
+            target = add_noisy_channels(smooth, training, self._channels, count)
             folds.append((target, training, scatter(even[each])))
         weight, loss = choose_weight(folds)
         if self._trusted and loss >= np.mean(
@@ -119,7 +120,7 @@ class BaselineNoise:
         ):
             return _Estimate(None, float(np.mean(stretches**2)), _evening(stretches))
 
-        target = add_noisy_channels(smooth, observed, self._channels)
+        target = add_noisy_channels(smooth, observed, self._channels, even[:, 0].size)
         # Stretches can overlap, and a sample must count once.
         once = np.unique(samples, return_index=True)[1]
         # A blink can drown a rhythm, unless all frequencies count alike.

@@ -44,8 +44,10 @@ def fit_mixture(observed: Array, parts: Array) -> Array:
     return mixture
 
 
-def add_noisy_channels(smooth: Array, observed: Array, channels: Array) -> Array:
-    """Give its own variance to each channel that has more than a smooth model.
+def add_noisy_channels(
+    smooth: Array, observed: Array, channels: Array, n_samples: int
+) -> Array:
+    """Give its own variance to each channel that is a standard error too loud.
 
     ``channels``, (n_rows, n_channels), holds what each one adds to the rows.
     """
@@ -56,8 +58,9 @@ def add_noisy_channels(smooth: Array, observed: Array, channels: Array) -> Array
         scores, level = precision @ channels, np.vdot(precision, observed) / len(root)
         gains = np.einsum("nc,nc->c", scores, channels).clip(1e-300)
         ratios = np.einsum("nc,nc->c", scores, observed @ scores) / gains / level
+        excess = ratios - 1 - np.sqrt(2 / n_samples)
         # All channels step at once, so each takes half of its own step.
-        extra = np.maximum(extra + (ratios - 1) / gains / 2, 0)
+        extra = np.maximum(extra + excess / gains / 2, 0)
         target = smooth + (channels * extra) @ channels.T
     return target
 

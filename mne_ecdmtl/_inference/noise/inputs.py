@@ -94,9 +94,9 @@ class Channels(NamedTuple):
     eyes: Array | None  # (n_rows, n_fields), whose covariance is that of the eyes
 
     @property
-    def gains(self) -> Array:
-        """The power in the rows of a unit signal at each channel."""
-        return np.asarray(np.sum(self.to_rows**2, axis=0))
+    def electrode_gains(self) -> Array:
+        """The power in the rows of a unit signal at each electrode."""
+        return np.asarray(np.sum(self.to_rows[:, self.is_eeg] ** 2, axis=0))
 
     @property
     def at_sensors(self) -> Array:

@@ -7,58 +7,61 @@ from helpers import most_errors
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
-from mne_ecdmtl._inference.adaptive.canceller import Canceller, Observation
-from mne_ecdmtl._inference.adaptive.dictionary import Dictionary
-from mne_ecdmtl._inference.adaptive.evidence import (
-    POWERS,
+from mne_ecdmtl._inference.adaptive.clusters import Clusters
+from mne_ecdmtl._inference.adaptive.likelihood import (
+    Likelihood,
+    Observation,
     log_mean,
     scan,
+    source_powers,
 )
-from mne_ecdmtl._inference.adaptive.existence import existence_log_p
+from mne_ecdmtl._inference.adaptive.pvalues import existence_log_p
+
+POWERS = source_powers()
 
 
-def random_atoms(rng, n_clusters, n_rows, strengths=(1, 0.5, 0.2)):
+def random_fields(rng, n_clusters, n_rows, strengths=(1, 0.5, 0.2)):
     """Return three fields a cluster, of unit total power, like its neighbours'."""
     fields = [x * smooth_gain(rng, n_rows, n_clusters).T for x in strengths]
     return fields / np.linalg.norm(fields, axis=(0, 2))[:, None]
 
 
-def log_likelihood(covariance, data, known_rows):
+def log_likelihood(covariance, data, prior_rows):
     """Return the matrix normal's, with the covariance in time integrated out."""
     n_rows, n_cosines = data.shape
     scatter = data.T @ np.linalg.solve(covariance, data)
-    scatter += known_rows * np.eye(n_cosines)
+    scatter += prior_rows * np.eye(n_cosines)
     in_space, in_time = (np.linalg.slogdet(x).logabsdet for x in (covariance, scatter))
-    return -n_cosines / 2 * in_space - (n_rows + known_rows) / 2 * in_time
+    return -n_cosines / 2 * in_space - (n_rows + prior_rows) / 2 * in_time
 
 
 @pytest.mark.parametrize("strengths", [(1, 0.5, 0.2), (1, 0, 0)])
-@pytest.mark.parametrize("known_rows", [0, 60])
+@pytest.mark.parametrize("prior_rows", [0, 60])
 @pytest.mark.parametrize("n_cosines", [1, 4])
-def test_evidence_is_a_ratio_of_determinants(n_cosines, known_rows, strengths):
+def test_evidence_is_a_ratio_of_determinants(n_cosines, prior_rows, strengths):
     rng = np.random.default_rng(0)
-    atoms = random_atoms(rng, 12, 30, strengths)
-    covariance = np.eye(30) + 20 * atoms[:, 9].T @ atoms[:, 9]
-    data = ar1_noise(rng, 30, n_cosines, 0.5) + 8 * atoms[0, 3][:, None]
-    bare = log_likelihood(covariance, data, known_rows)
+    fields = random_fields(rng, 12, 30, strengths)
+    covariance = np.eye(30) + 20 * fields[:, 9].T @ fields[:, 9]
+    data = ar1_noise(rng, 30, n_cosines, 0.5) + 8 * fields[0, 3][:, None]
+    bare = log_likelihood(covariance, data, prior_rows)
     table = [
-        [log_likelihood(covariance + s * u.T @ u, data, known_rows) for s in POWERS]
-        for u in atoms.swapaxes(0, 1)
+        [log_likelihood(covariance + s * u.T @ u, data, prior_rows) for s in POWERS]
+        for u in fields.swapaxes(0, 1)
     ]
     expected = logsumexp(table, axis=1, b=1 / len(POWERS)) - bare
 
-    canceller = Canceller(covariance, Observation(data, known_rows))
+    likelihood = Likelihood(covariance, Observation(data, prior_rows))
     assert expected.max() > 3
-    assert_allclose(canceller.log_likelihood, bare, atol=1e-3)
-    assert_allclose(scan([canceller], atoms).log_evidence, expected, atol=1e-3)
+    assert_allclose(likelihood.log_value, bare, atol=1e-3)
+    assert_allclose(scan([likelihood], fields).evidences, expected, atol=1e-3)
 
 
 def test_evidence_ignores_the_noises_level_and_spectrum():
     rng = np.random.default_rng(0)
-    atoms, mixing = random_atoms(rng, 12, 30), 1e-12 * ar1_noise(rng, 4, 4, 0.3)
-    data = rng.standard_normal((30, 4)) + 8 * atoms[0, 3][:, None]
+    fields, mixing = random_fields(rng, 12, 30), 1e-12 * ar1_noise(rng, 4, 4, 0.3)
+    data = rng.standard_normal((30, 4)) + 8 * fields[0, 3][:, None]
     plain, mixed = (
-        scan([Canceller(np.eye(30), Observation(each))], atoms).log_evidence
+        scan([Likelihood(np.eye(30), Observation(each))], fields).evidences
         for each in (data, data @ mixing)
     )
     assert_allclose(mixed, plain, atol=0.01)
@@ -69,11 +72,11 @@ def test_evidence_ignores_the_noises_level_and_spectrum():
 )
 def test_existence_p_values_match_a_simulated_null(n_rows, n_cosines, n_clusters):
     rng, pvalues = np.random.default_rng(0), []
-    atoms = random_atoms(rng, n_clusters, n_rows).astype(np.float32)
+    fields = random_fields(rng, n_clusters, n_rows).astype(np.float32)
     prior = np.full(n_clusters, 1 / n_clusters)
     for data in rng.standard_normal((1500, n_rows, n_cosines)):
-        each = scan([Canceller(np.eye(n_rows), Observation(data))], atoms)
-        evidence = log_mean(each.log_evidence, prior)
+        each = scan([Likelihood(np.eye(n_rows), Observation(data))], fields)
+        evidence = log_mean(each.evidences, prior)
         pvalues.append(np.exp(existence_log_p(evidence, n_rows)))
     for level in 0.05, 0.01, 0.001:
         assert np.sum(np.less_equal(pvalues, level)) <= most_errors(1500, level)
@@ -81,8 +84,8 @@ def test_existence_p_values_match_a_simulated_null(n_rows, n_cosines, n_clusters
     assert np.mean(np.less_equal(pvalues, 0.05)) > 0.01
 
 
-def test_doubtful_noise_takes_more_evidence():
-    log_p = [existence_log_p(20, 90, doubt) for doubt in (1, 1.4, 3)]
+def test_a_heavier_tail_takes_more_evidence():
+    log_p = [existence_log_p(20, 90, inflation) for inflation in (1, 1.4, 3)]
     assert log_p[0] < log_p[1] < log_p[2] < 0
 
 
@@ -97,30 +100,30 @@ def test_roughly_known_noise_gives_the_tail_of_a_power_law():
 def test_a_clusters_fields_are_its_members_principal_ones():
     gain = smooth_gain(np.random.default_rng(0), 40, 90, smoothness=4)
     fields, labels = gain.T.reshape(30, 3, 40).astype(np.float32), np.arange(30) // 5
-    dictionary = Dictionary.from_labels(fields, labels, 5 * np.arange(6))
-    for cluster, atoms in enumerate(dictionary.atoms.swapaxes(0, 1)):
+    clusters = Clusters.from_labels(fields, labels, 5 * np.arange(6))
+    for cluster, found in enumerate(clusters.fields.swapaxes(0, 1)):
         _, sizes, axes = np.linalg.svd(fields[labels == cluster].reshape(15, 40))
         best = sizes[:3, None] * axes[:3] / np.linalg.norm(sizes[:3])
-        assert np.linalg.norm(atoms.T @ atoms - best.T @ best) < 0.02
+        assert np.linalg.norm(found.T @ found - best.T @ best) < 0.02
 
 
 def test_the_evidence_of_components_adds_at_each_power():
     rng = np.random.default_rng(0)
-    atoms = random_atoms(rng, 12, 30)
+    fields = random_fields(rng, 12, 30)
     parts = [
         (np.diag(rng.uniform(1, 5, 30)), rng.standard_normal((30, count)), known)
         for count, known in ((1, 8), (3, 0))
     ]
-    parts[0][1][:, 0] += 20 * atoms[0, 3]
+    parts[0][1][:, 0] += 20 * fields[0, 3]
 
     def total(added):
         return sum(log_likelihood(noise + added, *rest) for noise, *rest in parts)
 
-    table = [[total(s * u.T @ u) for s in POWERS] for u in atoms.swapaxes(0, 1)]
+    table = [[total(s * u.T @ u) for s in POWERS] for u in fields.swapaxes(0, 1)]
     expected = logsumexp(table, axis=1, b=1 / len(POWERS)) - total(0)
-    cancellers = [Canceller(noise, Observation(*rest)) for noise, *rest in parts]
+    likelihoods = [Likelihood(noise, Observation(*rest)) for noise, *rest in parts]
     assert expected.max() > 3
-    assert_allclose(scan(cancellers, atoms).log_evidence, expected, atol=1e-3)
+    assert_allclose(scan(likelihoods, fields).evidences, expected, atol=1e-3)
 
 
 @pytest.mark.parametrize(("n_active", "n_filled"), [(0, 300), (40, 340), (100, 400)])
@@ -128,5 +131,5 @@ def test_rows_that_a_source_empties_are_not_counted(n_active, n_filled):
     sources = np.diag(1e6 * (np.arange(400) < 100))
     data = np.random.default_rng(0).standard_normal((400, 8))
     data[:n_active] *= 1e3
-    canceller = Canceller(np.eye(400), Observation(data), sources)
-    assert canceller.filled_rows == pytest.approx(n_filled, rel=0.03)
+    likelihood = Likelihood(np.eye(400), Observation(data), sources)
+    assert likelihood.effective_rows == pytest.approx(n_filled, rel=0.03)

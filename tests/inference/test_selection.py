@@ -6,7 +6,7 @@ from celer.homotopy import mtl_path
 from designs import planted, smooth_gain
 from numpy.testing import assert_allclose
 
-from mne_ecdmtl._inference.adaptive.proposal import propose, solve_roughly
+from mne_ecdmtl._inference.adaptive.selection import propose, solve_roughly
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -26,10 +26,10 @@ def test_rough_solution_is_close_to_celers(seed):
 
 def test_both_solvers_propose_the_planted_clusters_strongest_first():
     rng = np.random.default_rng(0)
-    atoms = rng.standard_normal((3, 50, 60))
-    atoms /= np.linalg.norm(atoms, axis=(0, 2))[:, None]
+    fields = rng.standard_normal((3, 50, 60))
+    fields /= np.linalg.norm(fields, axis=(0, 2))[:, None]
     data = rng.standard_normal((60, 4))
-    data += (40 * atoms[0, 31] + 25 * atoms[2, 8])[:, None]
-    ours, theirs = (propose(atoms, data, solver) for solver in ("auto", "celer"))
+    data += (40 * fields[0, 31] + 25 * fields[2, 8])[:, None]
+    ours, theirs = (propose(fields, data, solver) for solver in ("auto", "celer"))
     assert ours[0][:2].tolist() == theirs[0][:2].tolist() == [31, 8]
     assert_allclose(ours[1][:2], theirs[1][:2], rtol=0.05)
