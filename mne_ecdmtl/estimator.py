@@ -10,7 +10,6 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from ._docs import fill_doc
-from ._inference import limits
 from ._inference.adaptive import clusters as adaptive
 from ._inference.adaptive.location import Tolerance
 from ._inference.adaptive.moments import desparsify
@@ -28,6 +27,7 @@ from ._inference.settings import (
     as_generator,
     check_delta,
     check_n_jobs,
+    check_sources,
 )
 from ._types import Adjacency, Array, Delta, Seed
 
@@ -136,7 +136,7 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
         gain, data = validate_data(
             self, X, Y, dtype=np.float64, multi_output=True, y_numeric=True
         )
-        limits.check_sources(*gain.T.shape)
+        check_sources(*gain.T.shape)
         design = Design.from_gain(gain.T[:, None], self._graph(), np.array([0]))
         window = np.array(data, dtype=float).reshape(len(data), -1)
         test = self._nodewise if self.scores == "nodewise" else self._adaptive

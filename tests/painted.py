@@ -9,7 +9,7 @@ from matplotlib.text import Text
 
 from mne_ecdmtl import ECDMTLResult, apply_ecdmtl
 from mne_ecdmtl.result import Focus
-from mne_ecdmtl.result._foci import FocusEstimate
+from mne_ecdmtl.result._maps import FocusEstimate
 from mne_ecdmtl.simulation import simulate_evoked
 
 # Millimetres in the template, whose MRI frame is MNI space.

@@ -23,7 +23,7 @@ LEVEL: _Is[float, "derived", "probability"] = 0.05
 N_SIGMA: _Is[float, "derived", "standard deviations"] = 3.0
 # A covariance, or a set of fields, has at most one dimension for so many rows.
 ROWS_A_DIMENSION: _Is[int, "derived", "rows"] = 5
-# A trial or a time course stands out with this much of the median's power.
+# A trial, a time course or a window stands out with this much of the usual power.
 OUTLIER_RATIO: _Is[float, "tuned", "ratio of powers"] = 3.5
 # What single precision leaves of a quantity that should be zero.
 ROUNDING: _Is[float, "tolerance", "ratio"] = 1e-7
@@ -111,7 +111,7 @@ BASE_TEMPERATURE: _Is[float, "tuned", "ratio"] = 0.8
 # A forward's error grows with the signal, and raises the temperature at this rate.
 TEMPERING: _Is[float, "tuned", "per log Bayes factor"] = 0.017
 # The step of the quadrature over the size of the head's shift.
-SHIFT_STEP: _Is[float, "tolerance", "standard deviations"] = 0.25
+SHIFT_STEP: _Is[float, "tolerance", "standard deviations"] = 0.125
 # Where that quadrature ends.
 MAX_SHIFT: _Is[float, "tolerance", "standard deviations"] = 10.0
 

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._types import Array
-from . import constants, limits
-from .settings import EnsembleSettings
+from . import constants
+from .settings import MIN_RANK, EnsembleSettings, check_clusterings, check_rank
 
 # Relative to the median: a smaller gain is rounding error, as at a sphere's centre.
 _NO_GAIN = 1e-6
@@ -33,18 +33,16 @@ class Design:
         cls, gain: Array, graph: sparse.csr_array, group_starts: Array
     ) -> "Design":
         """Scale a gain of shape (n_sources, width, n_rows), but centre nothing."""
-        scales = np.sqrt(np.einsum("swn,swn->s", gain, gain) / gain.shape[2])
-        if not scales.any():
+        if not (unit := max(gain.max(), -gain.min())):
             raise ValueError("The gain is all zeros: no source reaches these channels.")
-        has_gain = scales > _NO_GAIN * np.median(scales[scales > 0])
-        if not has_gain.all():
-            gain, scales, graph = (
-                gain[has_gain],
-                scales[has_gain],
-                graph[has_gain][:, has_gain],
-            )
-        blocks = np.divide(gain, scales[:, None, None], order="C")
-        return cls(blocks, scales, has_gain, graph, group_starts)
+        # Without its unit, single precision can square it.
+        blocks = np.divide(gain, unit, order="C")
+        norms = np.sqrt(np.einsum("swn,swn->s", blocks, blocks) / gain.shape[2])
+        kept = norms > _NO_GAIN * np.median(norms[norms > 0])
+        if not kept.all():
+            blocks, norms, graph = blocks[kept], norms[kept], graph[kept][:, kept]
+        blocks /= norms[:, None, None]
+        return cls(blocks, float(unit) * norms.astype(float), kept, graph, group_starts)
 
     @property
     def n_rows(self) -> int:
@@ -88,13 +86,13 @@ def plan_clusterings(
     Without clustering, each source is its own cluster, and once is enough. Adaptive
     scores say how many numbers they keep for each cluster.
     """
-    limits.check_rank(design.n_rows)
+    check_rank(design.n_rows)
     count, fewest, most = _AUTO[settings.scores]
     usual = min(max(len(design.blocks) // 3, fewest), most)
     n_clusters = _count_clusters(design, settings.n_clusters, usual)
     count = count if isinstance(settings.n_bootstraps, str) else settings.n_bootstraps
     count = count if n_clusters < len(design.blocks) else 1
-    limits.check_clusterings(design.blocks.shape, n_clusters, count, n_kept)
+    check_clusterings(design.blocks.shape, n_clusters, count, n_kept)
     return n_clusters, draw_rows(design.n_rows, count, settings.subsample, rng)
 
 
@@ -104,7 +102,7 @@ def draw_rows(
     """Choose the rows that each clustering sees; a lone one sees them all."""
     if n_clusterings == 1:
         return [np.arange(n_rows)]
-    size = max(round(subsample * n_rows), min(limits.MIN_RANK, n_rows // 2))
+    size = max(round(subsample * n_rows), min(MIN_RANK, n_rows // 2))
     return [np.sort(rng.permutation(n_rows)[:size]) for _ in range(n_clusterings)]
 
 

@@ -18,7 +18,8 @@ from ..result._result import ECDMTLResult
 from ..result._tables import text_table
 from ..simulation import Simulation, simulate_evoked
 from ..viz._comparison import plot_comparison
-from ._output import announce, check_outputs, describe, say, show
+from ._console import announce, say, show
+from ._output import check_outputs, describe
 
 # In MNI millimetres: planum temporale, central sulcus and calcarine sulcus.
 _SITES = {

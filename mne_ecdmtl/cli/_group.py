@@ -21,9 +21,10 @@ from ..group._study import run_study
 from ..result._anatomy import check_subject
 from ..viz._baselines import mean_baselines
 from ..viz._report import add_to_report
+from ._console import say
 from ._files import read_forward, read_noise_cov, read_source_space
 from ._inputs import fit_template, leave_out_strays, read_response
-from ._output import TEMPLATE, check_destinations, deliver, say
+from ._output import TEMPLATE, check_destinations, deliver
 from ._parser import method_options
 
 _BIDS_NAME = re.compile(r"sub-[^\W_]+")

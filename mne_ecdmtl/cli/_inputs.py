@@ -11,9 +11,8 @@ from .._prepare.channels import match_names, pick_sensors
 from .._types import Picks
 from ..datasets._head import TemplateHead, make_template_head
 from ._conditions import Selection, from_averages, from_epochs
-from ._files import read_data
-from ._montage import read_montage
-from ._output import say
+from ._console import say
+from ._files import read_data, read_montage
 
 _OFF_THE_SCALP = re.compile(r"eog|ecg|ekg|emg", re.IGNORECASE)
 

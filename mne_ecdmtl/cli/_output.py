@@ -1,7 +1,5 @@
-"""What the command prints, and the files that it writes."""
+"""Print a result, and write the files that the user asked for."""
 
-import re
-import sys
 from argparse import Namespace
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -11,28 +9,9 @@ import mne
 from .._storage import check_output, writing
 from ..result._levels import check_alpha, format_delta
 from ..result._result import ECDMTLResult, band_facts, head_facts
+from ._console import say, show
 
 TEMPLATE = "the template"
-
-
-def say(message: str) -> None:
-    """Write one line beside the results, so that those can be piped."""
-    # Spaces within a line stay: they may be part of a name that is to be copied.
-    print(re.sub(r"\s*\n\s*", " ", message.strip()), file=sys.stderr, flush=True)
-
-
-def show(text: str) -> None:
-    """Write results, with escapes for what the terminal's encoding lacks."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
-
-
-def announce() -> bool:
-    """Say that the long work starts, and return True, if someone is watching."""
-    watched = sys.stdout.isatty()
-    if watched:
-        say("Testing the sources. The first run also compiles the solvers.")
-    return watched
 
 
 def check_destinations(args: Namespace) -> None:

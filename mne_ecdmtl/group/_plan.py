@@ -10,13 +10,15 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from .._inference import limits
 from .._inference.settings import (
     EnsembleSettings,
     InferenceSettings,
     as_adjacency,
     as_generator,
     check_n_jobs,
+    check_rank,
+    check_sources,
+    check_windows,
 )
 from .._prepare.channels import rows_of
 from .._prepare.orientation import looseness
@@ -248,9 +250,7 @@ def make_plan(people: Sequence[Person], method: Method, pooling: Pooling) -> Pla
     anatomies = checker.anatomies
     subject = common_subject(list(anatomies.values()), pooling.subject_to)
     space = _common_space(subject, anatomies, owners, pooling)
-    limits.check_windows(
-        len(timing.windows.samples), sum(x["nuse"] for x in space["src"])
-    )
+    check_windows(len(timing.windows.samples), sum(x["nuse"] for x in space["src"]))
     positions = {}
     for head, anatomy in anatomies.items():
         with naming(owners[head].name):
@@ -272,8 +272,8 @@ class _Checker:
         recording, noise_cov = person.inputs()
         request = first_request(recording, forward, noise_cov, *self._method.request)
         sensors, evoked = request.sensors, request.recording.evoked
-        limits.check_rank(len(sensors.whitener))
-        limits.check_sources(forward["nsource"], len(sensors.names))
+        check_rank(len(sensors.whitener))
+        check_sources(forward["nsource"], len(sensors.names))
         _check_gain(forward, sensors)
         return Checked(
             self._head(forward),

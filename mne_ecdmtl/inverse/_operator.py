@@ -30,8 +30,7 @@ from .._prepare.trials import as_recording, single_trials
 from .._prepare.windows import Span
 from .._storage import write_state
 from .._types import ApplyOptions, Array, Contrast, Delta, HeadError, PathLike, Verbose
-from ..result._foci import FocusEstimate
-from ..result._maps import keep_moments
+from ..result._maps import FocusEstimate, keep_moments
 from ..result._result import ECDMTLResult
 from ._request import Precision, Request, make_request, plan_windows
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from .._inference import limits
 from .._inference.adaptive import clusters as adaptive
 from .._inference.adaptive.location import Tolerance
 from .._inference.design import Design
@@ -21,6 +20,9 @@ from .._inference.settings import (
     check_delta,
     check_head_error,
     check_n_jobs,
+    check_rank,
+    check_sources,
+    check_windows,
 )
 from .._prepare.arguments import covariance_kind
 from .._prepare.channels import channel_types
@@ -143,7 +145,7 @@ def plan_windows(
 ) -> Windows:
     """Cut the span into windows, unless there would be too many."""
     windows = make_windows(data.times, data.info["sfreq"], *span)
-    limits.check_windows(len(windows.samples), n_sources)
+    check_windows(len(windows.samples), n_sources)
     return windows
 
 
@@ -162,8 +164,8 @@ def prepare_operator(
     generator = as_generator(rng)
     check_n_jobs(jobs[0])
     covariance = covariance_kind(noise_cov, settings.scores)
-    limits.check_rank(len(sensors.whitener))
-    limits.check_sources(forward["nsource"], len(sensors.names))
+    check_rank(len(sensors.whitener))
+    check_sources(forward["nsource"], len(sensors.names))
     links = None if adjacency is None else as_adjacency(adjacency, forward["nsource"])
     published, shares = settings.scores == "nodewise", looseness(forward, loose)
     make_gain = source_gain if published else loose_gain

@@ -12,22 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from .._prepare.sources import Sources
 from .._types import Array
 from ._levels import CORTEX, detected, main_direction
+from ._maps import FocusEstimate
 from ._tables import Place, Table
-
-
-@dataclass(frozen=True, eq=False)
-class FocusEstimate:
-    """A candidate source of one window, whatever its p-value."""
-
-    window: int
-    log_p: float  # for its existence, corrected over sources and windows
-    peak: int
-    radius: float
-    sources: Array  # the 95 % region, as rows
-    weights: Array  # each of those rows' probability
-    moment: Array  # (3, n_times of the window), in A·m, in the head frame
-    first_time: float
-    goodness: Array  # (n_times,), its share of the whitened power
 
 
 @dataclass(frozen=True, kw_only=True)

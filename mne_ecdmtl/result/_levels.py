@@ -24,7 +24,7 @@ def check_alpha(alpha: float) -> None:
 def detected(log_p: np.ndarray, alpha: float) -> np.ndarray:
     """Mark exactly the sources that ``pvalues.data <= alpha`` would."""
     check_alpha(alpha)
-    return np.exp(log_p) <= alpha
+    return np.asarray(np.exp(log_p) <= alpha)
 
 
 def to_neg_log10(log_p: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A result's p-values and moments as MNE's source estimates."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import TypeAlias, TypedDict
 
 import mne
@@ -10,7 +11,6 @@ from scipy.special import ndtri_exp
 from .._prepare.sources import Sources
 from .._prepare.windows import window_times
 from .._types import Array
-from ._foci import FocusEstimate
 from ._levels import to_neg_log10
 
 Estimate: TypeAlias = (
@@ -21,6 +21,21 @@ VectorEstimate: TypeAlias = (
     | mne.VolVectorSourceEstimate
     | mne.MixedVectorSourceEstimate
 )
+
+
+@dataclass(frozen=True, eq=False)
+class FocusEstimate:
+    """A candidate source of one window, whatever its p-value."""
+
+    window: int
+    log_p: float  # for its existence, corrected over sources and windows
+    peak: int
+    radius: float
+    sources: Array  # the 95 % region, as rows
+    weights: Array  # each of those rows' probability
+    moment: Array  # (3, n_times of the window), in A·m, in the head frame
+    first_time: float
+    goodness: Array  # (n_times,), its share of the whitened power
 
 
 class Moments(TypedDict):

@@ -15,7 +15,6 @@ from ._anatomy import Atlas, with_template
 from ._brain import Scene, plot_map
 from ._foci import (
     Focus,
-    FocusEstimate,
     FocusTable,
     RegionTable,
     check_has_cortex,
@@ -32,7 +31,7 @@ from ._levels import (
     group_nearby,
     to_neg_log10,
 )
-from ._maps import Moments, SourceMaps
+from ._maps import FocusEstimate, Moments, SourceMaps
 from ._tables import html_facts
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from mne_ecdmtl import apply_ecdmtl, read_ecdmtl
-from mne_ecdmtl.cli import _main, make_parser
+from mne_ecdmtl.cli import _run, make_parser
 from mne_ecdmtl.cli._parser import as_flags
 
 RUN = "run a-ave.fif a-fwd.fif a-cov.fif"
@@ -130,7 +130,7 @@ def test_files_are_replaced_only_on_request(command, tmp_path):
 )
 def test_bad_input_gets_one_line_before_any_work(command, monkeypatch, line, message):
     monkeypatch.setattr(
-        "mne_ecdmtl.inverse._functions.adaptive.make_ensemble", pytest.fail
+        "mne_ecdmtl.inverse._request.adaptive.make_ensemble", pytest.fail
     )
     status, out, err = command(line)
     assert (status in (1, 2), out, err.count("\n")) == (True, "", 1)
@@ -143,7 +143,7 @@ def test_a_warning_and_an_interruption_get_a_line_each(command, monkeypatch):
         warnings.warn("Two\nlines.", RuntimeWarning, stacklevel=1)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(_main, "apply_ecdmtl", interrupted)
+    monkeypatch.setattr(_run, "apply_ecdmtl", interrupted)
     lines = "mne-ecdmtl: warning: Two lines.\nmne-ecdmtl: interrupted\n"
     assert command(f"{RUN} --condition 1") == (130, "", lines)
 
@@ -175,7 +175,7 @@ def test_an_output_that_appears_meanwhile_is_kept(command, monkeypatch, tmp_path
         (tmp_path / "a.h5").write_text("another run's")
         return False
 
-    monkeypatch.setattr("mne_ecdmtl.cli._main.announce", announce)
+    monkeypatch.setattr("mne_ecdmtl.cli._run.announce", announce)
     status, _, err = command(f"{RUN} --condition 1 --picks mag --out a.h5")
     assert (status, "Pass --overwrite to replace it" in err) == (1, True), err
     assert (tmp_path / "a.h5").read_text() == "another run's"

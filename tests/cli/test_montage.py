@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_ecdmtl.cli._montage import read_montage
+from mne_ecdmtl.cli._files import read_montage
 
 PLACES = {"Fp1": (-29.5, 90.25, -3), "Cz": (0, 0.5, 95), "O2": (29, -90.75, -3.5)}
 ROWS = "".join(f"{name},{x},{y},{z}\n" for name, (x, y, z) in PLACES.items())

@@ -12,7 +12,7 @@ from mne_ecdmtl import apply_ecdmtl, make_ecdmtl, read_ecdmtl
 from mne_ecdmtl.datasets import make_template_head
 from mne_ecdmtl.datasets._electrodes import place_electrodes
 from mne_ecdmtl.datasets._fit import positions
-from mne_ecdmtl.datasets._head import Placement
+from mne_ecdmtl.datasets._head import Coregistration
 
 # From MNE's axes to EEGLAB's and CTF's, which have the nose along +x.
 EEGLAB = Rotation.from_euler("z", -90, degrees=True)
@@ -174,4 +174,4 @@ def test_a_patch_of_opms_cannot_be_fitted(template):
     info = template("opm", "surface", "ico2").info
     patch = mne.pick_info(info, np.flatnonzero(positions(info)[:, 0] > 0.045))
     with pytest.raises(ValueError, match=r"shape of a whole head.*dev_head_t"):
-        Placement.from_info(patch, fit_sensors=True)
+        Coregistration.from_info(patch, fit_sensors=True)

@@ -12,7 +12,7 @@ from mne_ecdmtl import apply_ecdmtl
 from mne_ecdmtl.datasets import make_template_head
 from mne_ecdmtl.datasets._electrodes import place_electrodes
 from mne_ecdmtl.datasets._fit import positions
-from mne_ecdmtl.datasets._head import Placement
+from mne_ecdmtl.datasets._head import Coregistration
 from mne_ecdmtl.datasets._scalp import CENTER
 from mne_ecdmtl.simulation import simulate_evoked
 
@@ -124,7 +124,7 @@ def test_how_the_ears_are_marked_moves_nothing(cap, helmet, moved):
             **dict(zip(FIDUCIALS, marks, strict=True)), hsp=points, coord_frame="head"
         )
         meg = helmet.info.copy().set_montage(shape)
-        placement = Placement.from_info(meg)
+        placement = Coregistration.from_info(meg)
         return place_electrodes(info), apply_trans(placement.trans, points)
 
     for usual, other in zip(fitted((0, 0, 0)), fitted(moved), strict=True):
@@ -314,7 +314,7 @@ def test_gain_resembles_that_of_the_sample_subjects_own_head(sample, cap, make):
 
 def test_cortex_lands_near_the_sample_subjects(sample, sample_path):
     evokeds, own, _ = sample
-    placement = Placement.from_info(next(iter(evokeds.values())).info)
+    placement = Coregistration.from_info(next(iter(evokeds.values())).info)
     in_mni = mne.head_to_mni(
         own["source_rr"], "sample", own["mri_head_t"], sample_path / "subjects"
     )

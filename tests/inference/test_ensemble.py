@@ -19,14 +19,14 @@ def source(evidence, place):
 
 
 @pytest.mark.parametrize("order", list(permutations(range(3))))
-def test_a_source_that_some_models_split_in_two_is_in_them_all(order):
+def test_a_source_that_the_models_split_in_two_is_one(order):
     models = [
-        [source(60, 10)],
-        [source(8, 10), source(50, 10)],
-        [source(9, 10), source(55, 10)],
+        [source(60, 10), source(30, 12)],
+        [source(28, 12), source(50, 10)],
+        [source(29, 12), source(55, 10)],
     ]
     (pooled,) = aggregate([models[index] for index in order], LINE, 0.25)
-    assert pooled.evidence == 55
+    assert (pooled.peak, pooled.evidence) == (10, 55)
 
 
 def test_a_source_needs_a_quorum_and_gets_its_median_evidence():

@@ -25,7 +25,7 @@ def refuses(inputs, monkeypatch):
         pytest.fail("The long computation began.")
 
     def check(error, message, **changes):
-        for module in "adaptive.ensemble", "nodewise.clustering":
+        for module in "adaptive.clusters", "nodewise.ensemble":
             monkeypatch.setattr(f"mne_ecdmtl._inference.{module}.ward_labels", fail)
         with pytest.raises(error, match=message):
             apply_ecdmtl(**inputs | changes)
@@ -167,8 +167,10 @@ def test_a_refusal_gives_the_memory_that_clusterings_take(head, monkeypatch):
         make_ecdmtl(*inputs, n_bootstraps=10_001)
     said = float(re.search(r"about (\S+) GB", str(refusal.value))[1])
     # The cerebellum's clusters are not counted.
-    assert said == pytest.approx((one.atoms.nbytes + one.labels.nbytes) / 1e5, rel=0.15)
-    monkeypatch.setattr("mne_ecdmtl._inference.limits._installed_memory", lambda: 1e9)
+    assert said == pytest.approx(
+        (one.fields.nbytes + one.labels.nbytes) / 1e5, rel=0.15
+    )
+    monkeypatch.setattr("mne_ecdmtl._inference.settings._installed_memory", lambda: 1e9)
     with pytest.raises(ValueError, match=r"this machine has 1.0.*n_bootstraps"):
         make_ecdmtl(*inputs, n_bootstraps=10_000)
 
@@ -186,5 +188,5 @@ def test_too_many_sources(inputs, refuses):
     ],
 )
 def test_too_many_clusters(refuses, monkeypatch, limit, options, remedy):
-    monkeypatch.setattr(f"mne_ecdmtl._inference.limits.{limit}", 300)
+    monkeypatch.setattr(f"mne_ecdmtl._inference.settings.{limit}", 300)
     refuses(ValueError, f"324 .*GB.*{remedy}", n_clusters=None, **options)

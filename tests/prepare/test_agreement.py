@@ -15,6 +15,10 @@ from scipy.spatial.distance import cdist
 from mne_ecdmtl import make_ecdmtl, read_ecdmtl
 
 
+def whitened(sensors, evoked):
+    return sensors.whitener @ sensors.data(evoked)
+
+
 def problems(evoked, head, **changes):
     inputs = {"forward": head.forward, "noise_cov": head.noise_cov} | changes
     return sensors_of(evoked.info, **inputs).find_problems(evoked)
@@ -272,9 +276,9 @@ def test_covariance_with_one_type_in_other_units(meeg_head, kind, factor):
 )
 def test_names_are_matched_whatever_their_spelling(eeg_head, spell):
     evoked, model = response(eeg_head), (eeg_head.forward, eeg_head.noise_cov)
-    expected = sensors_of(evoked.info, *model).whiten(evoked)
+    expected = whitened(sensors_of(evoked.info, *model), evoked)
     sensors = sensors_of(evoked.rename_channels(spell).info, *model)
-    assert_array_equal(sensors.whiten(evoked), expected)
+    assert_array_equal(whitened(sensors, evoked), expected)
     assert sensors.find_problems(evoked) == []
 
 

@@ -24,6 +24,10 @@ from mne_ecdmtl.baselines import apply_baseline_inverse
 N_NOISE = 6000
 
 
+def whitened(sensors, evoked):
+    return sensors.whitener @ sensors.data(evoked)
+
+
 def recording(head):
     """Return single-trial noise, then six samples each of noise and of a response."""
     parts = noise(head, n_times=N_NOISE, nave=1, rng=1), noise(head), plant(head)
@@ -255,9 +259,9 @@ def test_header_alone_gives_the_projectors_and_the_reference(meeg_head):
     projs = mne.compute_proj_evoked(evoked, n_mag=2, n_grad=1, n_eeg=0)
     sensors = sensors_of(evoked.add_proj(projs).info, meeg_head.forward, None)
     assert len(sensors.whitener) == 306 - 3 + 127
-    expected = sensors.whiten(evoked)
+    expected = whitened(sensors, evoked)
     evoked.apply_proj().set_eeg_reference(["Cz"], verbose="error")
-    assert_allclose(sensors.whiten(evoked), expected, atol=1e-8)
+    assert_allclose(whitened(sensors, evoked), expected, atol=1e-8)
     assert sensors.find_problems(evoked) == []
 
 

@@ -22,7 +22,7 @@ from painted import (
 from mne_ecdmtl import ECDMTLResult, read_ecdmtl
 from mne_ecdmtl._storage import reading
 from mne_ecdmtl.result import Focus
-from mne_ecdmtl.result._foci import FocusEstimate
+from mne_ecdmtl.result._maps import FocusEstimate
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format1-result-ecdmtl.h5"
 UNPLACED = "1 focus exists but cannot be placed within 20 mm (0 to 8 ms)."

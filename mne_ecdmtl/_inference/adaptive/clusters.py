@@ -19,9 +19,8 @@ from ..._solvers.ward import ward_labels
 from ..._types import Array
 from .. import constants
 from ..design import Design, Outside, plan_clusterings, subsample
-from ..limits import MIN_RANK
 from ..parallel import start_workers
-from ..settings import EnsembleSettings
+from ..settings import MIN_RANK, EnsembleSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +35,11 @@ class Geometry:
     def n_mapped(self) -> int:
         """The number of sources on the map. Any further positions are outside it."""
         return int(self.graph.shape[0])
+
+    @property
+    def reach(self) -> float:
+        """The distance within which two sources count as one."""
+        return max(constants.N_SIGMA * self.extent, 1e-30)
 
     def extent_of(self, source: int) -> float:
         """Return one source's extent, which is larger where its fields are rough."""

@@ -39,9 +39,7 @@ def aggregate(
             np.mean([each.weights for each in members[:quorum]], axis=0),
             members[0].selected,
         )
-        for members in _match(
-            [_merge_neighbours(x, geometry) for x in models], geometry
-        )
+        for members in _match(models, geometry)
         if len(members) >= quorum
     ]
     return _merge_neighbours(pooled, geometry)
@@ -77,8 +75,8 @@ def _match(models: list[list[Candidate]], geometry: Geometry) -> list[list[Candi
     if not sources:
         return []
     owners = np.repeat(np.arange(len(models)), [len(model) for model in models])
-    reach = max(constants.N_SIGMA * geometry.extent, 1e-30)
-    around = np.exp(-((geometry.distances([x.peak for x in sources]) / reach) ** 2) / 2)
+    away = geometry.distances([each.peak for each in sources]) / geometry.reach
+    around = np.exp(-(away**2) / 2)
     overlaps = around @ np.transpose([each.weights for each in sources])
     overlaps[overlaps < constants.LEVEL] = 0
     np.fill_diagonal(overlaps, np.maximum(overlaps.diagonal(), constants.LEVEL))

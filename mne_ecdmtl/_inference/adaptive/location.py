@@ -61,14 +61,18 @@ def posterior(
     whitener: Array | None,
     temperature: float,
 ) -> Array:
-    """Weigh each source by its cluster's evidence, and the likely ones by their own."""
+    """Weigh each source by its cluster's evidence, and likely ones by their own too.
+
+    A cluster allows for a wrong fold, and a source's own fields are sharper.
+    """
     evidences = source.evidences[clusters.labels]
     weights = special.softmax(evidences / temperature)
     likely = largest(evidences, constants.N_SAMPLED)
     own = np.ascontiguousarray(fields[likely].swapaxes(0, 1))
     if whitener is not None:
         own = with_unit_power(transform(own, whitener))
-    refined = special.softmax(scan(source.likelihoods, own).evidences / temperature)
+    both = (evidences[likely] + scan(source.likelihoods, own).evidences) / 2
+    refined = special.softmax(both / temperature)
     weights[likely] = refined * weights[likely].sum()
     return np.asarray(weights)
 

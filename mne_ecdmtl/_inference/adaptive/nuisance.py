@@ -22,6 +22,15 @@ from .likelihood import Likelihood, Observation
 TERMS = BACKGROUND, SENSOR_ERROR, EYES = range(3)
 
 
+def evidence_for_eyes() -> float:
+    """Return the log likelihood at which the eyes are said to move.
+
+    That can cost a frontal source, so it takes what shows one at the level's square.
+    """
+    surprisal = -2 * np.log(constants.LEVEL)
+    return float(constants.TAIL_INFLATION * (constants.SEARCH_COST + surprisal))
+
+
 def remove_eyes(window: WhiteWindow, fields: Array, channels: Channels) -> WhiteWindow:
     """Return a window without the eyes' time courses and patterns, or else itself.
 
@@ -39,14 +48,10 @@ def remove_eyes(window: WhiteWindow, fields: Array, channels: Channels) -> White
     leading = axes[:, : 1 + np.searchsorted(shares, 1 - constants.LEVEL)]
     # More fields also fit eyes that are not where they were thought to be.
     wider = axes[:, : max(leading.shape[1], len(axes) // constants.ROWS_A_DIMENSION)]
-    # They need the evidence at which a cortical source would be shown.
-    needed = constants.TAIL_INFLATION * (
-        constants.SEARCH_COST - np.log(constants.LEVEL)
-    )
 
     def stands_out(part: Array, variance: float) -> bool:
         spread = variance * np.sum((part @ to_sensors) ** 2)
-        return bool((part @ part) ** 2 / 2 > needed * spread)
+        return bool((part @ part) ** 2 / 2 > evidence_for_eyes() * spread)
 
     def is_ocular(pattern: Array, rest: Array) -> bool:
         seen, variance = (
@@ -173,6 +178,15 @@ class Nuisance(NamedTuple):
         """That of all components, where the eyes pay what a source's search costs."""
         cost = constants.SEARCH_COST * int(np.count_nonzero(self.levels[:, EYES]))
         return self._log_value - cost
+
+    @property
+    def eye_evidence(self) -> float:
+        """The log likelihood that the eyes gain over the other terms alone."""
+        moving = np.flatnonzero(self.levels[:, EYES]).tolist()
+        if not moving:
+            return 0.0
+        still = self._at(EYES, moving, 0).fit(BACKGROUND, SENSOR_ERROR)
+        return self._log_value - still._log_value
 
     @property
     def _log_value(self) -> float:

@@ -35,6 +35,7 @@ from .nuisance import (
     SENSOR_ERROR,
     Component,
     Nuisance,
+    evidence_for_eyes,
     eye_covariance,
     remove_eyes,
     split_by_errors,
@@ -235,10 +236,10 @@ def _find_sources(
 ) -> WindowTest:
     """Take steps 5 to 7, and test that each source exists."""
     space, window, first = ensemble.space, screening.window, screening.clusters
-    mapped, widespread = slice(space.geometry.n_mapped), _widespread_log_p(screening)
+    mapped, eyes = slice(space.geometry.n_mapped), screening.eyes
     if screening.is_empty:
         faint = _intensity(first, screening.evidences)[mapped]
-        return WindowTest([], widespread, faint, screening.eyes)
+        return WindowTest([], _widespread_log_p(screening, eyes), faint, eyes)
 
     tail, inflation = None, window.tail_inflation
     if window.flips is not None:
@@ -248,7 +249,7 @@ def _find_sources(
     # Where a faint source lies, Student's tail is this much heavier again.
     inflation *= 1 + 2 * constants.SEARCH_COST / window.dof
 
-    models, sizes, intensity = [], [], np.zeros(len(first.labels))
+    models, by_model, intensity = [], [], np.zeros(len(first.labels))
     others = (each.whitened(window.whitener) for each in ensemble.clusterings[1:])
     for clusters in chain([first], others):
         model = _select(ensemble, clusters, screening)
@@ -260,13 +261,13 @@ def _find_sources(
             )
             for x, t in zip(model.sources, heat, strict=True)
         ]
-        models.append(candidates)
-        sizes.append(model.support_size)
+        models.append(model)
+        by_model.append(candidates)
         intensity += _intensity(clusters, model.leftover)
         intensity += sum(expit(x.evidence) * x.weights for x in candidates)
 
     found, outside, observation = [], 0.0, screening.observation
-    for each in aggregate(models, space.geometry, gamma_min):
+    for each in aggregate(by_model, space.geometry, gamma_min):
         log_p = _existence(each.evidence, window, observation.n_rows, tail)
         if each.weights[mapped].sum() <= constants.LEVEL:
             outside = min(outside, log_p)
@@ -276,7 +277,12 @@ def _find_sources(
         unmixing = unmix(fields, each.selected, observation, window.whitener)
         found.append(Found(log_p, location, unmixing))
     intensity = intensity[mapped] / len(models)
-    return WindowTest(found, widespread, intensity, screening.eyes, outside, sizes)
+    eyes |= bool(np.median([x.eye_evidence for x in models]) > evidence_for_eyes())
+    widespread, sizes = (
+        _widespread_log_p(screening, eyes),
+        [x.support_size for x in models],
+    )
+    return WindowTest(found, widespread, intensity, eyes, outside, sizes)
 
 
 def _existence(
@@ -288,15 +294,15 @@ def _existence(
     return max(existence_log_p(evidence, n_rows), tail.log_p(evidence))
 
 
-def _widespread_log_p(screening: _Screening) -> float:
-    """Test for a background by its likelihood ratio, or by the trials' F test."""
+def _widespread_log_p(screening: _Screening, eyes: bool) -> float:
+    """Test for a background by its likelihood ratio, or for power by an F test."""
     by_shape = background_log_p(
         screening.nuisance.gain(BACKGROUND), screening.window.dof
     )
     if (by_power := screening.window.power_log_p) is None:
         return by_shape
     # The eyes add to a window's power, so then it must look like the brain too.
-    return max(by_power, by_shape) if screening.eyes else by_power
+    return max(by_power, by_shape) if eyes else by_power
 
 
 def _intensity(clusters: Clusters, evidences: Array) -> Array:

@@ -4,6 +4,7 @@ A multi-task Lasso proposes them. A stepwise search then moves, drops and adds t
 their evidence, each with the others cancelled, and so undoes the Lasso's shrinkage.
 """
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ class Model(NamedTuple):
     sources: list[Selected]
     leftover: Array  # each cluster's evidence for one source more
     covariance: Array | float  # of all its sources
+    eye_evidence: float  # the log likelihood that the eyes gain, beside the sources
     support_size: int  # of the Lasso that it started from
 
 
@@ -114,7 +116,7 @@ class _Stepwise:
         apart, totals = self._geometry.distances(places, places), dict[int, float]()
         for index, norm in enumerate(norms):
             nearest = min(totals, key=apart[index].__getitem__, default=index)
-            if apart[index, nearest] >= constants.N_SIGMA * self._geometry.extent:
+            if apart[index, nearest] >= self._geometry.reach:
                 nearest = index
             if nearest in totals or len(totals) < self._most:
                 totals[nearest] = totals.get(nearest, 0) + norm
@@ -126,8 +128,8 @@ class _Stepwise:
             self._source(support[k], scale * x**2) for k, x in totals.items()
         ]
 
-    def run(self) -> tuple[list[Selected], Array, Array | float]:
-        """Return the sources, the evidence for one more, and their covariance."""
+    def run(self) -> tuple[list[Selected], Array, Array | float, float]:
+        """Search until the model is steady, and return all but its support's size."""
         fields, prior, tried = self._clusters.fields, self._clusters.prior, set()
         self._settle()
         self._settle()
@@ -145,7 +147,27 @@ class _Stepwise:
             if not changed:
                 break
             self._nuisance = self._beside(self._sources).fit()
-        return selected, leftover, self._nuisance.sources
+        nuisance = self._nuisance
+        return self._joined(selected), leftover, nuisance.sources, nuisance.eye_evidence
+
+    def _joined(self, selected: list[Selected]) -> list[Selected]:
+        """Weigh close sources as one, since each would cancel the other's evidence."""
+        clusters, sources, joined = self._clusters, self._sources, []
+        places = clusters.centers[[each.cluster for each in sources]]
+        close = self._geometry.distances(places, places) < self._geometry.reach
+        free = np.ones(len(sources), bool)
+        for index in np.argsort([-each.power for each in sources]):
+            members = free & close[index]
+            if free[index] and members.sum() > 1:
+                rest = self._beside(list(compress(sources, ~members)))
+                evidences, powers = scan(rest.likelihoods, clusters.fields)
+                evidence = log_mean(evidences, clusters.prior) - rest.gain()
+                power = powers[evidences.argmax()]
+                joined.append(Selected(evidence, evidences, power, rest.likelihoods))
+            elif free[index]:
+                joined.append(selected[index])
+            free &= ~members | ~free[index]
+        return joined
 
     def _settle(self) -> None:
         """Move each source to the best cluster nearby, and refit the nuisance."""

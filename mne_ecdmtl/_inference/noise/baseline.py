@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from ..._solvers.dense import inverse_root
 from ..._types import Array
@@ -27,6 +28,7 @@ class _Estimate(NamedTuple):
     variance: float  # of one whitened cosine
     in_time: Array  # what makes a stretch's cosines white, and of that variance
     dof: float = np.inf  # with which the noise is known
+    n_spare: int = 0  # stretches that tell the noise's power, if no covariance does
 
 
 class BaselineNoise:
@@ -60,6 +62,7 @@ class BaselineNoise:
         # A longer window has slower cosines than a stretch; any may hold all its noise.
         alike = data.shape[1] == len(estimate.in_time)
         return as_given._replace(
+            power_log_p=_power_log_p(data, estimate) if estimate.n_spare else None,
             data=data @ estimate.in_time if alike else data,
             whitener=estimate.whitener,
             dof=estimate.dof * self._share_of_band(band, *samples.T.shape),
@@ -114,9 +117,15 @@ class BaselineNoise:
             training = scatter(_training(stretches, each) @ in_time)
             target = add_noisy_channels(smooth, training, self._channels, count)
             folds.append((target, training, scatter(even[each])))
-        weight, loss = choose_weight(folds)
-        if self._trusted and loss >= np.mean(
-            [held_out_loss(identity, x[2]) for x in folds]
+        weight = choose_weight(folds)
+        gains = [
+            held_out_loss(identity, x[2]) - held_out_loss(shrink(*x[:2], weight), x[2])
+            for x in folds
+        ]
+        # A given covariance stands unless the baseline betters it by a standard error.
+        if (
+            self._trusted
+            and np.mean(gains) <= np.std(gains, ddof=1) / len(gains) ** 0.5
         ):
             return _Estimate(None, float(np.mean(stretches**2)), _evening(stretches))
 
@@ -137,7 +146,18 @@ class BaselineNoise:
         # Twice, to undo the bias of `independent_samples`.
         dof = 2 * dof / share if share else np.inf
         in_time = _evening(whitener @ stretches)
-        return _Estimate(whitener, float(np.mean(variances)), in_time, dof)
+        n_spare = len(starts) - 1 if share == 1 else 0
+        return _Estimate(whitener, float(np.mean(variances)), in_time, dof, n_spare)
+
+
+def _power_log_p(data: Array, estimate: _Estimate) -> float:
+    """Hold a white window's power against the baseline's, by an F test.
+
+    Slow noise drifts away from the baseline, and all of it can lie in one pattern.
+    """
+    ratio = np.mean(data**2) / estimate.variance / constants.OUTLIER_RATIO
+    dof = len(estimate.in_time)
+    return float(stats.f.logsf(ratio, dof, dof * estimate.n_spare))
 
 
 def _evening(stretches: Array) -> Array:

@@ -72,8 +72,8 @@ def held_out_loss(covariance: Array, held_out: Array) -> float:
     return float(np.log(max(level, 1e-300)) / 2 - np.log(root.diagonal()).mean())
 
 
-def choose_weight(folds: Sequence[tuple[Array, Array, Array]]) -> tuple[float, float]:
-    """Return the scatter's weight that predicts best, and its held-out loss.
+def choose_weight(folds: Sequence[tuple[Array, Array, Array]]) -> float:
+    """Return the scatter's weight that predicts best.
 
     A fold is a target, the scatter of the training samples, and that of the others.
     """
@@ -87,7 +87,7 @@ def choose_weight(folds: Sequence[tuple[Array, Array, Array]]) -> tuple[float, f
         if left >= best[1]:
             break
         best = weight, float(left)
-    return best
+    return float(best[0])
 
 
 def shrink(target: Array, observed: Array, weight: float) -> Array:

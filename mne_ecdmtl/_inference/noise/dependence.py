@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import fft
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from ..._solvers.dense import inverse_root
 from ..._types import Array
@@ -89,19 +89,20 @@ def _count_blocks(model: LinearModel, white: Array) -> int:
     if weights.min() * weights.max() >= 0 or not _correlate(centred[1:], centred[:-1]):
         terms = _without_response(terms, np.tensordot(weights, white, 1))
     terms = np.concatenate(terms.swapaxes(0, 1), axis=2)
-    by_course = terms @ _principal(terms.reshape(-1, terms.shape[2]).T)
+    courses = _principal(terms.reshape(-1, terms.shape[2]).T)
+    by_course = terms @ courses[:, : white.shape[3]]
 
-    halvings = min(n_trials, 2**constants.FLIP_BITS) >> np.arange(constants.FLIP_BITS)
-    counts, n_blocks = halvings[halvings > constants.N_SIGMA**2].tolist(), n_trials
-    for count in counts:
+    # The two kinds of probe share the chance of a false alarm.
+    limit = -ndtri(ndtr(-constants.N_SIGMA) / 2)
+    n_blocks, count = n_trials, min(n_trials, 2**constants.FLIP_BITS)
+    while count > limit**2:
         blocks = _split(n_trials, count)
-        by_pattern = _principal(sum_blocks(terms.reshape(n_trials, -1), blocks))
+        sums = sum_blocks(terms.reshape(n_trials, -1), blocks)
+        probes = _principal(sums)[:, None], sum_blocks(by_course, blocks)
         by_fit = model.neighbour_correlations(blocks)
-        probes = by_pattern[:, None], sum_blocks(by_course, blocks)
-        scores = np.concatenate([_likeness(each, by_fit) for each in probes])
-        # Bonferroni's correction, over all scores at all lengths.
-        if scores.max() > ndtri(1 - constants.LEVEL / len(scores) / len(counts)):
+        if max(_likeness(each, by_fit) for each in probes) > limit:
             n_blocks = max(count // constants.BLOCK_MARGIN, constants.N_FOLDS)
+        count //= 2
     return n_blocks
 
 
@@ -125,8 +126,8 @@ def _principal(matrix: Array) -> Array:
     return axes[:, ::-1][:, : constants.N_COMPONENTS]
 
 
-def _likeness(series: Array, by_fit: Array) -> Array:
-    """Return z-scores for the correlation of neighbours, beyond what the fit gives.
+def _likeness(series: Array, by_fit: Array) -> float:
+    """Return the best z-score for neighbours' correlation, beyond what the fit gives.
 
     ``series`` is (n_blocks, width, n_series). Each has a score, and so have the first
     few together.
@@ -135,7 +136,7 @@ def _likeness(series: Array, by_fit: Array) -> Array:
     products = np.sum(series[1:] * series[:-1], axis=1)
     scores = _agreement(products - by_fit[:, None] * sizes[1:] * sizes[:-1])
     together = np.cumsum(scores) / np.sqrt(1 + np.arange(len(scores)))
-    return np.concatenate([scores, together])
+    return float(max(scores.max(), together.max()))
 
 
 def _agreement(products: Array) -> Array:

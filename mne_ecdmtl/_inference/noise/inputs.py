@@ -155,7 +155,7 @@ class WhiteWindow(NamedTuple):
     prior_rows: float = 0  # rows of noise seen elsewhere, with unit covariance in time
     tail_inflation: float = 1  # how much heavier than in theory the evidence's tail is
     dof: float = np.inf  # with which the noise is known along a source's field
-    power_log_p: float | None = None  # for more power than the trials' noise has
+    power_log_p: float | None = None  # for more power than the noise has
     flips: Array | None = None  # draws of the null, (n_flips, n_rows, n_cosines)
     variance: float = 0  # of the noise in any time course, if other data tell it
 

@@ -58,7 +58,7 @@ class _Scatters(NamedTuple):
     def shrunk_toward(self, target: _Folded) -> _Folded:
         """Mix them with a target, in the shares that predict the folds best."""
         folds = [(t, *pair) for t, pair in zip(target.folds, self.folds, strict=True)]
-        weight = choose_weight(folds)[0]
+        weight = choose_weight(folds)
         return _Folded(
             shrink(target.whole, self.whole, weight),
             [shrink(*fold[:2], weight) for fold in folds],

@@ -5,7 +5,7 @@ import numpy as np
 from ..._solvers.dense import inverse_root
 from ..._types import Array
 from .. import constants
-from ..limits import MIN_RANK
+from ..settings import MIN_RANK
 from ..validity import check_baseline, check_blocks
 from .baseline import BaselineNoise
 from .dependence import arrange
