@@ -123,10 +123,10 @@ def sources(n_side: int) -> Figures:
     return {"seconds": seconds(partial(make().fit, gain, data))}
 
 
-def group(count: int) -> Figures:
-    """Time one window of EEG in people who each need an operator of their own."""
+def group(count: int, n_jobs: int = 1, n_times: int = 31) -> Figures:
+    """Time the EEG of people who each need an operator of their own."""
     evoked, forward, noise_cov = response("eeg")
-    source = {"centers": [0], "n_times": 31, "nave": 60, "noise": "filtered"}
+    source = {"centers": [0], "n_times": n_times, "nave": 60, "noise": "filtered"}
     evokeds = [
         simulate_evoked(forward, evoked.info, noise_cov, **source, rng=index).evoked
         for index in range(count)
@@ -134,9 +134,9 @@ def group(count: int) -> Figures:
     covariances = [noise_cov.copy().pick_channels(evoked.ch_names) for _ in evokeds]
     for index, each in enumerate(covariances):
         each.data[:] *= 1 + index / count
-    mne_ecdmtl.apply_ecdmtl_group(evokeds[:2], forward, covariances[:2])
-    call = partial(mne_ecdmtl.apply_ecdmtl_group, evokeds, forward, covariances)
-    return {"seconds": seconds(call)}
+    call = partial(mne_ecdmtl.apply_ecdmtl_group, n_jobs=n_jobs)
+    call(evokeds[:2], forward, covariances[:2])
+    return {"seconds": seconds(partial(call, evokeds, forward, covariances))}
 
 
 def other_method(name: str) -> Figures:

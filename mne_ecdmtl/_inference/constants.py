@@ -109,7 +109,7 @@ N_NEARBY: _Is[int, "tolerance", "clusters"] = 80
 # The temperature of a faint source's posterior, where a head's error widens it anyway.
 BASE_TEMPERATURE: _Is[float, "tuned", "ratio"] = 0.8
 # A forward's error grows with the signal, and raises the temperature at this rate.
-TEMPERING: _Is[float, "tuned", "per log Bayes factor"] = 0.017
+TEMPERING: _Is[float, "tuned", "per log Bayes factor"] = 0.015
 # The step of the quadrature over the size of the head's shift.
 SHIFT_STEP: _Is[float, "tolerance", "standard deviations"] = 0.125
 # Where that quadrature ends.

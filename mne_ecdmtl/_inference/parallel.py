@@ -1,4 +1,4 @@
-"""Running one function over the clusterings, on threads or on joblib's backend."""
+"""Running one function over clusterings, windows or people, through joblib."""
 
 import pickle
 import warnings
@@ -25,15 +25,21 @@ class Workers:
         self._shared, self._n_jobs, self._bar = _send_once(shared), n_jobs, bar
 
     def map(
-        self, function: Callable[..., _Output], arguments: Iterable[tuple[Any, ...]]
+        self,
+        function: Callable[..., _Output],
+        arguments: Iterable[tuple[Any, ...]],
+        prefer: str = "threads",
     ) -> Iterator[_Output]:
-        """Yield each result as soon as those before it are in."""
+        """Yield each result as soon as those before it are in.
+
+        Threads have nothing to copy or import, but only the kernels run side by side in
+        them. Long tasks, such as whole people, ``prefer`` processes.
+        """
         backend, configured_jobs = get_active_backend()
         parallel = Parallel(
             # Given a preference, joblib would forget parallel_config's n_jobs.
             configured_jobs if self._n_jobs is None else self._n_jobs,
-            # The kernels release the GIL, and threads have nothing to copy or import.
-            prefer="threads",
+            prefer=prefer,
             return_as="generator" if backend.supports_return_generator else "list",
         )
         for output in parallel(

@@ -63,6 +63,28 @@ def loose_gain(
     return _along(axes, _whitened(whole, names, whitener))
 
 
+def with_patch_normals(forward: mne.Forward) -> mne.Forward:
+    """Return the same forward, with each patch's mean normal in place of the patch.
+
+    MNE averages them too, but far more slowly. Thousands of patches are also slow to
+    send to another process.
+    """
+    spaces = [dict(space) for space in forward["src"]]
+    for space in spaces:
+        if space.get("patch_inds") is not None and space["nuse"]:
+            patches = [space["pinfo"][index] for index in space["patch_inds"]]
+            starts = np.cumsum([0, *map(len, patches[:-1])])
+            sums = np.add.reduceat(
+                space["nn"][np.concatenate(patches)], starts, dtype=float
+            )
+            normals = space["nn"].astype(float)
+            normals[space["vertno"]] = sums / np.linalg.norm(
+                sums, axis=1, keepdims=True
+            )
+            space.update(nn=normals, pinfo=None, patch_inds=None)
+    return mne.Forward(forward, src=mne.SourceSpaces(spaces, forward["src"].info))
+
+
 def looseness(forward: mne.Forward, loose: Loose) -> Array:
     """Return ``loose`` for each source."""
     shares = loose_by_kind(forward, loose)
@@ -116,7 +138,8 @@ def _local_axes(forward: mne.Forward, free: Array) -> Array:
     """
     if not forward["surf_ori"]:
         # Only the axes are wanted, and MNE would turn the whole gain with them.
-        one_row = mne.Forward(forward, _orig_sol=forward["_orig_sol"][:1])
+        one_row = with_patch_normals(forward)
+        one_row["_orig_sol"] = forward["_orig_sol"][:1]
         forward = _converted(one_row, fixed=False)
     axes = _directions(forward)
     axes[free] = np.eye(3)

@@ -18,6 +18,7 @@ from .._inference.adaptive.clusters import Ensemble
 from .._inference.adaptive.procedure import infer
 from .._inference.parallel import start_workers
 from .._inference.validity import check_offset
+from .._prepare.orientation import with_patch_normals
 from .._prepare.sensors import Sensors
 from ..inverse._request import Request, first_request, prepare_operator
 from ._people import Inputs, Person, naming
@@ -58,14 +59,18 @@ def weigh_people(
     setup = Setup(method, plan.timing)
     if alone := batches.pop(None, None):
         with start_workers(setup, n_jobs, "People", len(alone), False) as workers:
-            weighed = workers.map(weigh_alone, ((people[index],) for index in alone))
+            weighed = workers.map(
+                weigh_alone, ((people[index],) for index in alone), "processes"
+            )
             yield from zip(alone, weighed, strict=True)
     for key, batch in batches.items():
         head = make_head(setup, people[_most_typical(plan, key)])
         # The forward travels with the head, and not again with each person.
         tasks = ((people[index].name, people[index].inputs) for index in batch)
         with start_workers(head, n_jobs, "People", len(batch), False) as workers:
-            yield from zip(batch, workers.map(weigh_on, tasks), strict=True)
+            yield from zip(
+                batch, workers.map(weigh_on, tasks, "processes"), strict=True
+            )
 
 
 def _most_typical(plan: Plan, head: str | None) -> int:
@@ -78,7 +83,7 @@ def _most_typical(plan: Plan, head: str | None) -> int:
 def make_head(setup: Setup, person: Person) -> Head:
     """Cluster a forward's sources, as this person's sensors see them."""
     with _working_on(person.name):
-        forward = person.forward()
+        forward = with_patch_normals(person.forward())
         request, noise_cov = _read(person.inputs, forward, setup.method)
         return _cluster(setup, forward, request.sensors, noise_cov)
 

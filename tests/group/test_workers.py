@@ -30,8 +30,10 @@ def assert_identical(result, expected):
     assert_array_equal(result.foci()[0].moments, expected.foci()[0].moments)
 
 
-def test_threads_give_the_serial_result(run_group, inputs, serial):
-    assert_identical(run_group(*inputs, n_jobs=2), serial)
+@pytest.mark.parametrize("backend", [{}, {"backend": "threading"}])
+def test_two_jobs_give_the_serial_result(run_group, inputs, serial, backend):
+    with joblib.parallel_config(**backend):
+        assert_identical(run_group(*inputs, n_jobs=2), serial)
 
 
 def test_dask_gives_the_serial_result(run_group, inputs, serial):

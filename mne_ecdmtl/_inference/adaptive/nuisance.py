@@ -7,7 +7,7 @@ likely level.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import cycle, islice
+from itertools import compress, cycle, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +17,17 @@ from ..._solvers.dense import cholesky, inverse_root, transform
 from ..._types import Array
 from .. import constants
 from ..noise.inputs import Channels, WhiteWindow
-from .likelihood import Likelihood, Observation
+from .likelihood import Likelihood, Observation, scan
 
 TERMS = BACKGROUND, SENSOR_ERROR, EYES = range(3)
+
+
+class Terms(NamedTuple):
+    """The variance components that some time courses can have."""
+
+    covariances: dict[int, Array]  # each of unit trace
+    eye_cost: float = 0  # the log prior odds against the eyes
+    error_limit: float = np.inf  # the most power that the electrodes' errors may have
 
 
 def evidence_for_eyes() -> float:
@@ -94,13 +102,18 @@ def remove_eyes(window: WhiteWindow, fields: Array, channels: Channels) -> White
     return window._replace(data=data, flips=flips).orthogonal_to(np.transpose(found))
 
 
-def eye_covariance(eyes: Array) -> Array:
-    """Return the square root of the covariance of the eyes' fields, at unit trace.
-
-    Lids and muscles add to the weaker of those fields, and the root allows for that.
-    """
-    axes, sizes, _ = np.linalg.svd(eyes, full_matrices=False)
-    return np.asarray(axes * sizes / sizes.sum() @ axes.T)
+def shared_terms(
+    background: Array | None, channels: Channels | None, eyes_moved: bool
+) -> Terms:
+    """Return the terms that any of a window's time courses may have."""
+    covariances = {} if background is None else {BACKGROUND: background}
+    if channels and channels.eyes is not None:
+        axes, sizes, _ = np.linalg.svd(channels.eyes, full_matrices=False)
+        # Moving lids and muscles add to the weaker of the eyes' fields.
+        variances = np.sqrt(sizes) if eyes_moved else sizes**2
+        covariances[EYES] = axes * variances / variances.sum() @ axes.T
+    # Until they are known to move, the eyes pay what the search for a source costs.
+    return Terms(covariances, 0 if eyes_moved else constants.SEARCH_COST)
 
 
 def _noise_variance(data: Array) -> float:
@@ -125,8 +138,7 @@ class Component:
     """Time courses of a window that share one spatial covariance."""
 
     observation: Observation
-    terms: dict[int, Array]  # the covariance of each that it can have, of unit trace
-    error_limit: float = np.inf  # the most power that the sensors' errors may have
+    terms: Terms
     _sums: dict[bytes, tuple[Array, float]] = field(default_factory=dict)
 
     def likelihood(self, levels: Array, sources: Array | float) -> Likelihood:
@@ -136,7 +148,7 @@ class Component:
     def is_credible(self, levels: Array, likelihood: Likelihood) -> bool:
         """Say whether the sensors' errors are within their limit."""
         relative = _power(levels[SENSOR_ERROR]) / self._sum(levels)[1]
-        return bool(relative * likelihood.variance <= self.error_limit)
+        return bool(relative * likelihood.variance <= self.terms.error_limit)
 
     def _sum(self, levels: Array) -> tuple[Array, float]:
         """Return the sum of the noise and the terms, and what it was divided by.
@@ -146,7 +158,9 @@ class Component:
         if (key := levels.tobytes()) not in self._sums:
             total, scale = np.eye(len(self.observation.data)), 1.0
             if levels.any():
-                total += sum(_power(levels[k]) * x for k, x in self.terms.items())
+                total += sum(
+                    _power(levels[k]) * x for k, x in self.terms.covariances.items()
+                )
                 scale = np.exp(2 * np.log(cholesky(total).diagonal()).mean())
             self._sums[key] = total / scale, scale
         return self._sums[key]
@@ -175,16 +189,22 @@ class Nuisance(NamedTuple):
 
     @property
     def log_likelihood(self) -> float:
-        """That of all components, where the eyes pay what a source's search costs."""
-        cost = constants.SEARCH_COST * int(np.count_nonzero(self.levels[:, EYES]))
+        """That of all components, less the prior odds against the eyes."""
+        moving = compress(self.components, self.levels[:, EYES])
+        cost = sum(each.terms.eye_cost for each in moving)
         return self._log_value - cost
+
+    @property
+    def has_eyes(self) -> bool:
+        """Whether any component has the eyes' term."""
+        return bool(self.levels[:, EYES].any())
 
     @property
     def eye_evidence(self) -> float:
         """The log likelihood that the eyes gain over the other terms alone."""
-        moving = np.flatnonzero(self.levels[:, EYES]).tolist()
-        if not moving:
+        if not self.has_eyes:
             return 0.0
+        moving = np.flatnonzero(self.levels[:, EYES]).tolist()
         still = self._at(EYES, moving, 0).fit(BACKGROUND, SENSOR_ERROR)
         return self._log_value - still._log_value
 
@@ -206,7 +226,9 @@ class Nuisance(NamedTuple):
         """Run coordinate ascent on the levels of these terms, or of all."""
         moves = []
         for term in terms or TERMS:
-            having = [k for k, x in enumerate(self.components) if term in x.terms]
+            having = [
+                k for k, x in enumerate(self.components) if term in x.terms.covariances
+            ]
             # The background is noise, and so has all time courses alike.
             groups = [having] if term == BACKGROUND else [[k] for k in having]
             moves += [(term, members) for members in groups if members]
@@ -249,43 +271,72 @@ class Nuisance(NamedTuple):
         return self._replace(levels=levels, likelihoods=likelihoods)
 
 
-def split_by_errors(
+def starting_levels(components: list[Component], fields: Array) -> Nuisance:
+    """Fit the errors and the eyes, before any source is known.
+
+    Frontal cortex resembles the eyes, so a component starts with them only if they fit
+    it better than any of the clusters, whose ``fields`` are given.
+    """
+    levels = np.zeros((len(components), len(TERMS)), int)
+    for row, component in zip(levels, components, strict=True):
+        still = Nuisance.absent([component]).fit(SENSOR_ERROR)
+        moving = still.fit(EYES, SENSOR_ERROR)
+        gain = moving._log_value - still._log_value
+        eyes = (
+            moving.has_eyes and gain > scan(still.likelihoods, fields).evidences.max()
+        )
+        row[:] = (moving if eyes else still).levels[0]
+    return Nuisance(components, levels, 0, []).beside(0)
+
+
+def split_components(
     whole: Component,
+    fields: Array,
     variance: float,
     channels: Channels,
     first_fit: Callable[[], Array | float],
 ) -> list[Component]:
-    """Give a component to each strong time course that shows the sensors' errors.
+    """Give a component to each strong time course that shows errors or the eyes.
 
-    An error follows the time course of the signal that it distorts. The last component
-    has the other courses. ``variance`` is the noise's, or 0 if unknown. ``first_fit``
-    returns the covariance of the sources found without errors. These must show beside
-    them, or they would take a weak source's place. MEG's errors are too small to count.
+    An error follows the time course of the signal that it distorts, and the eyes follow
+    their own. The last component has the other courses. ``variance`` is the noise's, or
+    0 if unknown. ``first_fit`` returns the covariance of the sources that the whole
+    gives. Errors must show beside these, or they would take a weak source's place.
     """
     observation, terms = whole.observation, whole.terms
     axes, sizes, _ = np.linalg.svd(observation.data, full_matrices=False)
     patterns, variances = axes * sizes, np.maximum(sizes**2 / len(axes), variance)
     count = _count_strong(variances, variance)
     noise_power = len(axes) * (variances[count] if count < len(sizes) else variance)
-    own = {}
-    for index, pattern in enumerate(patterns.T[:count]):
+
+    def with_errors(pattern: Array) -> Component | None:
         bounds = _largest_errors(pattern, channels)
-        # Errors that cannot reach the noise are not worth a term.
+        # Errors that cannot reach the noise are not worth a term. Nor are MEG's.
         if (limit := float(bounds @ channels.electrode_gains)) <= noise_power:
-            continue
-        errors, cost = fit_sensor_errors(
-            pattern, bounds, channels, terms.get(BACKGROUND)
+            return None
+        background = terms.covariances.get(BACKGROUND)
+        errors, cost = fit_sensor_errors(pattern, bounds, channels, background)
+        covariances = terms.covariances | {SENSOR_ERROR: errors}
+        own = Component(
+            Observation(pattern[:, None]), Terms(covariances, terms.eye_cost, limit)
         )
-        alone = Observation(pattern[:, None])
-        component = Component(alone, terms | {SENSOR_ERROR: errors}, limit)
-        exact = Nuisance.absent([component], first_fit()).fit(BACKGROUND, EYES)
-        if exact.gain() > cost:
-            own[index] = component
-    if not own:
+        exact = Nuisance.absent([own], first_fit()).fit(BACKGROUND, EYES)
+        return own if exact.gain() > cost else None
+
+    def with_eyes(pattern: Array) -> Component | None:
+        own = Component(Observation(pattern[:, None]), terms)
+        return own if starting_levels([own], fields).has_eyes else None
+
+    split = {
+        index: own
+        for index, pattern in enumerate(patterns.T[:count])
+        if (own := with_errors(pattern) or with_eyes(pattern))
+    }
+    if not split:
         return [whole]
-    rest = np.delete(patterns, list(own), axis=1)
+    rest = np.delete(patterns, list(split), axis=1)
     shared = [Component(observation._replace(data=rest), terms)] if rest.size else []
-    return [*own.values(), *shared]
+    return [*split.values(), *shared]
 
 
 def _count_strong(variances: Array, of_noise: float) -> int:
@@ -302,7 +353,8 @@ def _largest_errors(pattern: Array, channels: Channels) -> Array:
     bound, errors could stand in for the signal itself.
     """
     squares = (channels.from_rows[channels.is_eeg] @ pattern) ** 2
-    return np.asarray(constants.MAX_EEG_ERROR**2 * (squares + squares.mean()) / 2)
+    mean = squares.sum() / max(len(squares), 1)
+    return np.asarray(constants.MAX_EEG_ERROR**2 * (squares + mean) / 2)
 
 
 def fit_sensor_errors(

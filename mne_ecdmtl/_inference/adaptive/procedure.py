@@ -31,14 +31,13 @@ from .location import Tolerance, locate, posterior, temperatures
 from .moments import unmix
 from .nuisance import (
     BACKGROUND,
-    EYES,
-    SENSOR_ERROR,
     Component,
     Nuisance,
     evidence_for_eyes,
-    eye_covariance,
     remove_eyes,
-    split_by_errors,
+    shared_terms,
+    split_components,
+    starting_levels,
 )
 from .pvalues import (
     Found,
@@ -196,18 +195,19 @@ def _screen(
         seen = channels and channels.seen_through(window.whitener)
 
     def screened(components: list[Component]) -> _Screening:
-        nuisance = Nuisance.absent(components).fit(SENSOR_ERROR)
+        nuisance = starting_levels(components, clusters.fields)
         evidences = np.full(len(clusters.prior), -np.inf)
         if components:
             evidences = scan(nuisance.likelihoods, clusters.fields).evidences
         return _Screening(window, clusters, eyes, nuisance, evidences)
 
-    terms = {BACKGROUND: clusters.background} if ensemble.space.is_wide else {}
-    if seen and seen.eyes is not None and window.data.size:
-        terms[EYES] = eye_covariance(seen.eyes)
+    if not window.data.size:
+        return screened([])
+    background = clusters.background if ensemble.space.is_wide else None
+    terms = shared_terms(background, seen, eyes)
     whole = Component(Observation(window.data, window.prior_rows), terms)
-    plain = screened([whole] if window.data.size else [])
-    if not (seen and seen.is_eeg.any() and window.data.size):
+    plain = screened([whole])
+    if not seen:
         return plain
 
     @cache
@@ -217,7 +217,9 @@ def _screen(
     def first_fit() -> Array | float:
         return 0.0 if plain.is_empty else first_model().covariance
 
-    components = split_by_errors(whole, window.variance, seen, first_fit)
+    components = split_components(
+        whole, clusters.fields, window.variance, seen, first_fit
+    )
     if components != [whole]:
         return screened(components)
     return plain._replace(first_model=first_model)
@@ -238,6 +240,7 @@ def _find_sources(
     space, window, first = ensemble.space, screening.window, screening.clusters
     mapped, eyes = slice(space.geometry.n_mapped), screening.eyes
     if screening.is_empty:
+        eyes |= screening.nuisance.eye_evidence > evidence_for_eyes()
         faint = _intensity(first, screening.evidences)[mapped]
         return WindowTest([], _widespread_log_p(screening, eyes), faint, eyes)
 
