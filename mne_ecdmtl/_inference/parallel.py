@@ -4,10 +4,12 @@ import pickle
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache
-from typing import Any, TypeVar
+from functools import cache, cached_property
+from typing import Any, ClassVar, TypeVar
+from uuid import uuid4
 from weakref import WeakValueDictionary
 
+import numpy as np
 import scipy.linalg  # noqa: F401  (loads the kernels' BLAS, so that it is limited too)
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
@@ -79,18 +81,44 @@ def _call(
     """Run one task. Outside a tuple, its arrays would be scattered on Dask."""
     # With one worker left, joblib calls this in place, and nothing resolves a future.
     shared = _sent.get(getattr(shared, "key", ""), shared)
+    if isinstance(shared, _Parcel):
+        shared = shared.content
     with one_blas_thread():
         return function(shared, *arguments)
 
 
-def _send_once(shared: Any) -> Any:
-    """On Dask, replace ``shared`` with a future that each worker fetches once.
+class _Parcel:
+    """Content that is pickled once, and unpickled once in each process."""
 
-    Scattered data die with their worker; a task's result can be made again.
+    _opened: ClassVar[dict[str, Any]] = {}
+
+    def __init__(self, content: Any) -> None:
+        self.content, self._name = content, uuid4().hex
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._open, (self._name, self._packed)
+
+    @cached_property
+    def _packed(self) -> np.ndarray:
+        # joblib maps a large array into memory, instead of sending it with each task.
+        return np.frombuffer(pickle.dumps(self.content, protocol=5), np.uint8)
+
+    @classmethod
+    def _open(cls, name: str, packed: np.ndarray) -> Any:
+        if name not in cls._opened:
+            cls._opened = {name: pickle.loads(packed.data)}
+        return cls._opened[name]
+
+
+def _send_once(shared: Any) -> Any:
+    """Replace ``shared`` with something that each worker fetches only once.
+
+    On Dask that is a future. Scattered data would die with their worker, but a task's
+    result can be made again.
     """
     client = getattr(get_active_backend()[0], "client", None)
     if client is None:
-        return shared
+        return _Parcel(shared)
     import dask
 
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
