@@ -65,7 +65,7 @@ class Scenario:
 
     def prepare(self, seed: int) -> Callable[[int], Record]:
         """Return the function that simulates, analyses and scores one run."""
-        simulator, operator = Simulator(self, seed), _operator(self.setup, seed)
+        simulator, operator = Simulator(self, seed), make_operator(self.setup, seed)
         head = simulator.head
         scorer = Scorer(head.forward)
         kernel = sloreta_kernel(head) if self.with_sloreta else None
@@ -151,7 +151,8 @@ class Simulator:
 
 
 @lru_cache(4)
-def _operator(setup: Setup, seed: int) -> ECDMTLOperator:
+def make_operator(setup: Setup, seed: int) -> ECDMTLOperator:
+    """Return the operator of a setup, which the cells that have it share."""
     head = load_head(setup.sensors, setup.forward)
     if setup.maxwell:
         head = maxwell_filter(head)[0]

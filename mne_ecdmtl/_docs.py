@@ -52,7 +52,7 @@ n_clusters : int | "auto" | None
     ``"auto"`` is 1,000, or a third of the sources if that is fewer, but at least 100.
     None tests each source on its own (d-MTLasso).
 n_bootstraps : int | "auto"
-    The number of clusterings. ``"auto"`` is 5, or the paper's 100 with nodewise
+    The number of clusterings. ``"auto"`` is 4, or the paper's 100 with nodewise
     scores. With 1, it sees all rows (cd-MTLasso).
 subsample : float
     The share of the whitened rows that each clustering sees; at least 10 rows, or

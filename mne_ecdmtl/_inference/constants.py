@@ -90,15 +90,19 @@ N_NULL_POWERS: _Is[int, "tolerance", "powers"] = 5
 # The eyes' leading fields hold this share of a typical pattern of theirs, and at least
 # its square of any.
 OCULAR_SHARE: _Is[float, "tuned", "ratio of powers"] = 0.8
+# One fit of such a pattern is clearly better if it leaves this share of another's rest.
+CLEARLY_BETTER: _Is[float, "tuned", "ratio of powers"] = 0.5
 # The most by which an electrode's forward is off, near a skull's holes and seams.
 MAX_EEG_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.3
-# The sensors' errors follow Student's law, with the usual value of robust regression.
+# The electrodes' errors follow Student's law, with the usual value of robust regression.
 ERROR_DOF: _Is[float, "derived", "degrees of freedom"] = 4.0
 
 # Step 5, selection.
 
 # The penalty of the Lasso that proposes sources, over the least that proposes none.
 LASSO_PENALTY: _Is[float, "tuned", "ratio"] = 0.3
+# The clusters that join that Lasso's working set at once.
+N_ADDED: _Is[int, "tolerance", "clusters"] = 8
 # A source stays in a model while its evidence is above this.
 MIN_EVIDENCE: _Is[float, "tuned", "log Bayes factor"] = -1.0
 # Until a model has settled, a source moves only among its nearest clusters.
@@ -130,7 +134,8 @@ TAIL_INFLATION: _Is[float, "tuned", "ratio"] = 1.4
 # The tail of the flips' evidence is fitted to this upper share of them.
 TAIL_SHARE: _Is[float, "tolerance", "share"] = 0.125
 # The share of a window's level for a focal source. The rest is for widespread activity.
-FOCAL_SHARE: _Is[float, "tuned", "share"] = 0.8
+# It is a convention, since a weighted Bonferroni correction holds for any share.
+FOCAL_SHARE: _Is[float, "derived", "share"] = 0.8
 # Widening a detection costs this much more than its risk, so that the level is spent
 # on finding more sources, and not on drawing them larger.
 WIDTH_COST: _Is[float, "tuned", "ratio"] = 40.0

@@ -14,8 +14,8 @@ from .settings import MIN_RANK, EnsembleSettings, check_clusterings, check_rank
 
 # Relative to the median: a smaller gain is rounding error, as at a sphere's centre.
 _NO_GAIN = 1e-6
-# What n_bootstraps="auto" means, and the range of n_clusters="auto", for either scores.
-_AUTO = {"adaptive": (4, 100, 1000), "nodewise": (100, 100, 1000)}
+# What n_bootstraps="auto" means.
+_AUTO_CLUSTERINGS = {"adaptive": 4, "nodewise": 100}
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +87,11 @@ def plan_clusterings(
     scores say how many numbers they keep for each cluster.
     """
     check_rank(design.n_rows)
-    count, fewest, most = _AUTO[settings.scores]
-    usual = min(max(len(design.blocks) // 3, fewest), most)
-    n_clusters = _count_clusters(design, settings.n_clusters, usual)
-    count = count if isinstance(settings.n_bootstraps, str) else settings.n_bootstraps
+    n_clusters, asked = (
+        _count_clusters(design, settings.n_clusters),
+        settings.n_bootstraps,
+    )
+    count = _AUTO_CLUSTERINGS[settings.scores] if isinstance(asked, str) else asked
     count = count if n_clusters < len(design.blocks) else 1
     check_clusterings(design.blocks.shape, n_clusters, count, n_kept)
     return n_clusters, draw_rows(design.n_rows, count, settings.subsample, rng)
@@ -106,12 +107,13 @@ def draw_rows(
     return [np.sort(rng.permutation(n_rows)[:size]) for _ in range(n_clusterings)]
 
 
-def _count_clusters(design: Design, n_clusters: int | str | None, usual: int) -> int:
+def _count_clusters(design: Design, n_clusters: int | str | None) -> int:
     n_sources = len(design.blocks)
     if n_clusters is None:
         return n_sources
     n_components = connected_components(design.graph, return_labels=False)
     if isinstance(n_clusters, str):
+        usual = np.clip(n_sources // 3, 100, 1000)  # as the argument's text says
         return int(max(min(usual, n_sources), n_components))
     if not n_components <= n_clusters <= n_sources:
         raise ValueError(

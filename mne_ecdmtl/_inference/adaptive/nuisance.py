@@ -72,12 +72,12 @@ def remove_eyes(window: WhiteWindow, fields: Array, channels: Channels) -> White
             return False
         residual = seen - _best_cluster_fit(seen, transform(fields, to_sensors))
         by_cortex, by_wider = residual @ residual, total - np.sum((seen @ wider) ** 2)
-        # A typical pattern is the eyes' unless the cortex halves the misfit. Any other,
-        # as of both auditory cortices, is theirs only if they halve it.
-        typical = power > share * total
-        if typical and 2 * by_cortex >= total - power:
+        # A typical pattern is theirs unless the cortex fits clearly better. Any other,
+        # as of both auditory cortices, is theirs only if they do.
+        typical, clearly = power > share * total, constants.CLEARLY_BETTER
+        if typical and by_cortex >= clearly * (total - power):
             return True
-        better = (1 if typical else 2) * by_wider < by_cortex
+        better = by_wider < (1 if typical else clearly) * by_cortex
         # Many fields also fit noise better than one cluster does.
         return bool(better) and stands_out(wider @ (wider.T @ residual), variance)
 
@@ -343,7 +343,7 @@ def _count_strong(variances: Array, of_noise: float) -> int:
     """Count the principal time courses that stand out from the weaker ones."""
     usual = [np.median(variances[k:]) for k in range(1, len(variances))] or [of_noise]
     strong = variances[: len(usual)] > constants.OUTLIER_RATIO * np.array(usual)
-    return int(np.flatnonzero(strong[: constants.N_ROUNDS]).max(initial=-1)) + 1
+    return int(np.flatnonzero(strong[: len(variances) // 2 + 1]).max(initial=-1)) + 1
 
 
 def _largest_errors(pattern: Array, channels: Channels) -> Array:

@@ -66,7 +66,7 @@ def solve_roughly(fields: Array, data: Array, penalty: float) -> tuple[Array, Ar
     for _ in range(constants.N_ROUNDS):
         correlations = _correlations(fields, residuals)
         correlations[support] = 0
-        added = np.argsort(-correlations)[: constants.N_COMPONENTS]
+        added = np.argsort(-correlations)[: constants.N_ADDED]
         added = added[correlations[added] > penalty]
         if not len(added):
             break

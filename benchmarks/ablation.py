@@ -1,0 +1,325 @@
+"""What each mechanism and each constant of the default is worth.
+
+Each mechanism is taken out in turn, and each constant is halved and doubled. A variant
+is scored on the real responses of ``recordings.py``, and on the first runs of a few of
+the other benchmarks' cells: those of the topic that it acts on. All variants of a topic
+get the same data, so even a small difference between them is the variant's.
+"""
+
+import argparse
+import re
+import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from functools import cache
+from importlib import import_module
+from typing import Any, NamedTuple, get_args
+from unittest.mock import patch
+
+import mne
+import numpy as np
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+
+from mne_ecdmtl._inference import constants
+from mne_ecdmtl._inference.adaptive.nuisance import shared_terms
+from mne_ecdmtl._inference.noise.covariance import Allowance, allow_for_rhythms
+
+from . import calibration, eyes, group, pulse, real_heads, recordings, resting
+from .runner import REPORTED_SEED
+from .scenarios import make_operator
+from .scoring import LEVEL
+from .store import METHOD, Record, fingerprint, resume, save_results
+
+_CELLS = {
+    name: cell
+    for module in (calibration, eyes, group, pulse, real_heads, resting)
+    for name, cell in module.CELLS.items()
+}
+# The number of runs of each cell.
+TOPICS = {
+    "sources": {
+        "gradiometers: 20 nAm": 50,
+        "forward: moved, off grid, tilted, 300 nAm": 40,
+        "sources: 25 mm patches, 300 nAm": 20,
+        "sample subject: 59 electrodes": 40,
+        "baseline: MEG, none, no signal": 50,
+    },
+    "nuisance": {
+        "EEG: blink and a frontal patch": 30,
+        "MEG: glance and a frontal patch": 12,
+        "planted source: eeglab-visual: average, 200 ms": 38,
+        "forward: electrode gains 5 % off, 500 nAm": 20,
+        "10 times low-passed noise": 20,
+        "cerebellum: own MRI, MEG": 20,
+    },
+    "average": {
+        "no source: person 1, eyes closed: average, 200 ms": 30,
+        "baseline: EEG, none, no signal": 60,
+        "planted source: person 1, eyes open: average, 200 ms": 40,
+        "planted source: person 2, eyes open: average, covariance": 20,
+        "noise: all sensors, slow EEG": 20,
+    },
+    "trials": {
+        "no source: person 1, eyes closed: alpha stream": 20,
+        "no source: eeglab-visual: blocks": 20,
+        "planted source: person 2, eyes closed: stream": 30,
+        "planted source: eeglab-visual: trials": 30,
+    },
+    "group": {
+        f"32 electrodes, 80 nAm: {name}": 20
+        for name in (
+            "10 people, too few",
+            "10 people, half",
+            "10 people, all, same place",
+            "20 people, each their own",
+        )
+    },
+}
+# The constants that act on another topic than the sources.
+_ACT_ON = {
+    "nuisance": "OCULAR_SHARE CLEARLY_BETTER MAX_EEG_ERROR ERROR_DOF OUTSIDE_EXTENT "
+    "OUTLIER_RATIO",
+    "average": "MIN_STRETCHES N_FOLDS N_SHRINKAGES USELESS_COVARIANCE STRETCH "
+    "MIN_REACH",
+    "trials": "MAX_STRETCHES N_COMPONENTS BLOCK_MARGIN FLIP_BITS N_NULL_POWERS "
+    "TAIL_SHARE FOCAL_SHARE",
+    "group": "ANATOMICAL_SCATTER SITE_SPACING N_SHARES MAX_SHARED INDEPENDENT_PEOPLE "
+    "FALSE_RESPONSE WEAK_ORIENTATION",
+}
+# With these, the operators or the group's people must be made again.
+_BEFORE_DATA = {
+    "MAX_ROWS", "TANGENTIAL_VARIANCE", "SOURCE_EXTENT", "RESOLUTION", "N_SAMPLED",
+    "ANATOMICAL_SCATTER", "SITE_SPACING", "the ensemble", "the cerebellum",
+    "tangential fields",
+}  # fmt: skip
+# Where half or twice is impossible: for a share, its odds; for bits, what they count.
+_OTHER_VALUES: dict[str, tuple[float, ...]] = {
+    "OCULAR_SHARE": (0.67, 0.89),
+    "FOCAL_SHARE": (0.67, 0.89),
+    "QUORUM": (0.5, 1),
+    "FLIP_BITS": (7, 9),
+    "MIN_STRETCHES": (4,),
+}
+
+
+class Variant(NamedTuple):
+    """The method with one thing replaced, by its path in the package."""
+
+    topic: str
+    target: str = ""
+    replacement: Any = None
+    before_data: bool = False
+
+    def applied(self) -> AbstractContextManager[Any]:
+        """Return the context in which the replacement holds."""
+        path = f"mne_ecdmtl.{self.target}"
+        return patch(path, self.replacement) if self.target else nullcontext()
+
+
+def _no_allowance(*arguments: Any) -> Allowance:
+    allowance = allow_for_rhythms(*arguments)
+    return allowance._replace(covariance=0 * allowance.covariance)
+
+
+_STEP, _NOISE, _CONSTANT = (
+    f"_inference.{x}" for x in ("adaptive", "noise", "constants")
+)
+_MECHANISMS: dict[str, dict[str, tuple[str, Any]]] = {
+    "sources": {
+        "the Lasso": (f"{_STEP}.selection.propose", lambda *_: (np.zeros(0, int), [])),
+        "the ensemble": ("_inference.design._AUTO_CLUSTERINGS", {"adaptive": 1}),
+        "tangential fields": (f"{_CONSTANT}.TANGENTIAL_VARIANCE", 0),
+        "a source's spread": (f"{_CONSTANT}.SPREAD_POWER", 0),
+        "the background": (
+            f"{_STEP}.procedure.shared_terms",
+            lambda _, *others: shared_terms(None, *others),
+        ),
+        "effective rows": (
+            f"{_STEP}.likelihood.Likelihood.effective_rows",
+            property(lambda self: self.n_rows),
+        ),
+        "joining in a model": (f"{_STEP}.selection._Stepwise._joined", lambda _, x: x),
+        "merging in the ensemble": (
+            f"{_STEP}.ensemble._merge_neighbours",
+            lambda x, _: x,
+        ),
+        "tempering": (f"{_CONSTANT}.TEMPERING", 0),
+        "the inflated tail": (f"{_CONSTANT}.TAIL_INFLATION", 1),
+        "the cost of width": (f"{_CONSTANT}.WIDTH_COST", 1),
+    },
+    "nuisance": {
+        "projecting the eyes out": (f"{_STEP}.procedure.remove_eyes", lambda x, *_: x),
+        "the eyes' variance": (
+            f"{_STEP}.procedure.shared_terms",
+            lambda background, *_: shared_terms(background, None, False),
+        ),
+        "the electrodes' errors": (f"{_CONSTANT}.MAX_EEG_ERROR", 0),
+        "the cerebellum": ("inverse._request.missing_cerebellum", lambda *_: None),
+    },
+    "average": {
+        "noisy channels": (f"{_NOISE}.baseline.add_noisy_channels", lambda x, *_: x),
+        "the allowance for rhythms": (
+            f"{_NOISE}.baseline.allow_for_rhythms",
+            _no_allowance,
+        ),
+        "balancing sensor types": (
+            f"{_NOISE}.whitening.balance_types",
+            lambda *_: None,
+        ),
+        "the wider band": (f"{_STEP}.procedure._as_usual_band", lambda x: x - np.inf),
+    },
+    "trials": {
+        "blocks": (f"{_NOISE}.dependence._count_blocks", lambda _, white: len(white)),
+        "the trend": (f"{_NOISE}.dependence._with_trend", lambda model, _: model),
+        "weights for outliers": (
+            f"{_NOISE}.dependence.downweight_outliers",
+            lambda x: x.model,
+        ),
+    },
+    "group": {
+        "the test against fewer": (
+            "_inference.group.log_evidence_of_fewer",
+            lambda *_: 0,
+        ),
+        "the group's tempering": (f"{_CONSTANT}.INDEPENDENT_PEOPLE", np.inf),
+        "the risk of too few": (
+            "_inference.group._Search._extent",
+            lambda self, *_: (0, self._delta),
+        ),
+    },
+}
+
+
+def kinds_and_units() -> dict[str, tuple[str, str]]:
+    """Return what the module of constants says of each."""
+    return {name: get_args(x)[1:] for name, x in constants.__annotations__.items()}
+
+
+def other_values(name: str) -> tuple[float, ...]:
+    """Return half and twice a constant."""
+    value = getattr(constants, name)
+    half = value // 2 if isinstance(value, int) else value / 2
+    return _OTHER_VALUES.get(name, (half, 2 * value))
+
+
+def variants() -> dict[str, Variant]:
+    """Return the method as it is for each topic, then all its variants, by name."""
+    found = {topic: Variant(topic) for topic in TOPICS}
+    for topic, mechanisms in _MECHANISMS.items():
+        for name, change in mechanisms.items():
+            found[f"without {name}"] = Variant(topic, *change, name in _BEFORE_DATA)
+    topics = {name: topic for topic, names in _ACT_ON.items() for name in names.split()}
+    for name in kinds_and_units():
+        for value in other_values(name):
+            found[f"{name} = {value:.3g}"] = Variant(
+                topics.get(name, "sources"),
+                f"{_CONSTANT}.{name}",
+                value,
+                name in _BEFORE_DATA,
+            )
+    return found
+
+
+def score(name: str, seed: int, code: str) -> Record:
+    """Return a variant's counts over the runs of its topic, and over the recordings."""
+    variant = variants()[name]
+    mne.set_log_level("ERROR")
+
+    def run(_: int) -> Record:
+        prepare = _prepare if variant.before_data else _prepare_once
+        with _fresh_operators(variant), variant.applied():
+            runs = [
+                record
+                for cell, count in TOPICS[variant.topic].items()
+                for record in map(prepare(cell, seed), range(count))
+            ]
+            answers = [recordings.analyse(each) for each in _responses(variant.topic)]
+        return {"topic": variant.topic, **_count(runs), **_count_answers(answers)}
+
+    # Results keep their warnings, and nothing here counts them.
+    with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
+        return resume((name, code, seed), 1, lambda: run)[0]
+
+
+def _fresh_operators(variant: Variant) -> AbstractContextManager[Any]:
+    """Keep operators and people that were made under a variant from all others."""
+    stack = ExitStack()
+    if variant.before_data:
+        stack.enter_context(
+            patch("benchmarks.scenarios.make_operator", make_operator.__wrapped__)
+        )
+        stack.enter_context(
+            patch("benchmarks.group.laboratory", cache(group.laboratory.__wrapped__))
+        )
+    return stack
+
+
+def _prepare(cell: str, seed: int) -> Callable[[int], Record]:
+    return _CELLS[cell].experiment.prepare(seed)
+
+
+_prepare_once = cache(_prepare)
+
+
+def _responses(topic: str) -> list[recordings.Response]:
+    """Return the real responses that a topic's variants can change."""
+    kinds = {"group": (), "trials": mne.BaseEpochs}.get(topic, object)
+    return [each for each in _all_responses() if isinstance(each.inputs[0], kinds)]
+
+
+@cache
+def _all_responses() -> list[recordings.Response]:
+    return list(recordings.responses())
+
+
+def _count(runs: list[Record]) -> Record:
+    claims = "p beyond delta", "p of empty windows"
+    balls = [focus for run in runs for focus in run["foci"] if "radius" in focus]
+    return {
+        "runs": len(runs),
+        "found": float(np.mean([x for run in runs for x in run["found"]])),
+        "false claims": sum(
+            min(run.get(each, 1) for each in claims) <= LEVEL
+            or any(focus["spurious"] for focus in run["foci"])
+            for run in runs
+        ),
+        "foci": len(balls),
+        "radius misses": sum(not focus["ball"] for focus in balls),
+    }
+
+
+def _count_answers(answers: list[Record]) -> Record:
+    kept = sum(each["found"] and each["p before"] > LEVEL for each in answers)
+    return {"recordings": len(answers), "recordings kept": kept}
+
+
+def main() -> None:
+    """Score the variants that the command line asks for."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--variants", default="", metavar="REGEX", help="only these")
+    parser.add_argument("--seed", type=int, default=REPORTED_SEED)
+    parser.add_argument("--n-jobs", type=int, default=-1, help="variants run at once")
+    arguments = parser.parse_args()
+    names = [name for name in variants() if re.search(arguments.variants, name)]
+    code = fingerprint(*METHOD, "benchmarks/ablation.py")
+    # A worker keeps its operators only if it imports this module by name.
+    ablation = import_module(__spec__.name)
+    scores = Parallel(arguments.n_jobs, batch_size=1, return_as="generator")(
+        delayed(ablation.score)(name, arguments.seed, code) for name in names
+    )
+    results = {}
+    for name, record in zip(names, scores, strict=True):
+        results[name] = record | {"code": code}
+        print(
+            f"{name:36}",
+            *(f"{k} {x:.3g}" for k, x in list(record.items())[1:]),
+            sep="  ",
+            flush=True,
+        )
+    if arguments.seed == REPORTED_SEED and not arguments.variants:
+        save_results("ablation", results)
+
+
+if __name__ == "__main__":
+    main()
