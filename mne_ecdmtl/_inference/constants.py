@@ -94,7 +94,7 @@ OCULAR_SHARE: _Is[float, "tuned", "ratio of powers"] = 0.8
 CLEARLY_BETTER: _Is[float, "tuned", "ratio of powers"] = 0.5
 # The most by which an electrode's forward is off, near a skull's holes and seams.
 MAX_EEG_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.3
-# The electrodes' errors follow Student's law, with the usual value of robust regression.
+# The electrodes' errors follow Student's law, as is usual in robust regression.
 ERROR_DOF: _Is[float, "derived", "degrees of freedom"] = 4.0
 
 # Step 5, selection.
