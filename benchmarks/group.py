@@ -10,7 +10,7 @@ detection errs if fewer than ``min_people`` patches have their centre within ``d
 Each person is analysed once. A run has its own centre and responders, which its cells
 share; those who do not respond are drawn from 300. So cells are not independent.
 
-The rival is MNE's one-sample cluster permutation test, with 100 permutations and its
+The baseline is MNE's one-sample cluster permutation test, with 100 permutations and its
 default threshold, on the window's dSPM less that of noise alone. Its null is "no effect
 anywhere", so it does not err by detecting too few people, or far from the source.
 "Reach" is the distance from the group's centre to the farthest detection.

@@ -13,8 +13,8 @@ _REFERENCE = "planted source: full covariance"
 
 
 def _epochs(noise: str, patches: Patches) -> Cell:
-    rival = (_REFERENCE, 0.9) if noise == "trials" and patches.count else None
-    return Cell(RandomEpochs(noise, patches), n_runs=200, rival=rival)
+    reference = (_REFERENCE, 0.9) if noise == "trials" and patches.count else None
+    return Cell(RandomEpochs(noise, patches), n_runs=200, reference=reference)
 
 
 CELLS = {

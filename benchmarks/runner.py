@@ -42,7 +42,7 @@ class Cell:
     least: dict[str, float] = field(default_factory=dict)
     most: dict[str, float] = field(default_factory=dict)
     # An earlier cell, and the share of its finds that this one must reach.
-    rival: tuple[str, float] | None = None
+    reference: tuple[str, float] | None = None
     judged: bool = True
 
 
@@ -120,8 +120,10 @@ def _judge(
     if not cell.judged:
         return {"failed": [], "missed": []}
     least = cell.least
-    if cell.rival and cell.rival[0] in earlier:
-        least = least | {"found": cell.rival[1] * earlier[cell.rival[0]]["found"]}
+    if cell.reference and cell.reference[0] in earlier:
+        least = least | {
+            "found": cell.reference[1] * earlier[cell.reference[0]]["found"]
+        }
     return {
         "failed": find_failures(summary),
         "missed": find_misses(summary, least, cell.most),

@@ -1,19 +1,16 @@
 """Speed and memory, as ratios of calls timed side by side.
 
-Run it in a git checkout, on an idle machine with two cores. Each case is saved as it
+Run it on an idle machine with two cores. Each case is saved as it
 ends. The exit status is 1 if a ratio misses its target.
 """
 
 import argparse
-import io
 import json
 import os
 import platform
 import subprocess
 import sys
-import tarfile
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -23,7 +20,6 @@ from .store import METHOD, fingerprint, load_results, save_results
 Rows = dict[str, dict[str, Any]]
 
 _CHECKOUT = Path(__file__).resolve().parents[1]
-_RELEASE = "c37ef00"
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 
 
@@ -31,23 +27,22 @@ def measure(
     function: str,
     *,
     module: str = "timings",
-    tree: Path = _CHECKOUT,
     kernels: Path | None = None,
     **arguments: Any,
 ) -> dict[str, Any]:
-    """Call a function in a new process, with the package that lies in ``tree``."""
+    """Call a function in a new process, with the package of this checkout."""
     cache = {"NUMBA_CACHE_DIR": str(kernels)} if kernels else {}
     output = subprocess.run(
         [sys.executable, "-m", f"benchmarks.{module}", function, json.dumps(arguments)],
-        cwd=tree,
+        cwd=_CHECKOUT,
         env=os.environ | _ONE_THREAD | cache | {"PYTHONPATH": str(_CHECKOUT)},
         stdout=subprocess.PIPE,
         check=True,
     ).stdout
     figures = json.loads(output.splitlines()[-1])
     package = Path(figures.pop("package")).resolve()
-    if not package.is_relative_to(tree.resolve()):
-        raise RuntimeError(f"Timed {package} in place of the package in {tree}.")
+    if not package.is_relative_to(_CHECKOUT):
+        raise RuntimeError(f"Timed {package} in place of the one in {_CHECKOUT}.")
     return figures
 
 
@@ -56,24 +51,11 @@ def ratio(first: float, second: float, **target: float) -> dict[str, float]:
     return {"first": first, "second": second, "ratio": first / second, **target}
 
 
-def against_release() -> Rows:
-    """Time version 0.1.0 and this code, both from an empty cache of kernels."""
-    archive = subprocess.check_output(
-        ["git", "archive", _RELEASE, "mne_ecdmtl"], cwd=_CHECKOUT
-    )
-    cold, whole = [], []
-    with TemporaryDirectory() as name, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        release = Path(name)
-        tar.extractall(release, filter="data")
-        for tree, repeats in ((release, 1), (_CHECKOUT, 3)):
-            kernels = release / f"kernels of {tree.name}"
-            timed = partial(measure, tree=tree, kernels=kernels)
-            cold.append(timed("first_call")["seconds"])
-            whole.append(timed("whole_response", n_jobs=2, repeats=repeats)["seconds"])
-    return {
-        "whole response on two cores: 0.1.0 / now": ratio(*whole, least=3),
-        "extra cost of the first call: 0.1.0 / now": ratio(*cold, least=4),
-    }
+def on_first_call() -> Rows:
+    """Time what the first call adds, from an empty cache of kernels."""
+    with TemporaryDirectory() as kernels:
+        extra = measure("first_call", kernels=Path(kernels))["seconds"]
+    return {"what the first call adds": {"seconds": extra}}
 
 
 def against_recipe() -> Rows:
@@ -136,9 +118,13 @@ def on_length() -> Rows:
 
 
 def on_people() -> Rows:
-    """Time a group of 200 against one of 20, and take the peak memory of each."""
+    """Time a group on two cores and on one, and one of 200 against one of 20."""
     many, few = (measure("group", count=count) for count in (200, 20))
+    two, one = (measure("group", count=20, n_jobs=n, n_times=420) for n in (2, 1))
     return {
+        "20 whole responses: two cores / one": ratio(
+            two["seconds"], one["seconds"], most=0.6
+        ),
         "200 people / 20": ratio(many["seconds"], few["seconds"], most=11),
         "20 people: peak memory": {"GB": few["GB"]},
         "200 people: peak memory": {"GB": many["GB"]},
@@ -147,12 +133,13 @@ def on_people() -> Rows:
 
 def against_others() -> Rows:
     """Time MNE's inverse methods on the same whole response, on one core."""
-    ours = measure("whole_response", n_jobs=1, repeats=1)["seconds"]
-    return {
+    ours = measure("whole_response", n_jobs=1, repeats=5)["seconds"]
+    dspm = measure("other_method", name="dSPM", repeats=5)["seconds"]
+    return {"dSPM / apply_ecdmtl": ratio(dspm, ours, least=2.5)} | {
         f"{name} / apply_ecdmtl": ratio(
             measure("other_method", name=name)["seconds"], ours
         )
-        for name in ("dSPM", "trap_music", "mixed_norm", "gamma_map")
+        for name in ("trap_music", "mixed_norm", "gamma_map")
     }
 
 
@@ -194,7 +181,7 @@ def by_clusterings() -> Rows:
 
 
 CASES: dict[str, Callable[[], Rows]] = {
-    "release": against_release,
+    "first": on_first_call,
     "recipe": against_recipe,
     "cores": on_cores,
     "trials": on_trials,

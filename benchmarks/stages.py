@@ -54,7 +54,7 @@ def profile() -> Figures:
 def scan_rate() -> Figures:
     """Return the GFLOP/s of the evidence scans in a call, and of a large product.
 
-    Only the whitening of the fields is counted as work, but all of a scan is timed.
+    Only the whitening of the fields counts as work, but all of a scan is timed.
     """
     call, scan, laps = _warm_call(), resolve_name(_SCAN), []
 
@@ -63,7 +63,7 @@ def scan_rate() -> Figures:
         output = scan(likelihoods, fields)
         laps.append(
             (
-                2 * len(likelihoods) * fields.size * fields.shape[-1],
+                len(likelihoods) * fields.size * fields.shape[-1],
                 perf_counter() - start,
             )
         )

@@ -8,9 +8,11 @@ import argparse
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
+
+from mne_ecdmtl._inference import constants
 
 from .store import load_results, write_whole
 from .verdicts import BOUNDS, Summary
@@ -86,10 +88,12 @@ _NULL = "Runs", "Any detection", "Spurious focus", "False window", "Warned"
 _FOCI = "Spurious focus", "Split", "Ball holds", "Region holds", "Radius, mm"
 _POWER = "Beyond δ", "Found", "Has a focus", "δ-AP", "sLORETA's"
 _GROUP = "Runs", "Beyond δ", "At p < 0.001", "Spurious focus", "False window", "Found"
-_RIVAL = "Detects", "Found", "Reach, mm", "dSPM detects", "dSPM found", "dSPM reach, mm"
+_SPEED_UNITS = {"ratio": "", "GB": " GB", "seconds": " s"}
+_DSPM = "Detects", "Found", "Reach, mm", "dSPM detects", "dSPM found", "dSPM reach, mm"
 _HEADS = *_ERRORS[:4], "Found", "Spurious focus", "Ball holds", "Radius, mm", "Warned"
 _EYES = "Runs", "Beyond δ", "Spurious focus", "Found", "Ball holds", "Eyes named"
 _PULSE = "Focus within 20 mm", "Best focus, mm", "Radius misses by 10 mm", "Beyond δ"
+_COUNTS = "false claims", "foci", "radius misses", "recordings kept"
 _PAPER = "Runs", "Beyond 20 mm", "Beyond 40 mm", "Found", "δ-AP", "sLORETA's"
 
 
@@ -163,11 +167,59 @@ def _recordings(responses: Results) -> str:
     return table((*header, "Radius, mm", "From expected, mm"), rows)
 
 
+def _change(results: Results, name: str) -> list[str]:
+    """Return how a variant differs from the method as it is."""
+    own, usual = results[name], results[results[name]["topic"]]
+    changes = [100 * (own["found"] - usual["found"])]
+    changes += [own[key] - usual[key] for key in _COUNTS]
+    return [f"{round(x):+}" if round(x) else "0" for x in changes]
+
+
+def _topics(results: Results) -> str:
+    header = "Runs", "Found", "False claims", "Foci", "Radius misses", "Recordings"
+    rows = [
+        [_capital(name), str(x["runs"]), percent("found")(x)]
+        + [str(x[key.lower()]) for key in header[2:-1]]
+        + [f"{x['recordings kept']} of {x['recordings']}" * bool(x["recordings"])]
+        for name, x in results.items()
+        if name == x["topic"]
+    ]
+    return table(("Topic", *header), rows)
+
+
+def _mechanisms(results: Results) -> str:
+    rows = [
+        [_capital(name.removeprefix("without ")), x["topic"], *_change(results, name)]
+        for name, x in results.items()
+        if name.startswith("without ")
+    ]
+    return table(("Without", "Topic", "Found", *map(_capital, _COUNTS)), rows)
+
+
+def _constants(*kinds: str) -> Callable[[Results], str]:
+    """Return the function that tabulates the sensitivity of these kinds of constant."""
+
+    def lay_out(results: Results) -> str:
+        rows = []
+        for name, annotation in constants.__annotations__.items():
+            tried = [each for each in results if each.startswith(f"{name} = ")]
+            if get_args(annotation)[1] in kinds:
+                columns = ([x.split(" = ")[1], *_change(results, x)] for x in tried)
+                value, topic = getattr(constants, name), results[tried[0]]["topic"]
+                pairs = map(" / ".join, zip(*columns, strict=True))
+                rows.append([f"``{name}``", f"{value:.3g}", topic, *pairs])
+        header = "Constant", "Value", "Topic", "Tried", "Found"
+        return table((*header, *map(_capital, _COUNTS)), rows)
+
+    return lay_out
+
+
 def _speed(cases: Results) -> str:
     rows = []
-    for name, row in _rows(cases, "ratio", "GB"):
+    for name, row in _rows(cases, "ratio", "GB", "seconds"):
         both = [_short(row[key]) for key in ("first", "second") if key in row]
-        value = _short(row["ratio"]) if both else f"{_short(row['GB'])} GB"
+        key, unit = next(x for x in _SPEED_UNITS.items() if x[0] in row)
+        value = _short(row[key]) + unit
         rows.append([name, " / ".join(both), value])
     return table(("Comparison", "Seconds, unless named", "Result"), rows)
 
@@ -243,8 +295,12 @@ TABLES: dict[str, tuple[str, Callable[[Results], str]]] = {
     "eyes": ("eyes", cell_table(_EYES, bool)),
     "paper": ("paper", cell_table(_PAPER, _has_signal)),
     "group": ("group", cell_table((*_GROUP, "Ball holds", "Radius, mm"), bool)),
-    "group_dspm": ("group", cell_table(_RIVAL, bool)),
+    "group_dspm": ("group", cell_table(_DSPM, bool)),
     "recordings": ("recordings", _recordings),
+    "ablation_topics": ("ablation", _topics),
+    "ablation_mechanisms": ("ablation", _mechanisms),
+    "ablation_tuned": ("ablation", _constants("tuned")),
+    "ablation_others": ("ablation", _constants("derived", "tolerance")),
     "speed": ("speed", _speed),
     "stages": ("speed", _stages),
     "clusterings": ("speed", _clusterings),

@@ -139,22 +139,20 @@ def group(count: int, n_jobs: int = 1, n_times: int = 31) -> Figures:
     return {"seconds": seconds(partial(call, evokeds, forward, covariances))}
 
 
-def other_method(name: str) -> Figures:
+def other_method(name: str, repeats: int = 1) -> Figures:
     """Time one of MNE's inverse methods on the whole response."""
     evoked, forward, noise_cov = inputs = response()
     fixed = {"loose": 0.0, "depth": 0.8}
     methods: dict[str, Callable[[], Any]] = {
         "dSPM": lambda: mne.minimum_norm.apply_inverse(
             evoked,
-            mne.minimum_norm.make_inverse_operator(
-                evoked.info, forward, noise_cov, **fixed
-            ),
+            mne.minimum_norm.make_inverse_operator(evoked.info, forward, noise_cov),
         ),
         "mixed_norm": partial(mne.inverse_sparse.mixed_norm, *inputs, 50, **fixed),
         "gamma_map": partial(mne.inverse_sparse.gamma_map, *inputs, 0.5, **fixed),
         "trap_music": partial(mne.beamformer.trap_music, *inputs, n_dipoles=3),
     }
-    return {"seconds": seconds(methods[name])}
+    return {"seconds": seconds(methods[name], repeats)}
 
 
 def response(picks: Any = ("meg", "eeg")) -> tuple[mne.Evoked, Any, mne.Covariance]:

@@ -10,7 +10,6 @@ from mne.minimum_norm import InverseOperator, apply_inverse, make_inverse_operat
 
 from ._docs import fill_doc
 from ._prepare.arguments import obeys_verbose
-from ._prepare.channels import channel_types
 from ._prepare.orientation import loose_by_kind
 from ._prepare.sensors import Sensors
 from ._prepare.sources import ESTIMATES
@@ -147,12 +146,9 @@ def minimum_norm_maps(
         kept = [used[mask] for used, mask in zip(sources.vertices, masks, strict=True)]
         stc = type(sources)(sources.data[seen], kept, 0, 1)
         forward = mne.forward.restrict_forward_to_stc(forward, stc)
-    # Left to itself, MNE takes a regularised covariance for one of full rank.
-    eeg = channel_types(evoked.info, sensors.names) == "eeg"
-    parts = {"meg": sensors.whitener[:, ~eeg], "eeg": sensors.whitener[:, eeg]}
-    ranks = {kind: int(np.linalg.matrix_rank(x)) for kind, x in parts.items() if x.size}
     maps, times = {}, window_times(limits, evoked.info["sfreq"])
     with mne.use_log_level("error"):
+        ranks = _ranks(impulses.info, sensors.whitener)
         operator = _make_inverse(impulses.info, forward, noise_cov, loose, ranks)
         axes = None if mne.forward.is_fixed_orient(operator) else "vector"
         for method in methods:
@@ -187,6 +183,15 @@ def _impulses(evoked: mne.Evoked, sensors: Sensors) -> mne.Evoked:
         if "eeg" in impulses:
             impulses.set_eeg_reference(projection=True)
     return impulses
+
+
+def _ranks(info: mne.Info, whitener: Array) -> dict[str, int]:
+    """Return the method's own; MNE takes a regularised covariance for a full one."""
+    types = np.array(info.get_channel_types())
+    if {"mag", "grad"} <= set(types):
+        types[types != "eeg"] = "meg"
+    kinds = np.unique(types).tolist()
+    return {x: int(np.linalg.matrix_rank(whitener[:, types == x])) for x in kinds}
 
 
 def _make_inverse(

@@ -1,7 +1,12 @@
+import gc
 import os
+import pickle
 import shutil
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from hashlib import sha1
 
 # The suite's matrices are small, and BLAS threads only slow them down.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -12,6 +17,7 @@ import mne
 import numpy as np
 import pytest
 from helpers import QUICK
+from scipy import linalg
 from source_spaces import make_forward
 
 from mne_ecdmtl import make_ecdmtl
@@ -19,18 +25,68 @@ from mne_ecdmtl.datasets import make_template_head
 from mne_ecdmtl.datasets._head import make_noise_cov
 
 mne.set_log_level("WARNING")
+# With these libraries loaded, collecting garbage as often as usual is slow.
+gc.set_threshold(20_000)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def large_matrices_are_factorised_once():
+    """Thousands of calls whiten, or simulate, the same few covariances."""
+
+    def remembering(factorise):
+        known = {}
+
+        def remembered(matrix, *args, **kwargs):
+            if np.ndim(matrix) != 2 or min(np.shape(matrix)) < 100:
+                return factorise(matrix, *args, **kwargs)
+            digest = sha1(np.ascontiguousarray(matrix)).digest()
+            key = digest, matrix.shape, matrix.dtype, repr((args, kwargs))
+            if (factors := known.pop(key, None)) is None:
+                factors = factorise(matrix, *args, **kwargs)
+            known[key] = factors
+            if len(known) > 100:
+                known.pop(next(iter(known)), None)
+            return deepcopy(factors)
+
+        return remembered
+
+    with pytest.MonkeyPatch.context() as patch:
+        for library, name in (np.linalg, "eigh"), (np.linalg, "svd"), (linalg, "polar"):
+            patch.setattr(library, name, remembering(getattr(library, name)))
+        yield
 
 
 @pytest.fixture(scope="session")
-def template(tmp_path_factory):
+def shared_folder(tmp_path_factory):
+    """A folder that all of this run's workers see."""
+    own = tmp_path_factory.getbasetemp()
+    return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+
+@pytest.fixture(scope="session")
+def once(shared_folder):
+    """Build something slow, unless another worker has built it already."""
+
+    def build(key, make):
+        path = shared_folder / f"{sha1(repr(key).encode()).hexdigest()}.pickle"
+        if not path.exists():
+            draft = path.with_suffix(f".{os.getpid()}")
+            draft.write_bytes(pickle.dumps(make()))
+            draft.replace(path)
+        return pickle.loads(path.read_bytes())
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def template(once, shared_folder):
     """Build template heads once each; tests copy what they change."""
-    subjects_dir = tmp_path_factory.mktemp("subjects")
 
     @cache
     def build(sensors="vectorview", space="surface", spacing="ico3"):
-        return make_template_head(
-            sensors, space=space, spacing=spacing, subjects_dir=subjects_dir
-        )
+        options = {"space": space, "spacing": spacing}
+        make = partial(make_template_head, subjects_dir=shared_folder / "subjects")
+        return once((sensors, options), partial(make, sensors, **options))
 
     return build
 
@@ -44,9 +100,13 @@ def own_head(template):
         head = template(*args, **kwargs)
         folder, forward = head.subjects_dir / "person", head.forward.copy()
         if not folder.exists():
-            shutil.copytree(head.subjects_dir / head.subject, folder)
-            scalp = folder / "bem" / f"{head.subject}-head.fif"
-            scalp.rename(folder / "bem" / "person-head.fif")
+            draft = folder.with_name(f".person{os.getpid()}")
+            unfinished = shutil.ignore_patterns(".*")
+            shutil.copytree(head.subjects_dir / head.subject, draft, ignore=unfinished)
+            scalp = draft / "bem" / f"{head.subject}-head.fif"
+            scalp.rename(draft / "bem" / "person-head.fif")
+            with suppress(OSError):  # another worker was first
+                draft.rename(folder)
         for space in forward["src"]:
             space["subject_his_id"] = "person"
         return replace(head, forward=forward, subject="person")
@@ -123,7 +183,7 @@ def eeg_head(own_head):
 
 
 @pytest.fixture(scope="session")
-def meeg_head(small_head, eeg_head):
+def meeg_head(once, small_head, eeg_head):
     """The sensors of both heads at once, with the brain's noise in common."""
     meg, eeg = (
         mne.EvokedArray(np.zeros((each.info["nchan"], 1)), each.info.copy())
@@ -131,9 +191,8 @@ def meeg_head(small_head, eeg_head):
     )
     info = eeg.add_channels([meg], force_update_info=True).info
     info["dev_head_t"] = small_head.info["dev_head_t"]
-    forward = mne.make_forward_solution(
-        info, eeg_head.trans, eeg_head.forward["src"], eeg_head.bem
-    )
+    model = info, eeg_head.trans, eeg_head.forward["src"], eeg_head.bem
+    forward = once("MEG and EEG", partial(mne.make_forward_solution, *model))
     # The gain's rows put MEG first, although forward.ch_names does not.
     rows = [info.ch_names.index(name) for name in forward["sol"]["row_names"]]
     noise_cov = make_noise_cov(mne.pick_info(info, rows), forward)
@@ -141,6 +200,6 @@ def meeg_head(small_head, eeg_head):
 
 
 @pytest.fixture(scope="session")
-def forwards(small_head, head):
+def forwards(once, small_head, head):
     """Build the forward of each kind in ``source_spaces``, once, for Vectorview."""
-    return cache(lambda kind: make_forward(kind, small_head, head))
+    return cache(lambda kind: once(kind, partial(make_forward, kind, small_head, head)))

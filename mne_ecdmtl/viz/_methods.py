@@ -4,6 +4,7 @@ from importlib.metadata import version
 
 import numpy as np
 
+from .._inference import constants
 from .._prepare.heads import is_template
 from ..result._levels import format_delta, format_span
 from ..result._result import ECDMTLGroupResult, ECDMTLResult
@@ -88,8 +89,8 @@ def _head(result: ECDMTLResult) -> str:
         f"{'The head was a template. ' * template}The brain's position relative to the "
         "sensors was taken as uncertain, with a standard deviation of "
         f"{1000 * result.head_error:.2g} mm along each axis, which the p-values and "
-        "the confidence radii include. Errors of single sensors' forward fields were "
-        "modelled where the data showed them."
+        "the confidence radii include. Errors of single electrodes' forward fields "
+        "were modelled where the data showed them."
     ) + (
         f" Fields of the eyes were found and cancelled in {eyes} of the windows."
         if eyes
@@ -147,8 +148,8 @@ def _noise(result: ECDMTLResult) -> str:
 def _evidence_test(result: ECDMTLResult, alpha: float) -> str:
     settings = result.diagnostics["settings"]
     pooled = (
-        " The clusterings were pooled as an ensemble (gamma_min "
-        f"{settings['gamma_min']:g})."
+        " A source had to be found in at least "
+        f"{100 * max(settings['gamma_min'], constants.QUORUM):g} % of the clusterings."
         if method_name(result) == "ecd-MTLasso"
         else ""
     )

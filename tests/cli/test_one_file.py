@@ -45,7 +45,7 @@ def chosen(command, monkeypatch):
             raise KeyboardInterrupt
 
         seen = []
-        monkeypatch.setattr("mne_ecdmtl.cli._main.apply_ecdmtl", stop)
+        monkeypatch.setattr("mne_ecdmtl.cli._run.apply_ecdmtl", stop)
         status, _, err = command(line)
         assert status == 130, err
         return *seen, err

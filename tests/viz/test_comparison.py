@@ -219,7 +219,7 @@ def test_a_confidence_region_is_tinted_around_its_detection(head):
 def test_baselines_have_the_results_rank(small_head):
     inputs = plant(small_head), small_head.forward, small_head.noise_cov
     options = {"picks": "mag", "rank": {"mag": 30}}
-    rivals = with_baselines(run(*inputs, **options), None, (*inputs, None), None)
+    maps = with_baselines(run(*inputs, **options), None, (*inputs, None), None)
     cut = apply_baseline_inverse(*inputs, **options).data
     assert not np.allclose(cut, apply_baseline_inverse(*inputs, picks="mag").data, 0.05)
-    np.testing.assert_allclose(rivals["sLORETA"].data, cut, rtol=1e-5)
+    np.testing.assert_allclose(maps["sLORETA"].data, cut, rtol=1e-5)
