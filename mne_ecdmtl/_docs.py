@@ -71,7 +71,7 @@ noise_model : "auto" | "ar1" | "white"
     paper's models, and fail on filtered data.
 gamma_min : float
     The least share of the clusterings that must detect a source. Adaptive scores ask
-    for at least half.
+    for at least three quarters.
 rng : int | numpy.random.Generator | numpy.random.RandomState | None
     The seed of the clusterings.
 return_result : bool

@@ -1,13 +1,13 @@
 """The multi-task Lasso with a block penalty, on working sets.
 
-Since ``||B_r|| = min (||B_r||^2 / s_r + s_r) / 2`` over ``s_r >= 0``, the Lasso is a
-ridge regression with the best block sizes ``s``. Its cost is smooth and convex in
-``s``, which has one entry a block however many tasks there are.
-
 Minimises ``||Y - Z B||^2 / (2 n) + penalty * sum_r ||B_r||``, where block ``r`` is
 one to three columns of ``Z`` over all tasks. On each working set, block descent on
 the Gram matrix finds the support and Newton steps finish what it would crawl to.
 Kernels hold ``B`` and its gradient as (n_tasks, n_columns), to run along memory.
+
+Since ``||B_r|| = min (||B_r||^2 / s_r + s_r) / 2`` over ``s_r >= 0``, the Lasso is a
+ridge regression with the best block sizes ``s``. Its cost is smooth and convex in
+``s``, which has one entry a block however many tasks there are.
 """
 
 import math

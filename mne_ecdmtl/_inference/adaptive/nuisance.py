@@ -146,7 +146,7 @@ class Component:
         return Likelihood(self._sum(levels)[0], self.observation, sources)
 
     def is_credible(self, levels: Array, likelihood: Likelihood) -> bool:
-        """Say whether the sensors' errors are within their limit."""
+        """Say whether the electrodes' errors are within their limit."""
         relative = _power(levels[SENSOR_ERROR]) / self._sum(levels)[1]
         return bool(relative * likelihood.variance <= self.terms.error_limit)
 

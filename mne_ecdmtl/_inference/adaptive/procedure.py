@@ -3,7 +3,7 @@
 1. ``noise``: whiten each window, and reduce it to a few cosines.
 2. ``clusters``: cluster the sources several times. The caller has done that.
 3. ``likelihood``: weigh a source in each cluster, by its Bayes factor.
-4. ``nuisance``: remove the eyes, and fit the background and the sensors' errors.
+4. ``nuisance``: remove the eyes, and fit the background and the electrodes' errors.
 5. ``selection``: choose the sources, on each clustering.
 6. ``location``: give each source a posterior over the sources.
 7. ``ensemble``: keep the sources that the clusterings agree on.
