@@ -39,11 +39,11 @@ _CELLS = {
 # The number of runs of each cell.
 TOPICS = {
     "sources": {
-        "gradiometers: 20 nAm": 50,
-        "forward: moved, off grid, tilted, 300 nAm": 40,
-        "sources: 25 mm patches, 300 nAm": 20,
-        "sample subject: 59 electrodes": 40,
-        "baseline: MEG, none, no signal": 50,
+        "gradiometers: 20 nAm": 40,
+        "forward: moved, off grid, tilted, 300 nAm": 30,
+        "sources: 25 mm patches, 300 nAm": 15,
+        "sample subject: 59 electrodes": 30,
+        "baseline: MEG, none, no signal": 35,
     },
     "nuisance": {
         "EEG: blink and a frontal patch": 30,
