@@ -1,9 +1,9 @@
 """What each mechanism and each constant of the default is worth.
 
 Each mechanism is taken out in turn, and each constant is halved and doubled. A variant
-is scored on the real responses of ``recordings.py``, and on the first runs of a few of
-the other benchmarks' cells: those of the topic that it acts on. All variants of a topic
-get the same data, so even a small difference between them is the variant's.
+is scored on the first runs of a few of the other benchmarks' cells: those of the topic
+that it acts on. All variants of a topic get the same data. Mechanisms and tuned
+constants are scored on the real responses of ``recordings.py`` too.
 """
 
 import argparse
@@ -39,32 +39,32 @@ _CELLS = {
 # The number of runs of each cell.
 TOPICS = {
     "sources": {
-        "gradiometers: 20 nAm": 40,
-        "forward: moved, off grid, tilted, 300 nAm": 30,
-        "sources: 25 mm patches, 300 nAm": 15,
-        "sample subject: 59 electrodes": 30,
-        "baseline: MEG, none, no signal": 35,
+        "gradiometers: 20 nAm": 30,
+        "forward: moved, off grid, tilted, 300 nAm": 25,
+        "sources: 25 mm patches, 300 nAm": 10,
+        "sample subject: 59 electrodes": 20,
+        "baseline: MEG, none, no signal": 25,
     },
     "nuisance": {
-        "EEG: blink and a frontal patch": 30,
-        "MEG: glance and a frontal patch": 12,
-        "planted source: eeglab-visual: average, 200 ms": 38,
-        "forward: electrode gains 5 % off, 500 nAm": 20,
-        "10 times low-passed noise": 20,
-        "cerebellum: own MRI, MEG": 20,
+        "EEG: blink and a frontal patch": 20,
+        "MEG: glance and a frontal patch": 6,
+        "planted source: eeglab-visual: average, 200 ms": 29,
+        "forward: electrode gains 5 % off, 500 nAm": 10,
+        "3 times low-passed noise": 25,
+        "cerebellum: own MRI, MEG": 10,
     },
     "average": {
-        "no source: person 1, eyes closed: average, 200 ms": 30,
-        "baseline: EEG, none, no signal": 60,
-        "planted source: person 1, eyes open: average, 200 ms": 40,
+        "no source: person 1, eyes closed: average, 200 ms": 20,
+        "baseline: EEG, none, no signal": 50,
+        "planted source: person 1, eyes open: average, 200 ms": 20,
         "planted source: person 2, eyes open: average, covariance": 20,
-        "noise: all sensors, slow EEG": 20,
+        "noise: all sensors, slow EEG": 10,
     },
     "trials": {
-        "no source: person 1, eyes closed: alpha stream": 20,
-        "no source: eeglab-visual: blocks": 20,
-        "planted source: person 2, eyes closed: stream": 30,
-        "planted source: eeglab-visual: trials": 30,
+        "no source: person 1, eyes closed: alpha stream": 14,
+        "no source: eeglab-visual: blocks": 10,
+        "planted source: person 2, eyes closed: stream": 26,
+        "planted source: eeglab-visual: trials": 20,
     },
     "group": {
         f"32 electrodes, 80 nAm: {name}": 20
@@ -79,7 +79,7 @@ TOPICS = {
 # The constants that act on another topic than the sources.
 _ACT_ON = {
     "nuisance": "OCULAR_SHARE CLEARLY_BETTER MAX_EEG_ERROR ERROR_DOF OUTSIDE_EXTENT "
-    "OUTLIER_RATIO",
+    "OUTLIER_RATIO PRIOR_ROWS",
     "average": "MIN_STRETCHES N_FOLDS N_SHRINKAGES USELESS_COVARIANCE STRETCH "
     "MIN_REACH",
     "trials": "MAX_STRETCHES N_COMPONENTS BLOCK_MARGIN FLIP_BITS N_NULL_POWERS "
@@ -234,7 +234,7 @@ def score(name: str, seed: int, code: str) -> Record:
                 for cell, count in TOPICS[variant.topic].items()
                 for record in map(prepare(cell, seed), range(count))
             ]
-            answers = [recordings.analyse(each) for each in _responses(variant.topic)]
+            answers = [recordings.analyse(each) for each in _responses(name)]
         return {"topic": variant.topic, **_count(runs), **_count_answers(answers)}
 
     # Results keep their warnings, and nothing here counts them.
@@ -262,10 +262,12 @@ def _prepare(cell: str, seed: int) -> Callable[[int], Record]:
 _prepare_once = cache(_prepare)
 
 
-def _responses(topic: str) -> list[recordings.Response]:
-    """Return the real responses that a topic's variants can change."""
-    kinds = {"group": (), "trials": mne.BaseEpochs}.get(topic, object)
-    return [each for each in _all_responses() if isinstance(each.inputs[0], kinds)]
+def _responses(name: str) -> list[recordings.Response]:
+    """Return the real responses that a variant can change, unless it is a minor one."""
+    kind = kinds_and_units().get(name.partition(" = ")[0], ["tuned"])[0]
+    inputs = {"group": (), "trials": mne.BaseEpochs}.get(variants()[name].topic, object)
+    chosen = _all_responses() if kind == "tuned" else []
+    return [each for each in chosen if isinstance(each.inputs[0], inputs)]
 
 
 @cache

@@ -172,7 +172,8 @@ def _change(results: Results, name: str) -> list[str]:
     own, usual = results[name], results[results[name]["topic"]]
     changes = [100 * (own["found"] - usual["found"])]
     changes += [own[key] - usual[key] for key in _COUNTS]
-    return [f"{round(x):+}" if round(x) else "0" for x in changes]
+    texts = [f"{round(x):+}" if round(x) else "0" for x in changes]
+    return [*texts[:-1], texts[-1] if own["recordings"] else "-"]
 
 
 def _topics(results: Results) -> str:

@@ -94,6 +94,9 @@ OCULAR_SHARE: _Is[float, "tuned", "ratio of powers"] = 0.8
 CLEARLY_BETTER: _Is[float, "tuned", "ratio of powers"] = 0.5
 # The most by which an electrode's forward is off, near a skull's holes and seams.
 MAX_EEG_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.3
+# Beside those errors, the weaker time courses tell the noise's variance. They count as
+# this many more rows for each row.
+PRIOR_ROWS: _Is[float, "tuned", "ratio"] = 0.25
 # The electrodes' errors follow Student's law, as is usual in robust regression.
 ERROR_DOF: _Is[float, "derived", "degrees of freedom"] = 4.0
 
@@ -103,8 +106,8 @@ ERROR_DOF: _Is[float, "derived", "degrees of freedom"] = 4.0
 LASSO_PENALTY: _Is[float, "tuned", "ratio"] = 0.3
 # The clusters that join that Lasso's working set at once.
 N_ADDED: _Is[int, "tolerance", "clusters"] = 8
-# A source stays in a model while its evidence is above this.
-MIN_EVIDENCE: _Is[float, "tuned", "log Bayes factor"] = -1.0
+# A source stays in a model while its evidence is above this, where none is shown yet.
+MIN_EVIDENCE: _Is[float, "tolerance", "log Bayes factor"] = -1.0
 # Until a model has settled, a source moves only among its nearest clusters.
 N_NEARBY: _Is[int, "tolerance", "clusters"] = 80
 

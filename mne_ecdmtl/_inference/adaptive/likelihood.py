@@ -24,7 +24,8 @@ class Observation(NamedTuple):
     """A window's cosines, and what other data say of their covariance."""
 
     data: Array  # (n_rows, n_cosines)
-    prior_rows: float = 0  # rows of noise seen elsewhere, with unit covariance in time
+    prior_rows: float = 0  # rows of noise seen elsewhere, which were white in time
+    prior_variance: float = 1  # and had this variance
 
     @property
     def n_rows(self) -> float:
@@ -44,12 +45,14 @@ class Likelihood:
         self._white = lapack.dtrtrs(self.factor, observation.data, lower=True)[0]
         scatter = self._white.T @ self._white
         # Filtered or noise-free cosines can have a singular covariance.
-        prior = observation.prior_rows + constants.ROUNDING * scatter.trace()
-        scatter.flat[:: len(scatter) + 1] += prior
+        _, n_prior, variance = observation
+        ridge = constants.ROUNDING * scatter.trace()
+        scatter.flat[:: len(scatter) + 1] += n_prior * variance + ridge
         self.variance = float(scatter.trace() / self.n_rows)  # of all cosines together
         self._in_time = cholesky(scatter)
         in_space = np.log(self.factor.diagonal()).sum()
         in_time = np.log(self._in_time.diagonal()).sum()
+        in_space -= n_prior / 2 * np.log(variance)
         self.log_value = float(-len(scatter) * in_space - self.n_rows * in_time)
 
     @cached_property

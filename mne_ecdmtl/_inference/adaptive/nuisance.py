@@ -143,7 +143,12 @@ class Component:
 
     def likelihood(self, levels: Array, sources: Array | float) -> Likelihood:
         """Return it with the terms at these levels, and sources of this covariance."""
-        return Likelihood(self._sum(levels)[0], self.observation, sources)
+        (covariance, scale), observation = self._sum(levels), self.observation
+        if SENSOR_ERROR in self.terms.covariances:
+            # Errors can far exceed the noise, to which the prior's variance belongs.
+            variance = observation.prior_variance * scale
+            observation = observation._replace(prior_variance=variance)
+        return Likelihood(covariance, observation, sources)
 
     def is_credible(self, levels: Array, likelihood: Likelihood) -> bool:
         """Say whether the electrodes' errors are within their limit."""
@@ -321,7 +326,12 @@ def split_components(
             Observation(pattern[:, None]), Terms(covariances, terms.eye_cost, limit)
         )
         exact = Nuisance.absent([own], first_fit()).fit(BACKGROUND, EYES)
-        return own if exact.gain() > cost else None
+        if exact.gain() <= cost:
+            return None
+        # Beside errors, one time course cannot tell the noise's variance. Others do.
+        rows = constants.PRIOR_ROWS * len(axes)
+        prior = (rows, noise_power / len(axes)) if noise_power else ()
+        return Component(Observation(pattern[:, None], *prior), own.terms)
 
     def with_eyes(pattern: Array) -> Component | None:
         own = Component(Observation(pattern[:, None]), terms)
