@@ -234,7 +234,7 @@ def score(name: str, seed: int, code: str) -> Record:
                 for cell, count in TOPICS[variant.topic].items()
                 for record in map(prepare(cell, seed), range(count))
             ]
-            answers = [recordings.analyse(each) for each in _responses(name)]
+            answers = [recordings.analyse(each) for each in _responses(name, variant)]
         return {"topic": variant.topic, **_count(runs), **_count_answers(answers)}
 
     # Results keep their warnings, and nothing here counts them.
@@ -262,10 +262,10 @@ def _prepare(cell: str, seed: int) -> Callable[[int], Record]:
 _prepare_once = cache(_prepare)
 
 
-def _responses(name: str) -> list[recordings.Response]:
+def _responses(name: str, variant: Variant) -> list[recordings.Response]:
     """Return the real responses that a variant can change, unless it is a minor one."""
     kind = kinds_and_units().get(name.partition(" = ")[0], ["tuned"])[0]
-    inputs = {"group": (), "trials": mne.BaseEpochs}.get(variants()[name].topic, object)
+    inputs = {"group": (), "trials": mne.BaseEpochs}.get(variant.topic, object)
     chosen = _all_responses() if kind == "tuned" else []
     return [each for each in chosen if isinstance(each.inputs[0], inputs)]
 
