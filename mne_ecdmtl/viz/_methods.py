@@ -148,7 +148,7 @@ def _noise(result: ECDMTLResult) -> str:
 def _evidence_test(result: ECDMTLResult, alpha: float) -> str:
     settings = result.diagnostics["settings"]
     pooled = (
-        " A source had to be found in at least "
+        " In the ensemble, a source had to be found in at least "
         f"{100 * max(settings['gamma_min'], constants.QUORUM):g} % of the clusterings."
         if method_name(result) == "ecd-MTLasso"
         else ""
