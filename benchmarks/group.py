@@ -60,7 +60,7 @@ class Study:
 
         def run(index: int) -> Record:
             people = self._draw(lab, index, generator(seed, self, index))
-            maps, (shared,) = infer_group(
+            maps, (shared,), _ = infer_group(
                 lab.sites,
                 lab.geometry,
                 [each.chances for each in people],

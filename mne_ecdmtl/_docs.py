@@ -36,6 +36,9 @@ head_error : float | "auto"
     metres, along each axis. The map, every radius and ``delta="auto"`` include it.
     ``"auto"`` is 0.0035 for a person's own MRI, which covers a coregistration that is
     off by 5 mm and 2 degrees, and 0.008 for a template, such as fsaverage.
+labels : list of mne.Label | None
+    Cortical regions to test too, chosen before seeing the data. Their p-values are in
+    ``result.label_pvalues``. The map and the foci do not depend on them.
 picks : str | array-like | slice | None
     Channels, as in MNE. Only the good MEG and EEG channels that all inputs share
     are used.

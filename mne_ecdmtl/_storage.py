@@ -4,6 +4,7 @@ Format 1 is h5io's layout. Format 2 is a JSON outline of the state, which holds 
 small values and points to a dataset for each large array. Every part has a checksum.
 Format 3 has that layout and more keys: the head's error, the eyes and the cerebellum.
 Format 4 is compressed, and has the moments' factors in place of the moments.
+Format 5 adds a result's tracks, and its labels' names and p-values.
 """
 
 import errno
@@ -24,7 +25,7 @@ from scipy import sparse
 
 from ._types import Array, PathLike
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _TITLE = "mne_ecdmtl"
 _VERSION_KEY = "mne_ecdmtl_format"
 # A dataset costs kilobytes, so arrays up to this size go in the outline.

@@ -13,6 +13,8 @@ Adjacency: TypeAlias = sparse.sparray | sparse.spmatrix | Array | None
 Contrast: TypeAlias = Mapping[str, float] | None
 Delta: TypeAlias = float | Literal["auto"]
 HeadError: TypeAlias = float | Literal["auto"]
+# They are MNE's, which the statistics must not import.
+Labels: TypeAlias = Sequence[Any] | None
 Loose: TypeAlias = float | str | dict[str, float]
 PathLike: TypeAlias = str | os.PathLike[str]
 Picks: TypeAlias = str | Sequence[str] | Sequence[int] | Array | slice | None
@@ -30,6 +32,7 @@ class ApplyOptions(TypedDict, total=False):
     step: float | None
     delta: Delta
     head_error: HeadError
+    labels: Labels
     noise_model: str
     gamma_min: float
     n_jobs: int | None

@@ -32,6 +32,18 @@ def nearest(forward, position=LEFT):
     return int(distances(forward, position).argmin())
 
 
+def ball_label(forward, position=LEFT, radius=0.02, hole=-1):
+    """Return a label of the sources within a radius, and outside a hole."""
+    away, src = distances(forward, position), forward["src"]
+    masks = np.split((away <= radius) & (away > hole), [src[0]["nuse"]])
+    first, *second = (
+        mne.Label(space["vertno"][mask], hemi=hemi, name=f"ball-{hemi}")
+        for space, mask, hemi in zip(src, masks, ("lh", "rh"), strict=True)
+        if mask.any()
+    )
+    return sum(second, first)
+
+
 def plant(head, forward=None, position=LEFT, **options):
     """Return the response to one dipole of 50 nA·m, averaged over 50 trials."""
     forward = head.forward if forward is None else forward

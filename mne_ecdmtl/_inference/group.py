@@ -18,6 +18,8 @@ from scipy.spatial.distance import cdist
 from .._types import Array
 from . import constants
 from .adaptive.clusters import Geometry
+from .adaptive.courses import Course
+from .adaptive.labels import Claim, Hypothesis, label_log_p
 from .adaptive.location import Location, Tolerance, locate
 from .adaptive.pvalues import Found, Maps, WindowTest, make_maps
 from .parallel import one_blas_thread
@@ -102,23 +104,32 @@ def infer_group(
     window_log_p: Array,
     min_people: int,
     tolerance: Tolerance,
-) -> tuple[Maps, list[list[Shared]]]:
-    """Return the maps, and the sources of each window that ``min_people`` share.
+    labels: Sequence[Array] = (),
+) -> tuple[Maps, list[list[Shared]], Array]:
+    """Return the maps, each window's sources that people share, and the labels' log p.
 
     ``window_log_p`` is (n_people, n_windows), and not corrected over the windows.
     """
     before = np.array([each.before for each in chances])
     search = _Search(sites, geometry, before, min_people, tolerance)
-    windows, shared = [], []
+    hypotheses = [Hypothesis.around(each, geometry) for each in labels]
+    windows, shared, claims = [], [], []
     with one_blas_thread():
         for index, log_p in enumerate(window_log_p.T):
-            found, scan = search.run(np.array([x.after[index] for x in chances]))
+            after = np.array([x.after[index] for x in chances])
+            found, scan, own = search.run(after, hypotheses)
             sources = [Found(x.log_p, x.location, np.eye(0)) for x in found]
             ranking = 0.5 + np.arctan(scan / np.log(len(scan) + 1)) / np.pi
             widespread = response_log_p(log_p, min_people)
             windows.append(WindowTest(sources, widespread, ranking))
             shared.append(found)
-    return make_maps(windows, geometry.graph), shared
+            claims.append(own)
+    return make_maps(windows, geometry.graph), shared, label_log_p(claims)
+
+
+def group_tolerance(tolerance: Tolerance) -> Tolerance:
+    """Keep the half of a head error's variance that a laboratory's people share."""
+    return tolerance._replace(head_error=tolerance.head_error / 2**0.5)
 
 
 class _SiteScan(NamedTuple):
@@ -147,13 +158,14 @@ class _Search:
         tolerance: Tolerance,
     ) -> None:
         self._sites, self._geometry, self._min_people = sites, geometry, min_people
-        # Half of a head error's variance is the laboratory's, and half each person's.
-        self._delta, self._head_error = tolerance.delta, tolerance.head_error / 2**0.5
+        self._delta, self._head_error = group_tolerance(tolerance)
         self._cover, self._slack = sites.cover(before)
         self._prior = np.bincount(sites.labels) / len(sites.labels)
 
-    def run(self, after: Array) -> tuple[list[Shared], Array]:
-        """Return a window's sources, and the log evidence at each source."""
+    def run(
+        self, after: Array, hypotheses: list[Hypothesis]
+    ) -> tuple[list[Shared], Array, list[Claim]]:
+        """Return a window's sources, each source's log evidence, and labels' claims."""
         picks: list[_SiteScan] = []
         left = after
         best = first = self._scan(after)
@@ -165,11 +177,11 @@ class _Search:
                 picks.append(best)
             left = _explain_away(left, best)
             best = self._scan(left)
-        found = [
-            self._describe(after, pick, [x for x in picks if x is not pick])
-            for pick in picks
-        ]
-        return found, first.evidences[self._sites.labels]
+        alone = [self._isolate(after, pick, picks) for pick in picks]
+        found = [self._describe(*each) for each in alone]
+        # A label can also hold a source that is too faint for the whole cortex.
+        claims = self._weigh_labels([*alone, (left, best)], hypotheses)
+        return found, first.evidences[self._sites.labels], claims
 
     def _scan(self, after: Array, allowed: Array | bool = True) -> _SiteScan:
         ratios = (self._sites.blur(after) + self._slack) / self._cover
@@ -179,19 +191,47 @@ class _Search:
         members = memberships(ratios[:, site], self._min_people)
         return _SiteScan(ratios, scan, site, away, members)
 
-    def _describe(
-        self, after: Array, pick: _SiteScan, others: list[_SiteScan]
-    ) -> Shared:
-        """Test and place a source, with only the others explained away."""
-        after = reduce(_explain_away, others, after)
-        nearest = np.min([each.away for each in (pick, *others)], axis=0)
-        best = self._scan(after, pick.away == nearest)
-        near = best.away <= _reach()
-        prior = self._prior[near]
-        fewer = log_evidence_of_fewer(best.ratios[:, near], prior, self._min_people)
-        # This ratio of likelihoods is an e-value, and so its inverse is a p-value.
-        log_p = min(fewer - float(special.logsumexp(best.evidences[near], b=prior)), 0)
+    def _isolate(
+        self, after: Array, pick: _SiteScan, picks: list[_SiteScan]
+    ) -> tuple[Array, _SiteScan]:
+        """Scan again around a source, with only the others explained away."""
+        after = reduce(_explain_away, [x for x in picks if x is not pick], after)
+        nearest = np.min([each.away for each in picks], axis=0)
+        return after, self._scan(after, pick.away == nearest)
 
+    def _describe(self, after: Array, best: _SiteScan) -> Shared:
+        """Test and place a source."""
+        near = best.away <= _reach()
+        weights, tolerance, absent = self._place(after, best)
+        location = locate(weights, self._geometry, tolerance, absent)
+        evidence = np.log(best.ratios[:, best.site].clip(constants.RIDGE), dtype=float)
+        return Shared(
+            self._existence(best, near, self._prior[near]), location, evidence
+        )
+
+    def _weigh_labels(
+        self, sources: list[tuple[Array, _SiteScan]], hypotheses: list[Hypothesis]
+    ) -> list[Claim]:
+        """Return each label's best claim, among some sources."""
+        claims = [Claim()] * len(hypotheses)
+        for after, best in sources if hypotheses else ():
+            weights, tolerance, absent = self._place(after, best)
+            for index, each in enumerate(hypotheses):
+                log_p = self._existence(best, *each.prior(self._sites.labels))
+                if (log_p := log_p + np.log(len(hypotheses))) < 0:
+                    risks = each.risks(weights, tolerance)
+                    own = Claim(log_p, absent + (1 - absent) * risks)
+                    claims[index] = min(claims[index], own, key=lambda x: x.worse)
+        return claims
+
+    def _existence(self, scan: _SiteScan, sites: Array, prior: Array) -> float:
+        """Return the log p that enough people have a source at one of some sites."""
+        fewer = log_evidence_of_fewer(scan.ratios[:, sites], prior, self._min_people)
+        # This ratio of likelihoods is an e-value, and so its inverse is a p-value.
+        return min(fewer - float(special.logsumexp(scan.evidences[sites], b=prior)), 0)
+
+    def _place(self, after: Array, best: _SiteScan) -> tuple[Array, Tolerance, float]:
+        """Return a source's posterior, its tolerance, and the chance of too few."""
         # Tempering must leave the peak enough evidence to outweigh the whole cortex.
         labels = self._sites.labels
         temperature = min(
@@ -199,11 +239,8 @@ class _Search:
             best.evidences.max() / np.log(len(labels) / constants.LEVEL**2),
         )
         weights = special.softmax(best.evidences[labels] / max(temperature, 1))
-        absent, reach = self._extent(after, best, near)
-        tolerance = Tolerance(reach, self._head_error)
-        location = locate(weights, self._geometry, tolerance, absent)
-        evidence = np.log(best.ratios[:, best.site].clip(constants.RIDGE), dtype=float)
-        return Shared(log_p, location, evidence)
+        absent, reach = self._extent(after, best, best.away <= _reach())
+        return weights, Tolerance(reach, self._head_error), absent
 
     def _extent(
         self, after: Array, best: _SiteScan, near: Array
@@ -278,6 +315,45 @@ def response_log_p(log_p: Array, min_people: int) -> float:
     return float(
         stats.binom.logsf(responding - spared - 1, len(log_p) - spared, chance)
     )
+
+
+def pool_courses(
+    people: Sequence[Course], own: Array, shown: Array, min_people: int
+) -> tuple[Course, Array, Array]:
+    """Return the mean of the people's courses, and their signed courses and axes.
+
+    Folds differ, so those who have a source of their ``own`` are signed to agree in the
+    samples ``shown``. That would make a response of the others' noise, so these are
+    signed by their orientations.
+    """
+    axes, courses, errors, goodness, log_p = map(np.array, zip(*people, strict=True))
+    signs, during = np.ones(len(people)), courses[:, shown]
+    sizes = np.linalg.norm(during, axis=1).clip(1e-300)
+    if own.any():
+        agreement = np.linalg.svd(during[own] / sizes[own, None], False).U[:, 0]
+        signs[own] = np.where(agreement < 0, -1, 1)
+        weighted = (signs * sizes)[own, None] * axes[own]
+        main = np.linalg.svd(weighted, False).Vh[0]
+        main *= np.sign(main @ weighted.sum(axis=0)) or 1
+    else:
+        main = np.linalg.svd(axes.T @ during, False).U[:, 0]
+    signs[~own] = np.where(axes[~own] @ main < 0, -1, 1)
+    mean = signs @ courses / len(people)
+    flip = np.sign(mean[np.abs(mean).argmax()]) or 1
+    axes, courses = flip * signs[:, None] * axes, flip * signs[:, None] * courses
+    # Few people can agree by chance, better than their noise allows.
+    variance = np.maximum(courses.var(axis=0, ddof=1), np.mean(errors**2, axis=0))
+    # Simes's test of all but the first ``min_people - 1`` is a partial conjunction.
+    later = np.sort(log_p, axis=0)[min_people - 1 :]
+    costs = np.log(len(later) / np.arange(1, len(later) + 1))
+    pooled = Course(
+        flip * main,
+        flip * mean,
+        np.sqrt(variance / len(people)),
+        goodness.mean(axis=0),
+        np.min(later + costs[:, None], axis=0),
+    )
+    return pooled, courses, axes
 
 
 def _shares(n_people: int, min_people: int) -> Array:

@@ -16,6 +16,8 @@ _TEMPLATES = re.compile(r"fsaverage|ants\d|.*(mni|icbm)_?152|.*colin27", re.IGNO
 _OWN_ERROR, _TEMPLATE_ERROR = 0.0035, 0.008
 # The same for those heads, if only the shape of an array on the scalp places them.
 _ARRAY_ERROR = 0.012
+# A skull's conductivity is known to within a factor of two, and EEG's gain follows it.
+_SKULL_ERROR = 0.2
 # Such a forward says so where others name the file of their coregistration.
 FITTED_ARRAY = "none: the MEG array was fitted to the template's scalp"
 
@@ -51,3 +53,8 @@ def usual_head_error(subject: str | None, fitted_array: bool = False) -> float:
     if fitted_array:
         return _ARRAY_ERROR
     return _TEMPLATE_ERROR if is_template(subject) else _OWN_ERROR
+
+
+def gain_scale_error(eeg_alone: bool, head_error: float) -> float:
+    """Return how far off all of a gain may be, as a share; 0 for an exact head."""
+    return _SKULL_ERROR if eeg_alone and head_error else 0.0

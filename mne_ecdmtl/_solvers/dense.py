@@ -10,7 +10,7 @@ def transform(atoms: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     product: np.ndarray = atoms.reshape(-1, atoms.shape[2]) @ matrix.T.astype(
         atoms.dtype
     )
-    return product.reshape(*atoms.shape[:2], -1)
+    return product.reshape(*atoms.shape[:2], len(matrix))
 
 
 def whiten(fields: np.ndarray, factor: np.ndarray) -> np.ndarray:

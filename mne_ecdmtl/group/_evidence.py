@@ -14,8 +14,10 @@ import mne
 import numpy as np
 from joblib import parallel_config
 
+from .._inference import constants
 from .._inference.adaptive.clusters import Ensemble
 from .._inference.adaptive.procedure import infer
+from .._inference.adaptive.tracks import blur, join_windows
 from .._inference.parallel import start_workers
 from .._inference.validity import check_offset
 from .._prepare.orientation import with_patch_normals
@@ -164,12 +166,30 @@ def weigh(head: Head, request: Request) -> Evidence:
         "cluster_sizes": np.bincount(ensemble.labels[0]),
         "settings": head.operator["settings"],
     }
+    geometry, times = ensemble.space.geometry, timing.times
+    origins = []
+    for each in join_windows(outcome.sightings, len(windows), geometry, tolerance):
+        near, weights = blur(each.location.posterior, geometry, tolerance.head_error)
+        shown = each.shown(timing.windows.samples, len(times))
+        origins.append((rows[near], weights, shown))
+    white, slower = outcome.whitening.whole(), timing.sfreq / evoked.info["sfreq"]
+    noise = {
+        "whitener": white.whitener.astype(np.float32),
+        "stretch": max(round(slower * white.stretch), 1),
+        "baseline": np.interp(times, evoked.times, response.baseline.samples) == 1,
+        "tail_inflation": constants.TAIL_INFLATION,
+        "dof": white.dof,
+    }
     return Evidence(
         intensity,
         np.where(outcome.maps.windows < 0, outcome.maps.windows_alone, 0),
         [[int(rows[x.location.peak]) for x in w.found] for w in outcome.windows],
         (basis @ sensors.whitener).astype(np.float32),
-        np.array([np.interp(timing.times, evoked.times, x) for x in outcome.data]),
+        np.array([np.interp(times, evoked.times, x) for x in outcome.data]),
         *tolerance,
         facts,
+        origins,
+        noise,
+        request.scale_error(tolerance),
+        outcome.off_the_map(ensemble.space),
     )

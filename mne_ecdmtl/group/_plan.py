@@ -1,6 +1,6 @@
 """Every person's inputs, checked before the long work, and what they have in common."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, NamedTuple, Self
@@ -21,6 +21,7 @@ from .._inference.settings import (
     check_windows,
 )
 from .._prepare.channels import rows_of
+from .._prepare.labels import NamedRows, labels_of_forward
 from .._prepare.orientation import looseness
 from .._prepare.sensors import Sensors
 from .._prepare.sources import Sources
@@ -30,6 +31,7 @@ from .._types import (
     Array,
     Delta,
     HeadError,
+    Labels,
     Loose,
     PathLike,
     Picks,
@@ -110,6 +112,8 @@ class Pooling:
     subject_to: str | mne.SourceSpaces | None = None
     subjects_dir: PathLike | None = None
     n_jobs: int | None = None
+    # They can be a function of the common source space, which the people decide.
+    labels: Labels | Callable[[mne.SourceSpaces], Labels] = None
 
     def __post_init__(self) -> None:
         check_n_jobs(self.n_jobs)
@@ -175,6 +179,8 @@ class Plan:
     sources: Sources
     normals: Array  # of the common sources, in the first person's head frame
     positions: dict[str, Array]  # of each head's sources, on the common subject
+    min_people: int
+    labels: NamedRows
 
 
 class Evidence(NamedTuple):
@@ -188,6 +194,12 @@ class Evidence(NamedTuple):
     delta: float
     head_error: float
     facts: dict[str, Any]
+    # For the tracks, as plain values that a file can hold: each own source's Origin,
+    # the arguments of a WhiteResponse but its data, and those of a Conductor.
+    origins: list[tuple[Array, Array, Array]]
+    noise: dict[str, Any]
+    scale_error: float
+    others: list[Array]
 
 
 def sensors_key(sensors: Sensors) -> str:
@@ -233,6 +245,7 @@ def template_space(
 
 def make_plan(people: Sequence[Person], method: Method, pooling: Pooling) -> Plan:
     """Check everyone, and raise one error that names all whose inputs are bad."""
+    min_people = pooling.least(len(people))
     checker, checked, errors = _Checker(method), [], {}
     for person in people:
         try:
@@ -251,12 +264,13 @@ def make_plan(people: Sequence[Person], method: Method, pooling: Pooling) -> Pla
     subject = common_subject(list(anatomies.values()), pooling.subject_to)
     space = _common_space(subject, anatomies, owners, pooling)
     check_windows(len(timing.windows.samples), sum(x["nuse"] for x in space["src"]))
-    positions = {}
+    given = pooling.labels(space["src"]) if callable(pooling.labels) else pooling.labels
+    labels, positions = labels_of_forward(given, space, method.scores), {}
     for head, anatomy in anatomies.items():
         with naming(owners[head].name):
             positions[head] = morph(anatomy, subject, pooling.subjects_dir)
     sources, normals = _describe(space, anatomies[checked[0].head].mri_to_head, method)
-    return Plan(checked, timing, sources, normals, positions)
+    return Plan(checked, timing, sources, normals, positions, min_people, labels)
 
 
 class _Checker:

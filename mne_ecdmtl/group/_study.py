@@ -3,28 +3,27 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
-from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, Unpack, overload
+from typing import Any, Literal, Protocol, TypeAlias, Unpack, overload
 
 import joblib
 import mne
 import numpy as np
-from scipy.spatial.distance import cdist
 from tqdm.auto import tqdm
 
 from .._docs import fill_doc
 from .._inference.adaptive.clusters import Geometry
 from .._inference.adaptive.location import Tolerance
-from .._inference.adaptive.moments import fit_dipoles
-from .._inference.group import Chances, Shared, Sites, infer_group
+from .._inference.group import Chances, Sites, infer_group
 from .._inference.parallel import one_blas_thread
 from .._prepare.arguments import obeys_verbose, shows_progress
-from .._prepare.channels import rows_of
+from .._prepare.labels import as_labels
+from .._storage import FORMAT_VERSION
 from .._types import (
     Adjacency,
-    Array,
     Contrast,
     Delta,
     HeadError,
+    Labels,
     Loose,
     Options,
     PathLike,
@@ -34,9 +33,10 @@ from .._types import (
     Verbose,
 )
 from ..result._maps import Estimate, keep_moments
-from ..result._result import ECDMTLGroupResult, GroupFocusEstimate
+from ..result._result import ECDMTLGroupResult
 from ._evidence import weigh_people
-from ._people import Person, as_people, naming
+from ._moments import fit_people
+from ._people import Person, as_people
 from ._plan import LEAST_AUTO_DELTA, Evidence, Method, Plan, Pooling, make_plan
 
 _Response: TypeAlias = mne.Evoked | mne.BaseEpochs
@@ -93,6 +93,7 @@ def apply_ecdmtl_group(
     step: float | None = None,
     delta: Delta = "auto",
     head_error: HeadError = "auto",
+    labels: Labels = None,
     picks: Picks = None,
     rank: Rank = None,
     loose: Loose = "auto",
@@ -115,7 +116,7 @@ def apply_ecdmtl_group(
     Parameters
     ----------
     {evokeds, forwards, noise_covs, min_people, subject_to, subjects_dir, contrast}
-    {tmin, window, step, delta, head_error, picks, rank, loose, adjacency}
+    {tmin, window, step, delta, head_error, labels, picks, rank, loose, adjacency}
     {n_clusters, n_bootstraps, subsample, scores, score_penalty, solver, noise_model}
     {gamma_min, rng, return_result, n_jobs, verbose}
 
@@ -133,13 +134,15 @@ def apply_ecdmtl_group(
     ``delta`` and ``head_error`` are the largest of the people's;
     ``n_bootstraps="auto"`` is 2 a person; and nodewise scores cannot be used. The span
     is by default the time that all people have, at the lowest of their sampling rates.
+    ``labels`` are those of the common subject.
 
     The claim is about these people, not about a population. It ignores the sign of a
     source: look at each focus's ``moments`` for that.
     """
     given = locals()
     method = Method(**{each.name: given[each.name] for each in fields(Method)})
-    pooling = Pooling(min_people, subject_to, subjects_dir, n_jobs)
+    listed = as_labels(labels, scores)
+    pooling = Pooling(min_people, subject_to, subjects_dir, n_jobs, listed)
     people = as_people(evokeds, forwards, noise_covs, contrast)
     result = run_study(people, method, pooling, shows_progress())
     return (result.pvalues, result) if return_result else result.pvalues
@@ -183,55 +186,6 @@ def _named_warnings(facts: Mapping[str, dict[str, Any]]) -> list[str]:
     return [f"{', '.join(names)}: {message}" for message, names in concerned.items()]
 
 
-class Target(NamedTuple):
-    """The foci of one window."""
-
-    window: int
-    samples: slice
-    positions: Array  # (n_foci, 3), on the common subject
-
-
-def refit(
-    forward: mne.Forward,
-    positions: Array,
-    evidence: Evidence,
-    target: Target,
-    delta: float,
-) -> tuple[Array, Array]:
-    """Return moments, (n_foci, 3, n_times), and their goodness of fit.
-
-    ``positions`` are those of the forward's sources, on the common subject. The
-    person's other sources are fitted too, lest they leak into the foci.
-    """
-    distances = cdist(target.positions, positions)
-    spare, chosen = list(evidence.peaks[target.window]), []
-    for focus, away in enumerate(distances):
-        own = [
-            x for x in spare if away[x] <= delta and distances[:, x].argmin() == focus
-        ]
-        chosen.append(min(own, key=away.__getitem__, default=int(away.argmin())))
-        spare = [each for each in spare if each not in own]
-    gain, directions = _columns(forward, evidence.facts["channels"], chosen + spare)
-    coef, goodness = fit_dipoles(
-        gain @ evidence.whitener.T, evidence.data[:, target.samples]
-    )
-    return (directions.mT @ coef)[: len(chosen)], goodness[: len(chosen)]
-
-
-def _columns(
-    forward: mne.Forward, names: list[str], sources: Sequence[int]
-) -> tuple[Array, Array]:
-    """Return a few sources' gain, and each column's direction in the head frame."""
-    solution = forward["sol"]
-    width = solution["data"].shape[1] // forward["nsource"]
-    columns = width * np.array(sources)[:, None] + np.arange(width)
-    gain = solution["data"].T[columns][..., rows_of(names, solution["row_names"])]
-    directions = forward["source_nn"][columns]
-    if forward["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_MRI:
-        directions = directions @ forward["mri_head_t"]["trans"][:3, :3].T
-    return gain.astype(float), directions
-
-
 class Journal(Protocol):
     """Keeps finished people, under a key for the options, the times and their data."""
 
@@ -250,7 +204,7 @@ def run_study(
     journal: Journal | None = None,
 ) -> ECDMTLGroupResult:
     """Find the sources that the people share."""
-    method, min_people = method.checked(), pooling.least(len(people))
+    method = method.checked()
     with one_blas_thread():
         plan = make_plan(people, method, pooling)
         sites = Sites.from_sources(plan.sources.positions)
@@ -261,7 +215,7 @@ def run_study(
             chances = sites.gather(positions, own.intensity)
             known[index] = chances, own._replace(intensity=np.empty(0))
         ordered = [known[index] for index in range(len(people))]
-        result = _pool(people, plan, sites, ordered, method, min_people)
+        result = _pool(people, plan, sites, ordered, method)
     for problem in result.diagnostics["warnings"]:
         warnings.warn(problem, RuntimeWarning, stacklevel=4)
     return result
@@ -275,7 +229,7 @@ def _everyone(
     journal: Journal | None,
 ) -> Iterator[tuple[int, Evidence]]:
     timing, wanted = plan.timing, []
-    shared = joblib.hash((method, timing.times, timing.windows.limits))
+    shared = joblib.hash((FORMAT_VERSION, method, timing.times, timing.windows.limits))
     # The samples as they were read, from whichever further files a data file names.
     keys = [shared + each.response + each.trials for each in plan.people]
     for index, person in enumerate(people):
@@ -297,7 +251,6 @@ def _pool(
     sites: Sites,
     weighed: list[tuple[Chances, Evidence]],
     method: Method,
-    min_people: int,
 ) -> ECDMTLGroupResult:
     chances, evidence = [x[0] for x in weighed], [x[1] for x in weighed]
     delta = max(each.delta for each in evidence)
@@ -307,14 +260,20 @@ def _pool(
     sources, (times, sfreq, windows) = plan.sources, plan.timing
     geometry = Geometry(sources.positions, sources.graph)
     own_log_p = np.array([each.window_log_p for each in evidence])
-    maps, shared = infer_group(
-        sites, geometry, chances, own_log_p, min_people, tolerance
+    maps, shared, label_log_p = infer_group(
+        sites,
+        geometry,
+        chances,
+        own_log_p,
+        plan.min_people,
+        tolerance,
+        plan.labels.rows,
     )
     passed = [
         [x._replace(log_p=p) for x, p in zip(*pair, strict=True) if p < 0]
         for pair in zip(shared, maps.found, strict=True)
     ]
-    foci = _make_foci(people, plan, evidence, passed, delta)
+    foci, tracks = fit_people(people, plan, evidence, passed, tolerance)
 
     names = [person.name for person in people]
     facts = {name: each.facts for name, each in zip(names, evidence, strict=True)}
@@ -323,7 +282,7 @@ def _pool(
     comments = {each.comment for each in plan.people}
     return ECDMTLGroupResult(
         people=names,
-        min_people=min_people,
+        min_people=plan.min_people,
         sources=sources,
         log_p=maps.sources,
         windows=windows.limits,
@@ -337,53 +296,7 @@ def _pool(
         diagnostics=diagnostics,
         window_log_p=maps.windows,
         foci=foci,
-    )
-
-
-def _make_foci(
-    people: Sequence[Person],
-    plan: Plan,
-    evidence: list[Evidence],
-    shared: list[list[Shared]],
-    delta: float,
-) -> list[GroupFocusEstimate]:
-    """Refit everyone at every focus, reading each forward once more."""
-    samples, places = plan.timing.windows.samples, plan.sources.positions
-    targets = [
-        Target(index, samples[index], places[[x.location.peak for x in found]])
-        for index, found in enumerate(shared)
-        if found
-    ]
-    if not targets:
-        return []
-    fits = []
-    for person, checked, own in zip(people, plan.people, evidence, strict=True):
-        with naming(person.name):
-            forward, positions = person.forward(), plan.positions[checked.head]
-        fits.append([refit(forward, positions, own, x, delta) for x in targets])
-    foci = []
-    for target, by_person in zip(targets, zip(*fits, strict=True), strict=True):
-        moments, goodness = (np.stack(x, axis=1) for x in zip(*by_person, strict=True))
-        start = float(plan.timing.times[target.samples.start])
-        for parts in zip(shared[target.window], moments, goodness, strict=True):
-            foci.append(_make_focus(target.window, start, *parts))
-    return foci
-
-
-def _make_focus(
-    window: int, first_time: float, found: Shared, moments: Array, goodness: Array
-) -> GroupFocusEstimate:
-    return GroupFocusEstimate(
-        window=window,
-        log_p=float(found.log_p),
-        peak=found.location.peak,
-        radius=float(found.location.radius),
-        sources=found.location.region,
-        weights=found.location.weights,
-        moment=moments.mean(axis=0),
-        first_time=first_time,
-        goodness=goodness.mean(axis=0),
-        evidence=found.evidence,
-        amplitudes=np.sqrt(np.mean(np.sum(moments**2, axis=1), axis=1)),
-        moments=moments,
+        tracks=tracks,
+        label_names=plan.labels.names,
+        label_log_p=label_log_p,
     )

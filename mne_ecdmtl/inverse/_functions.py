@@ -12,6 +12,7 @@ from .._inference.settings import (
     InferenceSettings,
 )
 from .._prepare.arguments import obeys_verbose, shows_progress
+from .._prepare.labels import labels_of_forward
 from .._prepare.sensors import Sensors
 from .._prepare.trials import as_recording
 from .._prepare.windows import Span
@@ -21,6 +22,7 @@ from .._types import (
     Contrast,
     Delta,
     HeadError,
+    Labels,
     Loose,
     Options,
     PathLike,
@@ -71,6 +73,7 @@ def apply_ecdmtl(
     step: float | None = None,
     delta: Delta = "auto",
     head_error: HeadError = "auto",
+    labels: Labels = None,
     picks: Picks = None,
     rank: Rank = None,
     loose: Loose = "auto",
@@ -95,8 +98,9 @@ def apply_ecdmtl(
     Parameters
     ----------
     {evoked, forward, noise_cov, contrast, tmin, window, step, delta, head_error}
-    {picks, rank, loose, adjacency, n_clusters, n_bootstraps, subsample, scores}
-    {score_penalty, solver, noise_model, gamma_min, rng, return_result, n_jobs, verbose}
+    {labels, picks, rank, loose, adjacency, n_clusters, n_bootstraps, subsample}
+    {scores, score_penalty, solver, noise_model, gamma_min, rng, return_result}
+    {n_jobs, verbose}
 
     Returns
     -------
@@ -129,13 +133,13 @@ def apply_ecdmtl(
             Precision(delta, head_error),
             scores,
         )
-        sensors = request.sensors
+        sensors, named = request.sensors, labels_of_forward(labels, forward, scores)
         operator = ECDMTLOperator(
             **prepare_operator(
                 sensors, forward, noise_cov, rank, loose, adjacency, settings, rng, jobs
             )
         )
-        result = operator._answer(request, options, n_jobs)
+        result = operator._answer(request, named, options, n_jobs)
     return (result.pvalues, result) if return_result else result.pvalues
 
 

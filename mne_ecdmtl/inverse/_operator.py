@@ -11,9 +11,11 @@ import numpy as np
 from .._docs import fill_doc
 from .._inference.adaptive import clusters as adaptive
 from .._inference.adaptive.clusters import Ensemble
+from .._inference.adaptive.courses import Conductor, Origin, fit_courses
 from .._inference.adaptive.location import Tolerance
 from .._inference.adaptive.procedure import Outcome, infer
 from .._inference.adaptive.pvalues import Found
+from .._inference.adaptive.tracks import blur, describe_tracks, join_windows
 from .._inference.design import Design, Outside
 from .._inference.nodewise import ensemble as nodewise
 from .._inference.nodewise.checks import find_problems
@@ -23,14 +25,24 @@ from .._inference.parallel import one_blas_thread
 from .._inference.settings import InferenceSettings, check_n_jobs
 from .._inference.validity import check_offset
 from .._prepare.arguments import check_type, obeys_verbose, shows_progress
+from .._prepare.labels import NamedRows, as_labels, locate_labels
 from .._prepare.response import find_faster_response
 from .._prepare.sensors import Sensors
 from .._prepare.sources import Sources
 from .._prepare.trials import as_recording, single_trials
 from .._prepare.windows import Span
 from .._storage import write_state
-from .._types import ApplyOptions, Array, Contrast, Delta, HeadError, PathLike, Verbose
-from ..result._maps import FocusEstimate, keep_moments
+from .._types import (
+    ApplyOptions,
+    Array,
+    Contrast,
+    Delta,
+    HeadError,
+    Labels,
+    PathLike,
+    Verbose,
+)
+from ..result._maps import FocusEstimate, TrackEstimate, keep_moments
 from ..result._result import ECDMTLResult
 from ._request import Precision, Request, make_request, plan_windows
 
@@ -146,6 +158,7 @@ class ECDMTLOperator:
         step: float | None = None,
         delta: Delta = "auto",
         head_error: HeadError = "auto",
+        labels: Labels = None,
         noise_model: str = "auto",
         gamma_min: float = 0.25,
         n_jobs: int | None = None,
@@ -157,13 +170,13 @@ class ECDMTLOperator:
 
         Parameters
         ----------
-        {evoked, contrast, tmin, window, step, delta, head_error, noise_model}
-        {gamma_min, n_jobs, verbose}
+        {evoked, contrast, tmin, window, step, delta, head_error, labels}
+        {noise_model, gamma_min, n_jobs, verbose}
 
         Returns
         -------
         result : ECDMTLResult
-            The p-values, with foci, amplitudes and diagnostics.
+            The p-values, with tracks, foci and diagnostics.
         """
         settings = InferenceSettings(noise_model, gamma_min)
         check_n_jobs(n_jobs)
@@ -172,7 +185,7 @@ class ECDMTLOperator:
             request = self._request(
                 evoked, contrast, span, Precision(delta, head_error)
             )
-            return self._answer(request, settings, n_jobs)
+            return self._answer(request, self._locate(labels), settings, n_jobs)
 
     @overload
     def apply_epochs(
@@ -203,6 +216,7 @@ class ECDMTLOperator:
         step: float | None = None,
         delta: Delta = "auto",
         head_error: HeadError = "auto",
+        labels: Labels = None,
         noise_model: str = "auto",
         gamma_min: float = 0.25,
         return_generator: bool = False,
@@ -217,7 +231,7 @@ class ECDMTLOperator:
         ----------
         epochs : mne.Epochs | list of mne.Evoked
             The responses.
-        {tmin, window, step, delta, head_error, noise_model, gamma_min}
+        {tmin, window, step, delta, head_error, labels, noise_model, gamma_min}
         return_generator : bool
             Whether to compute each result only when it is asked for.
         {n_jobs, verbose}
@@ -231,8 +245,9 @@ class ECDMTLOperator:
         span, precision = Span(tmin, tmax, window, step), Precision(delta, head_error)
         options = span._asdict() | precision._asdict()
         options |= vars(InferenceSettings(noise_model, gamma_min))
+        self._locate(labels)
         results = (
-            self.apply(evoked, **options, n_jobs=n_jobs, verbose=verbose)
+            self.apply(evoked, **options, labels=labels, n_jobs=n_jobs, verbose=verbose)
             for evoked in self._checked_responses(epochs, span, precision)
         )
         return results if return_generator else list(results)
@@ -270,8 +285,16 @@ class ECDMTLOperator:
             self._settings,
         )
 
+    def _locate(self, labels: Labels) -> NamedRows:
+        sources, listed = self._sources, as_labels(labels, self._settings["scores"])
+        return locate_labels(listed, sources.kind, sources.subject, sources.vertices)
+
     def _answer(
-        self, request: Request, settings: InferenceSettings, n_jobs: int | None
+        self,
+        request: Request,
+        labels: NamedRows,
+        settings: InferenceSettings,
+        n_jobs: int | None,
     ) -> ECDMTLResult:
         """Run the statistics on data that are checked and whitened."""
         evoked, windows = request.recording.evoked, request.windows
@@ -287,6 +310,7 @@ class ECDMTLOperator:
                 self._settings["vector"],
                 request,
                 request.tolerance(self._delta, self._sources.subject),
+                labels,
                 settings,
                 jobs,
             )
@@ -353,13 +377,15 @@ def analyse_adaptive(
     vector: bool,
     request: Request,
     tolerance: Tolerance,
+    labels: NamedRows,
     settings: InferenceSettings,
     jobs: tuple[int | None, bool],
 ) -> Parts:
-    """Find the sources of every window, with their moments and diagnostics."""
+    """Find the sources of every window, with their moments, tracks and diagnostics."""
     response = request.with_noise(ensemble.space.basis)
-    outcome = infer(ensemble, response, tolerance, settings.gamma_min, *jobs)
     has_gain, evoked = ensemble.design.has_gain, request.recording.evoked
+    seen = labels.among(has_gain)
+    outcome = infer(ensemble, response, tolerance, settings.gamma_min, *jobs, seen)
     log_p = np.zeros((len(has_gain), len(response.windows)))
     log_p[has_gain] = outcome.maps.sources
     foci: list[dict[str, Any]] = [
@@ -383,6 +409,9 @@ def analyse_adaptive(
             "moments": keep_moments(response.windows, normals),
             "window_log_p": outcome.maps.windows,
             "foci": estimates,
+            "tracks": _tracks(ensemble, directions, request, outcome, tolerance),
+            "label_names": labels.names,
+            "label_log_p": outcome.label_log_p,
             "delta_along": "line",
             **tolerance._asdict(),
         },
@@ -407,6 +436,45 @@ def _focus(
         "moment": axes.T @ coef[: len(axes)] / ensemble.space.norms[peak],
         "goodness": np.clip(1 - left / np.sum(data**2, axis=0).clip(1e-300), 0, 1),
     }
+
+
+def _tracks(
+    ensemble: Ensemble,
+    directions: Array,
+    request: Request,
+    outcome: Outcome,
+    tolerance: Tolerance,
+) -> list[TrackEstimate]:
+    """Join the windows' sources, and fit each one's course to all samples."""
+    space, windows = ensemble.space, request.response.windows
+    geometry, times = space.geometry, request.recording.evoked.times
+    joined = join_windows(outcome.sightings, len(windows), geometry, tolerance)
+    if not joined:
+        return []
+    rows = np.flatnonzero(ensemble.design.has_gain)
+
+    def gain(some: Array) -> tuple[Array, Array]:
+        fields = space.fields[some, : directions.shape[1]]
+        return fields * space.norms[some, None, None], directions[rows[some]]
+
+    assert geometry.positions is not None
+    conductor = Conductor(
+        gain,
+        geometry.positions[: len(rows)],
+        tolerance.delta,
+        request.scale_error(tolerance),
+        outcome.off_the_map(space),
+    )
+    origins = [
+        Origin(
+            *blur(each.location.posterior, geometry, tolerance.head_error),
+            each.shown(windows, len(times)),
+        )
+        for each in joined
+    ]
+    courses = fit_courses(outcome.whitening.whole(), origins, conductor)
+    described = describe_tracks(joined, courses, windows, float(times[0]), rows)
+    return [TrackEstimate(**each) for each in described]
 
 
 def _diagnostics(outcome: Outcome, n_clusterings: int, nave: float) -> dict[str, Any]:

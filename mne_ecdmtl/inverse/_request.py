@@ -26,7 +26,7 @@ from .._inference.settings import (
 )
 from .._prepare.arguments import covariance_kind
 from .._prepare.channels import channel_types
-from .._prepare.heads import usual_head_error
+from .._prepare.heads import gain_scale_error, usual_head_error
 from .._prepare.orientation import loose_gain, looseness, source_gain
 from .._prepare.outside import missing_cerebellum
 from .._prepare.response import (
@@ -87,6 +87,12 @@ class Request:
             least, in_errors = _HELMET_DELTA if helmet else _OTHER_DELTA
             delta = round(max(least, in_errors * head_error, resolution), 3)
         return Tolerance(float(delta), float(head_error))
+
+    def scale_error(self, tolerance: Tolerance) -> float:
+        """Return how far off the whole gain may be, as a share of it."""
+        return gain_scale_error(
+            bool(np.all(self._types == "eeg")), tolerance.head_error
+        )
 
     def with_noise(self, basis: Array) -> Response:
         """Return the response with its channels, and its trials on ``basis``."""

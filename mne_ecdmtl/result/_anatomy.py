@@ -137,6 +137,24 @@ def fsaverage_names(sources: Sources, subjects_dir: PathLike | None) -> Array:
     return np.full(len(sources.positions), "", object)
 
 
+def find_parcellation(
+    name: str, subject: str | None, subjects_dir: PathLike | None
+) -> list[Path]:
+    """Return the left and the right annotation of this name, or else nothing."""
+    folders = []
+    if is_fsaverage(subject):
+        folders = [folder for folder, _ in _atlases(subjects_dir)]
+    elif subject and (root := subjects_dir or mne.get_config("SUBJECTS_DIR")):
+        folders = [_expanded(Path(root) / subject)]
+    for folder, sides in product(
+        folders, (("label/lh", "label/rh"), ("left", "right"))
+    ):
+        files = [folder / f"{side}.{name}.annot" for side in sides]
+        if all(map(Path.is_file, files)):
+            return files
+    return []
+
+
 def _atlases(subjects_dir: PathLike | None) -> Iterator[tuple[Path, tuple[str, str]]]:
     """Yield where the user, MNE, FreeSurfer and nilearn keep an atlas of fsaverage."""
     data = Path(mne.get_config("MNE_DATA") or "~/mne_data")

@@ -1,18 +1,17 @@
-"""Foci and regions: their tables, dipoles and labels."""
+"""Foci, and their tracks over the windows: their tables, dipoles and labels."""
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import mne
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from .._prepare.sources import Sources
 from .._types import Array
-from ._levels import CORTEX, detected, main_direction
-from ._maps import FocusEstimate
+from ._levels import CORTEX, detected, main_direction, to_neg_log10
+from ._maps import Finding, TrackEstimate
 from ._tables import Place, Table
 
 
@@ -54,7 +53,7 @@ class Focus(Place):
 
     @classmethod
     def _from_estimate(
-        cls, estimate: FocusEstimate, place: dict[str, Any], sfreq: float, delta: float
+        cls, estimate: Finding, place: dict[str, Any], sfreq: float, delta: float
     ) -> Self:
         """Complete a place's fields; the rest are copied from the estimate by name."""
         row: dict[str, Any] = place | {
@@ -66,7 +65,63 @@ class Focus(Place):
         return cls(**row, **{name: copy.copy(getattr(estimate, name)) for name in rest})
 
 
-class FocusTable(Table[Focus]):
+_Source = TypeVar("_Source", bound=Focus)
+
+
+class _SourceTable(Table[_Source]):
+    """Rows that each have a confidence region and a moment."""
+
+    _own_fields: ClassVar[tuple[str, ...]] = ("radius", "placed")
+
+    def __init__(
+        self,
+        rows: Iterable[_Source],
+        alpha: float,
+        notes: list[str],
+        sources: Sources,
+        hint: str = "",
+    ) -> None:
+        super().__init__(rows, alpha, notes, hint)
+        self._sources = sources
+
+    def to_dipoles(self) -> list[mne.Dipole]:
+        """Make a dipole of each row, with its time course.
+
+        Returns
+        -------
+        dipoles : list of mne.Dipole
+            One a row, over its ``times``, in the head frame. Each keeps its position
+            and its main orientation, along which its largest amplitude is positive.
+            Amplitudes are in A·m, and ``gof`` is the row's ``goodness`` in percent.
+        """
+        mri_to_head = self._sources.mri_to_head
+        if mri_to_head is None:
+            raise ValueError(
+                "Dipoles lie in the head frame, which operators saved in format 1 do "
+                "not know. Make the operator again, with make_ecdmtl."
+            )
+        return [_make_dipole(focus, mri_to_head) for focus in self]
+
+    def to_labels(self) -> list[mne.Label | mne.BiHemiLabel]:
+        """Make a label of each cortical row's 95 % confidence region.
+
+        Returns
+        -------
+        labels : list of mne.Label | mne.BiHemiLabel
+            With each source's probability as its value. A region that crosses the
+            midline gives a ``BiHemiLabel``. MNE's labels cannot lie in a volume: a
+            mixed result gives only its cortical rows, and a volume result an error.
+        """
+        check_has_cortex(self._sources, self._nouns[1])
+        cortical = [focus for focus in self if focus.space == CORTEX]
+        return [make_label(self._sources, focus, focus.weights) for focus in cortical]
+
+    def _own_cells(self, row: _Source) -> dict[str, str]:
+        remark = "" if row.placed else " (not placed)"
+        return {"95 % radius": f"{1000 * row.radius:.0f} mm{remark}"}
+
+
+class FocusTable(_SourceTable[Focus]):
     """A sequence of :class:`Focus` that prints as a table.
 
     Get one from :meth:`ECDMTLResult.foci`. The rows go by window, and within a
@@ -80,54 +135,6 @@ class FocusTable(Table[Focus]):
     """
 
     _nouns = ("focus", "foci")
-    _own_fields: ClassVar[tuple[str, ...]] = ("radius", "placed")
-
-    def __init__(
-        self,
-        rows: Iterable[Focus],
-        alpha: float,
-        notes: list[str],
-        sources: Sources,
-        hint: str = "",
-    ) -> None:
-        super().__init__(rows, alpha, notes, hint)
-        self._sources = sources
-
-    def to_dipoles(self) -> list[mne.Dipole]:
-        """Make a dipole of each focus, with its refitted time course.
-
-        Returns
-        -------
-        dipoles : list of mne.Dipole
-            One a focus, over its window, in the head frame. Each keeps its position
-            and its main orientation, along which its largest amplitude is positive.
-            Amplitudes are in A·m, and ``gof`` is the focus's ``goodness`` in percent.
-        """
-        mri_to_head = self._sources.mri_to_head
-        if mri_to_head is None:
-            raise ValueError(
-                "Dipoles lie in the head frame, which operators saved in format 1 do "
-                "not know. Make the operator again, with make_ecdmtl."
-            )
-        return [_make_dipole(focus, mri_to_head) for focus in self]
-
-    def to_labels(self) -> list[mne.Label | mne.BiHemiLabel]:
-        """Make a label of each cortical focus's 95 % confidence region.
-
-        Returns
-        -------
-        labels : list of mne.Label | mne.BiHemiLabel
-            With each source's probability as its value. A region that crosses the
-            midline gives a ``BiHemiLabel``. MNE's labels cannot lie in a volume: a
-            mixed result gives only its cortical foci, and a volume result an error.
-        """
-        check_has_cortex(self._sources, "foci")
-        cortical = [focus for focus in self if focus.space == CORTEX]
-        return [make_label(self._sources, focus, focus.weights) for focus in cortical]
-
-    def _own_cells(self, row: Focus) -> dict[str, str]:
-        remark = "" if row.placed else " (not placed)"
-        return {"95 % radius": f"{1000 * row.radius:.0f} mm{remark}"}
 
 
 def _make_dipole(focus: Focus, mri_to_head: Array) -> mne.Dipole:
@@ -179,86 +186,88 @@ def make_label(
 
 
 @dataclass(frozen=True, kw_only=True)
-class Region(Place):
-    """Detected sources that touch, in one window: a row of :class:`RegionTable`.
+class Track(Focus):
+    """A source over the whole response: a row of :class:`TrackTable`.
+
+    It has all that a :class:`Focus` has, from all its windows together. Its ``pvalue``
+    is that of its best ``window``, and ``tmin`` and ``tmax`` span the windows in which
+    it is shown to exist.
 
     Attributes
     ----------
-    window : int
-        The row of the result's ``windows``.
-    tmin, tmax : float
-        The window's limits, in seconds.
-    space : str
-        ``"cortex"``, or the name of the volume.
-    hemi : str
-        ``"lh"`` or ``"rh"``; in a volume, the peak's side.
-    name : str
-        The peak's label in ``aparc``, or in ``aseg`` for a volume; empty if unknown.
-    vertex : int
-        The peak's vertex number in its surface or volume.
-    position : tuple of float
-        The peak in the MRI (surface RAS) frame, in metres.
-    mni : tuple of float | None
-        The peak in MNI space, in millimetres, if known.
-    pvalue : float
-        The corrected p at the peak.
-    neg_log10 : float
-        The same as -log10 p, which cannot underflow.
-    peak : int
-        The peak, as a row of an estimate.
-    sources : ndarray of int
-        All sources, as rows of an estimate.
-    size : int
-        Their number.
+    times : ndarray, shape (n_times,)
+        Every sample of the response, in seconds, whichever span was tested.
+    orientation : ndarray, shape (3,)
+        The main direction of its moment, in the head frame, less any part that the
+        sensors hardly see. Its sign makes the peak of ``amplitude`` positive.
+    amplitude : ndarray, shape (n_times,)
+        Its moment along ``orientation``, in A·m, with the other sources cancelled.
+    standard_error : ndarray, shape (n_times,)
+        That of ``amplitude``, of which 1.96 on each side make a 95 % band at each
+        sample. It holds the noise, what leaks in from other sources, and the doubt
+        about this one's place and the head, which grows with the amplitude.
+    peak_time : float
+        When ``amplitude`` is largest, in seconds.
+    onset : float
+        The time by which it is shown to be active, in seconds. The table's level bounds
+        the chance that any onset is too early. A weak source's is late, so two onsets
+        do not show which source came first.
+    window_neg_log10 : ndarray, shape (n_windows,)
+        The -log10 p for its existence in each window.
     """
 
-    size: int
+    peak_time: float
+    onset: float
+    orientation: Array = field(repr=False, compare=False)
+    amplitude: Array = field(repr=False, compare=False)
+    standard_error: Array = field(repr=False, compare=False)
+    window_neg_log10: Array = field(repr=False, compare=False)
+
+    @classmethod
+    def _at_level(
+        cls,
+        estimate: TrackEstimate,
+        place: dict[str, Any],
+        sfreq: float,
+        delta: float,
+        alpha: float,
+    ) -> Self:
+        times = estimate.first_time + np.arange(len(estimate.amplitude)) / sfreq
+        own = {
+            "peak_time": float(times[estimate.amplitude.argmax()]),
+            "onset": float(times[detected(estimate.onset_log_p, alpha).argmax()]),
+            "window_neg_log10": to_neg_log10(estimate.window_log_p),
+        }
+        return cls._from_estimate(estimate, place | own, sfreq, delta)
 
 
-def find_regions(
-    sources: Sources,
-    log_p: Array,
-    alpha: float,
-    describe: Callable[[int, int, float], dict[str, Any]],
-) -> list[Region]:
-    """List each window's regions; ``describe`` takes a window, a peak and its log p."""
-    regions = []
-    for window, passed in enumerate(detected(log_p, alpha).T):
-        for members in _components(sources, passed):
-            peak = _peak(members, log_p[:, window], sources.positions)
-            place = describe(window, peak, log_p[peak, window])
-            regions.append(Region(**place, sources=members, size=len(members)))
-    return regions
+class TrackTable(_SourceTable[Track]):
+    """A sequence of :class:`Track` that prints as a table.
 
-
-def _components(sources: Sources, passed: Array) -> list[Array]:
-    rows = np.flatnonzero(passed)
-    count, labels = connected_components(sources.graph[rows][:, rows], directed=False)
-    return [rows[labels == label] for label in range(count)]
-
-
-def _peak(members: Array, log_p: Array, positions: Array) -> int:
-    """Return the most central of the best sources: nodewise, a cluster's all tie."""
-    best = members[log_p[members] == log_p[members].min()]
-    offsets = positions[best] - positions[best].mean(axis=0)
-    return int(best[np.linalg.norm(offsets, axis=1).argmin()])
-
-
-class RegionTable(Table[Region]):
-    """A sequence of :class:`Region` that prints as a table.
-
-    Get one from :meth:`ECDMTLResult.regions`. The rows go by window, and within a
-    window the most significant comes first.
+    Get one from :meth:`ECDMTLResult.tracks`. The most significant row comes first.
 
     Attributes
     ----------
     notes : list of str
-        What the data show and the map cannot: sources and responses that are
-        present, but not placed.
+        Which windows hold a response that no track accounts for.
     """
 
-    _nouns = ("region", "regions")
-    _own_fields = ("size",)
+    _nouns = ("track", "tracks")
+    _own_fields = ("radius", "placed", "onset", "peak_time")
 
-    def _own_cells(self, row: Region) -> dict[str, str]:
-        return {"Sources": str(row.size)}
+    def _order(self, row: Track) -> tuple[float, ...]:
+        return (-row.neg_log10,)
+
+    def _readable(self, row: Track) -> dict[str, str]:
+        cells = super()._readable(row)
+        del cells["Window"]
+        return cells
+
+    def _own_cells(self, row: Track) -> dict[str, str]:
+        peak = row.amplitude.argmax()
+        size, error = 1e9 * row.amplitude[peak], 1e9 * row.standard_error[peak]
+        return super()._own_cells(row) | {
+            "Onset by": f"{round(1000 * row.onset)} ms",
+            "Peak": f"{round(1000 * row.peak_time)} ms",
+            "nA*m (SE)": f"{size:.3g} ({error:.2g})",
+        }

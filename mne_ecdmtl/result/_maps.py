@@ -24,8 +24,8 @@ VectorEstimate: TypeAlias = (
 
 
 @dataclass(frozen=True, eq=False)
-class FocusEstimate:
-    """A candidate source of one window, whatever its p-value."""
+class Finding:
+    """What a focus and a track share, whatever their p-values."""
 
     window: int
     log_p: float  # for its existence, corrected over sources and windows
@@ -33,9 +33,31 @@ class FocusEstimate:
     radius: float
     sources: Array  # the 95 % region, as rows
     weights: Array  # each of those rows' probability
-    moment: Array  # (3, n_times of the window), in A·m, in the head frame
     first_time: float
     goodness: Array  # (n_times,), its share of the whitened power
+
+
+@dataclass(frozen=True, eq=False)
+class FocusEstimate(Finding):
+    """A candidate source of one window, whatever its p-value."""
+
+    moment: Array  # (3, n_times of the window), in A·m, in the head frame
+
+
+@dataclass(frozen=True, eq=False)
+class TrackEstimate(Finding):
+    """A candidate source over all samples, whatever its p-value in its best window."""
+
+    window_log_p: Array  # for its existence in each
+    orientation: Array
+    amplitude: Array
+    standard_error: Array
+    onset_log_p: Array  # that it is active by each sample, corrected over all tracks
+
+    @property
+    def moment(self) -> Array:
+        """The amplitude along the orientation, (3, n_times)."""
+        return np.outer(self.orientation, self.amplitude)
 
 
 class Moments(TypedDict):

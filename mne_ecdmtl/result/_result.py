@@ -16,9 +16,9 @@ from ._brain import Scene, plot_map
 from ._foci import (
     Focus,
     FocusTable,
-    RegionTable,
+    Track,
+    TrackTable,
     check_has_cortex,
-    find_regions,
     make_label,
 )
 from ._levels import (
@@ -31,8 +31,9 @@ from ._levels import (
     group_nearby,
     to_neg_log10,
 )
-from ._maps import FocusEstimate, Moments, SourceMaps
-from ._tables import html_facts
+from ._maps import FocusEstimate, Moments, SourceMaps, TrackEstimate
+from ._regions import RegionTable, find_regions
+from ._tables import html_facts, html_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,6 +74,18 @@ def band_facts(diagnostics: dict[str, Any]) -> dict[str, str]:
     return {"Band": "{:.3g} to {:.3g} Hz".format(*np.round(band, 1))} if band else {}
 
 
+def label_rows(result: "ECDMTLResult", alpha: float) -> list[dict[str, str]]:
+    """Word each label's smallest p, and the windows in which it passes."""
+    return [
+        {
+            "Label": name,
+            "Smallest p": format_p(abs(np.log10(max(pvalues.min(), 1e-300)))),
+            "Passes at": _spans(result.windows, pvalues <= alpha) or "no time",
+        }
+        for name, pvalues in zip(result.label_names, result.label_pvalues, strict=True)
+    ]
+
+
 def _spans(windows: Array, marked: Array) -> str:
     """Write each run of marked windows as one span."""
     runs = np.flatnonzero(np.diff(np.r_[0, marked, 0])).reshape(-1, 2)
@@ -100,6 +113,8 @@ class ECDMTLResult(SourceMaps):
         How far the brain may lie from where the forward has it, in metres along each
         axis. The map and the radii include it. None with nodewise scores, which take
         the head as exact, and in files of formats 1 and 2.
+    label_names : list of str
+        The names of the ``labels`` that were tested, in their order.
     sfreq : float
         The response's sampling rate, in Hz.
     diagnostics : dict
@@ -119,7 +134,8 @@ class ECDMTLResult(SourceMaps):
     # What a subclass replaces to give its foci more fields, and its files their kind.
     _estimate_type: ClassVar[type[FocusEstimate]] = FocusEstimate
     _focus_type: ClassVar[type[Focus]] = Focus
-    _table_type: ClassVar[type[FocusTable]] = FocusTable
+    _track_estimate_type: ClassVar[type[TrackEstimate]] = TrackEstimate
+    _track_type: ClassVar[type[Track]] = Track
     _file_kind: ClassVar[str] = "result"
 
     def __init__(
@@ -138,10 +154,14 @@ class ECDMTLResult(SourceMaps):
         window_log_p: Array | None = None,
         foci: Sequence[FocusEstimate] | None = None,
         head_error: float | None = None,
+        tracks: Sequence[TrackEstimate] | None = None,
+        label_names: Sequence[str] = (),
+        label_log_p: Array | None = None,
     ) -> None:
         super().__init__(sources, log_p, windows, moments, foci, first_time, sfreq)
         self.delta, self.delta_along, self.diagnostics = delta, delta_along, diagnostics
-        self.head_error = head_error
+        self.head_error, self.label_names = head_error, list(label_names)
+        self._tracks, self._label_log_p = tracks, label_log_p
         self._comment, self._window_log_p, self._foci = comment, window_log_p, foci
 
     def __repr__(self) -> str:
@@ -151,7 +171,10 @@ class ECDMTLResult(SourceMaps):
 
     def _repr_html_(self) -> str:
         table = self.foci() if self.has_foci else self.regions()
-        return html_facts(self._facts()) + table._repr_html_()
+        parts = [html_facts(self._facts())]
+        parts += [self.tracks()._repr_html_()] if self.has_tracks else []
+        parts += [html_table(label_rows(self, 0.05))] if self.label_names else []
+        return "".join([*parts, table._repr_html_()])
 
     @property
     def comment(self) -> str:
@@ -162,6 +185,23 @@ class ECDMTLResult(SourceMaps):
     def has_foci(self) -> bool:
         """Whether :meth:`foci` works: not with nodewise scores, nor in format 1."""
         return self._foci is not None
+
+    @property
+    def has_tracks(self) -> bool:
+        """Whether :meth:`tracks` works: not with nodewise scores, nor in old files."""
+        return self._tracks is not None
+
+    @property
+    def label_pvalues(self) -> Array:
+        """A p-value for each of ``labels`` and each window, (n_labels, n_windows).
+
+        A small one says that a source is active in that label or within ``delta`` of
+        it, with sources elsewhere cancelled; in a group, that ``min_people`` have one.
+        It is corrected over these labels and the windows, and not over the cortex.
+        """
+        if self._label_log_p is None:
+            return np.ones((0, len(self.windows)))
+        return np.asarray(np.exp(self._label_log_p))
 
     @property
     def window_pvalues(self) -> Array:
@@ -205,7 +245,44 @@ class ECDMTLResult(SourceMaps):
             for x in self._existing(alpha)
         ]
         notes = self._notes(alpha, on_map=False)
-        return self._table_type(rows, alpha, notes, self._sources, atlas.hint)
+        return FocusTable(rows, alpha, notes, self._sources, atlas.hint)
+
+    @fill_doc
+    def tracks(
+        self, alpha: float = 0.05, *, subjects_dir: PathLike | None = None
+    ) -> TrackTable:
+        """Tabulate the sources of the whole response, with their courses and onsets.
+
+        Foci that may be one source, in any windows, are joined into one track.
+
+        Parameters
+        ----------
+        alpha : float
+            The level, which bounds the chance of any spurious row, and that of any
+            onset that is too early. The time courses do not depend on it.
+        {subjects_dir}
+
+        Returns
+        -------
+        tracks : TrackTable
+            One :class:`Track` for each source that is shown to exist in some window.
+        """
+        if self._tracks is None:
+            raise ValueError(
+                "This result has no tracks: nodewise scores do not estimate them, and "
+                "files of formats 1 to 4 do not hold them. Compute the result again "
+                "with the default scores."
+            )
+        check_alpha(alpha)
+        atlas, rows = Atlas(self._sources, self.windows, subjects_dir), []
+        for each in self._tracks:
+            if len(shown := self.windows[detected(each.window_log_p, alpha)]):
+                place = atlas.describe(each.window, each.peak, each.log_p)
+                place |= {"tmin": float(shown[0, 0]), "tmax": float(shown[-1, 1])}
+                lengths = self.sfreq, self.delta
+                rows.append(self._track_type._at_level(each, place, *lengths, alpha))
+        notes = note_unplaced(self.windows, [], self._diffuse(alpha), self.delta, False)
+        return TrackTable(rows, alpha, notes, self._sources, atlas.hint)
 
     @fill_doc
     def regions(
@@ -318,6 +395,9 @@ class ECDMTLResult(SourceMaps):
             "head_error": self.head_error,
             "window_log_p": self._window_log_p,
             "foci": None if self._foci is None else list(map(vars, self._foci)),
+            "tracks": None if self._tracks is None else list(map(vars, self._tracks)),
+            "label_names": self.label_names,
+            "label_log_p": self._label_log_p,
         }
 
     @classmethod
@@ -325,6 +405,8 @@ class ECDMTLResult(SourceMaps):
         parts: dict[str, Any] = state | {"sources": Sources(**state["sources"])}
         if state.get("foci") is not None:
             parts["foci"] = [cls._estimate_type(**each) for each in state["foci"]]
+        if state.get("tracks") is not None:
+            parts["tracks"] = [cls._track_estimate_type(**x) for x in state["tracks"]]
         return cls(**parts)
 
     def _existing(self, alpha: float) -> list[FocusEstimate]:
@@ -338,9 +420,15 @@ class ECDMTLResult(SourceMaps):
             unplaced = [x.window for x in foci if not passed[x.peak, x.window]]
         else:
             unplaced = [x.window for x in foci if x.radius > self.delta]
-        diffuse = (self.window_pvalues <= alpha) & ~passed.any(axis=0)
-        diffuse[[each.window for each in foci]] = False
+        diffuse = self._diffuse(alpha)
         return note_unplaced(self.windows, unplaced, diffuse, self.delta, on_map)
+
+    def _diffuse(self, alpha: float) -> Array:
+        """Mark the windows that hold a response, but no focus and no detection."""
+        diffuse = self.window_pvalues <= alpha
+        diffuse &= ~detected(self._log_p, alpha).any(axis=0)
+        diffuse[[each.window for each in self._existing(alpha)]] = False
+        return np.asarray(diffuse)
 
     def _facts(self) -> dict[str, str]:
         span = format_span(self.windows[0, 0], self.windows[-1, 1])
@@ -350,6 +438,7 @@ class ECDMTLResult(SourceMaps):
             "Windows": f"{len(self.windows)} ({span})",
             "Smallest p": format_p(to_neg_log10(self._log_p).max()),
             **({"Foci": str(len(self._existing(0.05)))} if self.has_foci else {}),
+            **({"Labels": str(len(self.label_names))} if self.label_names else {}),
             "Delta": format_delta(self.delta, self.delta_along, self._sources.kind),
             **band_facts(self.diagnostics),
             **head_facts(self.head_error, self.diagnostics, self.windows),
@@ -392,12 +481,44 @@ class GroupFocus(Focus):
     moments: Array = field(repr=False, compare=False)
 
 
+@dataclass(frozen=True, eq=False)
+class GroupTrackEstimate(TrackEstimate):
+    """A candidate source that people share, over all samples."""
+
+    courses: Array
+    orientations: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupTrack(Track):
+    """A source that at least ``min_people`` share: a row of a group's tracks.
+
+    It has all that a :class:`Track` has. Its ``amplitude`` is the mean of ``courses``,
+    and its ``standard_error`` that of a mean over people. By its ``onset``, the source
+    is active in at least ``min_people``.
+
+    Attributes
+    ----------
+    courses : ndarray, shape (n_people, n_times)
+        Each person's moment along their own orientation, in A·m. It is fitted at their
+        own source if they have one within ``delta``, and else around ``position``.
+    orientations : ndarray, shape (n_people, 3)
+        Those orientations, each in its person's head frame. Folds differ, and a group's
+        claim ignores signs, so one's own source is signed to agree with the others in
+        time. The track's ``orientation`` is the main axis of these.
+    """
+
+    courses: Array = field(repr=False, compare=False)
+    orientations: Array = field(repr=False, compare=False)
+
+
 class ECDMTLGroupResult(ECDMTLResult):
     """Corrected p-values for the sources that the people of a group share.
 
     Get one from :func:`apply_ecdmtl_group` or :func:`read_ecdmtl`. It offers all that
-    an :class:`ECDMTLResult` does, on the common source space, and each of its foci is
-    a :class:`GroupFocus`. Its head frame is the first person's.
+    an :class:`ECDMTLResult` does, on the common source space. Each of its foci is a
+    :class:`GroupFocus`, and each track a :class:`GroupTrack`. Its head frame is the
+    first person's.
 
     Attributes
     ----------
@@ -416,6 +537,8 @@ class ECDMTLGroupResult(ECDMTLResult):
 
     _estimate_type = GroupFocusEstimate
     _focus_type = GroupFocus
+    _track_estimate_type = GroupTrackEstimate
+    _track_type = GroupTrack
     _file_kind = "group result"
 
     def __init__(self, *, people: Sequence[str], min_people: int, **parts: Any) -> None:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Place:
-    """The fields that :class:`Region` and :class:`Focus` share and describe."""
+    """The fields that regions, foci and tracks share and describe."""
 
     window: int
     tmin: float
@@ -85,7 +85,7 @@ class Table(Sequence[_Row]):
     def __init__(
         self, rows: Iterable[_Row], alpha: float, notes: list[str], hint: str = ""
     ) -> None:
-        self._rows = sorted(rows, key=lambda row: (row.window, -row.neg_log10))
+        self._rows = sorted(rows, key=self._order)
         self._alpha, self.notes, self._hint = alpha, notes, hint
 
     def __len__(self) -> int:
@@ -149,6 +149,9 @@ class Table(Sequence[_Row]):
             writer = csv.writer(file)
             writer.writerow(map(_inert, self._columns()))
             writer.writerows(map(_inert, self._record(row)) for row in self)
+
+    def _order(self, row: _Row) -> tuple[float, ...]:
+        return row.window, -row.neg_log10
 
     def _footnotes(self) -> list[str]:
         return self.notes + [self._hint] * bool(self and self._hint)

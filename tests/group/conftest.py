@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import noise, plant
+from helpers import LEFT, RIGHT, ball_label, noise, plant
 
 from mne_ecdmtl import apply_ecdmtl_group
 
@@ -34,4 +34,5 @@ def people(small_head, timing):
 
 @pytest.fixture(scope="session")
 def group(run_group, people, small_head):
-    return run_group(people, small_head.forward, small_head.noise_cov)
+    labels = [ball_label(small_head.forward, each) for each in (LEFT, RIGHT)]
+    return run_group(people, small_head.forward, small_head.noise_cov, labels=labels)

@@ -5,8 +5,17 @@ from pathlib import Path
 import mne
 import numpy as np
 import pytest
-from helpers import RIGHT, assert_found, assert_silent, nearest, noise, plant
+from helpers import (
+    RIGHT,
+    assert_found,
+    assert_silent,
+    ball_label,
+    nearest,
+    noise,
+    plant,
+)
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 from mne_ecdmtl import ECDMTLGroupResult, apply_ecdmtl_group, read_ecdmtl
 from mne_ecdmtl.baselines import apply_baseline_inverse
@@ -20,6 +29,27 @@ def test_a_shared_source_is_found_once(group, small_head):
     assert focus.peak == nearest(small_head.forward)
     assert group.window_pvalues[0] < 1e-3
     assert "at least 2 of 8" in repr(group)
+
+
+def test_a_track_holds_each_persons_course(group, small_head):
+    (track,) = group.tracks()
+    assert track.peak == nearest(small_head.forward)
+    during, moments = track.times >= 0, np.r_[np.arange(3, 9), 0, 0] * 1e-8
+    assert_allclose(track.times, np.arange(-90, 31) / 600, atol=1e-9)
+    assert_allclose(track.courses[:, during].mean(axis=1), moments, 0.25, 3e-9)
+    assert_allclose(track.amplitude, track.courses.mean(axis=0), atol=1e-15)
+    assert_allclose(track.standard_error[during], stats.sem(moments), rtol=0.3)
+    assert 0 <= track.onset <= 0.01
+
+
+def test_only_the_label_that_people_share_passes(group):
+    assert (group.label_pvalues <= 0.05).tolist() == [[True], [False]]
+
+
+def test_a_label_outside_the_common_space_is_an_error(run_group, people, small_head):
+    stray = mne.Label([10_000], hemi="lh", name="stray")
+    with pytest.raises(ValueError, match="'stray' is outside the source space"):
+        run_group(people, small_head.forward, small_head.noise_cov, labels=[stray])
 
 
 def test_a_focus_shows_who_carries_it(group, small_head):
@@ -36,10 +66,10 @@ def test_a_focus_shows_who_carries_it(group, small_head):
 
 @pytest.mark.parametrize(("min_people", "found"), [(3, True), (7, False), (8, False)])
 def test_a_focus_needs_min_people(run_group, people, small_head, min_people, found):
-    result = run_group(
-        people, small_head.forward, small_head.noise_cov, min_people=min_people
-    )
-    assert bool(result.foci()) == found
+    options = {"min_people": min_people, "labels": [ball_label(small_head.forward)]}
+    result = run_group(people, small_head.forward, small_head.noise_cov, **options)
+    assert bool(result.foci()) == bool(result.tracks()) == found
+    assert (result.label_pvalues[0, 0] <= 0.05) == found
     if not found:
         assert_silent(result)
 
@@ -77,13 +107,17 @@ def test_a_saved_result_reads_back_whole(group, tmp_path):
     assert isinstance(read, ECDMTLGroupResult)
     assert (read.people, read.min_people) == (group.people, 2)
     assert_array_equal(read.pvalues.data, group.pvalues.data)
+    assert_array_equal(read.label_pvalues, group.label_pvalues)
+    np.testing.assert_equal(vars(read.tracks()[0]), vars(group.tracks()[0]))
     for name in ("evidence", "amplitudes", "moments"):
         assert_array_equal(
             getattr(read.foci()[0], name), getattr(group.foci()[0], name)
         )
 
 
-@pytest.mark.parametrize(("version", "head_error"), [(2, None), (3, 0.008), (4, 0.008)])
+@pytest.mark.parametrize(
+    ("version", "head_error"), [(2, None), (3, 0.008), (4, 0.008), (5, 0.008)]
+)
 def test_a_released_file_opens(version, head_error):
     folder = Path(__file__).parents[1] / "data"
     read = read_ecdmtl(folder / f"format{version}-group-ecdmtl.h5")
@@ -92,6 +126,10 @@ def test_a_released_file_opens(version, head_error):
     (focus,) = read.foci()
     assert_allclose(focus.amplitudes, 5e-8, rtol=0.3)
     assert read.regions()[0].peak == focus.peak
+    assert read.has_tracks == bool(read.label_names) == (version >= 5)
+    if read.has_tracks:
+        assert_allclose(read.tracks()[0].courses.max(axis=1), 5e-8, rtol=0.4)
+        assert (read.label_pvalues.min(axis=1) <= 0.05).tolist() == [True, False]
     assert np.abs(read.amplitudes.data).max(axis=1).argmax() == focus.peak
 
 

@@ -3,10 +3,12 @@
 import mne
 import numpy as np
 import pytest
-from helpers import detections, plant
+from helpers import ball_label, detections, plant
 
 from mne_ecdmtl import apply_ecdmtl_group
 from mne_ecdmtl.datasets import make_template_head
+
+FUSIFORM_AND_FRONTAL = np.array([(38, -62, -12), (40, 35, 25)]) / 1000
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +31,11 @@ def analyse(evokeds, cap, **options):
 
 
 def test_faces_are_right_occipito_temporal_and_not_frontal(contrasts, cap):
-    result = analyse(contrasts, cap, tmin=0.11, tmax=0.16)
+    places = mne.transforms.apply_trans(cap.forward["mri_head_t"], FUSIFORM_AND_FRONTAL)
+    labels = [ball_label(cap.forward, each) for each in places]
+    result = analyse(contrasts, cap, tmin=0.11, tmax=0.16, labels=labels)
+    assert (result.label_pvalues[:, 0] <= 0.05).tolist() == [True, False]
+    assert 0.045 < result.tracks()[0].onset <= 0.16 + 1 / result.sfreq
     foci = result.foci(subjects_dir=cap.subjects_dir)
     x, y, z = foci[0].mni
     assert x > 20 and y < -45 and z < 5

@@ -88,15 +88,56 @@ def test_both_auditory_cortices_from_60_to_80_ms(auditory, away, sample_number):
     assert distances.min(axis=1).max() <= FAR
 
 
-def test_both_auditory_cortices_with_no_window_given(auditory, away):
-    result = auditory[1].apply(auditory[0])
+@pytest.fixture(scope="module")
+def whole_tone(auditory, sample_path):
+    """The plain call on the left-ear response, with four labels named beforehand."""
+    options = {"regexp": "superiortemporal|lateraloccipital"}
+    options["subjects_dir"] = sample_path / "subjects"
+    labels = mne.read_labels_from_annot("sample", **options)
+    return auditory[1].apply(auditory[0], labels=labels)
+
+
+def test_each_auditory_cortex_is_one_unbroken_track(whole_tone, auditory, sample_path):
+    tracks = whole_tone.tracks(subjects_dir=sample_path / "subjects")
+    assert len(tracks) <= 4
+    assert min(track.onset for track in tracks) >= 0
+    edges = np.searchsorted(auditory[0].times, whole_tone.windows[1:, 0] - 1e-6)
+    for place in AUDITORY:
+        (track,) = (
+            x for x in tracks if np.linalg.norm(np.subtract(x.mni, place)) < NEAR
+        )
+        assert 0.07 <= track.peak_time <= 0.125
+        assert track.onset < track.peak_time
+        np.testing.assert_allclose(track.times, auditory[0].times, atol=1e-6)
+        # By Bernstein's inequality, a course below 40 Hz can bend no faster than this.
+        fastest = (2 * np.pi * 40 / whole_tone.sfreq) ** 2 * track.amplitude.max()
+        bends = np.abs(np.diff(track.amplitude, 2))
+        assert bends.max() < fastest
+        assert bends[edges - 1].max() <= np.delete(bends, edges - 1).max() * 1.1
+
+
+def test_a_tone_is_in_the_temporal_labels_and_not_the_occipital(whole_tone):
+    passed = dict(
+        zip(whole_tone.label_names, whole_tone.label_pvalues <= LEVEL, strict=True)
+    )
+    at_n100 = np.abs(whole_tone.windows.mean(axis=1) - 0.075).argmin()
+    for hemi in "lh", "rh":
+        assert passed[f"superiortemporal-{hemi}"][at_n100]
+        assert not passed[f"superiortemporal-{hemi}"][
+            whole_tone.windows[:, 1] <= 0
+        ].any()
+        assert not passed[f"lateraloccipital-{hemi}"].any()
+
+
+def test_both_auditory_cortices_with_no_window_given(whole_tone, away):
+    result = whole_tone
     assert result.delta == 0.025
     assert away(result, AUDITORY).min(axis=0).max() <= NEAR
     assert_nothing_before_the_stimulus(result)
 
 
-def test_each_auditory_cortex_is_more_than_a_few_vertices(auditory, to_mni):
-    result = auditory[1].apply(auditory[0])
+def test_each_auditory_cortex_is_more_than_a_few_vertices(whole_tone, to_mni):
+    result = whole_tone
     window = np.abs(result.windows.mean(axis=1) - 0.075).argmin()
     found = to_mni(result.pvalues)[result.pvalues.data[:, window] <= LEVEL]
     near = np.linalg.norm(found[:, None] - AUDITORY, axis=2) <= NEAR

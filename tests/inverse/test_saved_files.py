@@ -31,7 +31,9 @@ def test_format_1_result_keeps_every_stored_value():
     np.testing.assert_equal(result.diagnostics, stored["diagnostics"])
 
 
-@pytest.mark.parametrize("name", ["format1-adaptive", "format2", "format3", "format4"])
+@pytest.mark.parametrize(
+    "name", ["format1-adaptive", "format2", "format3", "format4", "format5"]
+)
 def test_released_operator_applies_and_saves_again(tiny_head, tmp_path, name):
     operator = read_ecdmtl(DATA / f"{name}-operator-ecdmtl.h5")
     evoked = burst(tiny_head, nave=200)
@@ -46,7 +48,9 @@ def test_released_operator_applies_and_saves_again(tiny_head, tmp_path, name):
     )
 
 
-@pytest.mark.parametrize(("version", "head_error"), [(2, None), (3, 0.008), (4, 0.008)])
+@pytest.mark.parametrize(
+    ("version", "head_error"), [(2, None), (3, 0.008), (4, 0.008), (5, 0.008)]
+)
 def test_later_result_opens_whole(tiny_head, version, head_error):
     result = read_ecdmtl(DATA / f"format{version}-result-ecdmtl.h5")
     row = nearest(tiny_head.forward)
@@ -61,6 +65,16 @@ def test_later_result_opens_whole(tiny_head, version, head_error):
     (focus,), (dipole,) = result.foci(), result.foci().to_dipoles()
     assert (focus.window, focus.peak) == (1, row)
     assert_allclose(dipole.pos[0], tiny_head.forward["source_rr"][row], atol=1e-6)
+    assert result.has_tracks == bool(result.label_names) == (version >= 5)
+    if result.has_tracks:
+        (track,) = result.tracks()
+        assert track.amplitude.max() == pytest.approx(5e-8, rel=0.2)
+        assert 0.05 <= track.onset < track.peak_time < 0.085
+        assert (result.label_pvalues <= 0.05).tolist() == [[False, True]]
+    else:
+        assert result.label_pvalues.shape == (0, 2)
+        with pytest.raises(ValueError, match="files of formats 1 to 4 do not hold"):
+            result.tracks()
 
 
 @pytest.mark.parametrize("covariance", ["none", "ad hoc", "full"])

@@ -29,10 +29,9 @@ def aggregate(
     """Return the sources that a quorum of the models find, the strongest first.
 
     A source gets the median of their evidence, and the mean posterior of the quorum
-    that agrees best. ``gamma_min`` can ask for a larger share of the models.
+    that agrees best.
     """
-    share = min(max(gamma_min, constants.QUORUM), 1)
-    quorum = int(np.ceil(share * len(models) - constants.ROUNDING))
+    quorum = count_quorum(len(models), gamma_min)
     pooled = [
         Candidate(
             float(np.median([each.evidence for each in members])),
@@ -43,6 +42,12 @@ def aggregate(
         if len(members) >= quorum
     ]
     return _merge_neighbours(pooled, geometry)
+
+
+def count_quorum(n_models: int, gamma_min: float) -> int:
+    """Return how many models must agree; ``gamma_min`` can ask for a larger share."""
+    share = min(max(gamma_min, constants.QUORUM), 1)
+    return int(np.ceil(share * n_models - constants.ROUNDING))
 
 
 def _merge_neighbours(sources: list[Candidate], geometry: Geometry) -> list[Candidate]:

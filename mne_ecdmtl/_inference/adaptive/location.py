@@ -37,6 +37,7 @@ class Location(NamedTuple):
     # The chance that any of ``ball`` so far is over delta from it, for each size that
     # the head's error may have: (len(ball), n_sizes).
     risks: Array
+    posterior: Array  # over all sources
 
 
 def temperatures(evidences: Array, tail_inflation: float, shifted: bool) -> Array:
@@ -92,7 +93,7 @@ def locate(
     risks = np.maximum.accumulate(risks).clip(1e-300, 1)
     radius = away.upper_quantile(constants.LEVEL)
     region = np.flatnonzero(distances[: geometry.n_mapped] <= radius)
-    return Location(peak, radius, region, weights[region], ball, risks)
+    return Location(peak, radius, region, weights[region], ball, risks, weights)
 
 
 def _medoid(weights: Array, geometry: Geometry, delta: float) -> int:

@@ -8,6 +8,11 @@
 6. ``location``: give each source a posterior over the sources.
 7. ``ensemble``: keep the sources that the clusterings agree on.
 8. ``pvalues``: test that each exists, and correct the map.
+
+Any ``labels`` are tested on the same models. The caller then takes two more steps.
+
+9. ``tracks``: join the windows' sources.
+10. ``courses``: fit each one's time course, and find its onset.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,7 +21,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from ..._types import Array
 from .. import constants
@@ -24,8 +29,9 @@ from ..noise.inputs import Channels, Flipped, Response, WhiteWindow
 from ..noise.whitening import Noise
 from ..parallel import start_workers
 from ..validity import Goodness, check_fits, judge_windows, name_others
-from .clusters import Clusters, Ensemble
-from .ensemble import Candidate, aggregate
+from .clusters import Clusters, Ensemble, Space
+from .ensemble import Candidate, aggregate, count_quorum
+from .labels import Claim, Hypothesis, agreed, best_of_pieces, label_log_p, weigh_labels
 from .likelihood import Observation, evidence_of_flips, log_mean, scan
 from .location import Tolerance, locate, posterior, temperatures
 from .moments import unmix
@@ -45,11 +51,13 @@ from .pvalues import (
     Tail,
     WindowTest,
     background_log_p,
+    costs_of_parts,
     existence_log_p,
     join_pieces,
     make_maps,
 )
 from .selection import Model, select_sources
+from .tracks import Sighting
 
 
 class Outcome(NamedTuple):
@@ -64,6 +72,8 @@ class Outcome(NamedTuple):
     trend: bool  # whether one over the trials was fitted and taken out
     band: Array  # the frequencies that every window was tested between
     limits: list[str]  # what to pass, if the noise can have hidden every source
+    label_log_p: Array  # (n_labels, n_windows)
+    whitening: Noise
 
     @property
     def is_empty(self) -> bool:
@@ -74,6 +84,24 @@ class Outcome(NamedTuple):
     def eyes(self) -> Array:
         """Whether the eyes moved in each window, and were removed."""
         return np.array([each.eyes for each in self.windows])
+
+    @property
+    def sightings(self) -> list[Sighting]:
+        """The sources of all windows."""
+        return [
+            Sighting(index, log_p, found.location.posterior)
+            for index, window in enumerate(self.windows)
+            for found, log_p in zip(window.found, self.maps.found[index], strict=True)
+        ]
+
+    def off_the_map(self, space: Space) -> list[Array]:
+        """Return the fields, (n, n_rows), of the eyes and the cerebellum if active."""
+        peaks = sorted({peak for each in self.windows for peak in each.unmapped})
+        fields = [np.vstack(list(space.fields[peaks]))] if peaks else []
+        channels = self.whitening.channels
+        if self.eyes.any() and channels and channels.eyes is not None:
+            fields.append(channels.eyes.T)
+        return fields
 
     def problems(self, spans: Sequence[Array]) -> list[str]:
         """Return what the user must know of the fits, given each window's limits."""
@@ -89,22 +117,29 @@ def infer(
     gamma_min: float,
     n_jobs: int | None,
     progress: bool,
+    labels: Sequence[Array] = (),
 ) -> Outcome:
-    """Find, test and locate the sources of every window."""
+    """Find, test and locate the sources of every window; a label is some sources."""
     design, space, n_rows = ensemble.design, ensemble.space, len(ensemble.space.basis)
     parts = [response.with_pieces(each, n_rows) for each in response.windows]
     count = sum(map(len, parts))
+    hypotheses = [Hypothesis.around(each, space.geometry) for each in labels]
+    question = _Question(tolerance, gamma_min, hypotheses)
     with start_workers(ensemble, n_jobs, "Testing", count, progress) as workers:
         fields = ensemble.clusterings[0].fields
         noise = Noise(
             response, space.basis, space.variances, design.group_starts, fields
         )
         tasks = (
-            (noise.whiten(each), noise.flip(each), noise.channels, tolerance, gamma_min)
+            (noise.whiten(each), noise.flip(each), noise.channels, question)
             for each in chain(*parts)
         )
         tested = iter(list(workers.map(_test_window, tasks)))
-    windows = [join_pieces(list(islice(tested, len(each)))) for each in parts]
+    windows, claims = [], []
+    for each in parts:
+        tests, by_part = zip(*islice(tested, len(each)), strict=True)
+        windows.append(join_pieces(list(tests)))
+        claims.append(best_of_pieces(by_part, costs_of_parts(len(each) - 1)))
     maps = make_maps(windows, space.geometry.graph)
     found = [{x.location.peak: x.log_p for x in each.found} for each in windows]
     fits = judge_windows(design, response, found)
@@ -113,7 +148,17 @@ def infer(
     )
     band = np.array([response.bands[0].low, reach])
     of_noise = noise.origin, noise.n_blocks, noise.trend, band, noise.limits()
-    return Outcome(maps, windows, fits, noise.data, *of_noise)
+    return Outcome(
+        maps, windows, fits, noise.data, *of_noise, label_log_p(claims), noise
+    )
+
+
+class _Question(NamedTuple):
+    """What is asked of every window."""
+
+    tolerance: Tolerance
+    gamma_min: float
+    hypotheses: list[Hypothesis]
 
 
 class _Screening(NamedTuple):
@@ -148,27 +193,30 @@ def _test_window(
     bands: list[WhiteWindow],
     flipped: list[Flipped],
     channels: Channels | None,
-    tolerance: Tolerance,
-    gamma_min: float,
-) -> WindowTest:
-    """Test a window in its best band, and add the statistics of its flips."""
+    question: _Question,
+) -> tuple[WindowTest, list[Claim]]:
+    """Test a window and the labels in its best band, and add the flips' statistics."""
     screenings = [_screen(ensemble, x, channels) for x in bands if x.data.any()]
     test = WindowTest([], 0.0, np.zeros(ensemble.space.geometry.n_mapped))
+    claims = [Claim()] * len(question.hypotheses)
     if screenings:
         usual, wider = screenings[0], screenings[-1]
         best = (
             wider if _as_usual_band(wider.evidence) > max(usual.evidence, 0) else usual
         )
-        test = _find_sources(ensemble, best, tolerance, gamma_min)
+        test, fitted = _find_sources(ensemble, best, question)
+        if claims and best.window.data.size:
+            claims = _test_labels(ensemble, best, fitted, question)
     if not flipped:
-        return test
+        return test, claims
     first = ensemble.clusterings[0]
     draws = [
         _null_evidence(x.window, first.whitened(x.window.whitener)) for x in flipped
     ]
     evidence = np.max([draws[0], *map(_as_usual_band, draws[1:])], axis=0)
     statistics = np.array([evidence, np.max([x.powers for x in flipped], axis=0)])
-    return test._replace(flipped=statistics, independent=flipped[0].independent)
+    test = test._replace(flipped=statistics, independent=flipped[0].independent)
+    return test, claims
 
 
 def _null_evidence(window: WhiteWindow, clusters: Clusters) -> Array:
@@ -233,16 +281,25 @@ def _select(ensemble: Ensemble, clusters: Clusters, screening: _Screening) -> Mo
     return select_sources(clusters, geometry, screening.nuisance, data, ensemble.solver)
 
 
+class _Fitted(NamedTuple):
+    """What one clustering finds in a window."""
+
+    clusters: Clusters
+    candidates: list[Candidate]
+    leftover: Array  # each cluster's evidence for one source more
+
+
 def _find_sources(
-    ensemble: Ensemble, screening: _Screening, tolerance: Tolerance, gamma_min: float
-) -> WindowTest:
+    ensemble: Ensemble, screening: _Screening, question: _Question
+) -> tuple[WindowTest, list[_Fitted]]:
     """Take steps 5 to 7, and test that each source exists."""
     space, window, first = ensemble.space, screening.window, screening.clusters
+    tolerance, gamma_min, _ = question
     mapped, eyes = slice(space.geometry.n_mapped), screening.eyes
     if screening.is_empty:
         eyes |= screening.nuisance.eye_evidence > evidence_for_eyes()
         faint = _intensity(first, screening.evidences)[mapped]
-        return WindowTest([], _widespread_log_p(screening, eyes), faint, eyes)
+        return WindowTest([], _widespread_log_p(screening, eyes), faint, eyes), []
 
     tail, inflation = None, window.tail_inflation
     if window.flips is not None:
@@ -252,7 +309,7 @@ def _find_sources(
     # Where a faint source lies, Student's tail is this much heavier again.
     inflation *= 1 + 2 * constants.SEARCH_COST / window.dof
 
-    models, by_model, intensity = [], [], np.zeros(len(first.labels))
+    models, fitted, intensity = [], [], np.zeros(len(first.labels))
     others = (each.whitened(window.whitener) for each in ensemble.clusterings[1:])
     for clusters in chain([first], others):
         model = _select(ensemble, clusters, screening)
@@ -265,15 +322,16 @@ def _find_sources(
             for x, t in zip(model.sources, heat, strict=True)
         ]
         models.append(model)
-        by_model.append(candidates)
+        fitted.append(_Fitted(clusters, candidates, model.leftover))
         intensity += _intensity(clusters, model.leftover)
         intensity += sum(expit(x.evidence) * x.weights for x in candidates)
 
-    found, outside, observation = [], 0.0, screening.observation
-    for each in aggregate(by_model, space.geometry, gamma_min):
+    found, unmapped, outside, observation = [], [], 0.0, screening.observation
+    for each in aggregate([x.candidates for x in fitted], space.geometry, gamma_min):
         log_p = _existence(each.evidence, window, observation.n_rows, tail)
         if each.weights[mapped].sum() <= constants.LEVEL:
             outside = min(outside, log_p)
+            unmapped.append(each.peak)
             continue
         location = locate(each.weights, space.geometry, tolerance)
         fields = space.fields[location.peak].astype(float)
@@ -285,7 +343,51 @@ def _find_sources(
         _widespread_log_p(screening, eyes),
         [x.support_size for x in models],
     )
-    return WindowTest(found, widespread, intensity, eyes, outside, sizes)
+    test = WindowTest(found, widespread, intensity, eyes, outside, sizes)
+    return test._replace(unmapped=tuple(unmapped)), fitted
+
+
+def _test_labels(
+    ensemble: Ensemble,
+    screening: _Screening,
+    fitted: list[_Fitted],
+    question: _Question,
+) -> list[Claim]:
+    """Weigh in each label the models' sources, and one that is too faint for them."""
+    window, first = screening.window, screening.clusters
+    tolerance, gamma_min, hypotheses = question
+    n_rows, bonferroni = screening.observation.n_rows, np.log(len(hypotheses))
+    if not fitted:
+        leftover = scan(screening.nuisance.fit().likelihoods, first.fields).evidences
+        fitted = [_Fitted(first, [], leftover)]
+
+    @cache
+    def tail(index: int) -> Tail | None:
+        if window.flips is None:
+            return None
+        touched, shares = hypotheses[index].prior(first.labels)
+        fields = first.fields[:, touched]
+        draws = evidence_of_flips(window.flips, window.prior_rows, fields, shares)
+        return Tail(np.sort(draws), window.dof)
+
+    def existence(index: int, evidence: float) -> float:
+        # Flips only ever raise theory's p, so most labels need none.
+        if existence_log_p(evidence, n_rows) + bonferroni >= 0:
+            return 0.0
+        return min(_existence(evidence, window, n_rows, tail(index)) + bonferroni, 0)
+
+    by_model = []
+    for clusters, candidates, leftover in fitted:
+        sources = [(leftover, softmax(leftover[clusters.labels]))]
+        for each in candidates:
+            evidences = each.selected.evidences
+            # What the nuisance terms took from its evidence, they take everywhere.
+            lost = log_mean(evidences, clusters.prior) - each.evidence
+            sources.append((evidences - lost, each.weights))
+        by_model.append(
+            weigh_labels(hypotheses, sources, clusters, existence, tolerance)
+        )
+    return agreed(by_model, count_quorum(len(by_model), gamma_min))
 
 
 def _existence(

@@ -93,17 +93,23 @@ class WindowTest(NamedTuple):
     # Under each flip of the trials' signs, the evidence and the power: (2, n_flips).
     flipped: Array | None = None
     independent: bool = True  # whether what was flipped is
+    unmapped: tuple[int, ...] = ()  # the peaks of sources outside the map
 
 
-def join_pieces(parts: list[WindowTest]) -> WindowTest:
-    """Make one test of those of a long window, which is first, and of its pieces.
+def costs_of_parts(n_pieces: int) -> Array:
+    """Return what is added to the log p of a long window, and then of each piece.
 
     The whole has half of the level, and the pieces share the other half.
     """
+    return np.log([2] + [2 * n_pieces] * n_pieces if n_pieces else [1])
+
+
+def join_pieces(parts: list[WindowTest]) -> WindowTest:
+    """Make one test of those of a long window, which is first, and of its pieces."""
     whole, *pieces = parts
     if not pieces:
         return whole
-    costs = np.log([2] + [2 * len(pieces)] * len(pieces))
+    costs = costs_of_parts(len(pieces))
     found = [
         [x._replace(log_p=min(x.log_p + cost, 0)) for x in part.found]
         for part, cost in zip(parts, costs, strict=True)
@@ -125,6 +131,7 @@ def join_pieces(parts: list[WindowTest]) -> WindowTest:
         eyes=any(part.eyes for part in parts),
         outside_log_p=min(*([x.outside_log_p for x in parts] + costs), 0),
         flipped=flipped,
+        unmapped=sum((part.unmapped for part in parts), ()),
         independent=all(part.independent for part in parts),
     )
 

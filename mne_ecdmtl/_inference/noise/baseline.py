@@ -18,7 +18,7 @@ from .covariance import (
     shrink,
     whiten_in_time,
 )
-from .inputs import Band, Baseline, WhiteWindow, stretch_starts
+from .inputs import Band, Baseline, WhiteResponse, WhiteWindow, stretch_starts
 
 
 class _Estimate(NamedTuple):
@@ -68,6 +68,15 @@ class BaselineNoise:
             dof=estimate.dof * self._share_of_band(band, *samples.T.shape),
             variance=estimate.variance * (1 if alike else data.shape[1]),
         )
+
+    def whole(self, band: Band) -> WhiteResponse:
+        """Whiten all samples, by the whole baseline if it betters the covariance."""
+        estimate = self._estimate(slice(0), band)
+        whitener, dof = np.eye(len(self._data)), np.inf
+        if estimate and estimate.whitener is not None:
+            whitener, dof = estimate.whitener, estimate.dof
+        known = self._stretch, self._baseline, self._inflation, dof
+        return WhiteResponse(whitener @ self._data, whitener, *known)
 
     def _share_of_band(self, band: Band, n_times: int, n_rows: int) -> float:
         """Return how much of the baseline's band, and so of its samples, a window has.

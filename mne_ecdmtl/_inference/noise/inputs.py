@@ -1,5 +1,6 @@
 """A response with all that can tell its noise, and a window once that is made white."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -165,6 +166,26 @@ class WhiteWindow(NamedTuple):
         whitener = kept if self.whitener is None else kept @ self.whitener
         flips = None if self.flips is None else kept @ self.flips
         return self._replace(data=kept @ self.data, whitener=whitener, flips=flips)
+
+
+class WhiteResponse(NamedTuple):
+    """All samples of a response, made white in space by one matrix."""
+
+    data: Array  # (n_rows, n_times)
+    whitener: Array
+    stretch: int  # the samples over which the noise's level is steady
+    baseline: Array  # a mask of the samples that hold noise alone
+    tail_inflation: float
+    dof: float  # with which the noise is known along a source's field
+    # From a filter of the rows as given to its variance at each sample, by the trials.
+    of_trials: Callable[[Array], Array] | None = None
+
+    def measure(self, weights: Array) -> Array:
+        """Return a filter's variance at each sample, as trials or the baseline show."""
+        if self.of_trials:
+            return self.of_trials(weights @ self.whitener)
+        quiet = weights @ self.data[:, self.baseline]
+        return np.full(len(self.baseline), quiet @ quiet / max(len(quiet), 1))
 
 
 class Flipped(NamedTuple):

@@ -24,7 +24,7 @@ from .covariance import (
     shrink,
     whiten_in_time,
 )
-from .inputs import Arrangement, Band, Flipped, Trials, WhiteWindow
+from .inputs import Arrangement, Band, Flipped, Trials, WhiteResponse, WhiteWindow
 
 
 class _Folded(NamedTuple):
@@ -79,6 +79,7 @@ class TrialNoise:
         self._trials, self._parts, self._fields = trials, parts, fields
         self._model, self._blocks, self._inflation = arrangement
         model, blocks = self._model, self._blocks
+        self._stretch = stretch
         self._stretches = cache(partial(trials.stretches, stretch))
         self._pooled: dict[tuple[Band, bool], _Pooled] = {}
         self.n_trials, self.n_blocks = len(blocks), arrangement.n_blocks
@@ -151,6 +152,20 @@ class TrialNoise:
         prior_rows = self._n_spare * len(whitener)
         white = WhiteWindow(seen[0], whitener, prior_rows, flips=seen)
         return Flipped(white, powers, self._inflation == 1)
+
+    def whole(self, band: Band) -> WhiteResponse:
+        """Whiten all samples, by the noise of the whole epoch."""
+        _, pooled, allowance = self._over_epoch(band, null=False)
+        whitener, response = inverse_root(pooled.plus(allowance).whole), self.response
+        known = self._stretch, np.zeros(response.shape[1], bool), 1, self._dof
+        return WhiteResponse(whitener @ response, whitener, *known, self._variance)
+
+    def _variance(self, weights: Array) -> Array:
+        """Return that of a filter's output at each sample, from the blocks' spread."""
+        terms = self._model.noise_terms(weights @ self._trials.data)
+        worth, spare = self._model.count(self._blocks)
+        squares = np.sum(sum_blocks(terms, self._blocks) ** 2, axis=0)
+        return np.asarray(self._inflation * worth / spare * squares)
 
     def _over_epoch(self, band: Band, *, null: bool) -> _Pooled:
         if (band, null) not in self._pooled:

@@ -9,7 +9,7 @@ from ..settings import MIN_RANK
 from ..validity import check_baseline, check_blocks
 from .baseline import BaselineNoise
 from .dependence import arrange
-from .inputs import Band, Flipped, Response, WhiteWindow
+from .inputs import Band, Flipped, Response, WhiteResponse, WhiteWindow
 from .trials import TrialNoise
 
 
@@ -74,6 +74,16 @@ class Noise:
             return []
         flipped = [self._model.flip(window, band) for band in self._bands(window)]
         return [x._replace(window=without(x.window, self._lost)) for x in flipped if x]
+
+    def whole(self) -> WhiteResponse:
+        """Return all samples, whitened alike."""
+        response = self._model.whole(self._response.bands[0])
+        white = WhiteWindow(response.data, response.whitener)
+        if isinstance(self._model, BaselineNoise) and not response.baseline.any():
+            white = self._balanced(WhiteWindow(response.data), slice(None))
+        white = without(white, self._lost)
+        whitener = response.whitener if white.whitener is None else white.whitener
+        return response._replace(data=white.data, whitener=whitener)
 
     def _bands(self, window: slice) -> list[Band]:
         """Return each band that has more cosines than the last."""
