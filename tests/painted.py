@@ -9,7 +9,7 @@ from matplotlib.text import Text
 
 from mne_ecdmtl import ECDMTLResult, apply_ecdmtl
 from mne_ecdmtl.result import Focus
-from mne_ecdmtl.result._maps import FocusEstimate
+from mne_ecdmtl.result._maps import FocusEstimate, TrackEstimate
 from mne_ecdmtl.simulation import simulate_evoked
 
 # Millimetres in the template, whose MRI frame is MNI space.
@@ -49,6 +49,7 @@ def painted(head, spots=(), **changes):
         log_p[rows, window] = log10_p * np.log(10)
     blank = {"log_p": log_p, "window_log_p": None, "foci": [], "delta": 0.02}
     blank |= {"sources": computed(head)[1].geometry, "delta_along": "line"}
+    blank |= {"tracks": None}
     return ECDMTLResult(**state | blank | changes)
 
 
@@ -66,6 +67,22 @@ def focus(rows, window=0, log10_p=-4, radius=0.008):
         moment=np.outer(DIRECTION, COURSE),
         first_time=window / 100,
         goodness=np.linspace(0.1, 0.6, 6),
+    )
+
+
+def track(rows, log10_p=-4, radius=0.008):
+    """Make one that is shown in the middle window, active by its second sample."""
+    amplitude = np.r_[np.zeros(6), COURSE, np.zeros(6)]
+    log_p = log10_p * np.log(10)
+    shared = dict(vars(focus(rows, 1, log10_p, radius)))
+    del shared["moment"]
+    return TrackEstimate(
+        **shared | {"first_time": 0.0, "goodness": np.zeros(18)},
+        window_log_p=np.array([0, log_p, 0]),
+        orientation=DIRECTION,
+        amplitude=amplitude,
+        standard_error=np.linspace(1e-9, 2e-9, 18),
+        onset_log_p=log_p * (np.arange(18) >= 7),
     )
 
 

@@ -5,6 +5,7 @@ from ._diagnostics import plot_diagnostics
 from ._people import plot_people
 from ._report import add_to_report
 from ._time_course import plot_time_course
+from ._tracks import plot_tracks
 
 __all__ = [
     "add_to_report",
@@ -12,4 +13,5 @@ __all__ = [
     "plot_diagnostics",
     "plot_people",
     "plot_time_course",
+    "plot_tracks",
 ]

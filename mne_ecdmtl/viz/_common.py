@@ -2,13 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
-from .._types import PathLike
+from .._types import Array, PathLike
 from ..result._foci import Focus
 from ..result._levels import locate, typeset
 from ..result._result import ECDMTLResult
 from ..result._tables import Place
+
+_Z = 1.96  # standard errors on each side of a 95 % band
 
 
 def check_result(result: object) -> None:
@@ -33,6 +36,23 @@ def write_across(ax: Axes, text: str) -> None:
     ax.text(0.5, 0.5, typeset(text), ha="center", va="center", transform=ax.transAxes)
 
 
+def draw_course(
+    ax: Axes,
+    times: Array,
+    amplitude: Array,
+    error: Array | None,
+    color: str | None = None,
+) -> None:
+    """Draw a moment in ms and nA·m, with its 95 % band if it has a standard error."""
+    style = ".-" if np.isfinite(amplitude).sum() < 9 else "-"
+    (line,) = ax.plot(1000 * times, 1e9 * amplitude, style, color=color)
+    if error is not None:
+        low, high = 1e9 * (amplitude - _Z * error), 1e9 * (amplitude + _Z * error)
+        ax.fill_between(
+            1000 * times, low, high, color=line.get_color(), alpha=0.22, lw=0
+        )
+
+
 def foci_of(
     result: ECDMTLResult, alpha: float, subjects_dir: PathLike | None = None
 ) -> list[Focus]:
@@ -42,7 +62,7 @@ def foci_of(
 
 
 def describe(place: Place) -> str:
-    """Name a focus or a region in a few words."""
+    """Name a track, a focus or a region in a few words."""
     return f"{place.hemi} {place.name}".strip() + ", " + " ".join(locate(place))
 
 

@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,16 +13,15 @@ from mne.viz.utils import plt_show
 from numpy.typing import ArrayLike
 
 from .._docs import fill_doc
-from .._prepare.sources import Sources
 from .._types import Array, Contrast, PathLike
-from ..result._anatomy import read_subject
-from ..result._brain import USUAL_VIEWS, VIEWS
-from ..result._foci import Focus, Region
+from ..result._brain import USUAL_VIEWS
+from ..result._foci import Focus
 from ..result._levels import P_COLORS, color_ticks, format_span, group_nearby, why_empty
+from ..result._regions import Region
 from ..result._result import ECDMTLResult
 from ._baselines import Covariances, Forwards, Others, Responses, with_baselines
 from ._common import check_result, method_name
-from ._grid import Panel, Row, cortex_views, draw_grid, glass_views
+from ._grid import Row, draw_grid, make_panels
 
 _STATISTIC_COLORS = ("#2c2a8c", "#2b6fd6", "#4fc3f7", "#d8f6ff")
 
@@ -144,7 +142,9 @@ def plot_comparison(
     )
     rows = _make_rows(result, others, shown, alpha, thresholds or {})
     planted = _check_truth(truth, len(rows[0].values))
-    panels = _panels(result.geometry, rows, views, subjects_dir)
+    marked = [focus.peak for row in rows for focus in row.foci if focus.placed]
+    marked += [peak for row in rows for peak in row.peaks]
+    panels = make_panels(result.geometry, marked, views, subjects_dir)
     figure = draw_grid(rows, panels, planted)
     figure.suptitle(_title(result, shown), parse_math=False)
     plt_show(show)
@@ -213,28 +213,6 @@ def _check_truth(truth: ArrayLike | None, n_sources: int) -> Array:
             f"simulation.active; got {mask.dtype} of shape {mask.shape}."
         )
     return mask
-
-
-def _panels(
-    sources: Sources,
-    rows: list[Row],
-    views: str | Sequence[str],
-    subjects_dir: PathLike | None,
-) -> list[Panel]:
-    asked = [views] if isinstance(views, str) else list(views)
-    if not asked or not set(asked) <= set(VIEWS):
-        raise ValueError(f"views must be among {tuple(VIEWS)}, got {asked}.")
-    marked = [focus.peak for row in rows for focus in row.foci if focus.placed]
-    marked += [peak for row in rows for peak in row.peaks]
-    deep = ~sources.on_surface
-
-    def with_anatomy(folder: Path) -> list[Panel]:
-        fixed = None if views is USUAL_VIEWS else asked
-        cortex = [] if deep.all() else cortex_views(sources, folder, fixed, marked)
-        return [*cortex, *(glass_views(sources, folder, deep) if deep.any() else [])]
-
-    panels = read_subject(sources.subject, subjects_dir, with_anatomy)
-    return panels or [*glass_views(sources, None, np.ones_like(deep))]
 
 
 def _title(result: ECDMTLResult, shown: slice) -> str:

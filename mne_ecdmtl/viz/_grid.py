@@ -26,9 +26,9 @@ from nibabel.freesurfer.io import read_morph_data
 from scipy.spatial import KDTree
 
 from .._prepare.sources import Sources
-from .._types import Array
-from ..result._anatomy import mni_positions
-from ..result._brain import PLAIN, Hemisphere, source_spacing
+from .._types import Array, PathLike
+from ..result._anatomy import mni_positions, read_subject
+from ..result._brain import PLAIN, USUAL_VIEWS, VIEWS, Hemisphere, source_spacing
 from ..result._foci import Focus
 from ..result._levels import typeset
 
@@ -58,7 +58,7 @@ class CortexView:
 
     def __init__(self, mesh: Hemisphere, greys: Array, view: str) -> None:
         self.title = f"{'Left' if mesh.hemi == 'lh' else 'Right'} {view}"
-        self._mesh, self._greys, self._view = mesh, greys, view
+        self.side, self._mesh, self._greys, self._view = mesh.hemi, mesh, greys, view
         camera = mesh.camera(view)
         self.points, eye = mesh.points @ camera[:, :2], camera[:, 2]
         front = mesh.triangles[mesh.facing @ eye > 0]
@@ -95,7 +95,7 @@ class CortexView:
         return np.asarray(self.points[self._mesh.vertices[row]])
 
 
-def cortex_views(
+def _cortex_views(
     sources: Sources, folder: Path, views: Sequence[str] | None, rows: list[int]
 ) -> list[CortexView]:
     """Prepare the left hemisphere's views, then the right one's in reverse.
@@ -125,6 +125,7 @@ class GlassView:
     chosen: Array  # which sources to draw
     diameter: float  # of a source, in mm
     in_mni: bool
+    side = "both"
 
     def draw(self, ax: Axes, values: Array, scale: Colorizer, tints: Array) -> None:
         """Colour the sources whose value is not NaN, and tint the rest."""
@@ -177,7 +178,7 @@ class GlassView:
         ax.add_collection(discs, autolim=False)
 
 
-def glass_views(
+def _glass_views(
     sources: Sources, folder: Path | None, chosen: Array
 ) -> list[GlassView]:
     """Prepare three views, in the outline of the MNI brain if the subject allows."""
@@ -192,6 +193,37 @@ def glass_views(
 
 
 Panel = CortexView | GlassView
+
+
+def make_panels(
+    sources: Sources,
+    marked: list[int],
+    views: str | Sequence[str],
+    subjects_dir: PathLike | None,
+) -> list[Panel]:
+    """Prepare the views that the anatomy allows, so that the marked sources show."""
+    asked = [views] if isinstance(views, str) else list(views)
+    if not asked or not set(asked) <= set(VIEWS):
+        raise ValueError(f"views must be among {tuple(VIEWS)}, got {asked}.")
+    deep = ~sources.on_surface
+
+    def with_anatomy(folder: Path) -> list[Panel]:
+        fixed = None if views is USUAL_VIEWS else asked
+        cortex = [] if deep.all() else _cortex_views(sources, folder, fixed, marked)
+        return [*cortex, *(_glass_views(sources, folder, deep) if deep.any() else [])]
+
+    panels = read_subject(sources.subject, subjects_dir, with_anatomy)
+    return panels or [*_glass_views(sources, None, np.ones_like(deep))]
+
+
+def draw_panel(
+    ax: Axes, panel: Panel, values: Array, scale: Colorizer, tints: Array
+) -> None:
+    """Fill some axes with one view of a map."""
+    panel.draw(ax, values, scale, tints)
+    ax.set(xlim=ax.dataLim.intervalx, ylim=ax.dataLim.intervaly)
+    ax.set_aspect("equal", anchor="N")
+    ax.set_axis_off()
 
 
 class Row(NamedTuple):
@@ -229,10 +261,8 @@ def draw_grid(rows: list[Row], panels: list[Panel], truth: Array) -> Figure:
     for row, (label_ax, *view_axes, bar_ax) in zip(rows, axes, strict=True):
         views = dict(zip(panels, view_axes, strict=True))
         for panel, ax in views.items():
-            panel.draw(ax, row.values, row.scale, _tints(row))
+            draw_panel(ax, panel, row.values, row.scale, _tints(row))
             panel.outline(ax, truth, {"colors": _TRUTH, "linewidths": 0.8})
-            ax.set(xlim=ax.dataLim.intervalx, ylim=ax.dataLim.intervaly)
-            ax.set_aspect("equal", anchor="N")
         _draw_marks(views, row, row.foci or rows[0].foci)
         _label_row(row, label_ax, bar_ax)
     if legend:
@@ -267,12 +297,12 @@ def _draw_marks(views: dict[Panel, Axes], row: Row, foci: Sequence[Focus]) -> No
     for peak in {*row.peaks, *(focus.peak for focus in row.foci)}:
         if not np.isnan(row.values[peak]):
             color = row.scale.to_rgba(row.values[[peak]])[0]
-            _mark(views, peak, {"marker": "o", "markersize": 5, "color": color})
+            mark(views, peak, {"marker": "o", "markersize": 5, "color": color})
     for focus in foci:
-        _mark(views, focus.peak, _ring(focus.placed))
+        mark(views, focus.peak, _ring(focus.placed))
 
 
-def _mark(views: dict[Panel, Axes], source: int, style: dict[str, Any]) -> None:
+def mark(views: dict[Panel, Axes], source: int, style: dict[str, Any]) -> None:
     """Mark a source in the views that face it, or else in its best."""
     shares = {panel: panel.visibility(source) for panel in views}
     for panel, share in shares.items():

@@ -49,8 +49,11 @@ def methods_paragraph(result: ECDMTLResult, alpha: float) -> str:
     parts = [part(result) for part in (_model, _head, _windows, _noise, _clusters)]
     test = _evidence_test if result.has_foci else _cluster_test
     if isinstance(result, ECDMTLGroupResult):
-        return " ".join(filter(None, [opening, *parts, _group_test(result, alpha)]))
-    return " ".join(filter(None, [opening, *parts, test(result, alpha)]))
+        parts.append(_group_test(result, alpha))
+    else:
+        parts.append(test(result, alpha))
+    parts += [_tracks(result, alpha), _labels(result)]
+    return " ".join(filter(None, [opening, *parts]))
 
 
 def _model(result: ECDMTLResult) -> str:
@@ -178,6 +181,32 @@ def _group_test(result: ECDMTLGroupResult, alpha: float) -> str:
         f"{1000 * result.delta:.0f} mm, in a straight line. Maps and foci were "
         f"thresholded at {alpha:g}. These steps are not part of the published method, "
         "and their error control rests on simulations rather than on proof."
+    )
+
+
+def _tracks(result: ECDMTLResult, alpha: float) -> str:
+    if not result.has_tracks:
+        return ""
+    courses = (
+        "Foci of any windows that could be one source were joined into a track. Its "
+        "time course came from one spatial filter for the whole response, which "
+        "cancelled the noise and the other tracks."
+    )
+    if isinstance(result, ECDMTLGroupResult):
+        courses += " The people's courses were aligned in sign and averaged."
+    return (
+        f"{courses} Its onset is the time by which it was shown to be active, at a "
+        f"level of {alpha:g} over all tracks and samples."
+    )
+
+
+def _labels(result: ECDMTLResult) -> str:
+    if not (count := len(result.label_names)):
+        return ""
+    return (
+        f"{count} label{'s were' if count > 1 else ' was'} tested for a source inside "
+        f"or within {1000 * result.delta:.0f} mm, with sources elsewhere cancelled, "
+        "and with a correction over the labels and the windows."
     )
 
 

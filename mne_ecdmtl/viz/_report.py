@@ -13,7 +13,7 @@ from .._docs import fill_doc
 from .._prepare.trials import average
 from .._types import Contrast, PathLike
 from ..result._levels import format_delta, format_p, format_span
-from ..result._result import ECDMTLResult, band_facts, head_facts
+from ..result._result import ECDMTLResult, band_facts, head_facts, label_rows
 from ..result._tables import html_facts, html_table
 from ._baselines import (
     Covariances,
@@ -29,6 +29,7 @@ from ._diagnostics import plot_diagnostics
 from ._methods import CITATION, methods_paragraph
 from ._people import people_html, plot_people
 from ._time_course import plot_time_course
+from ._tracks import plot_tracks
 
 _TAGS = ("ecdmtl",)
 _MOST_WINDOWS = 4
@@ -42,6 +43,15 @@ _BASELINES = (
     "sLORETA and dSPM are of the same data, channels and window: the root mean square "
     "of each, cut at half its peak. They show a peak whatever the data, and their "
     "thresholds control no error."
+)
+_TRACKS = (
+    "A track is one source over the whole response; its p-value is corrected over "
+    "sources and windows. The ball of its radius holds it 95&nbsp;% of the time. It is "
+    "shown to be active by its onset, and may have started earlier."
+)
+_LABELS = (
+    "A label passes if a source is active in it or within {:.0f} mm of it, with "
+    "sources elsewhere cancelled. Its p is corrected over these labels and the windows."
 )
 _FOCI = (
     "A focus is a source that is shown to exist in a window; its p-value is corrected "
@@ -70,7 +80,7 @@ def add_to_report(
     subjects_dir: PathLike | None = None,
     title: str | None = None,
 ) -> None:
-    """Add warnings, foci, maps, time courses, fit and a methods paragraph to a report.
+    """Add warnings, tracks, labels, maps, foci, fit and methods to a report.
 
     For a group, give ``evoked``, ``forward`` and ``noise_cov`` as they were tested, for
     the mean of the people's sLORETA and dSPM.
@@ -134,12 +144,17 @@ def _parts(
     if messages := result.diagnostics["warnings"]:
         box = '<div class="alert alert-warning text-break">{}</div>'
         yield "Warnings", "".join(box.format(escape(text)) for text in messages)
-    if result.has_foci:
-        meaning = _remark(_FOCI.format(1000 * result.delta))
-        yield "Foci", result.foci(**options)._repr_html_() + meaning
-    else:
-        yield "Regions", result.regions(**options)._repr_html_()
     drawing: dict[str, Any] = options | {"show": False}
+    tables = _tables_by_window(result, options)
+    if result.has_tracks:
+        if tracks := result.tracks(**options):
+            yield "Sources and time courses", plot_tracks(result, **drawing)
+        yield "Tracks", tracks._repr_html_() + _remark(_TRACKS)
+    else:
+        yield next(tables)
+    if result.label_names:
+        meaning = _remark(_LABELS.format(1000 * result.delta))
+        yield "Labels", html_table(label_rows(result, options["alpha"])) + meaning
     shown, complete = _windows_to_show(result, options["alpha"])
     if not (others and complete):
         yield "Map", plot_comparison(result, **drawing)
@@ -150,13 +165,21 @@ def _parts(
     if people := people_html(result, **options):
         yield "People", plot_people(result, **drawing)
         yield "People, in numbers", people
-    if result.has_foci:
-        yield "Regions", result.regions(**options)._repr_html_()
+    yield from tables
     yield "Fit by window", html_table(_fit_rows(result)) + _remark(_FIT)
     yield "Diagnostics", plot_diagnostics(result, show=False)
     yield "Data and settings", html_facts(_facts(result))
     paragraphs = methods_paragraph(result, options["alpha"]), CITATION
     yield "Methods", "".join(f"<p>{escape(text)}</p>" for text in paragraphs)
+
+
+def _tables_by_window(
+    result: ECDMTLResult, options: dict[str, Any]
+) -> Iterator[tuple[str, str]]:
+    if result.has_foci:
+        meaning = _remark(_FOCI.format(1000 * result.delta))
+        yield "Foci", result.foci(**options)._repr_html_() + meaning
+    yield "Regions", result.regions(**options)._repr_html_()
 
 
 def _add_parts(

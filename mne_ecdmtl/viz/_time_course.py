@@ -14,23 +14,24 @@ from scipy.sparse.csgraph import connected_components
 from .._docs import fill_doc
 from .._prepare.trials import average
 from .._types import Array, Contrast, PathLike
-from ..result._foci import Focus
+from ..result._foci import Focus, Track
 from ..result._levels import group_nearby, main_direction, why_empty
 from ..result._result import ECDMTLResult
 from ._baselines import channel_rows
-from ._common import check_result, describe, foci_of, write_across
+from ._common import check_result, describe, draw_course, foci_of, write_across
 
 _MOST_TRACKS = 6
 _UNITS = {"grad": "fT/cm", "mag": "fT", "eeg": "µV"}
 
 
-class Track(NamedTuple):
+class _Series(NamedTuple):
     """One place, followed over the windows."""
 
     label: str
     neg_log10: Array  # (n_windows,), NaN where it is not a focus
     times: Array
     amplitudes: Array  # (n_times,), NaN where it is not estimated
+    errors: Array | None = None
 
 
 @fill_doc
@@ -45,10 +46,10 @@ def plot_time_course(
 ) -> Figure:
     """Draw the significance and the amplitude of each source over time.
 
-    Foci within ``delta`` of each other are one source here, whatever their windows,
-    with the p-value for its existence and its moment along its main direction. With
-    no foci, so are detections that touch, with the amplitude of their peak. The six
-    most significant sources are drawn.
+    The six most significant tracks are drawn, each with the p-value for its existence
+    in every window, and its moment with a 95 % band. In a result with no tracks, foci
+    within ``delta`` of each other are one source, whose moment is fitted window by
+    window. With no foci, so are detections that touch, with their peak's amplitude.
 
     Parameters
     ----------
@@ -65,7 +66,10 @@ def plot_time_course(
     """
     check_result(result)
     foci = foci_of(result, alpha, subjects_dir)
-    if foci:
+    if foci and result.has_tracks:
+        joined = result.tracks(alpha, subjects_dir=subjects_dir)
+        tracks = [_of_track(each, alpha) for each in joined]
+    elif foci:
         tracks = [_follow(result, each) for each in group_nearby(foci, result.delta)]
     else:
         tracks = _follow_regions(result, alpha, subjects_dir)
@@ -94,7 +98,18 @@ def plot_time_course(
     return figure
 
 
-def _follow(result: ECDMTLResult, foci: list[Focus]) -> Track:
+def _of_track(track: Track, alpha: float) -> _Series:
+    values = track.window_neg_log10
+    return _Series(
+        describe(track) + ("" if track.placed else ", not placed"),
+        np.where(10**-values <= alpha, values, np.nan),
+        track.times,
+        track.amplitude,
+        track.standard_error,
+    )
+
+
+def _follow(result: ECDMTLResult, foci: list[Focus]) -> _Series:
     """Join one source's foci; where their windows overlap, average their moments."""
     neg_log10 = np.full(len(result.windows), np.nan)
     # The best of two foci in one window is the last to be written.
@@ -105,7 +120,7 @@ def _follow(result: ECDMTLResult, foci: list[Focus]) -> Track:
     samples = np.rint((times - times.min()) * result.sfreq).astype(int)
     counts = np.bincount(samples)
     total = np.bincount(samples, main_direction(moments) @ moments)
-    return Track(
+    return _Series(
         describe(foci[0]) + ("" if any(x.placed for x in foci) else ", not placed"),
         neg_log10,
         times.min() + np.arange(len(counts)) / result.sfreq,
@@ -115,19 +130,19 @@ def _follow(result: ECDMTLResult, foci: list[Focus]) -> Track:
 
 def _follow_regions(
     result: ECDMTLResult, alpha: float, subjects_dir: PathLike | None
-) -> list[Track]:
+) -> list[_Series]:
     regions = result.regions(alpha, subjects_dir=subjects_dir)
     values, amplitudes = result.neg_log10.data, result.amplitudes
     rows = np.flatnonzero((result.pvalues.data <= alpha).any(axis=1))
     _, labels = connected_components(result.geometry.graph[rows][:, rows], False)
-    tracks: dict[int, Track] = {}
+    tracks: dict[int, _Series] = {}
     for region in sorted(regions, key=lambda region: -region.neg_log10):
         label = labels[np.searchsorted(rows, region.peak)]
         if label not in tracks:
             moment = amplitudes.data[region.peak]
             course = moment if moment.ndim == 1 else main_direction(moment) @ moment
             best = values[rows[labels == label]].max(axis=0)
-            tracks[label] = Track(describe(region), best, amplitudes.times, course)
+            tracks[label] = _Series(describe(region), best, amplitudes.times, course)
     return list(tracks.values())
 
 
@@ -147,7 +162,7 @@ def _sensor_traces(
 
 
 def _draw_significance(
-    ax: Axes, result: ECDMTLResult, tracks: list[Track], alpha: float
+    ax: Axes, result: ECDMTLResult, tracks: list[_Series], alpha: float
 ) -> None:
     """Draw each window's values level, since a slope would suggest an onset."""
     centers, level = 1000 * result.windows.mean(axis=1), -np.log10(alpha)
@@ -177,11 +192,10 @@ def _draw_significance(
 
 
 def _draw_amplitudes(
-    ax: Axes, result: ECDMTLResult, tracks: list[Track], alpha: float
+    ax: Axes, result: ECDMTLResult, tracks: list[_Series], alpha: float
 ) -> None:
     for track in tracks:
-        style = ".-" if np.isfinite(track.amplitudes).sum() < 9 else "-"
-        ax.plot(1000 * track.times, 1e9 * track.amplitudes, style)
+        draw_course(ax, track.times, track.amplitudes, track.errors)
     ax.set(xlabel="Time (ms)", ylabel="Source (nA·m)")
     if not tracks:
         ax.set_yticks([])
@@ -191,7 +205,7 @@ def _draw_amplitudes(
 
 def _mark_windows(ax: Axes, result: ECDMTLResult, shaded: Array) -> None:
     spans = 1000 * (result.windows + np.array([-0.5, 0.5]) / result.sfreq)
-    # Each window has its own fit, so a time course can jump at an edge.
+    # Each window has its own test, so edges are drawn unless the windows overlap.
     apart = (result.windows[1:, 0] > result.windows[:-1, 1]).all()
     for limits in spans[shaded]:
         ax.axvspan(*limits, fc="#fdf0d5", ec="white", lw=1.5 * apart, zorder=0)

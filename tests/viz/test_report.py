@@ -20,6 +20,7 @@ from painted import (
     focus,
     painted,
     painted_group,
+    track,
 )
 
 from mne_ecdmtl import read_ecdmtl, viz
@@ -52,6 +53,9 @@ def full(head, tmp_path_factory):
         head,
         [(0, 0, -7)],
         foci=[focus(0, 0, -9), focus(900, 0, -3, radius=0.034)],
+        tracks=[track(0, -11)],
+        label_names=[f"l{HOSTILE}"],
+        label_log_p=np.log([[0.5, 2e-5, 0.01]]),
         window_log_p=np.log([1e-9, 0.5, 0.01]),
         comment=HOSTILE,
         sources=replace(result.geometry, subject=f"s{HOSTILE}"),
@@ -89,10 +93,12 @@ def test_a_section_is_whole_and_in_order(full):
     page = full.read_text(encoding="utf-8")
     parts = [
         escape(f"w{HOSTILE}"),
-        "1.0e-9",
-        "34 mm (not placed)",
+        '<img class="figure-img',
+        "1.0e-11",
         "A response is present but cannot be placed (20 to 28 ms)",
+        "2.0e-5",
         "sLORETA and dSPM are of the same data",
+        "34 mm (not placed)",
         "1.0e-7",
         ">7.31<",
         "Thirion, B.",
@@ -102,13 +108,13 @@ def test_a_section_is_whole_and_in_order(full):
     assert "Maps, 0 to 8 ms" in page
     assert "Maps, 10 to 18 ms" not in page
     assert "Maps, 20 to 28 ms" in page
-    assert page.count('<img class="figure-img') == 4
+    assert page.count('<img class="figure-img') == 5
 
 
 def test_users_text_stays_text(full):
     page = full.read_text(encoding="utf-8")
     assert "<script>alert" not in page
-    for start in "wcs":
+    for start in "wcsl":
         assert escape(f"{start}{HOSTILE}") in page
 
 
@@ -121,7 +127,7 @@ def test_a_browser_shows_it_with_no_error_and_no_network(full, browser):
         browser.get(full.as_uri())
         assert f"w{HOSTILE}" in browser.find_element("class name", "alert").text
         images = browser.find_elements("css selector", "img.figure-img")
-        assert [x.get_property("naturalWidth") > 0 for x in images] == [True] * 4
+        assert [x.get_property("naturalWidth") > 0 for x in images] == [True] * 5
         assert images[0].size["width"] > 330  # most of a phone
         page = browser.find_element("tag name", "html")
         assert page.get_property("scrollWidth") <= width
