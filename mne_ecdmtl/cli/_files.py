@@ -120,7 +120,7 @@ class MontageTable(NamedTuple):
 
 def read_table(path: Path) -> MontageTable:
     """Read names and coordinates; an error names the line that cannot be read."""
-    lines, separator = _split(_decode(path.read_bytes()))
+    lines, separator = _split(decode(path.read_bytes()))
     layout, rows = _find_columns(lines, LAYOUTS[path.suffix.lower()])
     columns = next(each for each in _COORDINATES if set(each) <= set(layout))
     places: dict[str, list[float]] = {}
@@ -160,7 +160,8 @@ def read_table(path: Path) -> MontageTable:
     )
 
 
-def _decode(content: bytes) -> str:
+def decode(content: bytes) -> str:
+    """Read text in any encoding that an editor or a spreadsheet saves."""
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = content.decode("utf-16")
     elif b"\0" in content:

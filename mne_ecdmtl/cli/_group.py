@@ -24,6 +24,7 @@ from ..viz._report import add_to_report
 from ._console import say
 from ._files import read_forward, read_noise_cov, read_source_space
 from ._inputs import fit_template, leave_out_strays, read_response
+from ._labels import read_labels
 from ._output import TEMPLATE, check_destinations, deliver
 from ._parser import method_options
 
@@ -214,7 +215,8 @@ def group(args: Namespace) -> None:
     subject_to = args.subject_to
     if subject_to is not None and ".fif" in subject_to:
         subject_to = read_source_space(Path(subject_to))
-    pooling = Pooling(args.min_people, subject_to, subjects_dir, n_jobs)
+    labels = args.labels and partial(read_labels, args.labels, args.subjects_dir)
+    pooling = Pooling(args.min_people, subject_to, subjects_dir, n_jobs, labels)
     least = pooling.least(len(study))
 
     args.cache = _make_folder(args.cache)

@@ -8,7 +8,8 @@ import mne
 
 from .._storage import check_output, writing
 from ..result._levels import check_alpha, format_delta
-from ..result._result import ECDMTLResult, band_facts, head_facts
+from ..result._result import ECDMTLResult, band_facts, head_facts, label_rows
+from ..result._tables import text_table
 from ._console import say, show
 
 TEMPLATE = "the template"
@@ -23,13 +24,14 @@ def check_destinations(args: Namespace) -> None:
         )
     outputs = {
         "--out": (args.out, (".h5", ".hdf5")),
+        "--tracks": (args.tracks, (".csv",)),
         "--foci": (args.foci, (".csv",)),
         "--csv": (args.csv, (".csv",)),
         "--report": (args.report, (".html", ".htm")),
     }
     check_outputs(outputs, args.overwrite)
     # A montage is the one input that can have an output's ending.
-    for path in filter(None, (args.foci, args.csv)):
+    for path in filter(None, (args.tracks, args.foci, args.csv)):
         if (
             args.montage
             and path.expanduser().resolve() == Path(args.montage).expanduser().resolve()
@@ -78,7 +80,11 @@ def deliver(
         say(f"Wrote {args.out}")
     show(heading)
     show(describe(result, args.alpha, subjects_dir))
-    for path, table in (args.foci, result.foci), (args.csv, result.regions):
+    for path, table in (
+        (args.tracks, result.tracks),
+        (args.foci, result.foci),
+        (args.csv, result.regions),
+    ):
         if path is not None:
             table(args.alpha, subjects_dir=subjects_dir).save(path, args.overwrite)
             say(f"Wrote {path}")
@@ -91,7 +97,7 @@ def deliver(
 
 
 def describe(result: ECDMTLResult, alpha: float, subjects_dir: Path | None) -> str:
-    """Word the noise model, the tolerance, the foci and the map's regions."""
+    """Word the noise model, the tolerance, and the tables from tracks to regions."""
     delta = format_delta(result.delta, result.delta_along, result.geometry.kind)
     facts = f"Noise: {result.diagnostics['noise']}\nDelta: {delta}"
     of_head = head_facts(result.head_error, result.diagnostics, result.windows)
@@ -100,12 +106,17 @@ def describe(result: ECDMTLResult, alpha: float, subjects_dir: Path | None) -> s
     regions = result.regions(alpha, subjects_dir=subjects_dir)
     if not result.has_foci:
         return f"{facts}\n\n{regions}"
-    foci = result.foci(alpha, subjects_dir=subjects_dir)
-    said = str(foci).splitlines()
-    # The tables share some of their footnotes.
-    own = [
-        line
-        for line in str(regions).splitlines()
-        if line not in said or line[-1] != "."
-    ]
-    return "\n\n".join([facts, str(foci), *(["\n".join(own)] if regions else [])])
+    parts, said = [facts], set[str]()
+    tracks, foci = (
+        table(alpha, subjects_dir=subjects_dir)
+        for table in (result.tracks, result.foci)
+    )
+    for table in [tracks, *filter(None, [foci, regions])]:
+        # The tables share some of their footnotes.
+        lines = [x for x in str(table).splitlines() if x not in said or x[-1] != "."]
+        said.update(lines)
+        parts.append("\n".join(lines))
+    if result.label_names:
+        caption = f"Labels, corrected over them and the windows, at p <= {alpha:g}:"
+        parts.insert(2, f"{caption}\n{text_table(label_rows(result, alpha))}")
+    return "\n\n".join(parts)

@@ -176,9 +176,18 @@ def _add_results(parser: ArgumentParser, report: str) -> None:
     parser.add_argument(
         "--alpha", type=float, default=0.05, help="the level (default: %(default)s)"
     )
+    parser.add_argument(
+        "--labels",
+        nargs="+",
+        metavar="LABEL",
+        help="also test these regions: .label or .annot files; names in aparc, such as "
+        "precentral-lh, or precentral for both sides; PARCELLATION:NAME; or a whole "
+        "PARCELLATION",
+    )
     summary = "for names, MNI positions and surfaces; or where to keep the template"
     _add_path(parser, "--subjects-dir", "DIR", summary)
     _add_path(parser, "--out", "NAME-ecdmtl.h5", "save the result, for read_ecdmtl")
+    _add_path(parser, "--tracks", "NAME.csv", "save the table of tracks")
     _add_path(parser, "--foci", "NAME.csv", "save the table of foci")
     _add_path(parser, "--csv", "NAME.csv", "save the table of regions")
     _add_path(parser, "--report", "NAME.html", report)

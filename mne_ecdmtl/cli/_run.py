@@ -12,6 +12,7 @@ from ..viz._report import add_to_report
 from ._console import announce
 from ._files import read_forward, read_noise_cov
 from ._inputs import fit_template, read_response
+from ._labels import read_labels
 from ._output import TEMPLATE, check_destinations, deliver
 from ._parser import method_options
 
@@ -24,6 +25,8 @@ def run(args: Namespace) -> None:
     cov_path = args.cov or args.noise_cov
     noise_cov = None if cov_path is None else read_noise_cov(cov_path)
     forward, subjects_dir, head = _find_head(args, response.data.info)
+    if args.labels:
+        options["labels"] = read_labels(args.labels, args.subjects_dir, forward["src"])
 
     inputs = {"evoked": response.data, "forward": forward, "noise_cov": noise_cov}
     inputs["contrast"] = response.contrast
@@ -38,8 +41,10 @@ def run(args: Namespace) -> None:
 def _check_arguments(args: Namespace) -> None:
     if args.cov is not None and args.noise_cov is not None:
         raise ValueError("COV and --noise-cov are both given. Leave out one.")
-    if args.foci is not None and vars(args).get("scores") == "nodewise":
-        raise ValueError("Nodewise scores give no foci. Save their regions with --csv.")
+    if (args.foci or args.tracks) and vars(args).get("scores") == "nodewise":
+        raise ValueError(
+            "Nodewise scores give no foci and no tracks. Save their regions with --csv."
+        )
     check_destinations(args)
 
 

@@ -24,7 +24,7 @@ def test_run_gives_what_the_library_gives(head, command, tmp_path):
         f"{RUN} --condition touch --picks grad --baseline none 0 --tmin -0.02 "
         "--window none --n-bootstraps 3 --n-clusters 200 --rng 4 --alpha 0.01 "
         f"--delta 0.03 --head-error 0.005 --subjects-dir '{head.subjects_dir}' "
-        "--out a-ecdmtl.h5 --csv a.csv --foci b.csv --report a.html"
+        "--out a-ecdmtl.h5 --csv a.csv --foci b.csv --tracks c.csv --report a.html"
     )
     options = {"window": None, "n_bootstraps": 3, "n_clusters": 200, "rng": 4}
     expected = apply_ecdmtl(
@@ -41,7 +41,10 @@ def test_run_gives_what_the_library_gives(head, command, tmp_path):
     assert out.startswith("Condition: 'touch' (average number 1, nave 200)\n")
     assert f"Noise: {result.diagnostics['noise']}\nDelta: 30 mm" in out
     assert "Head error: 5 mm along each axis" in out
-    assert out.endswith(f"{foci}\n\n{regions}\n")
+    tracks = result.tracks(0.01, subjects_dir=head.subjects_dir)
+    assert out.endswith(f"{tracks}\n\n{foci}\n\n{regions}\n")
+    (row,) = csv.DictReader((tmp_path / "c.csv").read_text().splitlines())
+    assert float(row["onset"]) == tracks[0].onset
     assert_array_equal(result.pvalues.data, expected.data)
     assert len((tmp_path / "a.csv").read_text().splitlines()) == len(regions) + 1
     assert len((tmp_path / "b.csv").read_text().splitlines()) == len(foci) + 1

@@ -6,7 +6,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pytest
-from helpers import assert_found, noise, plant
+from helpers import assert_found, ball_label, noise, plant
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
@@ -46,7 +46,10 @@ def study(command, derivatives):
 
 
 def test_a_study_gives_what_the_function_gives(study, small_head):
-    outputs = "--out g-ecdmtl.h5 --foci foci.csv --report g.html"
+    ball_label(small_head.forward).save("touch-lh.label")
+    outputs = (
+        "--out g-ecdmtl.h5 --foci foci.csv --report g.html --labels touch-lh.label"
+    )
     status, out, err = study(f"{LINE} {outputs}")
     assert status == 0, err
     assert "People: 4; a detection speaks for at least 2" in out
@@ -60,6 +63,11 @@ def test_a_study_gives_what_the_function_gives(study, small_head):
 
     result = read_ecdmtl("g-ecdmtl.h5")
     assert_found(result, small_head.forward)
+    assert (result.label_names, result.label_pvalues.min() < 0.05) == (
+        ["touch-lh"],
+        True,
+    )
+    assert out.index("1 track at") < out.index("touch-lh") < out.index("1 focus at")
     files = sorted(Path("deriv").glob("sub-0*/meg/*_ave.fif"))
     evokeds = [mne.combine_evoked(mne.read_evokeds(x), [1, -1]) for x in files]
     forward = mne.read_forward_solution("deriv/one_fwd.fif")
