@@ -45,6 +45,7 @@ class Visit(NamedTuple):
 
     head: Head
     plant: Plant  # its truth is in the head frame of the forward given
+    cortex: Cortex | None = None  # and so is this
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ class Study:
         if self.cerebellum:
             return Visit(head, _cerebellar_planter(person, self.sensors, locate))
         cortex = cortex._replace(positions=locate(cortex_in_mni()[cortex.rows]))
-        return Visit(head, _cortical_planter(cortex, patches))
+        return Visit(head, _cortical_planter(cortex, patches), cortex)
 
     def _recorded(self, person: Person) -> mne.Info:
         if self.sensors == "grad":

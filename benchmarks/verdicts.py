@@ -18,33 +18,45 @@ BOUNDS = {
     "beyond delta, tiny p": 0.01,
     "spurious focus": LEVEL,
     "false window": LEVEL,
+    "early onset": LEVEL,
+    "false label": LEVEL,
+    "false label, tiny p": 0.01,
 }
 _COVERAGE = 0.93
 
 
 def summarize(runs: Sequence[Record]) -> Summary:
     """Turn runs into shares. Those of false claims come with a 95 % interval."""
+    with_foci = _column(runs, "foci")
     claims: dict[str, Any] = {
-        "spurious focus": [any(f["spurious"] for f in run["foci"]) for run in runs]
+        "spurious focus": [any(f["spurious"] for f in own) for own in with_foci],
+        "early onset": _column(runs, "early onset"),
+    }
+    pvalues = np.array(_column(runs, "p of false labels"))
+    claims |= {
+        "false label": pvalues <= LEVEL,
+        "false label, tiny p": pvalues < _TINY_P,
     }
     for name in ("beyond delta", "beyond 20 mm", "beyond 40 mm"):
         pvalues = np.array(_column(runs, f"p {name}"))
         claims |= {name: pvalues <= LEVEL, f"{name}, tiny p": pvalues < _TINY_P}
     claims["false window"] = np.array(_column(runs, "p of empty windows")) <= LEVEL
 
-    foci = [focus for run in runs for focus in run["foci"] if "radius" in focus]
+    foci = [focus for own in with_foci for focus in own if "radius" in focus]
     for name in ("ball", "ball, centre", "region"):
         claims[name] = _column(foci, name)
     means = {
         "found": [found for run in runs for found in run["found"]],
         "focus found": [x for run in runs for x in run.get("focus found", [])],
         "present": [p <= LEVEL for p in _column(runs, "p of active windows")],
-        "split": [_splits_a_patch(run["foci"]) for run in runs if run["found"]],
-        "foci": [len(run["foci"]) for run in runs],
+        "split": [_splits_a_patch(x["foci"]) for x in runs if x["found"] and with_foci],
+        "foci": list(map(len, with_foci)),
         **{k: _column(runs, k) for k in ("warned", "precision", "sLORETA precision")},
     }
     figures = [run.get("figures", {}) for run in runs]
     means |= {name: _column(figures, name) for each in figures for name in each}
+    tracks = [track for own in _column(runs, "tracks") for track in own]
+    means |= {name: _column(tracks, name) for each in tracks for name in each}
     return {
         "runs": len(runs),
         "delta": max(_column(runs, "delta")),
@@ -112,6 +124,17 @@ def describe(summary: Summary) -> str:
         "eyes named": "eyes",
         "focus near": "near",
         "radius misses": "misses",
+        "early onset": "early",
+        "band holds": "band",
+        "band holds, active": "active",
+        "correlation": "r",
+        "dSPM correlation": "dSPM",
+        "LCMV correlation": "LCMV",
+        "relative error": "SE",
+        "false label": "false",
+        "false label, tiny p": "tiny",
+        "map finds": "map",
+        "t test passes": "t",
     }
     figures = [
         f"{label} {np.ravel(summary[name])[0]:.2f}"
@@ -120,7 +143,7 @@ def describe(summary: Summary) -> str:
     ]
     lengths = [
         f"{name} {1000 * summary[name]:.0f}"
-        for name in ("delta", "radius")
+        for name in ("delta", "radius", "lateness")
         if name in summary
     ]
     return "  ".join(figures + lengths)
