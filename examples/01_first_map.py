@@ -46,5 +46,5 @@ print(f"{(stc.data <= 0.05).sum()} of {len(stc.data)} vertices are detected")
 # the ``brain`` extra, ``result.plot(subjects_dir=subjects_dir)`` opens the same map in
 # MNE's interactive viewer.
 
-print(result.foci(subjects_dir=subjects_dir))
+print(result.tracks(subjects_dir=subjects_dir))
 figure = viz.plot_comparison(result, subjects_dir=subjects_dir)

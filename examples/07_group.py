@@ -55,3 +55,11 @@ figure = viz.plot_comparison(group, **inputs, **anatomy)
 # Evidence above 0 speaks for a source in that person.
 
 figure = viz.plot_people(group, **anatomy)
+
+# %%
+# Its time course
+# ---------------
+# A group's track is the mean of the people's courses, over the whole response, and its
+# band is that of a mean over people.
+
+figure = viz.plot_tracks(group, **anatomy)

@@ -14,7 +14,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import LEFT, nearest
+from helpers import LEFT, ball_label, nearest
 
 from mne_ecdmtl import apply_ecdmtl
 
@@ -111,7 +111,7 @@ def test_python_lines(page, cap, study, at_home, monkeypatch, capsys):
     known = {"evoked": evokeds[0], "evokeds": evokeds, "epochs": study[0]}
     known |= {"forward": cap.forward, "forwards": [cap.forward] * 4}
     known |= {"noise_cov": cap.noise_cov, "noise_covs": [cap.noise_cov] * 4}
-    known |= {"subjects_dir": cap.subjects_dir}
+    known |= {"subjects_dir": cap.subjects_dir, "labels": [ball_label(cap.forward)]}
     for block in blocks(page, "python"):
         exec(compile(block, page, "exec"), known)
     # Each page's last map is the group's.
