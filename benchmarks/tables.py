@@ -82,6 +82,19 @@ COLUMNS: dict[str, Column] = {
     "dSPM detects": percent("dSPM detects"),
     "dSPM found": percent("dSPM found"),
     "dSPM reach, mm": number("dSPM reach", 1000),
+    "Band holds": percent("band holds"),
+    "While active": percent("band holds, active"),
+    "Error at the peak": percent("relative error"),
+    "Early onset": percent("early onset"),
+    "Late by, ms": number("lateness", 1000),
+    "Track": number("correlation", digits=2),
+    "dSPM": number("dSPM correlation", digits=2),
+    "LCMV": number("LCMV correlation", digits=2),
+    "Passes": percent("false label"),
+    "Passes at p < 0.001": percent("false label, tiny p"),
+    "Label finds": percent("found"),
+    "Map finds": percent("map finds"),
+    "t test passes": percent("t test passes"),
 }
 _ERRORS = "Runs", "δ, mm", "Beyond δ", "At p < 0.001", "Beyond 20 mm", "Found", "Warned"
 _NULL = "Runs", "Any detection", "Spurious focus", "False window", "Warned"
@@ -93,6 +106,8 @@ _DSPM = "Detects", "Found", "Reach, mm", "dSPM detects", "dSPM found", "dSPM rea
 _HEADS = *_ERRORS[:4], "Found", "Spurious focus", "Ball holds", "Radius, mm", "Warned"
 _EYES = "Runs", "Beyond δ", "Spurious focus", "Found", "Ball holds", "Eyes named"
 _PULSE = "Focus within 20 mm", "Best focus, mm", "Radius misses by 10 mm", "Beyond δ"
+_BANDS = "Band holds", "While active", "Error at the peak", "Early onset", "Late by, ms"
+_LABELS = "Runs", "δ, mm", "Passes", "Passes at p < 0.001", "t test passes"
 _COUNTS = "false claims", "foci", "radius misses", "recordings kept"
 _PAPER = "Runs", "Beyond 20 mm", "Beyond 40 mm", "Found", "δ-AP", "sLORETA's"
 
@@ -293,6 +308,16 @@ TABLES: dict[str, tuple[str, Callable[[Results], str]]] = {
     ),
     "real_heads": ("real_heads", _real_heads),
     "pulse": ("pulse", cell_table(("Runs", *_PULSE), bool)),
+    "courses": ("courses", cell_table(("Runs", "Found", *_BANDS), bool)),
+    "correlations": (
+        "courses",
+        cell_table(("Track", "dSPM", "LCMV"), lambda cell: "dSPM correlation" in cell),
+    ),
+    "labels_null": ("labels", cell_table(_LABELS, _has_none)),
+    "labels_power": (
+        "labels",
+        cell_table(("Runs", "Label finds", "Map finds", "t test passes"), _has_signal),
+    ),
     "eyes": ("eyes", cell_table(_EYES, bool)),
     "paper": ("paper", cell_table(_PAPER, _has_signal)),
     "group": ("group", cell_table((*_GROUP, "Ball holds", "Radius, mm"), bool)),

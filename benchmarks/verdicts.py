@@ -23,6 +23,7 @@ BOUNDS = {
     "false label, tiny p": 0.01,
 }
 _COVERAGE = 0.93
+_RIVAL_CORRELATIONS = "dSPM correlation", "LCMV correlation"
 
 
 def summarize(runs: Sequence[Record]) -> Summary:
@@ -87,6 +88,8 @@ def find_misses(
     """Name the targets, of power and of precision, that were not reached."""
     if "sLORETA precision" in summary:
         least = least | {"precision": summary["sLORETA precision"]}
+    if rivals := [summary[x] for x in _RIVAL_CORRELATIONS if x in summary]:
+        least = least | {"correlation": max(rivals)}
     values = {name: np.ravel(summary.get(name, np.inf))[0] for name in least | most}
     short = [
         f"{name} {values[name]:.3f} < {bound:.3f}"

@@ -105,6 +105,11 @@ def assert_found(result, forward, position=LEFT):
     assert strength.max() > 3
     assert away[strength == strength.max()].min() < 0.02
     assert away[detections(result)].max() <= result.delta
+    if result.has_tracks:
+        track = min(result.tracks(), key=lambda each: away[each.peak])
+        assert away[track.peak] <= result.delta
+        assert track.amplitude.max() > track.standard_error.min() > 0
+        assert np.isfinite([track.amplitude, track.standard_error]).all()
 
 
 def assert_silent(result):
