@@ -1,11 +1,18 @@
-"""The bound on a smooth process's maximum, and the pooling of people's courses."""
+"""What guards an onset against noise and leaks, and the pooling of people's."""
 
 import numpy as np
 import pytest
+from helpers import most_errors
 from numpy.testing import assert_allclose
 from scipy import ndimage, stats
 
-from mne_ecdmtl._inference.adaptive.courses import Course, crossing_log_p
+from mne_ecdmtl._inference.adaptive.courses import (
+    Conductor,
+    Course,
+    Origin,
+    crossing_log_p,
+    fit_courses,
+)
 from mne_ecdmtl._inference.group import pool_courses
 from mne_ecdmtl._inference.noise.inputs import WhiteResponse
 
@@ -28,6 +35,33 @@ def test_the_bound_is_close_to_how_often_smooth_noise_gets_that_high():
     length = 300 / (np.sqrt(2) * width)
     (bound,) = np.exp(crossing_log_p(np.array([3.0]), length, known_with(np.inf)))
     assert np.mean(smooth.max(axis=1) > 3) == pytest.approx(bound, rel=0.15)
+
+
+def onset_beside_a_rival(seed, delta):
+    """Start a track at sample 120, after a like source that lies 1 away from it."""
+    rng, samples = np.random.default_rng(seed), np.arange(200)
+    fields = rng.standard_normal((60, 40))
+    fields[1] += 2 * fields[0]
+    courses = np.array([2 * (samples >= 120), (samples >= 40) & (samples < 80)])
+    data = fields[:2].T @ courses + rng.standard_normal((40, 200))
+    response = WhiteResponse(data, np.eye(40), 10, samples < 40, 1, np.inf)
+
+    def gain(some):
+        return fields[some, None], np.tile([0.0, 0, 1], (len(some), 1, 1))
+
+    conductor = Conductor(gain, np.outer(np.arange(60), [1, 0, 0]), delta, 0, [])
+    origin = Origin(np.array([0]), np.ones(1), samples >= 120)
+    (course,) = fit_courses(response, [origin], conductor)
+    # A track's course has half of the level.
+    return np.argmax(course.onset_log_p <= np.log(0.05 / 2))
+
+
+def test_an_earlier_source_that_was_not_found_makes_no_onset():
+    onsets = np.array([onset_beside_a_rival(seed, 0.5) for seed in range(100)])
+    assert np.sum(onsets < 120) <= most_errors(100)
+    assert onsets.max() < 125
+    # Within delta, it counts as the track's own.
+    assert 40 <= onset_beside_a_rival(0, 1.5) < 80
 
 
 def person(amplitude, log_p=(0, 0, 0), axis=(0, 0, 1), error=0.1):

@@ -250,7 +250,8 @@ def _onset_log_p(scores: Array, response: WhiteResponse) -> Array:
     """Test that a source is active by each sample, from its filters' z-scores.
 
     Its own filter must pass, corrected over all samples. At the same sample, so must
-    each filter that also cancels a rival: a source too faint to have been found.
+    each filter that also cancels a rival: a source that was not found. Those are
+    corrected over the samples so far at which the first passed.
     """
     own = np.abs(scores[0])
     wary = np.min(scores * np.sign(scores[0]), axis=0).clip(0)
@@ -258,11 +259,14 @@ def _onset_log_p(scores: Array, response: WhiteResponse) -> Array:
     steps = np.diff(scores[0], prepend=0) ** 2
     angle = min(np.sqrt(np.median(steps) / special.chdtri(1, 1 / 2)), np.pi)
     by_own = np.log(2) + crossing_log_p(own, angle * len(own), response)
-    by_wary = crossing_log_p(wary, 0, response)
+    passed = by_own <= np.log(constants.LEVEL)
+    by_wary = crossing_log_p(wary, angle * (np.cumsum(passed) - passed), response)
     return np.asarray(np.minimum.accumulate(np.maximum(by_own, by_wary)).clip(max=0))
 
 
-def crossing_log_p(heights: Array, length: float, response: WhiteResponse) -> Array:
+def crossing_log_p(
+    heights: Array, length: Array | float, response: WhiteResponse
+) -> Array:
     """Return a bound on the log chance that smooth noise rises above each height.
 
     It starts above, or else crosses upward, as often as Rice's formula says for
