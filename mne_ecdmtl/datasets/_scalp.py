@@ -39,8 +39,8 @@ def scalp_points(rays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     scalp = read_scalp()
     corners = (scalp["rr"] - CENTER)[scalp["tris"]]
     # A ray crosses a triangle if it is a positive mixture of the corners.
-    weights = rays @ np.linalg.inv(corners)
-    nearness = np.where(weights.min(axis=2) > -1e-9, weights.sum(axis=2), 0)
+    a, b, c = np.moveaxis(rays @ np.linalg.inv(corners), 2, 0)
+    nearness = np.where(np.minimum(np.minimum(a, b), c) > -1e-9, a + b + c, 0)
     first = nearness.argmax(axis=0)
     points = CENTER + rays / nearness.max(axis=0)[:, None]
     return points, unit(scalp["nn"][scalp["tris"][first]].sum(axis=1))
