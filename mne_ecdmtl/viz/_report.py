@@ -194,7 +194,16 @@ def _add_parts(
             report.add_html(content, name, **place)
         else:
             said = caption if caption and name == first_maps else None
+            _end_inside_a_pixel(content)
             report.add_figure(content, name, caption=said, **place)
+
+
+def _end_inside_a_pixel(figure: Figure) -> None:
+    """Avoid a width like 1019.99999 pixels, which MNE and Matplotlib round apart.
+
+    That would shear the image.
+    """
+    figure.set_figwidth((round(figure.bbox.width) + 0.25) / figure.dpi)
 
 
 def _windows_to_show(result: ECDMTLResult, alpha: float) -> tuple[list[int], bool]:

@@ -2,9 +2,12 @@
 
 import json
 import os
+import re
 import shutil
+from base64 import b64decode
 from dataclasses import replace
 from html import escape, unescape
+from io import BytesIO
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -24,6 +27,7 @@ from painted import (
 )
 
 from mne_ecdmtl import read_ecdmtl, viz
+from mne_ecdmtl.viz._report import _add_parts
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format1-result-ecdmtl.h5"
 QUIET = [
@@ -87,6 +91,20 @@ def browser(tmp_path):
     service = webdriver.ChromeService(shutil.which("chromedriver"))
     with webdriver.Chrome(options, service) as driver:
         yield driver
+
+
+def test_no_width_of_figure_is_sheared():
+    report, figures = mne.Report(image_format="png"), []
+    for width in np.arange(80, 125) / 10:
+        figures.append(plt.Figure((width, 0.3)))
+        figures[-1].add_artist(plt.Rectangle((0.5, -1), 0.1, 3, color="k"))
+    _add_parts(report, "title", [("name", each) for each in figures], "")
+    images = re.findall(r"image/png;base64,([^\"]+)", "".join(report.html))
+    assert len(images) == len(figures)
+    for image in images:
+        pixels = plt.imread(BytesIO(b64decode(image)))[..., 0]
+        assert pixels.shape[1] > 750
+        assert np.ptp(pixels[1:-1].argmin(axis=1)) == 0
 
 
 def test_a_section_is_whole_and_in_order(full):
