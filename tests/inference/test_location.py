@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import chi, ncx2
 
 from mne_ecdmtl._inference.adaptive.clusters import Geometry
+from mne_ecdmtl._inference.adaptive.labels import Hypothesis
 from mne_ecdmtl._inference.adaptive.location import (
     Tolerance,
     head_shifts,
@@ -39,6 +40,21 @@ def test_peak_region_and_risks(geometry):
     assert location.ball.tolist() == [10, 9, 11, 8, 12]
     # To detect all within r of the peak, the source must lie within 2.5 - r of it.
     assert_allclose(risks(location), [0.03, 0.1, 0.1, 0.4, 0.4])
+
+
+@pytest.mark.parametrize(
+    ("members", "risk"),
+    [
+        # 15 places are far, with 0.03 in all; 0.12 lies between.
+        ([10, 11], 0.03 / (0.03 + 0.12 + 15 * 0.85 / 2)),
+        # A label beside the source, with none of its chance, risks what a map would.
+        ([8], 0.35),
+        ([0], 1),
+    ],
+)
+def test_a_labels_risk(members, risk):
+    label = Hypothesis.around(np.array(members), LINE)
+    assert_allclose(label.risks(weights(CHANCES), EXACT), risk)
 
 
 def test_a_source_that_may_be_absent_risks_that_too():

@@ -129,6 +129,23 @@ def test_a_tone_is_in_the_temporal_labels_and_not_the_occipital(whole_tone):
         assert not passed[f"lateraloccipital-{hemi}"].any()
 
 
+@pytest.mark.parametrize("recording", ["left ear", "right ear", "hand"])
+def test_a_primary_cortex_passes_though_its_dipole_lies_beside_it(
+    recording, auditory, sample, operator, ctf_somato, ctf_operator, sample_path
+):
+    evoked, own, name = {
+        "left ear": (*auditory, "transversetemporal"),
+        "right ear": (sample[0]["Right Auditory"], operator, "transversetemporal"),
+        "hand": (ctf_somato[0][0], ctf_operator, "postcentral-lh"),
+    }[recording]
+    labels = mne.read_labels_from_annot(
+        "sample", regexp=f"{name}|frontalpole", subjects_dir=sample_path / "subjects"
+    )
+    result = own.apply(evoked, labels=labels)
+    passed = (result.label_pvalues <= LEVEL).any(axis=1)
+    assert passed.tolist() == [name in label.name for label in labels]
+
+
 def test_both_auditory_cortices_with_no_window_given(whole_tone, away):
     result = whole_tone
     assert result.delta == 0.025

@@ -1,8 +1,7 @@
 """Tests of labels that were chosen beforehand. The map does not depend on them.
 
 A label gets the two tests that a vertex gets. A source must exist, but the search for
-it covers only the label. And it must be far more likely to lie in the label than over
-delta from it.
+it covers only the label. And it must be very unlikely to lie over delta from the label.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -50,15 +49,17 @@ class Hypothesis(NamedTuple):
     def risks(self, posterior: Array, tolerance: Tolerance) -> Array:
         """Return the chance that a source is over delta away, for each shift's size.
 
-        Beforehand, it is as likely to be in the label as to be that far. The shift is
-        taken to point away from the label, which may surround the source.
+        Beforehand, it is as likely to be in the label as to be that far, and each place
+        between is as likely as a far one. The shift is taken to point away from the
+        label, which may surround the source.
         """
         order = np.argsort(self.distances)
         limits = tolerance.delta - tolerance.head_error * head_shifts()[0]
         counts = len(order) - self.distances[order].searchsorted(limits, "right")
         totals = np.r_[0, np.cumsum(posterior[order[::-1]], dtype=float)]
-        far = totals[counts] / counts.clip(1) + 1e-300
-        return np.where(limits < 0, 1, far / (far + posterior[self.members].mean()))
+        outside = totals[np.count_nonzero(self.distances)] + 1e-300
+        inside = counts.clip(1) * posterior[self.members].mean(dtype=float)
+        return np.where(limits < 0, 1, (totals[counts] + 1e-300) / (outside + inside))
 
 
 def weigh_labels(
