@@ -140,7 +140,7 @@ def read_table(path: Path) -> MontageTable:
         # As BIDS lists a channel that is not on the scalp.
         if all(text.casefold() in _MISSING for text in texts):
             continue
-        values = [_number(text) for text in texts]
+        values = [as_number(text) for text in texts]
         if not (name and np.isfinite(values).all()):
             raise ValueError(
                 f"line {number} needs a name and numbers for {', '.join(columns)}, and "
@@ -189,7 +189,7 @@ def _split(text: str) -> tuple[list[_Line], str]:
         return found
 
     def score(lines: list[_Line]) -> int:
-        return sum(np.isfinite([*map(_number, row)]).sum() >= 2 for _, row in lines)
+        return sum(np.isfinite([*map(as_number, row)]).sum() >= 2 for _, row in lines)
 
     # The comma comes last, since it can be the decimal mark.
     splits = {mark: [(i, cells(x, mark)) for i, x in numbered] for mark in "\t;| ,"}
@@ -208,7 +208,7 @@ def _find_columns(
     for index, (_, cells) in enumerate(lines):
         if header := _as_header(cells):
             return header, lines[index + 1 :]
-    numeric = [np.isfinite([*map(_number, cells)]).sum() >= 2 for _, cells in lines]
+    numeric = [np.isfinite([*map(as_number, cells)]).sum() >= 2 for _, cells in lines]
     if not any(numeric):
         raise ValueError("it has no row with a position")
     first = numeric.index(True)
@@ -241,7 +241,8 @@ def _as_header(cells: list[str]) -> tuple[str, ...] | None:
     )
 
 
-def _number(text: str) -> float:
+def as_number(text: str) -> float:
+    """Read a number with either decimal mark; other text gives NaN."""
     try:
         return float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
