@@ -152,10 +152,10 @@ def _tiled(raw: mne.io.BaseRaw) -> mne.EpochsArray:
 
 
 def random_stretches(
-    recording: np.ndarray, length: int, rng: np.random.Generator
+    recording: np.ndarray, length: int, rng: np.random.Generator, count: int = _N_TRIALS
 ) -> np.ndarray:
-    """Cut 40 stretches out of a recording, at random."""
-    starts = random_starts(recording.shape[1], length, rng)
+    """Cut stretches out of a recording, at random."""
+    starts = random_starts(recording.shape[1], length, rng, count)
     return np.array([recording[:, start : start + length] for start in starts])
 
 

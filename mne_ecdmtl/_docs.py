@@ -19,6 +19,11 @@ noise_cov : mne.Covariance | None
 contrast : dict | None
     For epochs, a weight for each condition, such as ``{"faces": 1, "cars": -1}``.
     None averages all trials.
+design : pandas.DataFrame | dict | None
+    For epochs, a table with a row for each, as ``epochs.metadata[["rt", "size"]]``.
+    Its columns are numbers, booleans or categories. All are fitted, with an intercept,
+    and ``contrast`` weighs them in place of conditions: ``{"rt": 1}`` tests the slope
+    along ``rt``. It names them as ``effect`` does in :func:`apply_ecdmtl_population`.
 tmin, tmax : float | None
     The span to test, in seconds; by default the whole response.
 window : float | None

@@ -5,6 +5,7 @@ small values and points to a dataset for each large array. Every part has a chec
 Format 3 has that layout and more keys: the head's error, the eyes and the cerebellum.
 Format 4 is compressed, and has the moments' factors in place of the moments.
 Format 5 adds a result's tracks, and its labels' names and p-values.
+Format 6 adds the results of a design and of a population.
 """
 
 import errno
@@ -25,7 +26,7 @@ from scipy import sparse
 
 from ._types import Array, PathLike
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _TITLE = "mne_ecdmtl"
 _VERSION_KEY = "mne_ecdmtl_format"
 # A dataset costs kilobytes, so arrays up to this size go in the outline.

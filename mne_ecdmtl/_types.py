@@ -12,6 +12,8 @@ Array: TypeAlias = NDArray[Any]
 Adjacency: TypeAlias = sparse.sparray | sparse.spmatrix | Array | None
 Contrast: TypeAlias = Mapping[str, float] | None
 Delta: TypeAlias = float | Literal["auto"]
+# A mapping of columns, or a data frame of pandas, which is optional.
+DesignTable: TypeAlias = Any
 HeadError: TypeAlias = float | Literal["auto"]
 # They are MNE's, which the statistics must not import.
 Labels: TypeAlias = Sequence[Any] | None
@@ -23,9 +25,7 @@ Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 Verbose: TypeAlias = bool | str | int | None
 
 
-class ApplyOptions(TypedDict, total=False):
-    """The keywords that need data, for the overloads of functions that take them."""
-
+class _SpanOptions(TypedDict, total=False):
     tmin: float | None
     tmax: float | None
     window: float | None
@@ -33,18 +33,27 @@ class ApplyOptions(TypedDict, total=False):
     delta: Delta
     head_error: HeadError
     labels: Labels
-    noise_model: str
-    gamma_min: float
     n_jobs: int | None
     verbose: Verbose
 
 
-class Options(ApplyOptions, total=False):
-    """All keywords of ``apply_ecdmtl`` but ``return_result``."""
-
+class _InputOptions(TypedDict, total=False):
     contrast: Contrast
     picks: Picks
     rank: Rank
+    rng: Seed
+
+
+class ApplyOptions(_SpanOptions, total=False):
+    """The keywords that need data, for the overloads of functions that take them."""
+
+    noise_model: str
+    gamma_min: float
+
+
+class Options(ApplyOptions, _InputOptions, total=False):
+    """The keywords that ``apply_ecdmtl`` and a group share, but ``return_result``."""
+
     loose: Loose
     adjacency: Adjacency
     n_clusters: int | str | None
@@ -53,4 +62,12 @@ class Options(ApplyOptions, total=False):
     scores: str
     score_penalty: float | str
     solver: str
-    rng: Seed
+
+
+class PopulationOptions(_SpanOptions, _InputOptions, total=False):
+    """All keywords of ``apply_ecdmtl_population`` but ``return_result``."""
+
+    design: DesignTable
+    effect: Contrast
+    subject_to: Any
+    subjects_dir: PathLike | None

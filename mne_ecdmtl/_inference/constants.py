@@ -54,7 +54,8 @@ N_FOLDS: _Is[int, "tolerance", "folds"] = 4
 N_SHRINKAGES: _Is[int, "tolerance", "values"] = 9
 # A covariance that the baseline betters by this much is as good as none.
 USELESS_COVARIANCE: _Is[float, "tuned", "log likelihood an entry"] = 0.2
-# The principal components in which neighbouring trials are compared.
+# The principal components in which neighbouring trials are compared, and the averages
+# with mixed signs that show their noise to the diagnostics.
 N_COMPONENTS: _Is[int, "tolerance", "components"] = 8
 # Dependence outlasts the number of trials at which it can last be seen, by this factor.
 BLOCK_MARGIN: _Is[int, "tuned", "ratio of lengths"] = 4
@@ -145,7 +146,7 @@ WIDTH_COST: _Is[float, "tuned", "ratio"] = 40.0
 # Where nothing is shown, p lies this close to 1, and only ranks the sources.
 RANKING_RANGE: _Is[float, "tolerance", "probability"] = 0.01
 
-# Groups.
+# Groups and populations.
 
 # How far one functional area lies from its mean place in people, along each axis.
 ANATOMICAL_SCATTER: _Is[float, "derived", "m"] = 0.01
@@ -161,5 +162,7 @@ INDEPENDENT_PEOPLE: _Is[float, "tuned", "people"] = 5.0
 # Drift gives recordings too many small p-values, and a group would add them up. So a
 # person's p is taken to be below the square of this with this chance.
 FALSE_RESPONSE: _Is[float, "tuned", "probability"] = 0.1
+# People's amplitudes differ by at least this, which hides a smaller bias of sensors.
+AMPLITUDE_SPREAD: _Is[float, "derived", "ratio of amplitudes"] = 0.2
 # An orientation this much weaker than the best, as a radial one in MEG, is not fitted.
 WEAK_ORIENTATION: _Is[float, "tolerance", "ratio of amplitudes"] = 0.2

@@ -326,7 +326,8 @@ def pool_courses(
     samples ``shown``. That would make a response of the others' noise, so these are
     signed by their orientations.
     """
-    axes, courses, errors, goodness, log_p = map(np.array, zip(*people, strict=True))
+    parts = list(zip(*people, strict=True))[:-1]
+    axes, courses, errors, goodness, log_p = map(np.array, parts)
     signs, during = np.ones(len(people)), courses[:, shown]
     sizes = np.linalg.norm(during, axis=1).clip(1e-300)
     if own.any():

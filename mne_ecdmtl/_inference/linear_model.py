@@ -1,4 +1,4 @@
-"""A linear model over rows, such as trials, and the sign flips that give its null.
+"""A linear model over rows, trials or people, and the sign flips that give its null.
 
 If there is no effect, each flip is as likely as the data. So the data's rank among the
 flips is a p-value, whatever the noise.
@@ -39,6 +39,17 @@ class LinearModel:
         design, effect = np.c_[self.design, column], np.r_[self.effect, 0]
         return replace(self, design=design, effect=effect)
 
+    def take(self, rows: np.ndarray) -> Self:
+        """Put the rows in another order, and name each condition by its first."""
+        _, first, which = np.unique(self.conditions[rows], True, True)
+        return type(self)(
+            self.design[rows], self.effect, first[which], self.precisions[rows]
+        )
+
+    def coefficients(self, data: np.ndarray) -> np.ndarray:
+        """Fit the columns to one value a row."""
+        return np.asarray(_solver(self.design, self.precisions) @ data)
+
     @cached_property
     def weights(self) -> np.ndarray:
         """What sums the rows to the estimate of the effect."""
@@ -50,12 +61,16 @@ class LinearModel:
         names = np.unique(self.conditions)
         return [np.flatnonzero(self.conditions == name) for name in names]
 
+    def null_residuals(self, data: np.ndarray) -> np.ndarray:
+        """Return the rows, less all that is not under test."""
+        return _residuals(data, self.nuisance, self.precisions)
+
     def null_terms(self, data: np.ndarray) -> np.ndarray:
         """Return each row's term of the estimate, less all that is not under test.
 
         The terms add up to the estimate. With no effect, their signs are arbitrary.
         """
-        return self._terms(data, self._nuisance, self.precisions)
+        return self._terms(data, self.nuisance, self.precisions)
 
     def noise_terms(
         self, data: np.ndarray, training: np.ndarray | float = 1
@@ -100,14 +115,25 @@ class LinearModel:
         """
         signs = sign_group(blocks[-1] + 1)
         mixing = signs[:, blocks] * self.weights
-        mixing -= mixing @ self._nuisance @ _solver(self._nuisance, self.precisions)
+        mixing -= mixing @ self.nuisance @ _solver(self.nuisance, self.precisions)
         variances = _covariance(mixing, blocks).diagonal()
         # A flip that keeps none of the variance only measures the nuisance.
         kept = variances > constants.ROUNDING * variances[0]
         return np.asarray(signs[kept] * np.sqrt(variances[0] / variances[kept, None]))
 
+    def blanks(self) -> np.ndarray:
+        """Return a few weights like the estimate's, whose signs cancel every column."""
+        mixing = np.zeros((constants.N_COMPONENTS, len(self.design)))
+        rng = np.random.default_rng(0)
+        for members in self.members:
+            signs = np.resize([1.0, -1.0], len(members))
+            signs = (signs - signs.mean()) / signs.std()
+            mixing[:, members] = rng.permuted(np.tile(signs, (len(mixing), 1)), axis=1)
+        mixing, span = mixing * self.weights, orth(self.design)
+        return np.asarray(mixing - mixing @ span @ span.T)
+
     @cached_property
-    def _nuisance(self) -> np.ndarray:
+    def nuisance(self) -> np.ndarray:
         """The columns that span the model when the effect is zero."""
         return np.asarray(self.design @ null_space(self.effect[None]))
 
@@ -118,10 +144,9 @@ class LinearModel:
     def _terms(
         self, data: np.ndarray, design: np.ndarray, precisions: np.ndarray
     ) -> np.ndarray:
-        flat = data.reshape(len(data), -1)
-        residuals = flat - design @ (_solver(design, precisions) @ flat)
-        residuals *= self.weights[:, None]
-        return np.asarray(residuals.reshape(data.shape))
+        residuals = _residuals(data, design, precisions)
+        residuals *= self.weights.reshape(-1, *[1] * (data.ndim - 1))
+        return residuals
 
 
 def sum_blocks(values: np.ndarray, blocks: np.ndarray) -> np.ndarray:
@@ -160,6 +185,14 @@ def count_as_large(statistics: np.ndarray) -> np.ndarray:
     # Statistics that are equal but for rounding must tie.
     counts = np.sum(largest >= statistics[order, :1] - constants.RIDGE, axis=1)
     return np.asarray(np.maximum.accumulate(counts[::-1])[::-1][np.argsort(order)])
+
+
+def _residuals(
+    data: np.ndarray, design: np.ndarray, precisions: np.ndarray
+) -> np.ndarray:
+    flat = data.reshape(len(data), -1)
+    residuals = flat - design @ (_solver(design, precisions) @ flat)
+    return np.asarray(residuals.reshape(data.shape))
 
 
 def _solver(design: np.ndarray, precisions: np.ndarray) -> np.ndarray:

@@ -181,6 +181,18 @@ def check_blocks(n_blocks: int, n_trials: int) -> list[str]:
     ]
 
 
+def check_people(least_log_p: float, n_windows: int) -> list[str]:
+    """Return a message for an empty map, if so few people could hardly fill it."""
+    least = min(np.exp(least_log_p) * n_windows, 1)
+    if least <= constants.LEVEL / 10:
+        return []
+    return [
+        "No source is shown, but one can be hidden: with so few people, no p-value in "
+        f"{n_windows} window(s) can be below {least:.2g}. Add people, narrow the span "
+        "with tmin and tmax, or use apply_ecdmtl_group for a claim about these alone."
+    ]
+
+
 def name_others(eyes: Array, outside: Array, spans: Sequence[Array]) -> list[str]:
     """Return a message for the windows' sources that are not on the map."""
     messages = []

@@ -9,6 +9,7 @@ from mne.forward import is_fixed_orient
 from mne.io.constants import FIFF
 
 from .._inference import constants
+from .._solvers.dense import transform
 from .._types import Array, Loose
 from .channels import rows_of
 
@@ -61,6 +62,21 @@ def loose_gain(
     variances = np.maximum(shares, constants.TANGENTIAL_VARIANCE)
     axes[:, :2] *= np.sqrt(variances)[:, None, None]
     return _along(axes, _whitened(whole, names, whitener))
+
+
+def vector_gain(forward: mne.Forward, sources: Array, matrix: Array) -> Array:
+    """Return the fields, (n, 3, n_rows), of moments along the head frame's axes.
+
+    ``matrix`` takes the forward's channels to the rows. A forward that has lost all but
+    its normals sees only the part of a moment that lies along them.
+    """
+    if is_fixed_orient(forward):
+        forward = _converted(forward, fixed=False)
+    solution = forward["sol"]["data"]
+    blocks = solution.T.reshape(forward["nsource"], -1, len(solution))[sources]
+    # A channel that is not in use can have any gain.
+    fields = transform(np.nan_to_num(blocks, copy=False).astype(float), matrix)
+    return np.asarray(_directions(forward)[sources].mT @ fields)
 
 
 def with_patch_normals(forward: mne.Forward) -> mne.Forward:

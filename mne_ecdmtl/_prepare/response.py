@@ -1,5 +1,8 @@
 """A whitened recording with all that can tell its noise, as plain arrays."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import mne
 import numpy as np
 from scipy import fft
@@ -25,7 +28,6 @@ _SHORTEST_STRETCH = 0.02
 _GUARD = 0.002
 # The share of repeated epochs that does no harm.
 _MOST_COPIES = 0.1
-_N_BLANKS = 8
 _REMEDY = (
     "Pass the epochs, a longer baseline, or a full covariance from "
     "mne.compute_covariance."
@@ -42,7 +44,12 @@ def _least_cosines() -> int:
     return round(2 * constants.BANDWIDTH * constants.STRETCH)
 
 
-def choose_bands(info: mne.Info) -> list[Band]:
+def stretch_samples(sfreq: float) -> int:
+    """Return the number of samples in a stretch, or in a long window's piece."""
+    return max(round(constants.STRETCH * sfreq), _least_cosines())
+
+
+def choose_bands(info: Mapping[str, Any]) -> list[Band]:
     """Offer twice the usual band too, if the filters have left it."""
     sfreq, low = info["sfreq"], info["highpass"] or 0.0
     high = min(info["lowpass"] or np.inf, sfreq / 2)
@@ -119,10 +126,7 @@ def make_response(
     if not (_holds_noise(baseline, length) and _leave_noise(windows, data, length)):
         baseline = np.zeros_like(baseline)
     trusted = covariance == "full" or (covariance == "diagonal" and not baseline.any())
-    noise, piece = (
-        Baseline(baseline, length),
-        max(round(constants.STRETCH * sfreq), _least_cosines()),
-    )
+    noise, piece = Baseline(baseline, length), stretch_samples(sfreq)
     return Response(data, windows, choose_bands(evoked.info), noise, trusted, piece)
 
 
@@ -184,7 +188,7 @@ def has_trials(recording: Recording) -> bool:
 
 def project_trials(recording: Recording, rows: Array, matrix: Array) -> Trials | None:
     """Multiply the channels in ``rows`` by a matrix, one trial at a time."""
-    _, data, used, model = recording
+    _, data, used, model, *_ = recording
     if data is None or used is None or model is None or not has_trials(recording):
         return None
     trials = Trials(np.array([matrix @ data[index, rows] for index in used]), model)
@@ -194,16 +198,11 @@ def project_trials(recording: Recording, rows: Array, matrix: Array) -> Trials |
 
 def blank_averages(recording: Recording, rows: Array, whitener: Array) -> Array | None:
     """Return a few whitened averages in which the trials' signs cancel the response."""
-    _, data, used, model = recording
+    _, data, used, model, *_ = recording
     if data is None or used is None or model is None or not has_trials(recording):
         return None
-    mixing, rng = np.zeros((_N_BLANKS, len(used))), np.random.default_rng(0)
-    for members in model.members:
-        signs = np.resize([1.0, -1.0], len(members))
-        signs = (signs - signs.mean()) / signs.std()
-        mixing[:, members] = rng.permuted(np.tile(signs, (_N_BLANKS, 1)), axis=1)
-    whitened: Array = whitener @ mix(mixing * model.weights, data, used)[:, rows]
-    return whitened
+    mixing = recording.scale * model.blanks()
+    return np.asarray(whitener @ mix(mixing, data, used)[:, rows])
 
 
 def _check_distinct(trials: Trials) -> None:

@@ -2,16 +2,24 @@
 
 import copy
 import re
-from collections.abc import Iterator, Mapping
-from numbers import Real
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import mne
 import numpy as np
 
 from .._inference.linear_model import LinearModel
-from .._types import Array, Contrast
+from .._types import Array, Contrast, DesignTable
 from .arguments import check_response
+from .regression import (
+    Regression,
+    Rows,
+    are_weights,
+    formula,
+    make_regression,
+    table_items,
+    take_rows,
+)
 
 # Weights that cancel but for this share of their size do cancel.
 _ROUNDING = 1e-12
@@ -22,8 +30,9 @@ _FEW_STRETCHES, _TRIALS_A_STRETCH = 8, 5
 _GRAND_AVERAGE = (
     "This is a grand average, which hides how the people differ and blurs their "
     "sources. Its p-values take it for one person's, and it can be empty where the "
-    "people respond. Pass each person's response to apply_ecdmtl_group, or their "
-    "files to 'mne-ecdmtl group'."
+    "people respond. Pass each person's response to apply_ecdmtl_population or "
+    "apply_ecdmtl_group, or their files to 'mne-ecdmtl population' or 'mne-ecdmtl "
+    "group'."
 )
 
 
@@ -34,26 +43,61 @@ class Recording(NamedTuple):
     trials: Array | None = None  # (n_epochs, n_channels, n_times), not to be written to
     used: Array | None = None  # the epochs in the contrast, in the order of time
     model: LinearModel | None = None  # with a row for each of those
+    regression: Regression | None = None  # if that model is of a design
+    # What the model's effect was multiplied by. A design's has any unit, and the checks
+    # of a response expect that of an average.
+    scale: float = 1
 
 
-def as_recording(data: mne.Evoked | mne.BaseEpochs, contrast: Contrast) -> Recording:
-    """Average epochs under a contrast; an average stays as it is."""
-    check_contrast(data, contrast)
+def as_recording(
+    data: mne.Evoked | mne.BaseEpochs, contrast: Contrast, design: DesignTable = None
+) -> Recording:
+    """Average epochs under a contrast or a design; an average stays as it is."""
+    check_response("evoked", data)
+    if design is None:
+        _check_contrast(data, contrast)
+    elif isinstance(data, mne.Evoked):
+        raise ValueError(
+            "design has a row for each trial, so it needs epochs, and not their "
+            "average. For a design over people, use apply_ecdmtl_population."
+        )
     if isinstance(data, mne.Evoked):
         return Recording(data)
     # Reading drops bad epochs, which must not happen to the caller's.
     epochs = data if data.preload else data.copy().load_data()
     if not len(epochs):
         raise ValueError("No epoch is left. See epochs.drop_log, and reject fewer.")
-    trials, (used, model) = epochs.get_data(copy=False), _model(epochs, contrast)
+    trials, regression, scale = epochs.get_data(copy=False), None, 1.0
+    if design is None:
+        used, model = _model(epochs, contrast)
+        name = formula(contrast) if contrast else ", ".join(epochs.event_id)
+    else:
+        regression = _regression(data, epochs, contrast, design)
+        used, model, name = regression.order, regression.model, regression.name
+        scale = float(1 / np.sqrt(len(used) * np.sum(model.weights**2)))
     evoked = mne.EvokedArray(
-        mix(model.weights, trials, used),
+        mix(scale * model.weights, trials, used),
         epochs.info,
-        comment=_name(epochs, contrast),
-        nave=max(round(1 / np.sum(model.weights**2)), 1),
+        comment=name,
+        nave=max(round(1 / np.sum((scale * model.weights) ** 2)), 1),
         verbose="error",
     )
-    return Recording(_timed_like(evoked, epochs), trials, used, model)
+    evoked = _timed_like(evoked, epochs)
+    return Recording(evoked, trials, used, model, regression, scale)
+
+
+def _regression(
+    given: mne.BaseEpochs,
+    loaded: mne.BaseEpochs,
+    contrast: Contrast,
+    design: DesignTable,
+) -> Regression:
+    """Model the epochs in the order of time, less those that loading has rejected."""
+    kept = np.flatnonzero(np.isin(given.selection, loaded.selection))
+    design = take_rows(table_items(design), kept, len(given.events))
+    rows = Rows([f"epoch {index}" for index in kept], "epochs", "contrast")
+    in_time = np.argsort(loaded.events[:, 0], kind="stable")
+    return make_regression(design, contrast, rows).sorted(in_time)
 
 
 def mix(weights: Array, trials: Array, used: Array) -> Array:
@@ -75,9 +119,8 @@ def single_trials(epochs: mne.BaseEpochs) -> Iterator[mne.Evoked]:
         yield _timed_like(evoked, epochs)
 
 
-def check_contrast(data: mne.Evoked | mne.BaseEpochs, contrast: Contrast) -> None:
+def _check_contrast(data: mne.Evoked | mne.BaseEpochs, contrast: Contrast) -> None:
     """Refuse anything but an average, or epochs with weights for their conditions."""
-    check_response("evoked", data)
     if contrast is None:
         return
     if isinstance(data, mne.Evoked):
@@ -85,14 +128,7 @@ def check_contrast(data: mne.Evoked | mne.BaseEpochs, contrast: Contrast) -> Non
             "contrast needs epochs. For averages, pass their difference: "
             "mne.combine_evoked([first, second], weights=[1, -1])."
         )
-    if not (
-        isinstance(contrast, Mapping)
-        and all(isinstance(name, str) for name in contrast)
-        and all(
-            isinstance(x, Real) and np.isfinite(float(x)) for x in contrast.values()
-        )
-        and any(contrast.values())
-    ):
+    if not are_weights(contrast):
         raise ValueError(
             "contrast must give a weight to each condition by its name, and not all "
             f"0, such as {{'faces': 1, 'cars': -1}}; got {contrast!r}."
@@ -157,17 +193,6 @@ def _model(epochs: mne.BaseEpochs, contrast: Contrast) -> tuple[Array, LinearMod
     names = np.char.mod("%09d", first[which.ravel()])
     effect = {name: weights[used][names == name].sum() for name in np.unique(names)}
     return used, LinearModel.of_conditions(names, effect)
-
-
-def _name(epochs: mne.BaseEpochs, contrast: Contrast) -> str:
-    if contrast is None:
-        return ", ".join(epochs.event_id)
-    terms = (
-        f"{'+' if weight > 0 else '-'} {f'{abs(weight):g} ' * (abs(weight) != 1)}{name}"
-        for name, weight in contrast.items()
-        if weight
-    )
-    return " ".join(terms).removeprefix("+ ")
 
 
 def _timed_like(evoked: mne.Evoked, epochs: mne.BaseEpochs) -> mne.Evoked:

@@ -21,6 +21,7 @@ from .._types import (
     Adjacency,
     Contrast,
     Delta,
+    DesignTable,
     HeadError,
     Labels,
     Loose,
@@ -31,10 +32,13 @@ from .._types import (
     Seed,
     Verbose,
 )
+from ..result._design import ECDMTLDesignResult, ECDMTLPopulationResult
 from ..result._maps import Estimate
 from ..result._result import ECDMTLGroupResult, ECDMTLResult
 from ._operator import ECDMTLOperator
 from ._request import Precision, first_request, prepare_operator
+
+_RESULTS = ECDMTLResult, ECDMTLGroupResult, ECDMTLDesignResult, ECDMTLPopulationResult
 
 
 @overload
@@ -43,6 +47,7 @@ def apply_ecdmtl(
     forward: mne.Forward,
     noise_cov: mne.Covariance | None = None,
     *,
+    design: DesignTable = None,
     return_result: Literal[False] = False,
     **options: Unpack[Options],
 ) -> Estimate: ...
@@ -54,6 +59,7 @@ def apply_ecdmtl(
     forward: mne.Forward,
     noise_cov: mne.Covariance | None = None,
     *,
+    design: DesignTable = None,
     return_result: Literal[True],
     **options: Unpack[Options],
 ) -> tuple[Estimate, ECDMTLResult]: ...
@@ -67,6 +73,7 @@ def apply_ecdmtl(
     noise_cov: mne.Covariance | None = None,
     *,
     contrast: Contrast = None,
+    design: DesignTable = None,
     tmin: float | None = None,
     tmax: float | None = None,
     window: float | None = 0.05,
@@ -97,10 +104,10 @@ def apply_ecdmtl(
 
     Parameters
     ----------
-    {evoked, forward, noise_cov, contrast, tmin, window, step, delta, head_error}
-    {labels, picks, rank, loose, adjacency, n_clusters, n_bootstraps, subsample}
-    {scores, score_penalty, solver, noise_model, gamma_min, rng, return_result}
-    {n_jobs, verbose}
+    {evoked, forward, noise_cov, contrast, design, tmin, window, step, delta}
+    {head_error, labels, picks, rank, loose, adjacency, n_clusters, n_bootstraps}
+    {subsample, scores, score_penalty, solver, noise_model, gamma_min, rng}
+    {return_result, n_jobs, verbose}
 
     Returns
     -------
@@ -108,7 +115,8 @@ def apply_ecdmtl(
         A p-value for each source and window, corrected over both. A small one says
         that a source is active within ``result.delta`` of this one.
     result : ECDMTLResult
-        Only if ``return_result`` is true.
+        Only if ``return_result`` is true. With a ``design`` it is an
+        :class:`~mne_ecdmtl.result.ECDMTLDesignResult`.
 
     Notes
     -----
@@ -123,7 +131,7 @@ def apply_ecdmtl(
     span, jobs = Span(tmin, tmax, window, step), (n_jobs, shows_progress())
     with one_blas_thread():
         # Everything about the data is checked before the clusterings are made.
-        recording = as_recording(evoked, contrast)
+        recording = as_recording(evoked, contrast, design)
         request = first_request(
             recording,
             forward,
@@ -204,11 +212,9 @@ def read_ecdmtl(fname: PathLike) -> ECDMTLResult | ECDMTLOperator:
     Returns
     -------
     saved : ECDMTLResult | ECDMTLOperator
-        Whichever the file holds. A group's result is an :class:`ECDMTLGroupResult`.
+        Whichever the file holds. A result is of the class that it was saved from.
     """
     with reading(fname) as (kind, state):
         if kind == "operator":
             return ECDMTLOperator._from_state(state)
-        if kind == "group result":
-            return ECDMTLGroupResult._from_state(state)
-        return {"result": ECDMTLResult}[kind]._from_state(state)
+        return {each._file_kind: each for each in _RESULTS}[kind]._from_state(state)

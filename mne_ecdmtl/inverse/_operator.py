@@ -3,33 +3,24 @@
 import copy
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Literal, NamedTuple, Unpack, overload
+from typing import Any, Literal, Unpack, overload
 
 import mne
 import numpy as np
 
 from .._docs import fill_doc
 from .._inference.adaptive import clusters as adaptive
-from .._inference.adaptive.clusters import Ensemble
-from .._inference.adaptive.courses import Conductor, Origin, fit_courses
-from .._inference.adaptive.location import Tolerance
-from .._inference.adaptive.procedure import Outcome, infer
-from .._inference.adaptive.pvalues import Found
-from .._inference.adaptive.tracks import blur, describe_tracks, join_windows
 from .._inference.design import Design, Outside
 from .._inference.nodewise import ensemble as nodewise
-from .._inference.nodewise.checks import find_problems
-from .._inference.nodewise.ensemble import Clustering, NodewiseEnsemble
-from .._inference.nodewise.procedure import WindowResult, infer_nodewise
+from .._inference.nodewise.ensemble import Clustering
 from .._inference.parallel import one_blas_thread
 from .._inference.settings import InferenceSettings, check_n_jobs
 from .._inference.validity import check_offset
 from .._prepare.arguments import check_type, obeys_verbose, shows_progress
 from .._prepare.labels import NamedRows, as_labels, locate_labels
-from .._prepare.response import find_faster_response
 from .._prepare.sensors import Sensors
 from .._prepare.sources import Sources
-from .._prepare.trials import as_recording, single_trials
+from .._prepare.trials import Recording, as_recording, single_trials
 from .._prepare.windows import Span
 from .._storage import write_state
 from .._types import (
@@ -37,13 +28,15 @@ from .._types import (
     Array,
     Contrast,
     Delta,
+    DesignTable,
     HeadError,
     Labels,
     PathLike,
     Verbose,
 )
-from ..result._maps import FocusEstimate, TrackEstimate, keep_moments
+from ..result._design import ECDMTLDesignResult
 from ..result._result import ECDMTLResult
+from ._analysis import Dipoles, Signal, analyse_adaptive, analyse_nodewise
 from ._request import Precision, Request, make_request, plan_windows
 
 
@@ -152,6 +145,7 @@ class ECDMTLOperator:
         evoked: mne.Evoked | mne.BaseEpochs,
         *,
         contrast: Contrast = None,
+        design: DesignTable = None,
         tmin: float | None = None,
         tmax: float | None = None,
         window: float | None = 0.05,
@@ -170,7 +164,7 @@ class ECDMTLOperator:
 
         Parameters
         ----------
-        {evoked, contrast, tmin, window, step, delta, head_error, labels}
+        {evoked, contrast, design, tmin, window, step, delta, head_error, labels}
         {noise_model, gamma_min, n_jobs, verbose}
 
         Returns
@@ -182,9 +176,8 @@ class ECDMTLOperator:
         check_n_jobs(n_jobs)
         span = Span(tmin, tmax, window, step)
         with one_blas_thread():
-            request = self._request(
-                evoked, contrast, span, Precision(delta, head_error)
-            )
+            recording = as_recording(evoked, contrast, design)
+            request = self._request(recording, span, Precision(delta, head_error))
             return self._answer(request, self._locate(labels), settings, n_jobs)
 
     @overload
@@ -270,14 +263,10 @@ class ECDMTLOperator:
         return cls(**operator_arguments(state))
 
     def _request(
-        self,
-        data: mne.Evoked | mne.BaseEpochs,
-        contrast: Contrast,
-        span: Span,
-        precision: Precision,
+        self, recording: Recording, span: Span, precision: Precision
     ) -> Request:
         return make_request(
-            as_recording(data, contrast),
+            recording,
             self._sensors,
             len(self._directions),
             span,
@@ -299,27 +288,32 @@ class ECDMTLOperator:
         """Run the statistics on data that are checked and whitened."""
         evoked, windows = request.recording.evoked, request.windows
         ensemble, jobs = self._ensemble, (n_jobs, shows_progress())
+        regression = request.recording.regression
         if isinstance(ensemble, nodewise.NodewiseEnsemble):
             parts = analyse_nodewise(
                 ensemble, self._directions, request, self._delta, settings, jobs
             )
         else:
+            tolerance = request.tolerance(self._delta, self._sources.subject)
+            signal = Signal(
+                request.with_noise(ensemble.space.basis),
+                evoked.times,
+                evoked.info["sfreq"],
+                evoked.nave,
+                request.scale_error(tolerance),
+                regression,
+            )
+            frame = self._settings["vector"], self._sources.mri_to_head
+            dipoles, share = Dipoles(self._directions, *frame), settings.gamma_min
             parts = analyse_adaptive(
-                ensemble,
-                self._directions,
-                self._settings["vector"],
-                request,
-                request.tolerance(self._delta, self._sources.subject),
-                labels,
-                settings,
-                jobs,
+                ensemble, dipoles, signal, tolerance, labels, share, jobs
             )
         problems = self._problems(request) + parts.problems
         for problem in problems:
             # MNE's own warn is silent at log level ERROR.
             warnings.warn(problem, RuntimeWarning, stacklevel=4)
         options = {"window": request.span.window, "step": request.span.step}
-        return ECDMTLResult(
+        return (ECDMTLResult if regression is None else ECDMTLDesignResult)(
             **parts.arguments,
             sources=self._sources,
             windows=windows.limits,
@@ -359,182 +353,5 @@ class ECDMTLOperator:
             )
         for evoked in epochs:
             check_type("each item of epochs", evoked, mne.Evoked)
-            self._request(evoked, None, span, precision)
+            self._request(Recording(evoked), span, precision)
         return epochs
-
-
-class Parts(NamedTuple):
-    """The result's own arguments, its diagnostics, and doubts about its validity."""
-
-    arguments: dict[str, Any]
-    diagnostics: dict[str, Any]
-    problems: list[str]
-
-
-def analyse_adaptive(
-    ensemble: Ensemble,
-    directions: Array,
-    vector: bool,
-    request: Request,
-    tolerance: Tolerance,
-    labels: NamedRows,
-    settings: InferenceSettings,
-    jobs: tuple[int | None, bool],
-) -> Parts:
-    """Find the sources of every window, with their moments, tracks and diagnostics."""
-    response = request.with_noise(ensemble.space.basis)
-    has_gain, evoked = ensemble.design.has_gain, request.recording.evoked
-    seen = labels.among(has_gain)
-    outcome = infer(ensemble, response, tolerance, settings.gamma_min, *jobs, seen)
-    log_p = np.zeros((len(has_gain), len(response.windows)))
-    log_p[has_gain] = outcome.maps.sources
-    foci: list[dict[str, Any]] = [
-        _focus(ensemble, directions, found, outcome.data[:, window])
-        | {"window": index, "log_p": exists, "first_time": evoked.times[window.start]}
-        for index, window in enumerate(response.windows)
-        for found, exists in zip(
-            outcome.windows[index].found, outcome.maps.found[index], strict=True
-        )
-    ]
-    estimates = [FocusEstimate(**each) for each in foci if each["log_p"] < 0]
-    normals = None if vector else directions[:, -1]
-    spans = [evoked.times[each][[0, -1]] for each in response.windows]
-    problems, sfreq = outcome.problems(spans), evoked.info["sfreq"]
-    if outcome.is_empty:
-        problems += outcome.limits
-        problems += find_faster_response(response, outcome.band[1], sfreq)
-    return Parts(
-        {
-            "log_p": log_p,
-            "moments": keep_moments(response.windows, normals),
-            "window_log_p": outcome.maps.windows,
-            "foci": estimates,
-            "tracks": _tracks(ensemble, directions, request, outcome, tolerance),
-            "label_names": labels.names,
-            "label_log_p": outcome.label_log_p,
-            "delta_along": "line",
-            **tolerance._asdict(),
-        },
-        _diagnostics(outcome, len(ensemble.clusterings), evoked.nave)
-        | {"band": tuple((sfreq * outcome.band).tolist())},
-        problems,
-    )
-
-
-def _focus(
-    ensemble: Ensemble, directions: Array, found: Found, data: Array
-) -> dict[str, Any]:
-    """Refit a dipole at the peak, to the window's samples."""
-    rows, peak = np.flatnonzero(ensemble.design.has_gain), found.location.peak
-    coef, axes = found.unmixing @ data, directions[rows[peak]]
-    left = np.sum((data - ensemble.space.fields[peak].T @ coef) ** 2, axis=0)
-    return {
-        "peak": int(rows[peak]),
-        "radius": found.location.radius,
-        "sources": rows[found.location.region],
-        "weights": found.location.weights,
-        "moment": axes.T @ coef[: len(axes)] / ensemble.space.norms[peak],
-        "goodness": np.clip(1 - left / np.sum(data**2, axis=0).clip(1e-300), 0, 1),
-    }
-
-
-def _tracks(
-    ensemble: Ensemble,
-    directions: Array,
-    request: Request,
-    outcome: Outcome,
-    tolerance: Tolerance,
-) -> list[TrackEstimate]:
-    """Join the windows' sources, and fit each one's course to all samples."""
-    space, windows = ensemble.space, request.response.windows
-    geometry, times = space.geometry, request.recording.evoked.times
-    joined = join_windows(outcome.sightings, len(windows), geometry, tolerance)
-    if not joined:
-        return []
-    rows = np.flatnonzero(ensemble.design.has_gain)
-
-    def gain(some: Array) -> tuple[Array, Array]:
-        fields = space.fields[some, : directions.shape[1]]
-        return fields * space.norms[some, None, None], directions[rows[some]]
-
-    assert geometry.positions is not None
-    conductor = Conductor(
-        gain,
-        geometry.positions[: len(rows)],
-        tolerance.delta,
-        request.scale_error(tolerance),
-        outcome.off_the_map(space),
-    )
-    origins = [
-        Origin(
-            *blur(each.location.posterior, geometry, tolerance.head_error),
-            each.shown(windows, len(times)),
-        )
-        for each in joined
-    ]
-    courses = fit_courses(outcome.whitening.whole(), origins, conductor)
-    described = describe_tracks(joined, courses, windows, float(times[0]), rows)
-    return [TrackEstimate(**each) for each in described]
-
-
-def _diagnostics(outcome: Outcome, n_clusterings: int, nave: float) -> dict[str, Any]:
-    fits = outcome.fits
-    variances = np.array([fit.noise_variance for fit in fits])
-    figures = "explained_variance", "snr", "misfit"
-    return {
-        "noise": outcome.noise,
-        "n_blocks": outcome.n_blocks,
-        "trend": outcome.trend,
-        "eyes": outcome.eyes,
-        "noise_level": np.sqrt(variances * max(nave, 0)),
-        "n_components": np.array([fit.residuals.shape[1] for fit in fits]),
-        "support_sizes": np.array(
-            [each.support_sizes or [0] * n_clusterings for each in outcome.windows]
-        ),
-        **{name: np.array([getattr(fit, name) for fit in fits]) for name in figures},
-        "residuals": [fit.residuals for fit in fits],
-    }
-
-
-def analyse_nodewise(
-    ensemble: NodewiseEnsemble,
-    directions: Array,
-    request: Request,
-    delta: float,
-    settings: InferenceSettings,
-    jobs: tuple[int | None, bool],
-) -> Parts:
-    """Test every source in every window of the whitened data."""
-    evoked, (data, windows, *_) = request.recording.evoked, request.response
-    results = infer_nodewise(
-        ensemble, [data[:, each] for each in windows], settings, *jobs
-    )
-    summaries = [result.summary for result in results]
-    variances = np.array([summary.noise_variance for summary in summaries])
-    figures = "n_components", "support_sizes", "explained_variance", "snr", "misfit"
-    diagnostics: dict[str, Any] = {
-        "noise": "covariance",
-        "noise_level": np.sqrt(variances * max(evoked.nave, 0)),
-        **{name: np.array([getattr(s, name) for s in summaries]) for name in figures},
-        "residuals": [summary.residuals for summary in summaries],
-    }
-    baseline = data[:, evoked.times < 0]
-    return Parts(
-        {
-            "log_p": np.column_stack([result.log_p for result in results]),
-            "delta": delta,
-            "moments": keep_moments(
-                windows, factors=[_factors(x, directions) for x in results]
-            ),
-        },
-        diagnostics,
-        find_problems(ensemble.design, summaries, settings.noise_model, baseline),
-    )
-
-
-def _factors(result: WindowResult, directions: Array) -> tuple[Array, Array]:
-    """Return coefficients, as vectors if any source is free, and their time courses."""
-    coef = (
-        result.coef[:, 0] if directions.shape[1] == 1 else directions.mT @ result.coef
-    )
-    return coef, result.courses

@@ -134,6 +134,11 @@ def make_request(
 ) -> Request:
     """Check a response against an operator's sensors and settings, and whiten it."""
     precision.check(settings["scores"])
+    if recording.regression and settings["scores"] == "nodewise":
+        raise ValueError(
+            "Nodewise scores cannot test a design, since they ignore how the trials "
+            "differ. Use scores='adaptive'."
+        )
     windows = plan_windows(recording.evoked, n_sources, span)
     data = sensors.whitener @ sensors.data(recording.evoked)
     covariance = settings["covariance"]

@@ -234,7 +234,7 @@ class Track(Focus):
     ) -> Self:
         times = estimate.first_time + np.arange(len(estimate.amplitude)) / sfreq
         own = {
-            "peak_time": float(times[estimate.amplitude.argmax()]),
+            "peak_time": float(times[np.abs(estimate.amplitude).argmax()]),
             "onset": float(times[detected(estimate.onset_log_p, alpha).argmax()]),
             "window_neg_log10": to_neg_log10(estimate.window_log_p),
         }
@@ -253,7 +253,7 @@ class TrackTable(_SourceTable[Track]):
     """
 
     _nouns = ("track", "tracks")
-    _own_fields = ("radius", "placed", "onset", "peak_time")
+    _own_fields: ClassVar[tuple[str, ...]] = ("radius", "placed", "onset", "peak_time")
 
     def _order(self, row: Track) -> tuple[float, ...]:
         return (-row.neg_log10,)

@@ -245,7 +245,7 @@ class ECDMTLResult(SourceMaps):
             for x in self._existing(alpha)
         ]
         notes = self._notes(alpha, on_map=False)
-        return FocusTable(rows, alpha, notes, self._sources, atlas.hint)
+        return self._focus_table(rows, alpha, notes, self._sources, atlas.hint)
 
     @fill_doc
     def tracks(
@@ -282,7 +282,7 @@ class ECDMTLResult(SourceMaps):
                 lengths = self.sfreq, self.delta
                 rows.append(self._track_type._at_level(each, place, *lengths, alpha))
         notes = note_unplaced(self.windows, [], self._diffuse(alpha), self.delta, False)
-        return TrackTable(rows, alpha, notes, self._sources, atlas.hint)
+        return self._track_table(rows, alpha, notes, self._sources, atlas.hint)
 
     @fill_doc
     def regions(
@@ -408,6 +408,12 @@ class ECDMTLResult(SourceMaps):
         if state.get("tracks") is not None:
             parts["tracks"] = [cls._track_estimate_type(**x) for x in state["tracks"]]
         return cls(**parts)
+
+    def _focus_table(self, *parts: Any) -> FocusTable:
+        return FocusTable(*parts)
+
+    def _track_table(self, *parts: Any) -> TrackTable:
+        return TrackTable(*parts)
 
     def _existing(self, alpha: float) -> list[FocusEstimate]:
         check_alpha(alpha)

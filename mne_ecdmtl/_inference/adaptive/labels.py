@@ -62,23 +62,32 @@ class Hypothesis(NamedTuple):
         return np.where(limits < 0, 1, (totals[counts] + 1e-300) / (outside + inside))
 
 
+class Suspect(NamedTuple):
+    """A source that a label may hold, with the others cancelled."""
+
+    evidences: Array  # in each cluster
+    posterior: Array
+    # In a population, the log p for the people's agreement, within some clusters.
+    agreed: Callable[[Array], float] | None = None
+
+
 def weigh_labels(
     hypotheses: Sequence[Hypothesis],
-    sources: Iterable[tuple[Array, Array]],
+    sources: Iterable[Suspect],
     clusters: Clusters,
     existence: Callable[[int, float], float],
     tolerance: Tolerance,
 ) -> list[Claim]:
     """Return each label's best claim, among the sources that one clustering allows.
 
-    A source is its evidence in each cluster, with the others cancelled, and its
-    posterior. ``existence`` gives a log p for a label's index and its evidence.
+    ``existence`` gives a log p for a label's index and its evidence.
     """
     claims = [Claim()] * len(hypotheses)
     priors = [each.prior(clusters.labels) for each in hypotheses]
-    for evidences, posterior in sources:
+    for evidences, posterior, by_people in sources:
         for index, (touched, shares) in enumerate(priors):
             if (log_p := existence(index, log_mean(evidences[touched], shares))) < 0:
+                log_p = max(log_p, by_people(touched)) if by_people else log_p
                 own = Claim(log_p, hypotheses[index].risks(posterior, tolerance))
                 claims[index] = min(claims[index], own, key=lambda each: each.worse)
     return claims

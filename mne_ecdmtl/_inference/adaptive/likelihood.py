@@ -82,6 +82,12 @@ class Likelihood:
         return self.n_rows - max(float(emptied), 0)
 
 
+def mean_covariance(likelihoods: Sequence[Likelihood]) -> Array:
+    """Return what one filter must cancel, to serve all of a window's components."""
+    variances = np.array([each.variance for each in likelihoods])
+    return np.asarray(np.average([x.covariance for x in likelihoods], 0, variances))
+
+
 class Scan(NamedTuple):
     """For each cluster, the evidence for a source there, and that source's power."""
 

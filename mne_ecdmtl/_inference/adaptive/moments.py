@@ -8,7 +8,7 @@ from scipy import special
 from ..._types import Array
 from .. import constants
 from .clusters import Ensemble
-from .likelihood import Likelihood, Observation, Selected
+from .likelihood import Likelihood, Observation, Selected, mean_covariance
 
 
 def unmix(
@@ -19,10 +19,7 @@ def unmix(
     Left free at each sample, the axis that sensors hardly see would follow the noise.
     Return what turns a window's samples into the coefficients of these fields.
     """
-    # One filter serves all samples, so it must cancel what any component holds.
-    variances = np.array([each.variance for each in source.likelihoods])
-    covariances = [each.covariance for each in source.likelihoods]
-    rest = Likelihood(np.average(covariances, 0, variances), observation)
+    rest = Likelihood(mean_covariance(source.likelihoods), observation)
     rows, power = rest.whitener, source.power
     if whitener is not None:
         rows = rows @ whitener

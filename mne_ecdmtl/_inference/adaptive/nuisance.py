@@ -98,8 +98,7 @@ def remove_eyes(window: WhiteWindow, fields: Array, channels: Channels) -> White
             break
     if not found:
         return window
-    flips = None if window.flips is None else window.flips @ kept
-    return window._replace(data=data, flips=flips).orthogonal_to(np.transpose(found))
+    return window.mapped(lambda x: x @ kept).orthogonal_to(np.transpose(found))
 
 
 def shared_terms(

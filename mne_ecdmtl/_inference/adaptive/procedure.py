@@ -9,7 +9,8 @@
 7. ``ensemble``: keep the sources that the clusterings agree on.
 8. ``pvalues``: test that each exists, and correct the map.
 
-Any ``labels`` are tested on the same models. The caller then takes two more steps.
+In a population, ``people`` adds their scatter to steps 6 and 8. Any ``labels`` are
+tested on the same models. The caller then takes two more steps.
 
 9. ``tracks``: join the windows' sources.
 10. ``courses``: fit each one's time course, and find its onset.
@@ -29,10 +30,18 @@ from ..noise.inputs import Channels, Flipped, Response, WhiteWindow
 from ..noise.whitening import Noise
 from ..parallel import start_workers
 from ..validity import Goodness, check_fits, judge_windows, name_others
-from .clusters import Clusters, Ensemble, Space
+from .clusters import Clusters, Ensemble, Geometry, Space
 from .ensemble import Candidate, aggregate, count_quorum
-from .labels import Claim, Hypothesis, agreed, best_of_pieces, label_log_p, weigh_labels
-from .likelihood import Observation, evidence_of_flips, log_mean, scan
+from .labels import (
+    Claim,
+    Hypothesis,
+    Suspect,
+    agreed,
+    best_of_pieces,
+    label_log_p,
+    weigh_labels,
+)
+from .likelihood import Likelihood, Observation, evidence_of_flips, log_mean, scan
 from .location import Tolerance, locate, posterior, temperatures
 from .moments import unmix
 from .nuisance import (
@@ -45,6 +54,7 @@ from .nuisance import (
     split_components,
     starting_levels,
 )
+from .people import Poll, any_effect_log_p
 from .pvalues import (
     Found,
     Maps,
@@ -263,7 +273,7 @@ def _screen(
         return _select(ensemble, clusters, plain)
 
     def first_fit() -> Array | float:
-        return 0.0 if plain.is_empty else first_model().covariance
+        return 0.0 if plain.is_empty else first_model().nuisance.sources
 
     components = split_components(
         whole, clusters.fields, window.variance, seen, first_fit
@@ -287,6 +297,7 @@ class _Fitted(NamedTuple):
     clusters: Clusters
     candidates: list[Candidate]
     leftover: Array  # each cluster's evidence for one source more
+    nuisance: Nuisance  # beside all candidates
 
 
 def _find_sources(
@@ -322,23 +333,32 @@ def _find_sources(
             for x, t in zip(model.sources, heat, strict=True)
         ]
         models.append(model)
-        fitted.append(_Fitted(clusters, candidates, model.leftover))
+        fitted.append(_Fitted(clusters, candidates, model.leftover, model.nuisance))
         intensity += _intensity(clusters, model.leftover)
         intensity += sum(expit(x.evidence) * x.weights for x in candidates)
 
     found, unmapped, outside, observation = [], [], 0.0, screening.observation
-    for each in aggregate([x.candidates for x in fitted], space.geometry, gamma_min):
+    pooled = aggregate([x.candidates for x in fitted], space.geometry, gamma_min)
+    clusters_of = {id(y.selected): x.clusters for x in fitted for y in x.candidates}
+    for each in pooled:
         log_p = _existence(each.evidence, window, observation.n_rows, tail)
+        weights, selected = each.weights, each.selected
+        if window.people:
+            poll = Poll.beside(window.people, selected.likelihoods)
+            own = clusters_of[id(selected)]
+            log_p = max(log_p, poll.log_p(own.fields, selected.evidences, len(pooled)))
+            weights = poll.widen(weights, own, space.geometry)
         if each.weights[mapped].sum() <= constants.LEVEL:
             outside = min(outside, log_p)
             unmapped.append(each.peak)
             continue
-        location = locate(each.weights, space.geometry, tolerance)
+        location = locate(weights, space.geometry, tolerance)
         fields = space.fields[location.peak].astype(float)
-        unmixing = unmix(fields, each.selected, observation, window.whitener)
+        unmixing = unmix(fields, selected, observation, window.whitener)
         found.append(Found(log_p, location, unmixing))
     intensity = intensity[mapped] / len(models)
-    eyes |= bool(np.median([x.eye_evidence for x in models]) > evidence_for_eyes())
+    for_eyes = [x.nuisance.eye_evidence for x in models]
+    eyes |= bool(np.median(for_eyes) > evidence_for_eyes())
     widespread, sizes = (
         _widespread_log_p(screening, eyes),
         [x.support_size for x in models],
@@ -358,8 +378,9 @@ def _test_labels(
     tolerance, gamma_min, hypotheses = question
     n_rows, bonferroni = screening.observation.n_rows, np.log(len(hypotheses))
     if not fitted:
-        leftover = scan(screening.nuisance.fit().likelihoods, first.fields).evidences
-        fitted = [_Fitted(first, [], leftover)]
+        nuisance = screening.nuisance.fit()
+        leftover = scan(nuisance.likelihoods, first.fields).evidences
+        fitted = [_Fitted(first, [], leftover, nuisance)]
 
     @cache
     def tail(index: int) -> Tail | None:
@@ -377,17 +398,39 @@ def _test_labels(
         return min(_existence(evidence, window, n_rows, tail(index)) + bonferroni, 0)
 
     by_model = []
-    for clusters, candidates, leftover in fitted:
-        sources = [(leftover, softmax(leftover[clusters.labels]))]
-        for each in candidates:
-            evidences = each.selected.evidences
-            # What the nuisance terms took from its evidence, they take everywhere.
-            lost = log_mean(evidences, clusters.prior) - each.evidence
-            sources.append((evidences - lost, each.weights))
+    for each in fitted:
+        suspects = _suspects(each, window, ensemble.space.geometry, len(hypotheses))
         by_model.append(
-            weigh_labels(hypotheses, sources, clusters, existence, tolerance)
+            weigh_labels(hypotheses, suspects, each.clusters, existence, tolerance)
         )
     return agreed(by_model, count_quorum(len(by_model), gamma_min))
+
+
+def _suspects(
+    fitted: _Fitted, window: WhiteWindow, geometry: Geometry, n_labels: int
+) -> list[Suspect]:
+    """Return a model's sources as labels see them, after one that is too faint."""
+    clusters, candidates, leftover, nuisance = fitted
+
+    def suspect(evidences: Array, weights: Array, rest: list[Likelihood]) -> Suspect:
+        if not window.people:
+            return Suspect(evidences, weights)
+        poll, n_tests = Poll.beside(window.people, rest), max(len(candidates), 1)
+        return Suspect(
+            evidences,
+            poll.widen(weights, clusters, geometry),
+            lambda x: poll.log_p(
+                clusters.fields[:, x], evidences[x], n_labels * n_tests
+            ),
+        )
+
+    faint = softmax(leftover[clusters.labels])
+    suspects = [suspect(leftover, faint, nuisance.likelihoods)]
+    for evidence, weights, (_, evidences, _, rest) in candidates:
+        # What the nuisance terms took from its evidence, they take everywhere.
+        lost = log_mean(evidences, clusters.prior) - evidence
+        suspects.append(suspect(evidences - lost, weights, rest))
+    return suspects
 
 
 def _existence(
@@ -400,11 +443,14 @@ def _existence(
 
 
 def _widespread_log_p(screening: _Screening, eyes: bool) -> float:
-    """Test for a background by its likelihood ratio, or for power by an F test."""
+    """Test for a background by its likelihood ratio, or for power by the flips."""
     by_shape = background_log_p(
         screening.nuisance.gain(BACKGROUND), screening.window.dof
     )
-    if (by_power := screening.window.power_log_p) is None:
+    by_power, people = screening.window.power_log_p, screening.window.people
+    if people and people.data.size:
+        by_power = any_effect_log_p(people)
+    if by_power is None:
         return by_shape
     # The eyes add to a window's power, so then it must look like the brain too.
     return max(by_power, by_shape) if eyes else by_power

@@ -24,8 +24,7 @@ class Model(NamedTuple):
 
     sources: list[Selected]
     leftover: Array  # each cluster's evidence for one source more
-    covariance: Array | float  # of all its sources
-    eye_evidence: float  # the log likelihood that the eyes gain, beside the sources
+    nuisance: Nuisance  # beside all its sources
     support_size: int  # of the Lasso that it started from
 
 
@@ -128,7 +127,7 @@ class _Stepwise:
             self._source(support[k], scale * x**2) for k, x in totals.items()
         ]
 
-    def run(self) -> tuple[list[Selected], Array, Array | float, float]:
+    def run(self) -> tuple[list[Selected], Array, Nuisance]:
         """Search until the model is steady, and return all but its support's size."""
         fields, prior, tried = self._clusters.fields, self._clusters.prior, set()
         self._settle()
@@ -147,8 +146,7 @@ class _Stepwise:
             if not changed:
                 break
             self._nuisance = self._beside(self._sources).fit()
-        nuisance = self._nuisance
-        return self._joined(selected), leftover, nuisance.sources, nuisance.eye_evidence
+        return self._joined(selected), leftover, self._nuisance
 
     def _joined(self, selected: list[Selected]) -> list[Selected]:
         """Weigh close sources as one, since each would cancel the other's evidence."""

@@ -134,7 +134,7 @@ def describe_tracks(
 ) -> list[dict[str, Any]]:
     """Return what a result keeps of each track; ``rows`` are the sources' in it."""
     return [
-        course._asdict()
+        {key: value for key, value in course._asdict().items() if key != "weights"}
         | {
             "window": int(track.log_p.argmin()),
             "log_p": float(track.log_p.min()),

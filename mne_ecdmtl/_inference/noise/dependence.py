@@ -46,7 +46,11 @@ def downweight_outliers(trials: Trials) -> LinearModel:
 
     That does not depend on a trial's sign, so flipping signs still gives the null.
     """
-    powers = np.einsum("knt,knt->k", trials.data, trials.data)
+    data = trials.data
+    if trials.are_people:
+        # An average is mostly response, and a large one must not count less.
+        data = trials.model.null_residuals(data)
+    powers = np.einsum("knt,knt->k", data, data)
     precisions = np.ones(len(powers))
     for members in trials.model.members:
         usual = max(constants.OUTLIER_RATIO * float(np.median(powers[members])), 1e-300)
@@ -61,7 +65,8 @@ def _with_trend(model: LinearModel, white: Array) -> LinearModel:
     difference. But a drift goes on within each run, and a difference does not.
     """
     order = np.linspace(-1, 1, len(white))
-    if not _correlate(model.weights, order):
+    in_design = np.allclose(model.design @ model.coefficients(order), order)
+    if in_design or not _correlate(model.weights, order):
         return model
     # Each trial's noise along the response's pattern, in its strongest stretch.
     axes, sizes, courses = np.linalg.svd(np.tensordot(model.weights, white, 1), False)

@@ -9,7 +9,7 @@ from scipy.linalg import null_space
 
 from ..._types import Array
 from .. import constants
-from ..linear_model import LinearModel
+from ..linear_model import LinearModel, sum_blocks
 
 
 class Band(NamedTuple):
@@ -57,6 +57,7 @@ class Trials(NamedTuple):
 
     data: Array  # (n_trials, n_rows, n_times)
     model: LinearModel
+    are_people: bool = False  # if so, they are independent, and their order is no time
 
     def cosines(self, window: slice, band: Band) -> Array:
         """Return a window of each trial, (n_trials, n_rows, n_cosines)."""
@@ -83,6 +84,12 @@ class Arrangement(NamedTuple):
     def n_blocks(self) -> int:
         """The number of blocks."""
         return int(self.blocks[-1]) + 1
+
+    def variance(self, values: Array) -> Array:
+        """Return that of the effect on each row's values, from the blocks' spread."""
+        terms = sum_blocks(self.model.noise_terms(values), self.blocks)
+        worth, spare = self.model.count(self.blocks)
+        return np.asarray(self.inflation * worth / spare * np.sum(terms**2, axis=0))
 
 
 class Channels(NamedTuple):
@@ -148,6 +155,15 @@ class Response(NamedTuple):
         return [window, *(slice(*pair) for pair in pairwise(edges.tolist()))]
 
 
+class People(NamedTuple):
+    """Each person's part in a window, whitened as their effect is."""
+
+    data: Array  # (n_people, n_rows, n_cosines)
+    model: LinearModel
+    flips: Array
+    least_log_p: float  # what so many people can show at most
+
+
 class WhiteWindow(NamedTuple):
     """A window's cosines, made as white as what is known of the noise allows."""
 
@@ -159,13 +175,19 @@ class WhiteWindow(NamedTuple):
     power_log_p: float | None = None  # for more power than the noise has
     flips: Array | None = None  # draws of the null, (n_flips, n_rows, n_cosines)
     variance: float = 0  # of the noise in any time course, if other data tell it
+    people: People | None = None  # if the window is their effect
 
     def orthogonal_to(self, patterns: Array) -> "WhiteWindow":
         """Keep the rows that are orthogonal to some whitened columns."""
         kept = null_space(patterns.T).T
         whitener = kept if self.whitener is None else kept @ self.whitener
-        flips = None if self.flips is None else kept @ self.flips
-        return self._replace(data=kept @ self.data, whitener=whitener, flips=flips)
+        return self._replace(whitener=whitener).mapped(lambda x: kept @ x)
+
+    def mapped(self, change: Callable[[Array], Array]) -> "WhiteWindow":
+        """Apply a linear map to the data, and to the flips and the people alike."""
+        flips = None if self.flips is None else change(self.flips)
+        people = self.people and self.people._replace(data=change(self.people.data))
+        return self._replace(data=change(self.data), flips=flips, people=people)
 
 
 class WhiteResponse(NamedTuple):

@@ -79,7 +79,7 @@ class TrialNoise:
         self._trials, self._parts, self._fields = trials, parts, fields
         self._model, self._blocks, self._inflation = arrangement
         model, blocks = self._model, self._blocks
-        self._stretch = stretch
+        self._arrangement, self._stretch = arrangement, stretch
         self._stretches = cache(partial(trials.stretches, stretch))
         self._pooled: dict[tuple[Band, bool], _Pooled] = {}
         self.n_trials, self.n_blocks = len(blocks), arrangement.n_blocks
@@ -161,11 +161,8 @@ class TrialNoise:
         return WhiteResponse(whitener @ response, whitener, *known, self._variance)
 
     def _variance(self, weights: Array) -> Array:
-        """Return that of a filter's output at each sample, from the blocks' spread."""
-        terms = self._model.noise_terms(weights @ self._trials.data)
-        worth, spare = self._model.count(self._blocks)
-        squares = np.sum(sum_blocks(terms, self._blocks) ** 2, axis=0)
-        return np.asarray(self._inflation * worth / spare * squares)
+        """Return that of a filter's output at each sample."""
+        return self._arrangement.variance(weights @ self._trials.data)
 
     def _over_epoch(self, band: Band, *, null: bool) -> _Pooled:
         if (band, null) not in self._pooled:

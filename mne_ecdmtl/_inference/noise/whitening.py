@@ -6,15 +6,16 @@ from ..._solvers.dense import inverse_root
 from ..._types import Array
 from .. import constants
 from ..settings import MIN_RANK
-from ..validity import check_baseline, check_blocks
+from ..validity import check_baseline, check_blocks, check_people
 from .baseline import BaselineNoise
-from .dependence import arrange
-from .inputs import Band, Flipped, Response, WhiteResponse, WhiteWindow
+from .dependence import arrange, downweight_outliers
+from .inputs import Arrangement, Band, Flipped, Response, WhiteResponse, WhiteWindow
+from .people import PeopleNoise
 from .trials import TrialNoise
 
 
 class Noise:
-    """Whitens windows by the trials, or else by the baseline and the covariance."""
+    """Whitens windows by the trials, the people, or the baseline and covariance."""
 
     def __init__(
         self,
@@ -31,16 +32,24 @@ class Noise:
         self._basis, self._group_starts = basis, group_starts
         self._lost = lost_directions(response.data, response.blanks, basis)
         self.n_blocks, self.trend = 0, False
-        self._model: BaselineNoise | TrialNoise
+        self.arrangement: Arrangement | None = None
+        self._model: BaselineNoise | TrialNoise | PeopleNoise
         if response.trials is None:
             channels = self.channels.to_rows if self.channels else basis[:, :0]
             self._model = BaselineNoise(
                 self.data, response.baseline, response.trusted, parts, channels, fields
             )
+        elif (people := response.trials).are_people:
+            rows = np.arange(len(people.data))
+            self.arrangement = Arrangement(downweight_outliers(people), rows)
+            self._model = PeopleNoise(
+                people, self.arrangement, response.baseline, parts
+            )
+            self.data = self._model.response
         else:
             trials, stretch = response.trials, response.baseline.stretch
             cosines = trials.stretches(stretch, response.bands[0])
-            arrangement = arrange(trials, cosines, parts)
+            self.arrangement = arrangement = arrange(trials, cosines, parts)
             self.n_blocks = arrangement.n_blocks
             self.trend = len(arrangement.model.effect) > len(trials.model.effect)
             self._model = TrialNoise(trials, arrangement, stretch, parts, fields)
@@ -50,7 +59,7 @@ class Noise:
     def origin(self) -> str:
         """Where the noise of the windows so far came from."""
         if self._response.trials is not None:
-            return "trials"
+            return "people" if self._response.trials.are_people else "trials"
         if not self._response.trusted:
             return "baseline"
         return "covariance" + " corrected from the baseline" * self._corrected
@@ -59,6 +68,8 @@ class Noise:
         """Return a message if the noise so far was too poorly known to show much."""
         if isinstance(self._model, BaselineNoise):
             return check_baseline(self._model.rhythm)
+        if isinstance(self._model, PeopleNoise):
+            return check_people(self._model.least_log_p, len(self._response.windows))
         return check_blocks(self._model.n_blocks, self._model.n_trials)
 
     def whiten(self, window: slice) -> list[WhiteWindow]:
@@ -70,7 +81,7 @@ class Noise:
 
     def flip(self, window: slice) -> list[Flipped]:
         """Return the same under flips, if there are trials enough for an exact test."""
-        if isinstance(self._model, BaselineNoise):
+        if not isinstance(self._model, TrialNoise):
             return []
         flipped = [self._model.flip(window, band) for band in self._bands(window)]
         return [x._replace(window=without(x.window, self._lost)) for x in flipped if x]

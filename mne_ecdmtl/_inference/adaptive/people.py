@@ -1,0 +1,113 @@
+"""Steps 6 and 8 for a population: whether its people agree on a source, and where.
+
+The evidence shows that these people's effect has a source. Another sample's need not,
+so each source must also stand out from the flips of the people's signs. That takes no
+model of how they differ, and so allows for groups of unequal size and spread.
+"""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from scipy.special import rel_entr
+
+from ..._solvers.dense import inverse_root, largest, transform
+from ..._types import Array
+from .. import constants
+from ..design import subsample
+from ..linear_model import LinearModel
+from ..noise.covariance import whiten_in_time
+from ..noise.inputs import People
+from .clusters import Clusters, Geometry
+from .likelihood import Likelihood, mean_covariance
+from .pvalues import Tail
+
+
+class Poll:
+    """The people's parts of an effect, with all sources cancelled but one."""
+
+    def __init__(self, people: People, root: Array) -> None:
+        self._people, self._root = people, root
+        self._white = _even_in_time(root @ people.data, people.model)
+
+    @classmethod
+    def beside(cls, people: People, likelihoods: Sequence[Likelihood]) -> Self:
+        """Cancel the sources and the nuisance that these likelihoods hold."""
+        return cls(people, inverse_root(mean_covariance(likelihoods)))
+
+    def log_p(self, fields: Array, evidences: Array, n_tests: int) -> float:
+        """Test the most evident of some clusters, against each flip's strongest."""
+        searched = self._seen(fields[:, subsample(len(evidences))])
+        own = self._seen(fields[:, [evidences.argmax()]])
+        return _flip_log_p(self._people, own, searched, n_tests)
+
+    def widen(self, posterior: Array, clusters: Clusters, geometry: Geometry) -> Array:
+        """Blur a posterior, until it is as wide as its peak moves between samples."""
+        model, peak = self._people.model, int(posterior.argmax())
+        away = geometry.distances([peak], clusters.centers)[0]
+        near = largest(-away, constants.N_NEARBY)
+        seen = self._seen(clusters.fields[:, near])
+        samples = np.tensordot(self._people.flips, model.noise_terms(seen), 1)
+        samples += np.tensordot(model.weights, seen, 1)
+        positions = geometry.positions
+        assert positions is not None
+        peaks = clusters.centers[near[np.sum(samples**2, axis=2).argmax(axis=1)]]
+        known = posterior @ (positions - posterior @ positions) ** 2
+        if (lacking := np.mean(positions[peaks].var(axis=0) - known)) <= 0:
+            return posterior
+        likely, widened = largest(posterior, constants.N_SAMPLED), posterior.copy()
+        kernels = np.exp(-(geometry.distances(likely) ** 2) / (2 * lacking))
+        widened[likely] = 0
+        return np.asarray(widened + posterior[likely] / kernels.sum(axis=1) @ kernels)
+
+    def _seen(self, fields: Array) -> Array:
+        """Return each person's part along each cluster, (n_people, n_clusters, n)."""
+        blocks = transform(fields, self._root).swapaxes(0, 1).astype(float)
+        gram = blocks @ blocks.mT
+        # An orientation that the sensors hardly see would add only noise.
+        ridge = constants.WEAK_ORIENTATION**2 / 4 * np.trace(gram, axis1=1, axis2=2)
+        gram += (ridge + 1e-300)[:, None, None] * np.eye(len(fields))
+        scores = np.linalg.solve(np.linalg.cholesky(gram), blocks)
+        seen = scores.reshape(-1, len(self._root)) @ self._white
+        return np.asarray(seen.reshape(len(seen), len(blocks), -1))
+
+
+def any_effect_log_p(people: People) -> float:
+    """Test for an effect of any pattern, however widespread."""
+    whole = _even_in_time(people.data, people.model).reshape(len(people.data), 1, -1)
+    return _flip_log_p(people, whole, whole, 1)
+
+
+def _even_in_time(data: Array, model: LinearModel) -> Array:
+    """Keep slow noise from drowning the other cosines, alike for every flip."""
+    return np.asarray(data @ whiten_in_time(model.null_terms(data)))
+
+
+def _flip_log_p(people: People, own: Array, searched: Array, n_tests: int) -> float:
+    """Hold the data at one place against the flips, each at the best of many."""
+    _, model, flips, least = people
+    draws = agreement(model.null_terms(searched), flips)
+    draws[0] = agreement(model.null_terms(own), flips[:1])[0]
+    log_p = Tail(np.sort(draws), np.inf).log_p(draws[0]) + np.log(n_tests)
+    return float(np.clip(log_p, least, 0))
+
+
+def agreement(terms: Array, flips: Array) -> Array:
+    """Return about minus the log p of each flip's sum, where that is largest.
+
+    ``terms`` is (n_people, n_places, n). The sum's power, as a share of the most that
+    the terms could give, is taken to have the beta law with the flips' own mean and
+    variance. For one value a person, that is Student's test.
+    """
+    count, sums = len(terms), np.tensordot(flips, terms, 1)
+    powers = np.einsum("fpn,fpn->fp", sums, sums)
+    places, which = np.unique(powers.argmax(axis=1), return_inverse=True)
+    chosen = terms[:, places].swapaxes(0, 1)
+    own = np.sum(chosen**2, axis=2)
+    total = own.sum(axis=1).clip(1e-100)
+    gram = chosen.mT @ chosen if chosen.shape[2] < count else chosen @ chosen.mT
+    pairs = np.sum(gram**2, axis=(1, 2)) - np.sum(own**2, axis=1)
+    size = ((count - 1) * total**2 / (2 * pairs).clip(1e-30 * total**2) - 1)[which]
+    share = powers.max(axis=1) / (count * total[which])
+    share, mean = share.clip(1 / count, 1 - constants.RIDGE), 1 / count
+    return np.asarray(size * (rel_entr(mean, share) + rel_entr(1 - mean, 1 - share)))

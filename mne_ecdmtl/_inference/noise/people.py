@@ -1,0 +1,88 @@
+"""The noise of a population's effect, whose rows are people.
+
+People differ most along their sources' own fields, in size, fold and place. Whitened by
+that scatter, as trials are, a source would cancel much of itself and be misplaced. So
+only the baseline whitens them, and ``adaptive/people.py`` then holds each source
+against the scatter.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from ..._solvers.dense import inverse_root
+from ..._types import Array
+from .. import constants
+from .covariance import choose_weight, fit_mixture, scatter, shrink, whiten_in_time
+from .inputs import (
+    Arrangement,
+    Band,
+    Baseline,
+    People,
+    Trials,
+    WhiteResponse,
+    WhiteWindow,
+    stretch_starts,
+)
+
+
+class PeopleNoise:
+    """Whitens every window by how the people differ before the stimulus."""
+
+    def __init__(
+        self, people: Trials, arrangement: Arrangement, baseline: Baseline, parts: Array
+    ) -> None:
+        self._people, self._baseline, self._parts = people, baseline, parts
+        self._arrangement, self._model = arrangement, arrangement.model
+        self._flips = self._model.flips(arrangement.blocks)
+        self._whitener = cache(self._fit)
+        # No p is below the chance that all signs agree, once the nuisance is fitted.
+        n_free = len(people.data) - self._model.nuisance.shape[1]
+        self.least_log_p = float((1 - n_free) * np.log(2))
+
+    @property
+    def response(self) -> Array:
+        """The effect, (n_rows, n_times)."""
+        return np.tensordot(self._model.weights, self._people.data, 1)
+
+    def __call__(self, window: slice, band: Band) -> WhiteWindow | None:
+        """Whiten a window, or return None if the people are all alike in it."""
+        whitener = self._whitener(band)
+        white = whitener @ self._people.cosines(window, band)
+        if not (noise := self._model.noise_terms(white)).any():
+            return None
+        white = white @ whiten_in_time(noise) / np.sqrt(len(white))
+        people = People(white, self._model, self._flips, self.least_log_p)
+        effect = np.tensordot(self._model.weights, white, 1)
+        return WhiteWindow(
+            effect, whitener, tail_inflation=1, variance=1, people=people
+        )
+
+    def whole(self, band: Band) -> WhiteResponse:
+        """Whiten all samples alike."""
+        whitener, response = self._whitener(band), self.response
+        spare = self._model.count(self._arrangement.blocks)[1]
+        known = self._baseline.stretch, np.zeros(response.shape[1], bool), 1, spare
+        return WhiteResponse(whitener @ response, whitener, *known, self._variance)
+
+    def _variance(self, weights: Array) -> Array:
+        """Return that of a filter's output at each sample."""
+        return self._arrangement.variance(weights @ self._people.data)
+
+    def _fit(self, band: Band) -> Array:
+        """Shrink the baseline's scatter, which no flip of signs changes."""
+        samples, length = self._baseline
+        stretches = [
+            self._model.null_terms(self._people.cosines(slice(x, x + length), band))
+            for x in stretch_starts(samples, length)
+        ]
+        if not np.any(stretches):
+            return np.eye(self._people.data.shape[1])
+        terms = np.stack([each @ whiten_in_time(each) for each in stretches], axis=1)
+        smooth = fit_mixture(observed := scatter(terms), self._parts)
+        folds = np.arange(len(terms)) % constants.N_FOLDS
+        splits = [
+            (smooth, scatter(terms[folds != fold]), scatter(terms[folds == fold]))
+            for fold in range(constants.N_FOLDS)
+        ]
+        return inverse_root(shrink(smooth, observed, choose_weight(splits)))

@@ -1,0 +1,275 @@
+"""From a whitened response to the parts of its result: foci, tracks and diagnostics."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._inference.adaptive.clusters import Ensemble
+from .._inference.adaptive.courses import Conductor, Origin, fit_courses
+from .._inference.adaptive.effects import measure_effect
+from .._inference.adaptive.location import Tolerance
+from .._inference.adaptive.procedure import Outcome, infer
+from .._inference.adaptive.pvalues import Found
+from .._inference.adaptive.tracks import blur, describe_tracks, join_windows
+from .._inference.nodewise.checks import find_problems
+from .._inference.nodewise.ensemble import NodewiseEnsemble
+from .._inference.nodewise.procedure import WindowResult, infer_nodewise
+from .._inference.noise.inputs import Response
+from .._inference.settings import InferenceSettings
+from .._prepare.labels import NamedRows
+from .._prepare.regression import Regression
+from .._prepare.response import find_faster_response
+from .._types import Array
+from ..result._design import EffectFocusEstimate, EffectTrackEstimate
+from ..result._maps import FocusEstimate, TrackEstimate, keep_moments
+from ._request import Request
+
+
+class Signal(NamedTuple):
+    """A response with its noise, whether of one person or of a population."""
+
+    response: Response
+    times: Array
+    sfreq: float
+    nave: float
+    scale_error: float  # how far off the whole gain may be, as a share of it
+    regression: Regression | None
+
+
+class Dipoles(NamedTuple):
+    """What the columns of an ensemble's gain stand for, in the head frame."""
+
+    directions: Array  # (n_sources, width, 3)
+    vector: bool  # or else each source's last direction is its normal
+    mri_to_head: Array | None
+
+
+class Parts(NamedTuple):
+    """The result's own arguments, its diagnostics, and doubts about its validity."""
+
+    arguments: dict[str, Any]
+    diagnostics: dict[str, Any]
+    problems: list[str]
+
+
+def analyse_adaptive(
+    ensemble: Ensemble,
+    dipoles: Dipoles,
+    signal: Signal,
+    tolerance: Tolerance,
+    labels: NamedRows,
+    gamma_min: float,
+    jobs: tuple[int | None, bool],
+) -> Parts:
+    """Find the sources of every window, with their moments, tracks and diagnostics."""
+    response, times, sfreq, *_ = signal
+    has_gain = ensemble.design.has_gain
+    seen = labels.among(has_gain)
+    outcome = infer(ensemble, response, tolerance, gamma_min, *jobs, seen)
+    log_p = np.zeros((len(has_gain), len(response.windows)))
+    log_p[has_gain] = outcome.maps.sources
+    describer = _Describer(ensemble, dipoles, signal, outcome)
+    foci = [
+        describer.focus(found, index, exists)
+        for index, window in enumerate(outcome.windows)
+        for found, exists in zip(window.found, outcome.maps.found[index], strict=True)
+        if exists < 0
+    ]
+    normals = None if dipoles.vector else dipoles.directions[:, -1]
+    problems = outcome.problems([times[each][[0, -1]] for each in response.windows])
+    if outcome.is_empty:
+        problems += outcome.limits
+        problems += find_faster_response(response, outcome.band[1], sfreq)
+    return Parts(
+        {
+            "log_p": log_p,
+            "moments": keep_moments(response.windows, normals),
+            "window_log_p": outcome.maps.windows,
+            "foci": foci,
+            "tracks": describer.tracks(tolerance),
+            "label_names": labels.names,
+            "label_log_p": outcome.label_log_p,
+            "delta_along": "line",
+            **tolerance._asdict(),
+            **_of_design(signal.regression, outcome),
+        },
+        _diagnostics(outcome, len(ensemble.clusterings), signal.nave)
+        | {"band": tuple((sfreq * outcome.band).tolist())},
+        problems,
+    )
+
+
+def _of_design(regression: Regression | None, outcome: Outcome) -> dict[str, Any]:
+    if regression is None:
+        return {}
+    _, columns, effect, tested, _, order = regression
+    assert outcome.whitening.arrangement
+    weights = outcome.whitening.arrangement.model.weights[np.argsort(order)]
+    return {"design": columns, "effect": effect, "tested": tested, "weights": weights}
+
+
+class _Describer:
+    """Gives the sources that were found their moments, and a design's their effects."""
+
+    def __init__(
+        self, ensemble: Ensemble, dipoles: Dipoles, signal: Signal, outcome: Outcome
+    ) -> None:
+        self._space, self._signal, self._outcome = ensemble.space, signal, outcome
+        self._rows = np.flatnonzero(ensemble.design.has_gain)
+        self._directions, self._mri_to_head = dipoles.directions, dipoles.mri_to_head
+        positions = ensemble.space.geometry.positions
+        assert positions is not None
+        self._positions = positions[: len(self._rows)]
+
+    def focus(self, found: Found, window: int, log_p: float) -> FocusEstimate:
+        """Refit a dipole at the peak, to the window's samples."""
+        samples, peak = self._signal.response.windows[window], found.location.peak
+        data, axes = self._outcome.data[:, samples], self._directions[self._rows[peak]]
+        coef, norm = found.unmixing @ data, self._space.norms[peak]
+        left = np.sum((data - self._space.fields[peak].T @ coef) ** 2, axis=0)
+        fields: dict[str, Any] = {
+            "window": window,
+            "log_p": log_p,
+            "first_time": self._signal.times[samples.start],
+            "peak": int(self._rows[peak]),
+            "radius": found.location.radius,
+            "sources": self._rows[found.location.region],
+            "weights": found.location.weights,
+            "moment": axes.T @ coef[: len(axes)] / norm,
+            "goodness": np.clip(1 - left / np.sum(data**2, axis=0).clip(1e-300), 0, 1),
+        }
+        if self._signal.regression is None:
+            return FocusEstimate(**fields)
+        # The moment has one orientation, and so one filter.
+        to_moment = axes.T @ found.unmixing[: len(axes)] / norm
+        orientation = np.linalg.svd(to_moment, False).U[:, 0]
+        effect = self._effect(orientation @ to_moment, orientation, peak, samples)
+        del effect["courses"]
+        return EffectFocusEstimate(**fields, **effect)
+
+    def tracks(self, tolerance: Tolerance) -> list[TrackEstimate]:
+        """Join the windows' sources, and fit each one's course to all samples."""
+        space, outcome, rows = self._space, self._outcome, self._rows
+        windows, times = self._signal.response.windows, self._signal.times
+        joined = join_windows(
+            outcome.sightings, len(windows), space.geometry, tolerance
+        )
+        if not joined:
+            return []
+
+        def gain(some: Array) -> tuple[Array, Array]:
+            fields = space.fields[some, : self._directions.shape[1]]
+            return fields * space.norms[some, None, None], self._directions[rows[some]]
+
+        errors = tolerance.delta, self._signal.scale_error
+        conductor = Conductor(
+            gain, self._positions, *errors, outcome.off_the_map(space)
+        )
+        origins = [
+            Origin(
+                *blur(each.location.posterior, space.geometry, tolerance.head_error),
+                each.shown(windows, len(times)),
+            )
+            for each in joined
+        ]
+        courses = fit_courses(outcome.whitening.whole(), origins, conductor)
+        described = describe_tracks(joined, courses, windows, float(times[0]), rows)
+        if self._signal.regression is None:
+            return [TrackEstimate(**each) for each in described]
+        for fields, track, origin, course in zip(
+            described, joined, origins, courses, strict=True
+        ):
+            assert course.weights is not None
+            axis, peak = course.orientation, track.location.peak
+            fields |= self._effect(course.weights, axis, peak, origin.shown)
+            fields["amplitude"] = (
+                np.sign(axis @ fields["orientation"]) * course.amplitude
+            )
+        return [EffectTrackEstimate(**each) for each in described]
+
+    def _effect(
+        self, weights: Array, orientation: Array, peak: int, shown: Array | slice
+    ) -> dict[str, Any]:
+        """Pass each trial or person through a source's filter, and fit the design."""
+        trials, regression = self._signal.response.trials, self._signal.regression
+        arrangement = self._outcome.whitening.arrangement
+        assert trials and regression and arrangement
+        outward = self._positions[peak] - self._positions.mean(axis=0)
+        if self._mri_to_head is not None:
+            outward = self._mri_to_head[:3, :3] @ outward
+        axes = orientation, outward / max(np.linalg.norm(outward), 1e-30)
+        courses, given = weights @ trials.data, np.argsort(regression.order)
+        found = measure_effect(courses, shown, axes, arrangement, regression.others)
+        return {
+            "effect": found.effect,
+            "effect_error": found.effect_error,
+            "effect_time": float(self._signal.times[found.sample]),
+            "direction": found.direction,
+            "orientation": found.sign * orientation,
+            "values": found.values[given],
+            "adjusted": found.adjusted[given],
+            "courses": found.sign * courses[given],
+        }
+
+
+def _diagnostics(outcome: Outcome, n_clusterings: int, nave: float) -> dict[str, Any]:
+    fits = outcome.fits
+    variances = np.array([fit.noise_variance for fit in fits])
+    figures = "explained_variance", "snr", "misfit"
+    return {
+        "noise": outcome.noise,
+        "n_blocks": outcome.n_blocks,
+        "trend": outcome.trend,
+        "eyes": outcome.eyes,
+        "noise_level": np.sqrt(variances * max(nave, 0)),
+        "n_components": np.array([fit.residuals.shape[1] for fit in fits]),
+        "support_sizes": np.array(
+            [each.support_sizes or [0] * n_clusterings for each in outcome.windows]
+        ),
+        **{name: np.array([getattr(fit, name) for fit in fits]) for name in figures},
+        "residuals": [fit.residuals for fit in fits],
+    }
+
+
+def analyse_nodewise(
+    ensemble: NodewiseEnsemble,
+    directions: Array,
+    request: Request,
+    delta: float,
+    settings: InferenceSettings,
+    jobs: tuple[int | None, bool],
+) -> Parts:
+    """Test every source in every window of the whitened data."""
+    evoked, (data, windows, *_) = request.recording.evoked, request.response
+    results = infer_nodewise(
+        ensemble, [data[:, each] for each in windows], settings, *jobs
+    )
+    summaries = [result.summary for result in results]
+    variances = np.array([summary.noise_variance for summary in summaries])
+    figures = "n_components", "support_sizes", "explained_variance", "snr", "misfit"
+    diagnostics: dict[str, Any] = {
+        "noise": "covariance",
+        "noise_level": np.sqrt(variances * max(evoked.nave, 0)),
+        **{name: np.array([getattr(s, name) for s in summaries]) for name in figures},
+        "residuals": [summary.residuals for summary in summaries],
+    }
+    baseline = data[:, evoked.times < 0]
+    return Parts(
+        {
+            "log_p": np.column_stack([result.log_p for result in results]),
+            "delta": delta,
+            "moments": keep_moments(
+                windows, factors=[_factors(x, directions) for x in results]
+            ),
+        },
+        diagnostics,
+        find_problems(ensemble.design, summaries, settings.noise_model, baseline),
+    )
+
+
+def _factors(result: WindowResult, directions: Array) -> tuple[Array, Array]:
+    """Return coefficients, as vectors if any source is free, and their time courses."""
+    coef = (
+        result.coef[:, 0] if directions.shape[1] == 1 else directions.mT @ result.coef
+    )
+    return coef, result.courses
