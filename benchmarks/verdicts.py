@@ -138,6 +138,10 @@ def describe(summary: Summary) -> str:
         "false label, tiny p": "tiny",
         "map finds": "map",
         "t test passes": "t",
+        "dSPM detects": "dSPM-any",
+        "dSPM found": "dSPM",
+        "size within 2 errors": "size",
+        "log size": "log",
     }
     figures = [
         f"{label} {np.ravel(summary[name])[0]:.2f}"

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 __all__ = [
     "ECDMTLGroupResult",
     "ECDMTLOperator",
+    "ECDMTLPopulationResult",
     "ECDMTLResult",
     "ECDMTLasso",
     "apply_ecdmtl",
     "apply_ecdmtl_group",
+    "apply_ecdmtl_population",
     "make_ecdmtl",
     "read_ecdmtl",
 ]
@@ -20,7 +22,12 @@ _EXPORTS = {
     "baselines": (),
     "datasets": (),
     "estimator": ("ECDMTLasso",),
-    "group": ("ECDMTLGroupResult", "apply_ecdmtl_group"),
+    "group": (
+        "ECDMTLGroupResult",
+        "ECDMTLPopulationResult",
+        "apply_ecdmtl_group",
+        "apply_ecdmtl_population",
+    ),
     "inverse": ("ECDMTLOperator", "apply_ecdmtl", "make_ecdmtl", "read_ecdmtl"),
     "metrics": (),
     "result": ("ECDMTLResult",),
@@ -39,7 +46,12 @@ if TYPE_CHECKING:
     from . import simulation as simulation
     from . import viz as viz
     from .estimator import ECDMTLasso
-    from .group import ECDMTLGroupResult, apply_ecdmtl_group
+    from .group import (
+        ECDMTLGroupResult,
+        ECDMTLPopulationResult,
+        apply_ecdmtl_group,
+        apply_ecdmtl_population,
+    )
     from .inverse import ECDMTLOperator, apply_ecdmtl, make_ecdmtl, read_ecdmtl
     from .result import ECDMTLResult
 else:

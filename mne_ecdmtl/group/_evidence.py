@@ -192,4 +192,5 @@ def weigh(head: Head, request: Request) -> Evidence:
         noise,
         request.scale_error(tolerance),
         outcome.off_the_map(ensemble.space),
+        None if sensors.eyes is None else (basis @ sensors.eyes).astype(np.float32),
     )

@@ -167,6 +167,7 @@ class Checked(NamedTuple):
     trials: str  # like the response, a digest
     times: Array
     sfreq: float
+    filters: tuple[float, float]  # the high-pass and the low-pass
     comment: str
 
 
@@ -184,7 +185,7 @@ class Plan:
 
 
 class Evidence(NamedTuple):
-    """All that the group needs of one person; it is small beside an operator."""
+    """All that a study needs of one person; it is small beside an operator."""
 
     intensity: Array  # the chance of a source, (n_windows, n_sources)
     window_log_p: Array  # not corrected over the windows
@@ -200,6 +201,7 @@ class Evidence(NamedTuple):
     noise: dict[str, Any]
     scale_error: float
     others: list[Array]
+    eyes: Array | None  # their fields in the rows of ``data``, whether they move or not
 
 
 def sensors_key(sensors: Sensors) -> str:
@@ -296,6 +298,7 @@ class _Checker:
             joblib.hash((recording.trials, recording.used)),
             evoked.times,
             float(evoked.info["sfreq"]),
+            (evoked.info["highpass"] or 0.0, evoked.info["lowpass"] or np.inf),
             str(evoked.comment or ""),
         )
 

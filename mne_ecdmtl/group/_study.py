@@ -33,7 +33,7 @@ from .._types import (
     Verbose,
 )
 from ..result._maps import Estimate, keep_moments
-from ..result._result import ECDMTLGroupResult
+from ..result._result import ECDMTLGroupResult, ECDMTLResult
 from ._evidence import weigh_people
 from ._moments import fit_people
 from ._people import Person, as_people
@@ -137,7 +137,7 @@ def apply_ecdmtl_group(
     ``labels`` are those of the common subject.
 
     The claim is about these people, not about a population. It ignores the sign of a
-    source: look at each focus's ``moments`` for that.
+    source. For a claim about the population, use :func:`apply_ecdmtl_population`.
     """
     given = locals()
     method = Method(**{each.name: given[each.name] for each in fields(Method)})
@@ -209,16 +209,34 @@ def run_study(
         plan = make_plan(people, method, pooling)
         sites = Sites.from_sources(plan.sources.positions)
         known: dict[int, tuple[Chances, Evidence]] = {}
-        finished = _everyone(people, plan, method, pooling.n_jobs, journal)
-        for index, own in tqdm(finished, "People", len(people), disable=not progress):
+        jobs = pooling.n_jobs, progress
+        for index, own in weigh_everyone(people, plan, method, *jobs, journal):
             positions = plan.positions[plan.people[index].head]
             chances = sites.gather(positions, own.intensity)
             known[index] = chances, own._replace(intensity=np.empty(0))
         ordered = [known[index] for index in range(len(people))]
         result = _pool(people, plan, sites, ordered, method)
-    for problem in result.diagnostics["warnings"]:
-        warnings.warn(problem, RuntimeWarning, stacklevel=4)
+    warn_of(result)
     return result
+
+
+def warn_of(result: ECDMTLResult) -> None:
+    """Raise a result's warnings, from the user's call."""
+    for problem in result.diagnostics["warnings"]:
+        warnings.warn(problem, RuntimeWarning, stacklevel=5)
+
+
+def weigh_everyone(
+    people: Sequence[Person],
+    plan: Plan,
+    method: Method,
+    n_jobs: int | None,
+    progress: bool,
+    journal: Journal | None,
+) -> Iterator[tuple[int, Evidence]]:
+    """Yield each person's index and evidence, from the journal or else the workers."""
+    finished = _everyone(people, plan, method, n_jobs, journal)
+    yield from tqdm(finished, "People", len(people), disable=not progress)
 
 
 def _everyone(
@@ -245,6 +263,27 @@ def _everyone(
         yield index, evidence
 
 
+def common_tolerance(evidence: Sequence[Evidence], method: Method) -> Tolerance:
+    """Return the widest of the people's lengths."""
+    delta = max(each.delta for each in evidence)
+    if isinstance(method.delta, str):
+        delta = max(delta, LEAST_AUTO_DELTA)
+    return Tolerance(delta, max(each.head_error for each in evidence))
+
+
+def common_parts(plan: Plan) -> dict[str, Any]:
+    """Return the arguments of a result that the plan decides."""
+    times, sfreq, windows = plan.timing
+    comments = {each.comment for each in plan.people}
+    return {
+        "sources": plan.sources,
+        "windows": windows.limits,
+        "first_time": float(times[windows.samples[0].start]),
+        "sfreq": sfreq,
+        "comment": comments.pop() if len(comments) == 1 else "",
+    }
+
+
 def _pool(
     people: Sequence[Person],
     plan: Plan,
@@ -253,11 +292,8 @@ def _pool(
     method: Method,
 ) -> ECDMTLGroupResult:
     chances, evidence = [x[0] for x in weighed], [x[1] for x in weighed]
-    delta = max(each.delta for each in evidence)
-    if isinstance(method.delta, str):
-        delta = max(delta, LEAST_AUTO_DELTA)
-    tolerance = Tolerance(delta, max(each.head_error for each in evidence))
-    sources, (times, sfreq, windows) = plan.sources, plan.timing
+    tolerance = common_tolerance(evidence, method)
+    sources, windows = plan.sources, plan.timing.windows
     geometry = Geometry(sources.positions, sources.graph)
     own_log_p = np.array([each.window_log_p for each in evidence])
     maps, shared, label_log_p = infer_group(
@@ -279,18 +315,13 @@ def _pool(
     facts = {name: each.facts for name, each in zip(names, evidence, strict=True)}
     diagnostics = summarize(facts, method)
     normals = None if diagnostics["settings"]["vector"] else plan.normals
-    comments = {each.comment for each in plan.people}
     return ECDMTLGroupResult(
+        **common_parts(plan),
         people=names,
         min_people=plan.min_people,
-        sources=sources,
         log_p=maps.sources,
-        windows=windows.limits,
         moments=keep_moments(windows.samples, normals),
-        first_time=float(times[windows.samples[0].start]),
-        sfreq=sfreq,
-        comment=comments.pop() if len(comments) == 1 else "",
-        delta=delta,
+        delta=tolerance.delta,
         head_error=tolerance.head_error,
         delta_along="line",
         diagnostics=diagnostics,
