@@ -49,7 +49,7 @@ def from_averages(
         facts = f"average number {number}, nave {evoked.nave:g}"
         evoked.comment = _short_name(names[number], condition)
         return Selection(evoked, None, f"{evoked.comment!r} ({facts})")
-    terms = _terms(contrast, names.values())
+    terms = read_weights(contrast, names.values())
     weights = _distinct([(_find_average(names, name), x) for name, x in terms])
     evoked = mne.combine_evoked([averages[x] for x in weights], list(weights.values()))
     called = [
@@ -66,7 +66,7 @@ def from_epochs(
     """Choose the trials of a condition or a contrast; by default all of them."""
     epochs.event_id = {_as_typed(name): code for name, code in epochs.event_id.items()}
     if contrast is not None:
-        terms = _terms(contrast, epochs.event_id)
+        terms = read_weights(contrast, epochs.event_id)
         counts = ", ".join(str(len(_find_trials(epochs, name))) for name, _ in terms)
         description = f"{_formula(terms)} (trials: {counts})"
         return Selection(epochs, _distinct(terms), description)
@@ -151,16 +151,18 @@ def _find_trials(epochs: mne.BaseEpochs, name: str) -> mne.BaseEpochs:
     )
 
 
-def _terms(words: Sequence[str], names: Collection[str]) -> list[tuple[str, float]]:
+def read_weights(
+    words: Sequence[str], names: Collection[str], option: str = "--contrast"
+) -> list[tuple[str, float]]:
     """Read ``A B`` as A minus B, and ``A=1 B=-1`` as weights."""
     words = [_as_typed(word) for word in words]
     # A name may itself look like a weight, as "load=2" does.
     if len(words) == 2 and all(x in names or not _WEIGHT_SIGN.search(x) for x in words):
         return list(zip(words, (1.0, -1.0), strict=True))
-    return [_weighted(word) for word in words]
+    return [_weighted(word, option) for word in words]
 
 
-def _weighted(word: str) -> tuple[str, float]:
+def _weighted(word: str, option: str) -> tuple[str, float]:
     name, _, number = word.rpartition("=")
     try:
         weight = float(number)
@@ -168,7 +170,7 @@ def _weighted(word: str) -> tuple[str, float]:
         weight = math.nan
     if not (name and name[-1] not in "<>=!" and weight and math.isfinite(weight)):
         raise ValueError(
-            "--contrast takes two names, for the first minus the second, or a weight "
+            f"{option} takes two names, for the first minus the second, or a weight "
             f"other than 0 for each name, as in faces=1 cars=-1; got {word!r}."
         )
     return name, weight

@@ -36,13 +36,13 @@ class PeopleTable:
 
     def texts(self, name: str) -> list[str]:
         """Return a column's cells as they stand, in the people's order."""
-        index = self._headings.index(self._heading(name))
+        index = self._headings.index(self.heading(name))
         return [row.cell(index) for row in self._rows.values()]
 
     def column(self, name: str) -> list[float] | list[str]:
         """Return a column's numbers, or else its categories, in the people's order."""
         where, texts = f"The column {name!r} of {self._path}", self.texts(name)
-        if self._headings.count(self._heading(name)) > 1:
+        if self._headings.count(self.heading(name)) > 1:
             raise ValueError(f"{where} appears twice. Give each its own heading.")
         try:
             return parse_column(texts, self._marks)
@@ -54,7 +54,8 @@ class PeopleTable:
                 f"{fault}."
             ) from None
 
-    def _heading(self, name: str) -> str:
+    def heading(self, name: str) -> str:
+        """Return a column's name as the table spells it."""
         heading = normalize("NFKC", name)
         alike = [x for x in self.names if x.casefold() == heading.casefold()]
         if len(alike) == 1:

@@ -4,6 +4,7 @@ import glob
 import hashlib
 import re
 from argparse import Namespace
+from collections.abc import Callable
 from functools import lru_cache, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -17,8 +18,10 @@ from .._storage import check_output, reading, write_state, writing
 from ..datasets._subject import prepare_subjects_dir
 from ..group._people import Inputs, Person, naming
 from ..group._plan import Evidence, Method, Pooling
-from ..group._study import run_study
+from ..group._study import Journal, run_study
 from ..result._anatomy import check_subject
+from ..result._design import design_facts
+from ..result._result import ECDMTLResult
 from ..viz._baselines import mean_baselines
 from ..viz._report import add_to_report
 from ._console import say
@@ -205,6 +208,24 @@ def _sensors_digest(info: mne.Info, options: object) -> str:
 
 def group(args: Namespace) -> None:
     """Print what the people share, and write the files asked for."""
+
+    def ask(names: list[str], pooling: Pooling) -> Question:
+        claim = f"; a detection speaks for at least {pooling.least(len(names))}"
+        return Question(run_study, "group", claim)
+
+    answer(args, ask)
+
+
+class Question(NamedTuple):
+    """What a subcommand asks of a study."""
+
+    analyse: Callable[[list[Person], Method, Pooling, bool, Journal], ECDMTLResult]
+    noun: str  # for the report's title
+    claim: str  # what is printed after the number of people
+
+
+def answer(args: Namespace, ask: Callable[[list[str], Pooling], Question]) -> None:
+    """Analyse a study's files; ``ask`` gets the people's names before any is read."""
     options = method_options(args)
     n_jobs = options.pop("n_jobs", None)
     method, subjects_dir = Method(**options).checked(), args.subjects_dir
@@ -212,12 +233,12 @@ def group(args: Namespace) -> None:
     study = find_files(args)
     if args.forward is None:
         subjects_dir = prepare_subjects_dir(subjects_dir)
-    subject_to = args.subject_to
+    subject_to, min_people = args.subject_to, vars(args).get("min_people")
     if subject_to is not None and ".fif" in subject_to:
         subject_to = read_source_space(Path(subject_to))
     labels = args.labels and partial(read_labels, args.labels, args.subjects_dir)
-    pooling = Pooling(args.min_people, subject_to, subjects_dir, n_jobs, labels)
-    least = pooling.least(len(study))
+    pooling = Pooling(min_people, subject_to, subjects_dir, n_jobs, labels)
+    analyse, noun, claim = ask([each.name for each in study], pooling)
 
     args.cache = _make_folder(args.cache)
     say(f"Checking {len(study)} people. Those finished are kept in {args.cache}.")
@@ -225,18 +246,20 @@ def group(args: Namespace) -> None:
     if subjects_dir is not None and subject_to is None:
         with naming(people[0].name):
             check_subject(people[0].forward(), subjects_dir)
-    result = run_study(people, method, pooling, False, _Cache(args.cache, keys))
-    heading = (
-        f"People: {len(people)}; a detection speaks for at least {least}\n"
-        f"Condition: {result.comment or 'named differently between people'}\n"
-        f"Head: {args.forward or TEMPLATE}"
-    )
+    result = analyse(people, method, pooling, False, _Cache(args.cache, keys))
+    facts = {
+        "People": f"{len(people)}{claim}",
+        **design_facts(result),
+        "Condition": result.comment or "named differently between people",
+        "Head": args.forward or TEMPLATE,
+    }
+    heading = "\n".join(f"{name}: {text}" for name, text in facts.items())
 
     def fill_report(*arguments: Any, **options: Any) -> None:
         others = mean_baselines(result, people, subjects_dir)
         add_to_report(*arguments, others=others, **options)
 
-    title = f"A group of {len(people)} people"
+    title = f"A {noun} of {len(people)} people"
     deliver(args, result, heading, subjects_dir, title, fill_report)
 
 

@@ -51,13 +51,15 @@ def _start(argv: Sequence[str] | None) -> None:
 
         from ._demo import demo
         from ._group import group
+        from ._population import population
         from ._run import run
 
     matplotlib.use("agg")
     warnings.simplefilter("default", RuntimeWarning)
     warnings.showwarning = _show_warning
+    commands = {"demo": demo, "run": run, "group": group, "population": population}
     with mne.use_log_level("warning"):
-        {"demo": demo, "run": run, "group": group}[args.command](args)
+        commands[args.command](args)
 
 
 @contextmanager

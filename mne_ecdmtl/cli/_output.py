@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Mapping
+from itertools import product
 from pathlib import Path
 
 import mne
@@ -30,13 +31,12 @@ def check_destinations(args: Namespace) -> None:
         "--report": (args.report, (".html", ".htm")),
     }
     check_outputs(outputs, args.overwrite)
-    # A montage is the one input that can have an output's ending.
-    for path in filter(None, (args.tracks, args.foci, args.csv)):
-        if (
-            args.montage
-            and path.expanduser().resolve() == Path(args.montage).expanduser().resolve()
-        ):
-            raise ValueError(f"{path} is the montage. Give the table another name.")
+    # These are the inputs that can have an output's ending.
+    tables = filter(None, (args.tracks, args.foci, args.csv))
+    for path, name in product(tables, ("montage", "design")):
+        given = vars(args).get(name)
+        if given and path.expanduser().resolve() == Path(given).expanduser().resolve():
+            raise ValueError(f"{path} is the {name}. Give the table another name.")
 
 
 def check_outputs(

@@ -58,6 +58,7 @@ _METHOD_OPTIONS: dict[str, dict[str, Any]] = {
     "rng": {"type": int, "metavar": "SEED", "help": "seed of the clusterings"},
     "n_jobs": _N_JOBS,
 }
+_NOT_FOR_POPULATION = "loose", "n_clusters", "n_bootstraps", "scores", "noise_model"
 _OTHER_KEYWORDS = "overwrite", "subjects_dir", "min_people", "subject_to", "fit_sensors"
 
 
@@ -87,6 +88,7 @@ def make_parser() -> ArgumentParser:
         ("demo", "find sources planted in a template head, offline", _add_demo),
         ("run", "test the sources of an average or of epochs", _add_run),
         ("group", "test which sources the people of a study share", _add_group),
+        ("population", "test a mean, two groups or a covariate", _add_population),
     ):
         command = commands.add_parser(
             name,
@@ -148,6 +150,27 @@ def _add_run(parser: ArgumentParser) -> None:
 
 
 def _add_group(parser: ArgumentParser) -> None:
+    _add_study(parser, [name for name in _METHOD_OPTIONS if name != "scores"])
+    summary = "how many people a detection speaks for (default: a quarter, at least 2)"
+    parser.add_argument("--min-people", type=int, metavar="N", help=summary)
+
+
+def _add_population(parser: ArgumentParser) -> None:
+    summary = "a row for each person, such as participants.tsv (default: test the mean)"
+    _add_path(parser, "--design", "TABLE", summary)
+    parser.add_argument(
+        "--effect",
+        nargs="+",
+        metavar="TERM[=WEIGHT]",
+        help="a column, such as: age; one category less another, such as: patient "
+        "control; an interaction, such as: patient:age; or intercept, for the mean",
+    )
+    summary = "more columns, to adjust for"
+    parser.add_argument("--covariates", nargs="+", metavar="COLUMN", help=summary)
+    _add_study(parser, [x for x in _METHOD_OPTIONS if x not in _NOT_FOR_POPULATION])
+
+
+def _add_study(parser: ArgumentParser, keywords: list[str]) -> None:
     parser.epilog = (
         "A FILE with * or {person} in its name is looked up in the folder of each "
         "person's DATA; quote it. {person} is sub-LABEL, or else the name of DATA "
@@ -160,15 +183,12 @@ def _add_group(parser: ArgumentParser) -> None:
         ("--noise-cov", "the noise covariance (default: the trials or baseline)"),
     ):
         parser.add_argument(name, metavar="FILE", help=summary)
-    summary = "how many people a detection speaks for (default: a quarter, at least 2)"
-    parser.add_argument("--min-people", type=int, metavar="N", help=summary)
     summary = "the subject to morph to, or a -src.fif (default: theirs, or fsaverage)"
     parser.add_argument("--subject-to", metavar="NAME", help=summary)
     summary = "keep finished people here, to resume (default: %(default)s)"
     _add_path(parser, "--cache", "DIR", summary).default = Path("ecdmtl-cache")
     _add_selection(parser)
-    options = {key: value for key, value in _METHOD_OPTIONS.items() if key != "scores"}
-    _add_options(parser, options, default=SUPPRESS)
+    _add_options(parser, {x: _METHOD_OPTIONS[x] for x in keywords}, default=SUPPRESS)
     _add_results(parser, "save a report, with sLORETA, dSPM and each person")
 
 
