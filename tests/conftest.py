@@ -164,6 +164,17 @@ def ctf_somato(recordings):
 
 
 @pytest.fixture(scope="session")
+def n170(recordings, once, shared_folder):
+    """Twenty people's faces less cars, and the template under their cap."""
+    files = sorted(recordings("n170").glob("sub-*-ave.fif"))
+    pairs = (mne.read_evokeds(x, ["Faces", "Cars"], baseline=(None, 0)) for x in files)
+    contrasts = [mne.combine_evoked(pair, [1, -1]) for pair in pairs]
+    options = {"spacing": "ico3", "subjects_dir": shared_folder / "subjects"}
+    make = partial(make_template_head, contrasts[0].info, **options)
+    return contrasts, once("n170", make)
+
+
+@pytest.fixture(scope="session")
 def small_head(own_head):
     """306 Vectorview channels and 324 cortical sources."""
     return own_head(spacing="ico2")

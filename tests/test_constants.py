@@ -15,6 +15,7 @@ STATISTICS = [
     *INFERENCE.glob("noise/*.py"),
     INFERENCE / "group.py",
     INFERENCE / "linear_model.py",
+    INFERENCE / "population.py",
 ]
 
 

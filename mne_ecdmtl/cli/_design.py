@@ -8,7 +8,7 @@ from pathlib import Path
 from unicodedata import normalize
 
 from ._files import decode, read_file
-from ._text import CellError, Row, decimal_marks, is_number, parse_column, split_rows
+from ._text import CellError, Record, decimal_marks, is_number, parse_column, split_rows
 
 _BIDS_HEADING = re.compile(r"\W*participant[\W_]?id", re.I)
 _HEADING = re.compile(
@@ -31,7 +31,7 @@ class PeopleTable:
     names: list[str]
     _path: Path
     _headings: list[str]
-    _rows: dict[str, Row]
+    _rows: dict[str, Record]
     _marks: set[str]
 
     def texts(self, name: str) -> list[str]:
@@ -108,13 +108,13 @@ def _spellings(name: str) -> tuple[str, str, str]:
     return exact, label, number[1] if number else label
 
 
-def _match(rows: list[Row], index: int, people: Sequence[str]) -> dict[str, list[Row]]:
+def _match(rows: list[Record], index: int, people: Sequence[str]) -> dict[str, list[Record]]:
     """Return each person's rows, by the strictest spelling that is theirs alone."""
-    found: dict[str, list[Row]] = {}
+    found: dict[str, list[Record]] = {}
     cells, names = [_spellings(x.cell(index)) for x in rows], [*map(_spellings, people)]
     for level in range(3):
         owners = Counter(name[level] for name in names)
-        listed: dict[str, list[Row]] = {}
+        listed: dict[str, list[Record]] = {}
         for cell, row in zip(cells, rows, strict=True):
             listed.setdefault(cell[level], []).append(row)
         for person, name in zip(people, names, strict=True):
@@ -123,14 +123,14 @@ def _match(rows: list[Row], index: int, people: Sequence[str]) -> dict[str, list
     return found
 
 
-def _mentions(rows: list[Row], people: Sequence[str]) -> tuple[list[Row], list[Row]]:
+def _mentions(rows: list[Record], people: Sequence[str]) -> tuple[list[Record], list[Record]]:
     """Return the rows that spell out a name, and all that may hold one."""
     names = {_spellings(person)[-1] for person in people}
     hits = [(row, x) for row in rows for x in row.cells if _spellings(x)[-1] in names]
     return [row for row, x in hits if not _BARE.fullmatch(x)], [row for row, _ in hits]
 
 
-def _score(rows: list[Row], people: Sequence[str]) -> tuple[int, ...]:
+def _score(rows: list[Record], people: Sequence[str]) -> tuple[int, ...]:
     """Rate a separator: a wrong one leaves the names joined to other cells."""
     rows = [row for row in rows if len(row.cells) > 1]
     headed = any(_HEADING.fullmatch(cell) for row in rows for cell in row.cells)
@@ -138,14 +138,14 @@ def _score(rows: list[Row], people: Sequence[str]) -> tuple[int, ...]:
     return headed, lines[1], lines[0], len(rows)
 
 
-def _find_header(rows: list[Row], people: Sequence[str]) -> Row:
+def _find_header(rows: list[Record], people: Sequence[str]) -> Record:
     """Tell the headings from a title and notes above, and from other people's rows."""
     spelled, possible = _mentions([x for x in rows if any(x.cells[1:])], people)
     own = spelled or possible or rows
     used = sorted({i for row in own for i, cell in enumerate(row.cells) if cell})
     end = spelled[0].line if spelled else own[-1].line if own else 0
 
-    def score(row: Row) -> tuple[int, ...]:
+    def score(row: Record) -> tuple[int, ...]:
         filled = [*filter(None, map(row.cell, used))]
         wide = len(filled) > max(1, len(used) / 2)
         return (
@@ -161,8 +161,8 @@ def _find_header(rows: list[Row], people: Sequence[str]) -> Row:
 
 
 def _find_names(
-    headings: list[str], body: list[Row], people: Sequence[str]
-) -> tuple[int, dict[str, list[Row]]]:
+    headings: list[str], body: list[Record], people: Sequence[str]
+) -> tuple[int, dict[str, list[Record]]]:
     """Return the column of names, and each person's rows."""
     matches = [_match(body, index, people) for index in range(len(headings))]
     titles = [repr(x) if x else f"number {i}" for i, x in enumerate(headings, 1)]
@@ -187,7 +187,7 @@ def _find_names(
         )
     rivals = [i for i in tied if any(found[x] != y for x, y in matches[i].items())]
     if not (bids or spelled):
-        # Row numbers look like names, and the true ones may be written as "S03".
+        # Record numbers look like names, and the true ones may be written as "S03".
         own = [_spellings(person)[-1] for person in found]
         for index in range(len(headings)):
             cells = [rows[0].cell(index) for rows in found.values()]
@@ -208,7 +208,7 @@ def _find_names(
     return best, found
 
 
-def _check_alignment(header: Row, body: list[Row], own: list[Row], mark: str) -> None:
+def _check_alignment(header: Record, body: list[Record], own: list[Record], mark: str) -> None:
     """Refuse people's rows whose cells may stand under the wrong headings."""
     headings, last = {*header.cells} - {""}, max(row.line for row in own)
     for row in body:

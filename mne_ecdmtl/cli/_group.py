@@ -209,14 +209,14 @@ def _sensors_digest(info: mne.Info, options: object) -> str:
 def group(args: Namespace) -> None:
     """Print what the people share, and write the files asked for."""
 
-    def ask(names: list[str], pooling: Pooling) -> Question:
+    def ask(names: list[str], pooling: Pooling) -> Inquiry:
         claim = f"; a detection speaks for at least {pooling.least(len(names))}"
-        return Question(run_study, "group", claim)
+        return Inquiry(run_study, "group", claim)
 
     answer(args, ask)
 
 
-class Question(NamedTuple):
+class Inquiry(NamedTuple):
     """What a subcommand asks of a study."""
 
     analyse: Callable[[list[Person], Method, Pooling, bool, Journal], ECDMTLResult]
@@ -224,7 +224,7 @@ class Question(NamedTuple):
     claim: str  # what is printed after the number of people
 
 
-def answer(args: Namespace, ask: Callable[[list[str], Pooling], Question]) -> None:
+def answer(args: Namespace, ask: Callable[[list[str], Pooling], Inquiry]) -> None:
     """Analyse a study's files; ``ask`` gets the people's names before any is read."""
     options = method_options(args)
     n_jobs = options.pop("n_jobs", None)

@@ -8,15 +8,15 @@ from ..group._plan import Pooling
 from ..group._population import run_population
 from ._conditions import read_weights
 from ._design import PeopleTable, read_people_table
-from ._group import Question, answer
+from ._group import Inquiry, answer
 
 
 def population(args: Namespace) -> None:
     """Print the sources of an effect, and write the files asked for."""
 
-    def ask(names: list[str], _: Pooling) -> Question:
+    def ask(names: list[str], _: Pooling) -> Inquiry:
         analyse = partial(run_population, _regression(args, names))
-        return Question(analyse, "sample", "; a detection speaks for their population")
+        return Inquiry(analyse, "sample", "; a detection speaks for their population")
 
     answer(args, ask)
 

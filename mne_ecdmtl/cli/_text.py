@@ -21,7 +21,7 @@ _MISSING = re.compile(
 _TRUTHS = {"true": 1.0, "false": 0.0, "1": 1.0, "0": 0.0}
 
 
-class Row(NamedTuple):
+class Record(NamedTuple):
     """A row's stripped cells, and the line of the file on which it starts."""
 
     line: int
@@ -36,7 +36,7 @@ class CellError(ValueError):
     """The place of a cell in its column, and what is wrong with it."""
 
 
-def split_rows(text: str, separator: str) -> list[Row]:
+def split_rows(text: str, separator: str) -> list[Record]:
     """Return the rows that are not empty."""
     lines, rows, start = io.StringIO(text, newline=None).readlines(), [], 1
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
@@ -50,7 +50,7 @@ def split_rows(text: str, separator: str) -> list[Row]:
             rows.append(
                 (number, next(csv.reader([line], reader.dialect, strict=False)))
             )
-    stripped = [Row(number, [x.strip() for x in cells]) for number, cells in rows]
+    stripped = [Record(number, [x.strip() for x in cells]) for number, cells in rows]
     return [row for row in stripped if any(row.cells)]
 
 

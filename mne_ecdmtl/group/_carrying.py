@@ -95,7 +95,7 @@ def carry(
     ]
 
     # Each forward's channels, as the mean of its people carries them.
-    gain, pooled = np.zeros((len(common), 3, len(matrices[0]))), _Channels()
+    gain, pooled = np.zeros((len(common), 3, len(matrices[0]))), _PooledChannels()
     for head, members in owners.items():
         with naming(people[members[0]].name):
             forward = people[members[0]].forward()
@@ -139,7 +139,7 @@ def _check_shared(n_rows: int, n_confounded: int) -> None:
         )
 
 
-class _Channels:
+class _PooledChannels:
     """Everyone's channels, of which those with one name and type count as one."""
 
     def __init__(self) -> None:

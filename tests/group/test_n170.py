@@ -6,24 +6,18 @@ import pytest
 from helpers import ball_label, detections, plant
 
 from mne_ecdmtl import apply_ecdmtl_group
-from mne_ecdmtl.datasets import make_template_head
 
 FUSIFORM_AND_FRONTAL = np.array([(38, -62, -12), (40, 35, 25)]) / 1000
 
 
 @pytest.fixture(scope="module")
-def contrasts(sample_path):
-    files = sorted((sample_path.parent / "n170").glob("sub-*-ave.fif"))
-    if not files:
-        pytest.skip("needs n170 beside MNE's sample data")
-    pairs = (mne.read_evokeds(x, ["Faces", "Cars"], baseline=(None, 0)) for x in files)
-    return [mne.combine_evoked(pair, [1, -1]) for pair in pairs]
+def contrasts(n170):
+    return n170[0]
 
 
 @pytest.fixture(scope="module")
-def cap(contrasts, eeg_head):
-    folder = eeg_head.subjects_dir
-    return make_template_head(contrasts[0].info, spacing="ico3", subjects_dir=folder)
+def cap(n170):
+    return n170[1]
 
 
 def analyse(evokeds, cap, **options):

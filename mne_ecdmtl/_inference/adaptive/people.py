@@ -51,7 +51,10 @@ class Poll:
         samples += np.tensordot(model.weights, seen, 1)
         positions = geometry.positions
         assert positions is not None
-        peaks = clusters.centers[near[np.sum(samples**2, axis=2).argmax(axis=1)]]
+        best = near[np.sum(samples**2, axis=2).argmax(axis=1)]
+        # A peak that has moved farther than a person's can is another source's.
+        most = constants.N_SIGMA * constants.ANATOMICAL_SCATTER
+        peaks = np.r_[peak, clusters.centers[best[away[best] <= most]]]
         known = posterior @ (positions - posterior @ positions) ** 2
         if (lacking := np.mean(positions[peaks].var(axis=0) - known)) <= 0:
             return posterior
