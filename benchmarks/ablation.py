@@ -25,15 +25,24 @@ from mne_ecdmtl._inference import constants
 from mne_ecdmtl._inference.adaptive.nuisance import shared_terms
 from mne_ecdmtl._inference.noise.covariance import Allowance, allow_for_rhythms
 
-from . import calibration, eyes, group, pulse, real_heads, recordings, resting
+from . import (
+    calibration,
+    eyes,
+    group,
+    population,
+    pulse,
+    real_heads,
+    recordings,
+    resting,
+)
 from .runner import REPORTED_SEED
 from .scenarios import make_operator
 from .scoring import LEVEL
-from .store import METHOD, Record, fingerprint, resume, save_results
+from .store import METHOD, Record, fingerprint, load_results, resume, save_results
 
 _CELLS = {
     name: cell
-    for module in (calibration, eyes, group, pulse, real_heads, resting)
+    for module in (calibration, eyes, group, population, pulse, real_heads, resting)
     for name, cell in module.CELLS.items()
 }
 # The number of runs of each cell.
@@ -75,6 +84,9 @@ TOPICS = {
             "20 people, each their own",
         )
     },
+    "population": {
+        f"EEG, 50 people: caps differ, {name}": 20 for name in ("null", "effect")
+    },
 }
 # The constants that act on another topic than the sources.
 _ACT_ON = {
@@ -86,12 +98,13 @@ _ACT_ON = {
     "TAIL_SHARE FOCAL_SHARE",
     "group": "ANATOMICAL_SCATTER SITE_SPACING N_SHARES MAX_SHARED INDEPENDENT_PEOPLE "
     "FALSE_RESPONSE WEAK_ORIENTATION",
+    "population": "AMPLITUDE_SPREAD",
 }
 # With these, the operators or the group's people must be made again.
 _BEFORE_DATA = {
     "MAX_ROWS", "TANGENTIAL_VARIANCE", "SOURCE_EXTENT", "RESOLUTION", "N_SAMPLED",
     "ANATOMICAL_SCATTER", "SITE_SPACING", "the ensemble", "the cerebellum",
-    "tangential fields",
+    "tangential fields", "AMPLITUDE_SPREAD", "leaving out confounded rows",
 }  # fmt: skip
 # Where half or twice is impossible: for a share, its odds; for bits, what they count.
 _OTHER_VALUES: dict[str, tuple[float, ...]] = {
@@ -188,6 +201,14 @@ _MECHANISMS: dict[str, dict[str, tuple[str, Any]]] = {
             lambda self, *_: (0, self._delta),
         ),
     },
+    "population": {
+        "the people's agreement": (f"{_STEP}.people.Poll.log_p", lambda *_: -np.inf),
+        "widening a place": (f"{_STEP}.people.Poll.widen", lambda _, x, *__: x),
+        "leaving out confounded rows": (
+            "_inference.population._unconfounded",
+            lambda gains, *_: np.eye(gains.shape[1]),
+        ),
+    },
 }
 
 
@@ -265,7 +286,8 @@ _prepare_once = cache(_prepare)
 def _responses(name: str, variant: Variant) -> list[recordings.Response]:
     """Return the real responses that a variant can change, unless it is a minor one."""
     kind = kinds_and_units().get(name.partition(" = ")[0], ["tuned"])[0]
-    inputs = {"group": (), "trials": mne.BaseEpochs}.get(variant.topic, object)
+    of_topic = {"group": (), "population": (), "trials": mne.BaseEpochs}
+    inputs = of_topic.get(variant.topic, object)
     chosen = _all_responses() if kind == "tuned" else []
     return [each for each in chosen if isinstance(each.inputs[0], inputs)]
 
@@ -319,8 +341,9 @@ def main() -> None:
             sep="  ",
             flush=True,
         )
-    if arguments.seed == REPORTED_SEED and not arguments.variants:
-        save_results("ablation", results)
+    if arguments.seed == REPORTED_SEED:
+        known = load_results("ablation") | results
+        save_results("ablation", {x: known[x] for x in variants() if x in known})
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ from .scoring import LEVEL, Scorer
 from .sources import NO_TRUTH
 from .store import METHOD, Record, fingerprint, generator
 
-_N_RUNS, _A_ROSTER, _N_PERMUTATIONS, _N_TRIALS = 100, 10, 100, 60
+_A_ROSTER, _N_PERMUTATIONS, _N_TRIALS = 10, 100, 60
 _SHARED, _SPREAD, _NEAR = 150, 0.3, 0.02
 _BESIDE, _ELSEWHERE = (0.04, 0.06), (0.04, 1)
 _CODE = "mne_ecdmtl/group", "benchmarks/cohort.py", "benchmarks/population.py"
@@ -252,7 +252,7 @@ def _cells(sensors: str, moment: float) -> dict[str, Cell]:
     cases += [(50, "caps differ", factor) for factor in (0, 2) if sensors == "EEG"]
     return {
         f"{sensors}, {size} people: {name}, {'effect' if factor else 'null'}": Cell(
-            Population(sensors, size, name, factor * moment), _N_RUNS
+            Population(sensors, size, name, factor * moment), 50 if factor else 100
         )
         for size, name, factor in cases
     }

@@ -131,6 +131,17 @@ def on_people() -> Rows:
     }
 
 
+def on_population() -> Rows:
+    """Time a population of 200 against one of 20, and that against their group."""
+    many, few = (measure("group", count=x, population=True) for x in (200, 20))
+    group = measure("group", count=20)["seconds"]
+    return {
+        "population: 200 people / 20": ratio(many["seconds"], few["seconds"], most=11),
+        "20 people: population / group": ratio(few["seconds"], group),
+        "population of 200: peak memory": {"GB": many["GB"], "most": 2},
+    }
+
+
 def against_others() -> Rows:
     """Time MNE's inverse methods on the same whole response, on one core."""
     ours = measure("whole_response", n_jobs=1, repeats=5)["seconds"]
@@ -188,6 +199,7 @@ CASES: dict[str, Callable[[], Rows]] = {
     "scaling": scaling,
     "length": on_length,
     "people": on_people,
+    "population": on_population,
     "others": against_others,
     "kernels": by_kernel,
     "stages": by_stage,

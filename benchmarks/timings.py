@@ -123,7 +123,9 @@ def sources(n_side: int) -> Figures:
     return {"seconds": seconds(partial(make().fit, gain, data))}
 
 
-def group(count: int, n_jobs: int = 1, n_times: int = 31) -> Figures:
+def group(
+    count: int, n_jobs: int = 1, n_times: int = 31, population: bool = False
+) -> Figures:
     """Time the EEG of people who each need an operator of their own."""
     evoked, forward, noise_cov = response("eeg")
     source = {"centers": [0], "n_times": n_times, "nave": 60, "noise": "filtered"}
@@ -136,6 +138,10 @@ def group(count: int, n_jobs: int = 1, n_times: int = 31) -> Figures:
         each.data[:] *= 1 + index / count
     call = partial(mne_ecdmtl.apply_ecdmtl_group, n_jobs=n_jobs)
     call(evokeds[:2], forward, covariances[:2])
+    if population:
+        design = {"patient": np.arange(count) % 2, "age": np.arange(count)}
+        options = {"design": design, "effect": {"intercept": 1}, "n_jobs": n_jobs}
+        call = partial(mne_ecdmtl.apply_ecdmtl_population, **options)
     return {"seconds": seconds(partial(call, evokeds, forward, covariances))}
 
 

@@ -108,7 +108,9 @@ def _spellings(name: str) -> tuple[str, str, str]:
     return exact, label, number[1] if number else label
 
 
-def _match(rows: list[Record], index: int, people: Sequence[str]) -> dict[str, list[Record]]:
+def _match(
+    rows: list[Record], index: int, people: Sequence[str]
+) -> dict[str, list[Record]]:
     """Return each person's rows, by the strictest spelling that is theirs alone."""
     found: dict[str, list[Record]] = {}
     cells, names = [_spellings(x.cell(index)) for x in rows], [*map(_spellings, people)]
@@ -123,7 +125,9 @@ def _match(rows: list[Record], index: int, people: Sequence[str]) -> dict[str, l
     return found
 
 
-def _mentions(rows: list[Record], people: Sequence[str]) -> tuple[list[Record], list[Record]]:
+def _mentions(
+    rows: list[Record], people: Sequence[str]
+) -> tuple[list[Record], list[Record]]:
     """Return the rows that spell out a name, and all that may hold one."""
     names = {_spellings(person)[-1] for person in people}
     hits = [(row, x) for row in rows for x in row.cells if _spellings(x)[-1] in names]
@@ -208,7 +212,9 @@ def _find_names(
     return best, found
 
 
-def _check_alignment(header: Record, body: list[Record], own: list[Record], mark: str) -> None:
+def _check_alignment(
+    header: Record, body: list[Record], own: list[Record], mark: str
+) -> None:
     """Refuse people's rows whose cells may stand under the wrong headings."""
     headings, last = {*header.cells} - {""}, max(row.line for row in own)
     for row in body:

@@ -21,6 +21,7 @@ from helpers import (
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_ecdmtl import ECDMTLPopulationResult, apply_ecdmtl_population, read_ecdmtl
+from mne_ecdmtl.group._people import Anatomy
 
 N = 16
 TIMING = {"tmin": -0.1, "time_courses": np.r_[np.zeros(60), np.hanning(31)]}
@@ -45,7 +46,9 @@ def study(small_head):
 
     def make(moments, shared=150 + 30 * SPREAD[1]):
         evokeds = [each.copy() for each in blanks]
-        for each, x, y in zip(evokeds, *np.broadcast_arrays(moments, shared), strict=True):
+        for each, x, y in zip(
+            evokeds, *np.broadcast_arrays(moments, shared), strict=True
+        ):
             each.data += x * left.data + y * right.data
         return evokeds, small_head.forward, small_head.noise_cov
 
@@ -161,7 +164,9 @@ def test_sensors_that_go_with_the_groups_make_no_difference(small_head):
         each.pick(each.ch_names[::4])
     design = {"site": np.arange(12) % 2}
     with pytest.warns(RuntimeWarning, match="sensors or heads differ with the design"):
-        result = analyse(evokeds, small_head.forward, small_head.noise_cov, design=design)
+        result = analyse(
+            evokeds, small_head.forward, small_head.noise_cov, design=design
+        )
     assert_silent(result)
 
 
@@ -181,7 +186,9 @@ def test_epochs_give_what_their_contrasts_give(study, small_head):
     for each in evokeds[:10]:
         trials = 3e-14 * rng.normal(size=(8, *each.data.shape))
         trials[::2] += each.data
-        epochs.append(mne.EpochsArray(trials, each.info, events, -0.1, {"a": 1, "b": 2}))
+        epochs.append(
+            mne.EpochsArray(trials, each.info, events, -0.1, {"a": 1, "b": 2})
+        )
     result = analyse(epochs, *head, contrast={"a": 1, "b": -1})
     assert [x.peak for x in result.foci()] == [nearest(small_head.forward)]
     assert abs(result.foci()[0].effect) == pytest.approx(60e-9, rel=0.2)
@@ -213,3 +220,32 @@ def test_a_saved_result_is_whole(groups, tmp_path):
     assert_array_equal(result.weights, expected.weights)
     assert result.tracks().to_data_frame().equals(expected.tracks().to_data_frame())
     assert_array_equal(result.foci()[0].adjusted, expected.foci()[0].adjusted)
+
+
+@pytest.mark.parametrize("kind", ["volume", "mixed", "fixed"])
+def test_other_source_spaces(small_head, forwards, kind):
+    forward = small_head.forward
+    if kind == "fixed":
+        forward = mne.convert_forward_solution(forward, force_fixed=True)
+    else:
+        forward = forwards(kind)
+    signal = plant(small_head, forward, amplitude=1e-7, noise=None).pick("mag")
+    blanks = (noise(small_head, rng=seed).pick("mag") for seed in range(12))
+    evokeds = [mne.combine_evoked([signal, each], [1, 1]) for each in blanks]
+    assert_found(analyse(evokeds, forward, small_head.noise_cov), forward)
+
+
+def test_heads_that_lie_at_other_angles_in_the_scanner_agree(study, small_head):
+    evokeds, forward, cov = study(60 + 10 * SPREAD[0], 0)
+    turned = forward.copy()
+    # The same head, with the MRI's axes reversed: its moments must not cancel the rest.
+    turn = np.diag([-1.0, -1, 1, 1])
+    turned["mri_head_t"]["trans"] = forward["mri_head_t"]["trans"] @ turn
+    for space in turned["src"]:
+        space["subject_his_id"] = "turned"
+    before = Anatomy.from_forward(forward).positions
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("mne_ecdmtl.group._plan.morph", lambda *_: before)
+        heads = [forward, turned] * (N // 2)
+        result = analyse(evokeds, heads, cov, subject_to=small_head.subject)
+    assert_same(result, analyse(evokeds, forward, cov), rtol=0.02)
