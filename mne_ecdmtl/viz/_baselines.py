@@ -9,10 +9,11 @@ from scipy.spatial import KDTree
 
 from .._prepare.arguments import check_forward
 from .._prepare.channels import rows_of
-from .._prepare.trials import average
+from .._prepare.trials import as_recording, average
 from .._types import Array, Contrast, PathLike
 from ..baselines import Estimate, Inverse, baseline_covariance, minimum_norm_maps
 from ..group._people import Anatomy, Person, as_people, morph, naming
+from ..result._design import ECDMTLDesignResult
 from ..result._result import ECDMTLResult
 
 _T = TypeVar("_T")
@@ -47,6 +48,25 @@ def with_baselines(
     else:
         maps = _own_baselines(result, *inputs)
     return {**maps, **(others or {})}
+
+
+def tested_response(result: ECDMTLResult, data: Any, contrast: Contrast) -> mne.Evoked:
+    """Return the response that a result tested; a design's knows its own weights."""
+    if not (
+        isinstance(result, ECDMTLDesignResult)
+        and isinstance(data, mne.BaseEpochs)
+        and not hasattr(result, "people")
+    ):
+        return average(data, contrast)
+    evoked, trials, *_ = as_recording(data, None)
+    assert trials is not None
+    if len(trials) != len(result.weights):
+        raise ValueError(
+            f"The result is of {len(result.weights)} epochs, and the data have "
+            f"{len(trials)}. Pass the epochs that were tested, in the same order."
+        )
+    evoked.data = np.tensordot(result.weights, trials, 1)
+    return evoked
 
 
 def is_for_each(result: ECDMTLResult, data: Responses) -> bool:
@@ -95,7 +115,7 @@ def _own_baselines(
             "forward has other sources than the result. Pass the one that the result "
             "was computed with."
         )
-    evoked, facts = average(data, contrast), result.diagnostics
+    evoked, facts = tested_response(result, data, contrast), result.diagnostics
     return _maps(result, data, evoked, forward, noise_cov, facts, result.windows)
 
 

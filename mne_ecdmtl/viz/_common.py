@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 
 from .._types import Array, PathLike
 from ..result._foci import Focus
-from ..result._levels import locate, typeset
+from ..result._levels import format_p, format_span, locate, typeset
 from ..result._result import ECDMTLResult
 from ..result._tables import Place
 
-_Z = 1.96  # standard errors on each side of a 95 % band
+Z_95 = 1.96  # standard errors on each side of a 95 % band
 
 
 def check_result(result: object) -> None:
@@ -47,7 +47,7 @@ def draw_course(
     style = ".-" if np.isfinite(amplitude).sum() < 9 else "-"
     (line,) = ax.plot(1000 * times, 1e9 * amplitude, style, color=color)
     if error is not None:
-        low, high = 1e9 * (amplitude - _Z * error), 1e9 * (amplitude + _Z * error)
+        low, high = 1e9 * (amplitude - Z_95 * error), 1e9 * (amplitude + Z_95 * error)
         ax.fill_between(
             1000 * times, low, high, color=line.get_color(), alpha=0.22, lw=0
         )
@@ -64,6 +64,12 @@ def foci_of(
 def describe(place: Place) -> str:
     """Name a track, a focus or a region in a few words."""
     return f"{place.hemi} {place.name}".strip() + ", " + " ".join(locate(place))
+
+
+def title_of(focus: Focus) -> tuple[str, str]:
+    """Say where a focus is, and then when and how sure."""
+    span = format_span(focus.tmin, focus.tmax)
+    return describe(focus), f"{span}, p = {format_p(focus.neg_log10)}"
 
 
 def figures_of(result: ECDMTLResult) -> dict[str, Any]:

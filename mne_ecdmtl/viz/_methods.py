@@ -1,11 +1,15 @@
 """A result's settings, as a paragraph for a paper."""
 
+from collections import Counter
 from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 
 from .._inference import constants
 from .._prepare.heads import is_template
+from .._prepare.regression import formula, is_grouping
+from ..result._design import ECDMTLDesignResult, ECDMTLPopulationResult
 from ..result._levels import format_delta, format_span
 from ..result._result import ECDMTLGroupResult, ECDMTLResult
 from ._common import method_name
@@ -35,6 +39,10 @@ _NOISE_SOURCES = {
         "The noise was estimated from the single trials, and flips of their signs gave "
         "the null distribution."
     ),
+    "people": (
+        "Each person's response was carried, through their own forward, to rows common "
+        "to all, and whitened by the people's pre-stimulus samples if they had any."
+    ),
 }
 
 
@@ -46,13 +54,15 @@ def methods_paragraph(result: ECDMTLResult, alpha: float) -> str:
         f"al., 2020), using mne-ecdmtl {version('mne-ecdmtl')} and MNE-Python "
         f"{version('mne')}."
     )
-    parts = [part(result) for part in (_model, _head, _windows, _noise, _clusters)]
+    parts = [
+        part(result) for part in (_model, _design, _head, _windows, _noise, _clusters)
+    ]
     test = _evidence_test if result.has_foci else _cluster_test
     if isinstance(result, ECDMTLGroupResult):
         parts.append(_group_test(result, alpha))
     else:
         parts.append(test(result, alpha))
-    parts += [_tracks(result, alpha), _labels(result)]
+    parts += [_claim(result), _tracks(result, alpha), _labels(result)]
     return " ".join(filter(None, [opening, *parts]))
 
 
@@ -76,10 +86,55 @@ def _model(result: ECDMTLResult) -> str:
         f"The model had {len(sources.positions)} {sources.kind} sources {orientation}"
     )
     if people := getattr(result, "people", ()):
-        return f"{model}, common to a group of {len(people)} people."
+        noun = "sample" if isinstance(result, ECDMTLPopulationResult) else "group"
+        return f"{model}, common to a {noun} of {len(people)} people."
     return (
         f"{model} and {len(facts['channels'])} channels, whitened to rank "
         f"{facts['rank']}."
+    )
+
+
+def _design(result: ECDMTLResult) -> str:
+    if not isinstance(result, ECDMTLDesignResult):
+        return ""
+    noun = "people" if isinstance(result, ECDMTLPopulationResult) else "trials"
+    columns = ["an intercept", *(_column(*each) for each in result.design.items())]
+    if any(":" in name and name not in result.design for name in result.effect):
+        columns += ["the interaction under test"] * (len(result.tested) > 1)
+    tested = formula(result.effect) if result.tested else "the mean response"
+    at_means = ", at the mean of the other columns" * (len(columns) > 2)
+    return (
+        f"The {len(result.weights)} {noun} were the rows of a linear model with "
+        f"{'; '.join(columns)}. The effect under test was {tested}{at_means}."
+    )
+
+
+def _column(name: str, values: list[Any]) -> str:
+    if not is_grouping(values):
+        return f"{name} (mean {np.mean(values):.3g}, SD {np.std(values, ddof=1):.3g})"
+    counts = (
+        f"{count} with {x if isinstance(x, str) else format(x, 'g')}"
+        for x, count in sorted(Counter(values).items())
+    )
+    return f"{name} ({', '.join(counts)})"
+
+
+def _claim(result: ECDMTLResult) -> str:
+    if not isinstance(result, ECDMTLDesignResult):
+        return ""
+    test, whose = "", "in this person"
+    if isinstance(result, ECDMTLPopulationResult):
+        whose = "in the population that these people were drawn from"
+        test = (
+            "People were the unit of the test: with the others cancelled, each source "
+            "also had to stand out from sign flips of the people's residuals under the "
+            "model without the effect, which allows for unequal variances. "
+        )
+    return (
+        f"{test}A detection indicates that, {whose}, the dipole moment of a source "
+        f"within {1000 * result.delta:.0f} mm has the effect. Effect sizes are taken "
+        "at the place and time of the peak, and their standard errors come from the "
+        "residuals."
     )
 
 

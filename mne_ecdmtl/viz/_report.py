@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._docs import fill_doc
-from .._prepare.trials import average
 from .._types import Contrast, PathLike
+from ..result._design import ECDMTLDesignResult, design_facts
 from ..result._levels import format_delta, format_p, format_span
 from ..result._result import ECDMTLResult, band_facts, head_facts, label_rows
 from ..result._tables import html_facts, html_table
@@ -21,6 +21,7 @@ from ._baselines import (
     Others,
     Responses,
     is_for_each,
+    tested_response,
     with_baselines,
 )
 from ._common import check_result, figures_of, foci_of, method_name
@@ -49,6 +50,10 @@ _TRACKS = (
     "sources and windows. The ball of its radius holds it 95&nbsp;% of the time. It is "
     "shown to be active by its onset, and may have started earlier."
 )
+_EFFECTS = (
+    " Its size is that of the effect at its peak, for a unit of the column. It is "
+    "stronger or weaker than a clear mean response, or else its current flows that way."
+)
 _LABELS = (
     "A label passes if a source is active in it or within {:.0f} mm of it, with "
     "sources elsewhere cancelled. Its p is corrected over these labels and the windows."
@@ -63,6 +68,7 @@ _FIT = (
     "explain. The misfit is the power that they leave, over what the noise allows: far "
     "above 1, positions can be wrong."
 )
+_NO_DESIGN = "A mean sLORETA or dSPM is over all people, and ignores the design. "
 _OWN_NOISE = " Their covariance is the data's own, shrunk toward its diagonal."
 
 
@@ -82,8 +88,8 @@ def add_to_report(
 ) -> None:
     """Add warnings, tracks, labels, maps, foci, fit and methods to a report.
 
-    For a group, give ``evoked``, ``forward`` and ``noise_cov`` as they were tested, for
-    the mean of the people's sLORETA and dSPM.
+    For a group or a population, give ``evoked``, ``forward`` and ``noise_cov`` as they
+    were tested, for the mean of the people's sLORETA and dSPM.
 
     Parameters
     ----------
@@ -115,11 +121,13 @@ def add_to_report(
     check_result(result)
     options: dict[str, Any] = {"alpha": alpha, "subjects_dir": subjects_dir}
     single = not (evoked is None or is_for_each(result, evoked))
-    response = average(evoked, contrast) if single else None
+    response = tested_response(result, evoked, contrast) if single else None
     others = with_baselines(
         result, others, (evoked, forward, noise_cov, contrast), subjects_dir
     )
     caption = "" if forward is None else _BASELINES + _OWN_NOISE * (noise_cov is None)
+    if hasattr(result, "people") and getattr(result, "tested", None):
+        caption = _NO_DESIGN + caption
     if title is None:
         title = ": ".join(filter(None, [method_name(result), result.comment]))
     # Everything is made first, so that bad input leaves the report as it was.
@@ -149,7 +157,8 @@ def _parts(
     if result.has_tracks:
         if tracks := result.tracks(**options):
             yield "Sources and time courses", plot_tracks(result, **drawing)
-        yield "Tracks", tracks._repr_html_() + _remark(_TRACKS)
+        meaning = _TRACKS + _EFFECTS * isinstance(result, ECDMTLDesignResult)
+        yield "Tracks", tracks._repr_html_() + _remark(meaning)
     else:
         yield next(tables)
     if result.label_names:
@@ -165,6 +174,8 @@ def _parts(
     if people := people_html(result, **options):
         yield "People", plot_people(result, **drawing)
         yield "People, in numbers", people
+    elif isinstance(result, ECDMTLDesignResult) and foci_of(result, options["alpha"]):
+        yield "Trials", plot_people(result, **drawing)
     yield from tables
     yield "Fit by window", html_table(_fit_rows(result)) + _remark(_FIT)
     yield "Diagnostics", plot_diagnostics(result, show=False)
@@ -253,6 +264,7 @@ def _facts(result: ECDMTLResult) -> dict[str, str]:
     settings = facts["settings"]
     listed = {
         "Condition": result.comment or "none",
+        **design_facts(result),
         "Subject": sources.subject or "none",
         "Sources": f"{len(sources.positions)} ({sources.kind})",
         "Delta": format_delta(result.delta, result.delta_along, sources.kind),

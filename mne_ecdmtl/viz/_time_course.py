@@ -12,12 +12,11 @@ from mne.viz.utils import plt_show
 from scipy.sparse.csgraph import connected_components
 
 from .._docs import fill_doc
-from .._prepare.trials import average
 from .._types import Array, Contrast, PathLike
 from ..result._foci import Focus, Track
 from ..result._levels import group_nearby, main_direction, why_empty
 from ..result._result import ECDMTLResult
-from ._baselines import channel_rows
+from ._baselines import channel_rows, tested_response
 from ._common import check_result, describe, draw_course, foci_of, write_across
 
 _MOST_TRACKS = 6
@@ -152,7 +151,7 @@ def _sensor_traces(
     """Return the times and the data of each type of channel used, by axis label."""
     if data is None:
         return {}
-    evoked = average(data, contrast)
+    evoked = tested_response(result, data, contrast)
     used = evoked.copy().pick(channel_rows(result.diagnostics, evoked))
     return {
         f"{kind} ({unit})": (used.times, used.get_data(kind, units=unit))

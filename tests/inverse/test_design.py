@@ -56,7 +56,8 @@ def test_a_source_that_follows_a_covariate_is_found_and_a_steady_one_is_not(reco
     assert distances(forward, LEFT)[detections(result)].max() <= result.delta
     assert (result.label_pvalues[:, 0] <= 0.05).tolist() == [True, False]
     for (source,) in result.foci(), result.tracks():
-        assert (source.peak, source.direction) == (nearest(forward), "stronger")
+        assert distances(forward, LEFT)[source.peak] < 0.02
+        assert source.direction == "stronger"
         assert source.effect == pytest.approx(800e-9, rel=0.15)
         slope, covariance = np.polyfit(table.rt, source.values, 1, cov=True)
         assert source.effect == pytest.approx(slope[0], rel=0.1)

@@ -1,0 +1,106 @@
+"""``mne-ecdmtl population``, with a design as BIDS and spreadsheets keep it."""
+
+import csv
+import re
+from pathlib import Path
+
+import mne
+import pytest
+from helpers import nearest, plant
+from numpy.testing import assert_allclose
+
+from mne_ecdmtl import apply_ecdmtl_population, read_ecdmtl
+
+N = 14
+NAMES = [f"sub-{k + 1:02}" for k in range(N)]
+GROUP = ["patient", "control"] * (N // 2)
+AGE = [20.5 + 3 * k for k in range(N)]
+FILES = "sub-*-ave.fif --forward head-fwd.fif --noise-cov head-cov.fif --window none"
+LINE = f"population {FILES} --design participants.tsv"
+
+
+def write_table(rows):
+    lines = ("\t".join(map(str, row)) for row in rows)
+    Path("participants.tsv").write_text("\n".join(lines), encoding="utf-8")
+
+
+def table():
+    """Return the rows in another order than the files', with gaps that nobody uses."""
+    rows = [[*x, "n/a", 1, 2 * x[2]] for x in zip(NAMES, GROUP, AGE, strict=True)]
+    headings = ["participant_id", "group", "age", "hand", "site", "twice"]
+    return [headings, ["sub-99", "n/a", "n/a", "R", 1, 1], *rows[::-1]]
+
+
+@pytest.fixture(scope="module")
+def evokeds(small_head):
+    return [
+        plant(small_head, amplitude=6e-8 * (1 + (name == "control")), rng=k).pick("mag")
+        for k, name in enumerate(GROUP)
+    ]
+
+
+@pytest.fixture
+def study(command, small_head, evokeds):
+    for name, evoked in zip(NAMES, evokeds, strict=True):
+        evoked.save(f"{name}-ave.fif")
+    mne.write_forward_solution("head-fwd.fif", small_head.forward)
+    small_head.noise_cov.save("head-cov.fif")
+    write_table(table())
+    return command
+
+
+def test_a_study_gives_what_the_function_gives(study, small_head, evokeds):
+    outputs = "--out a-ecdmtl.h5 --tracks a.csv --report a.html"
+    status, out, err = study(
+        f"{LINE} --effect patient control --covariates Age {outputs}"
+    )
+    assert status == 0, err
+    assert "Effect: group[patient] - group[control]\nAdjusted for: age (from" in out
+    assert "People were the unit of the test" in Path("a.html").read_text("utf-8")
+    (row,) = csv.DictReader(Path("a.csv").read_text().splitlines())
+    assert (row["direction"], "value_sub-14" in row) == ("weaker", True)
+    assert float(row["effect"]) == pytest.approx(-6e-8, rel=0.2)
+    result = read_ecdmtl("a-ecdmtl.h5")
+    assert result.foci()[0].peak == nearest(small_head.forward)
+    options = {"design": {"group": GROUP, "age": AGE}, "effect": {"patient": 1}}
+    inputs = evokeds, small_head.forward, small_head.noise_cov
+    expected = apply_ecdmtl_population(*inputs, **options, window=None)
+    assert_allclose(result.pvalues.data, expected.data, rtol=0.01)
+
+    # A spreadsheet's copy of the table, and the people whom the first run weighed.
+    rows = [f"{x[4:]};{y};{z}".replace(".", ",") for x, y, z, *_ in table()[1:]]
+    lines = ["Our study;;", ";;", "Subject;Group;Age", *rows, ";;"]
+    Path("people.csv").write_text("\r\n".join(lines), encoding="utf-8-sig")
+    options = "--design people.csv --effect group[patient] --covariates age"
+    status, _, err = study(f"population {FILES} {options} --out b-ecdmtl.h5")
+    assert (status, err.count("from an earlier run")) == (0, N)
+    assert_allclose(read_ecdmtl("b-ecdmtl.h5").pvalues.data, result.pvalues.data)
+    assert study(f"group {FILES}")[2].count("from an earlier run") == N
+    assert "Effect: the mean" in study(f"population {FILES}")[1]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (LINE, "Give --effect a column of participants.tsv"),
+        (f"{LINE} --effect agee", "no column 'agee'"),
+        (f"{LINE} --effect age --covariates hand", "'hand' .* 'n/a' for sub-01"),
+        (f"{LINE} --effect age --covariates site", "'site' .* is constant"),
+        (f"{LINE} --effect age --covariates twice", "'twice' .* collinear with 'age'"),
+        (f"{LINE} --effect group[old]", r"names 'group\[old\]'"),
+        (f"{LINE} --effect age".replace("sub-*", "sub-0[1-4]"), "4 people are too few"),
+        (f"population {FILES} --effect age", "Pass --design"),
+        (
+            f"population {FILES} --design a.csv --foci a.csv --overwrite",
+            "a.csv is the design",
+        ),
+        (f"{LINE} --effect age".replace("--f", "a-ave.fif --f"), "no row for a\\b"),
+    ],
+)
+def test_a_bad_design_is_named_before_any_work(command, line, message):
+    for name in NAMES:
+        Path(f"{name}-ave.fif").touch()
+    write_table(table())
+    status, _, err = command(line)
+    assert (status, bool(re.search(message, err))) == (1, True), err
+    assert not Path("ecdmtl-cache").exists()
