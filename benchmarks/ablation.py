@@ -98,7 +98,7 @@ _ACT_ON = {
     "TAIL_SHARE FOCAL_SHARE",
     "group": "ANATOMICAL_SCATTER SITE_SPACING N_SHARES MAX_SHARED INDEPENDENT_PEOPLE "
     "FALSE_RESPONSE WEAK_ORIENTATION",
-    "population": "AMPLITUDE_SPREAD",
+    "population": "AMPLITUDE_SPREAD PEOPLE_BITS",
 }
 # With these, the operators or the group's people must be made again.
 _BEFORE_DATA = {
@@ -112,6 +112,7 @@ _OTHER_VALUES: dict[str, tuple[float, ...]] = {
     "FOCAL_SHARE": (0.67, 0.89),
     "QUORUM": (0.5, 1),
     "FLIP_BITS": (7, 9),
+    "PEOPLE_BITS": (11, 13),
     "MIN_STRETCHES": (4,),
 }
 

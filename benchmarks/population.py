@@ -11,8 +11,8 @@ in a row have the same heads and design.
 The baseline is MNE's cluster permutation test, with 100 permutations and its default
 threshold, on the root mean square of each person's dSPM: between the groups, with any
 covariate regressed out first, or else against that of noise alone. It ignores signs, so
-it is not run where they cancel. "Reach" is the distance from the area's centre to the
-farthest detection.
+it is not run where they cancel, nor for slopes, and with no effect only on 20 people.
+"Reach" is the distance from the area's centre to the farthest detection.
 """
 
 from collections.abc import Callable
@@ -36,6 +36,7 @@ from .store import METHOD, Record, fingerprint, generator
 _A_ROSTER, _N_PERMUTATIONS, _N_TRIALS = 10, 100, 60
 _SHARED, _SPREAD, _NEAR = 150, 0.3, 0.02
 _BESIDE, _ELSEWHERE = (0.04, 0.06), (0.04, 1)
+_NOT_COMPARED = "both signs", "covariate", "interaction"
 _CODE = "mne_ecdmtl/group", "benchmarks/cohort.py", "benchmarks/population.py"
 
 
@@ -131,7 +132,8 @@ class Population:
             record = scorer.score(result, truth, SPAN)
             figures = _reach(people, result.pvalues.data[:, 0] <= LEVEL, truth.centers)
             del figures["found"]
-            if self.scenario not in ("both signs", "covariate", "interaction"):
+            compared = self.moment or self.n_people == 20
+            if compared and self.scenario not in _NOT_COMPARED:
                 passed = _cluster_test(people, roster, sample, data, rng)
                 rival = _reach(people, passed, truth.centers)
                 figures |= {f"dSPM {key}": value for key, value in rival.items()}
@@ -233,15 +235,9 @@ def _cluster_test(
 
 _NULL = "shared response", "both signs", "unequal groups", "confounded", "outlier"
 # A difference between groups takes a larger effect than a mean does.
-_EFFECTS = {
-    "mean": 1,
-    "outlier": 1,
-    "shared response": 2,
-    "unequal groups": 2,
-    "confounded": 2,
-    "stronger response": 5,
-}
-_OF_20 = {"covariate": 1, "interaction": 2, "any folds": 1}
+_EFFECTS = {"mean": 1, "shared response": 2, "stronger response": 5}
+_OF_20 = {"outlier": 1, "any folds": 1, "covariate": 1}
+_OF_20 |= {"unequal groups": 2, "confounded": 2, "interaction": 2}
 
 
 def _cells(sensors: str, moment: float) -> dict[str, Cell]:

@@ -162,6 +162,8 @@ INDEPENDENT_PEOPLE: _Is[float, "tuned", "people"] = 5.0
 # Drift gives recordings too many small p-values, and a group would add them up. So a
 # person's p is taken to be below the square of this with this chance.
 FALSE_RESPONSE: _Is[float, "tuned", "probability"] = 0.1
+# People's signs are flipped in 2 to this power ways.
+PEOPLE_BITS: _Is[int, "tolerance", "bits"] = 12
 # People's amplitudes differ by at least this, which hides a smaller bias of sensors.
 AMPLITUDE_SPREAD: _Is[float, "derived", "ratio of amplitudes"] = 0.2
 # An orientation this much weaker than the best, as a radial one in MEG, is not fitted.

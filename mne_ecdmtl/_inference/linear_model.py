@@ -107,16 +107,17 @@ class LinearModel:
         spare = total / np.sum(variances**3 / left.clip(1e-300 + 1e-9 * variances))
         return float(total / np.sum(variances**2)), max(float(spare), 1)
 
-    def flips(self, blocks: np.ndarray) -> np.ndarray:
+    def flips(self, blocks: np.ndarray, signs: np.ndarray | None = None) -> np.ndarray:
         """Return what sums the blocks' null terms to draws, (n_flips, n_blocks).
 
         The first draw is the estimate itself. Fitting the nuisance takes some noise
         from the others, so each is scaled back, as in the R package flipscores.
+        The ``signs`` are by default those of :func:`sign_group`.
         """
-        signs = sign_group(blocks[-1] + 1)
+        signs = sign_group(blocks[-1] + 1) if signs is None else signs
         mixing = signs[:, blocks] * self.weights
         mixing -= mixing @ self.nuisance @ _solver(self.nuisance, self.precisions)
-        variances = _covariance(mixing, blocks).diagonal()
+        variances = np.sum(mixing**2, 1) + np.sum(sum_blocks(mixing.T, blocks) ** 2, 0)
         # A flip that keeps none of the variance only measures the nuisance.
         kept = variances > constants.ROUNDING * variances[0]
         return np.asarray(signs[kept] * np.sqrt(variances[0] / variances[kept, None]))
@@ -171,6 +172,20 @@ def sign_group(n_blocks: int) -> np.ndarray:
     # Where codes run out, neighbours share one.
     spread = np.arange(n_blocks) * min(len(codes), n_blocks) // n_blocks
     return np.asarray(hadamard(2**n_bits, float)[:, codes[spread]])
+
+
+def many_signs(n_rows: int) -> np.ndarray:
+    """Return signs as :func:`sign_group` does: all there are, or else many at random.
+
+    A few rows can carry most of a slope, and then only a count far into the tail shows
+    that the others agree too.
+    """
+    n_bits = min(n_rows - 1, constants.PEOPLE_BITS)
+    flipped = np.random.default_rng(0).integers(2, size=(2**n_bits, n_rows))
+    if n_bits == n_rows - 1:
+        flipped = 2 * np.arange(2**n_bits)[:, None] >> np.arange(n_rows) & 1
+    flipped[0] = 0
+    return np.asarray(1.0 - 2 * flipped)
 
 
 def count_as_large(statistics: np.ndarray) -> np.ndarray:

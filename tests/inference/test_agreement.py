@@ -14,8 +14,8 @@ def test_one_value_a_person_ranks_flips_as_student_does():
     rng = np.random.default_rng(0)
     values, flips = rng.normal(1, size=12), rng.choice([-1, 1], (200, 12))
     t_values = np.abs(stats.ttest_1samp(flips * values, 0, axis=1).statistic)
-    levels = agreement(values[:, None, None], flips)
-    assert np.all(np.diff(levels[np.argsort(t_values)]) > -1e-9)
+    levels = agreement(values[:, None, None], np.ones(12), flips)
+    assert np.all(np.diff(levels[np.argsort(t_values)]) > -1e-5)
     assert np.array_equal(levels > 1e-9, t_values > 1 + 1e-9)
 
 

@@ -106,6 +106,8 @@ def test_a_covariate_and_the_group_that_it_is_confounded_with(study, small_head)
     result = analyse(*inputs, design=design, effect={"age": 1})
     assert distances(small_head.forward, LEFT)[detections(result)].max() < 0.04
     (focus,) = result.foci()
+    # The oldest and the youngest carry most of a slope, and yet all must count.
+    assert focus.pvalue < 0.001
     assert (focus.direction, focus.effect) == ("stronger", pytest.approx(2e-9, rel=0.2))
     assert_silent(analyse(*inputs, design=design, effect={"old": 1}))
 

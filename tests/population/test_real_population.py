@@ -38,7 +38,7 @@ def test_faces_are_right_occipito_temporal_and_not_frontal(analysed, n170):
     assert np.linalg.norm(np.subtract(right.mni, (38, -62, -12))) < 25
     assert right.pvalue < 0.005
     assert detections(result)[right.peak]
-    assert np.mean(np.sign(right.values) == np.sign(right.effect)) >= 0.8
+    assert abs(right.effect) > 2 * right.effect_error
     assert max(focus.mni[1] for focus in foci) < -40
     assert result.geometry.positions[detections(result), 1].max() < -0.04
     assert (result.label_pvalues[:, 0] <= 0.05).tolist() == [True, False]

@@ -16,7 +16,7 @@ from ..._types import Array
 from .. import constants
 from ..design import subsample
 from ..linear_model import LinearModel
-from ..noise.covariance import whiten_in_time
+from ..noise.covariance import scatter, whiten_in_time
 from ..noise.inputs import People
 from .clusters import Clusters, Geometry
 from .likelihood import Likelihood, mean_covariance
@@ -39,7 +39,8 @@ class Poll:
         """Test the most evident of some clusters, against each flip's strongest."""
         searched = self._seen(fields[:, subsample(len(evidences))])
         own = self._seen(fields[:, [evidences.argmax()]])
-        return _flip_log_p(self._people, own, searched, n_tests)
+        # The rest of the level is for an effect of any pattern.
+        return _flip_log_p(self._people, own, searched, n_tests / constants.FOCAL_SHARE)
 
     def widen(self, posterior: Array, clusters: Clusters, geometry: Geometry) -> Array:
         """Blur a posterior, until it is as wide as its peak moves between samples."""
@@ -47,7 +48,8 @@ class Poll:
         away = geometry.distances([peak], clusters.centers)[0]
         near = largest(-away, constants.N_NEARBY)
         seen = self._seen(clusters.fields[:, near])
-        samples = np.tensordot(self._people.flips, model.noise_terms(seen), 1)
+        flips = self._people.flips[subsample(len(self._people.flips))]
+        samples = np.tensordot(flips, model.noise_terms(seen), 1)
         samples += np.tensordot(model.weights, seen, 1)
         positions = geometry.positions
         assert positions is not None
@@ -82,35 +84,45 @@ def any_effect_log_p(people: People) -> float:
 
 
 def _even_in_time(data: Array, model: LinearModel) -> Array:
-    """Keep slow noise from drowning the other cosines, alike for every flip."""
-    return np.asarray(data @ whiten_in_time(model.null_terms(data)))
+    """Keep slow noise from drowning the other cosines, alike for every flip.
+
+    A dipole's worth of the leading patterns is left out, or it would flatten itself.
+    """
+    terms = model.null_terms(data)
+    axes = np.linalg.eigh(scatter(terms)).eigenvectors
+    return np.asarray(data @ whiten_in_time(axes.T[: max(len(axes) - 3, 1)] @ terms))
 
 
-def _flip_log_p(people: People, own: Array, searched: Array, n_tests: int) -> float:
+def _flip_log_p(people: People, own: Array, searched: Array, n_tests: float) -> float:
     """Hold the data at one place against the flips, each at the best of many."""
     _, model, flips, least = people
-    draws = agreement(model.null_terms(searched), flips)
-    draws[0] = agreement(model.null_terms(own), flips[:1])[0]
+    draws = agreement(model.null_residuals(searched), model.weights, flips)
+    # The data chose the place, and so they must not gain by it over the flips.
+    at_own = agreement(model.null_residuals(own), model.weights, flips[:1])
+    draws[0] = min(draws[0], at_own[0])
     log_p = Tail(np.sort(draws), np.inf).log_p(draws[0]) + np.log(n_tests)
     return float(np.clip(log_p, least, 0))
 
 
-def agreement(terms: Array, flips: Array) -> Array:
-    """Return about minus the log p of each flip's sum, where that is largest.
+def agreement(residuals: Array, weights: Array, flips: Array) -> Array:
+    """Return about minus the log p of each flip's effect, where that is largest.
 
-    ``terms`` is (n_people, n_places, n). The sum's power, as a share of the most that
-    the terms could give, is taken to have the beta law with the flips' own mean and
-    variance. For one value a person, that is Student's test.
+    ``residuals`` is (n_people, n_places, n), of the model without the effect. The share
+    of their power that the effect explains is taken to have the beta law with the
+    flips' own mean and variance. For a mean of one value each, that is Student's test.
     """
-    count, sums = len(terms), np.tensordot(flips, terms, 1)
-    powers = np.einsum("fpn,fpn->fp", sums, sums)
+    weights = weights / np.linalg.norm(weights)
+    mixing = (flips * weights).astype(np.float32)
+    effects = np.tensordot(mixing, residuals.astype(np.float32), 1)
+    powers = np.einsum("fpn,fpn->fp", effects, effects)
     places, which = np.unique(powers.argmax(axis=1), return_inverse=True)
-    chosen = terms[:, places].swapaxes(0, 1)
-    own = np.sum(chosen**2, axis=2)
-    total = own.sum(axis=1).clip(1e-100)
-    gram = chosen.mT @ chosen if chosen.shape[2] < count else chosen @ chosen.mT
-    pairs = np.sum(gram**2, axis=(1, 2)) - np.sum(own**2, axis=1)
-    size = ((count - 1) * total**2 / (2 * pairs).clip(1e-30 * total**2) - 1)[which]
-    share = powers.max(axis=1) / (count * total[which])
-    share, mean = share.clip(1 / count, 1 - constants.RIDGE), 1 / count
+    chosen = residuals[:, places].swapaxes(0, 1)
+    total = np.sum(chosen**2, axis=(1, 2)).clip(1e-100)
+    terms = weights[:, None] * chosen / np.sqrt(total)[:, None, None]
+    own = np.sum(terms**2, axis=2)
+    gram = terms.mT @ terms if terms.shape[2] < len(weights) else terms @ terms.mT
+    variance = 2 * (np.sum(gram**2, axis=(1, 2)) - np.sum(own**2, axis=1))
+    mean = own.sum(axis=1).clip(1e-30, 1 - constants.RIDGE)[which]
+    size = (mean * (1 - mean) / variance[which].clip(1e-30) - 1).clip(0)
+    share = (powers.max(axis=1) / total[which]).clip(mean, 1 - constants.RIDGE)
     return np.asarray(size * (rel_entr(mean, share) + rel_entr(1 - mean, 1 - share)))

@@ -340,6 +340,9 @@ def _find_sources(
     found, unmapped, outside, observation = [], [], 0.0, screening.observation
     pooled = aggregate([x.candidates for x in fitted], space.geometry, gamma_min)
     clusters_of = {id(y.selected): x.clusters for x in fitted for y in x.candidates}
+    # People tell the noise in time, or a moment would turn toward faint cosines.
+    known = window.people.data[..., :1].size if window.people else window.prior_rows
+    for_moments = Observation(window.data, known)
     for each in pooled:
         log_p = _existence(each.evidence, window, observation.n_rows, tail)
         weights, selected = each.weights, each.selected
@@ -354,7 +357,7 @@ def _find_sources(
             continue
         location = locate(weights, space.geometry, tolerance)
         fields = space.fields[location.peak].astype(float)
-        unmixing = unmix(fields, selected, observation, window.whitener)
+        unmixing = unmix(fields, selected, for_moments, window.whitener)
         found.append(Found(log_p, location, unmixing))
     intensity = intensity[mapped] / len(models)
     for_eyes = [x.nuisance.eye_evidence for x in models]

@@ -61,7 +61,9 @@ class Tail(NamedTuple):
 
     @property
     def _n_upper(self) -> int:
-        return max(int(constants.TAIL_SHARE * len(self.draws)), 1)
+        # More flips than usual are there to be counted further out.
+        usual = min(len(self.draws), 2**constants.FLIP_BITS)
+        return max(int(constants.TAIL_SHARE * usual), 1)
 
     @property
     def _start(self) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 from ..._solvers.dense import inverse_root
 from ..._types import Array
 from .. import constants
+from ..linear_model import many_signs
 from .covariance import choose_weight, fit_mixture, scatter, shrink, whiten_in_time
 from .inputs import (
     Arrangement,
@@ -34,7 +35,9 @@ class PeopleNoise:
     ) -> None:
         self._people, self._baseline, self._parts = people, baseline, parts
         self._arrangement, self._model = arrangement, arrangement.model
-        self._flips = self._model.flips(arrangement.blocks)
+        self._flips = self._model.flips(
+            arrangement.blocks, many_signs(len(people.data))
+        )
         self._whitener = cache(self._fit)
         # No p is below the chance that all signs agree, once the nuisance is fitted.
         n_free = len(people.data) - self._model.nuisance.shape[1]
