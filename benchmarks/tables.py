@@ -82,6 +82,9 @@ COLUMNS: dict[str, Column] = {
     "dSPM detects": percent("dSPM detects"),
     "dSPM found": percent("dSPM found"),
     "dSPM reach, mm": number("dSPM reach", 1000),
+    "Right way": percent("right way"),
+    "Within a factor 2": percent("size within a factor 2"),
+    "Within 2 errors": percent("size within 2 errors"),
     "Band holds": percent("band holds"),
     "While active": percent("band holds, active"),
     "Error at the peak": percent("relative error"),
@@ -108,6 +111,8 @@ _EYES = "Runs", "Beyond δ", "Spurious focus", "Found", "Ball holds", "Eyes name
 _PULSE = "Focus within 20 mm", "Best focus, mm", "Radius misses by 10 mm", "Beyond δ"
 _BANDS = "Band holds", "While active", "Error at the peak", "Early onset", "Late by, ms"
 _LABELS = "Runs", "δ, mm", "Passes", "Passes at p < 0.001", "t test passes"
+_POPULATION = "Runs", "Beyond δ", "At p < 0.001", "Spurious focus", "Ball holds"
+_SIZES = "Right way", "Within a factor 2", "Within 2 errors"
 _COUNTS = "false claims", "foci", "radius misses", "recordings kept"
 _PAPER = "Runs", "Beyond 20 mm", "Beyond 40 mm", "Found", "δ-AP", "sLORETA's"
 
@@ -322,6 +327,25 @@ TABLES: dict[str, tuple[str, Callable[[Results], str]]] = {
     "paper": ("paper", cell_table(_PAPER, _has_signal)),
     "group": ("group", cell_table((*_GROUP, "Ball holds", "Radius, mm"), bool)),
     "group_dspm": ("group", cell_table(_DSPM, bool)),
+    "regression_null": ("regression", cell_table(_NULL, _has_none)),
+    "regression_planted": (
+        "regression",
+        cell_table((*_POPULATION, "Found"), _has_signal),
+    ),
+    "population_null": (
+        "population",
+        cell_table(
+            (*_NULL[:2], "At p < 0.001", *_NULL[2:-1], "dSPM detects"), _has_none
+        ),
+    ),
+    "population_errors": (
+        "population",
+        cell_table((*_POPULATION, *_SIZES), _has_signal),
+    ),
+    "population_dspm": (
+        "population",
+        cell_table(("Found", "dSPM found", "Reach, mm", "dSPM reach, mm"), _has_signal),
+    ),
     "recordings": ("recordings", _recordings),
     "ablation_topics": ("ablation", _topics),
     "ablation_mechanisms": ("ablation", _mechanisms),

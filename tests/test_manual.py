@@ -23,6 +23,9 @@ PAGES = "README.rst", "doc/guide.rst"
 # They install or test the package itself, which CI does with these very lines.
 SET_UP = "pip ", "pytest ", "sphinx-build "
 PIPELINE = "derivatives/mne-bids-pipeline"
+PEOPLE = pd.DataFrame(
+    {"patient": [False, True] * 6, "age": np.repeat(range(30, 36), 2)}
+)
 
 
 def blocks(page, language):
@@ -46,18 +49,19 @@ def cap(own_head):
 
 @pytest.fixture(scope="module")
 def study(cap):
-    """Four people's epochs, whose faces have one source at 100 ms."""
+    """People's epochs, whose faces have a source at 100 ms, larger in patients."""
     fixed = mne.convert_forward_solution(cap.forward, force_fixed=True)
     times = np.arange(-120, 181) / 600
     wave = 1e-7 * np.exp(-(((times - 0.1) / 0.02) ** 2))
     response = np.outer(fixed["sol"]["data"][:, nearest(fixed)], wave)
     names, people = {"faces/a": 1, "faces/b": 2, "cars/a": 3, "cars/b": 4}, []
-    for rng in map(np.random.default_rng, range(4)):
+    for seed, patient in enumerate(PEOPLE.patient):
+        rng = np.random.default_rng(seed)
         codes = rng.permutation(np.arange(60) % 4 + 1)
         data = np.linalg.cholesky(cap.noise_cov.data) @ rng.normal(size=(60, 32, 301))
-        data[codes < 3] += response
+        data[codes < 3] += (1 + 2 * patient) * response
         events = np.c_[600 * np.arange(60), 0 * codes, codes]
-        metadata = pd.DataFrame({"rt": rng.uniform(0.2, 0.8, 60)})
+        metadata = pd.DataFrame({"rt": rng.uniform(0.2, 0.8, 60), "size": codes % 2})
         epochs = mne.EpochsArray(data, cap.info, events, -0.2, names, metadata=metadata)
         people.append(epochs.apply_baseline((None, 0)))
     return people
@@ -71,8 +75,8 @@ def folder(cap, study, tmp_path_factory):
     mne.write_forward_solution(root / "sub-fwd.fif", cap.forward)
     cap.noise_cov.save(root / "sub-cov.fif")
     for number, epochs in enumerate(study, 1):
-        (own := root / PIPELINE / f"sub-0{number}" / "meg").mkdir(parents=True)
-        stem = f"{own}/sub-0{number}"
+        (own := root / PIPELINE / f"sub-{number:02}" / "meg").mkdir(parents=True)
+        stem = f"{own}/sub-{number:02}"
         evokeds = [epochs[name].average() for name in ("faces", "cars")]
         evokeds.append(mne.combine_evoked(evokeds, [1, -1]))
         mne.write_evokeds(f"{stem}_task-x_ave.fif", evokeds)
@@ -80,6 +84,11 @@ def folder(cap, study, tmp_path_factory):
             epochs[:5].average().save(f"{stem}_proc-ica+{artefact}_ave.fif")
         Path(f"{stem}_task-x_fwd.fif").hardlink_to(root / "sub-fwd.fif")
         Path(f"{stem}_proc-clean_cov.fif").hardlink_to(root / "sub-cov.fif")
+    table = PEOPLE.assign(patient=np.where(PEOPLE.patient, "patient", "control"))
+    table = table.rename(
+        columns={"patient": "group"}, index=lambda k: f"sub-{k + 1:02}"
+    )
+    table.to_csv(root / "participants.tsv", sep="\t", index_label="participant_id")
     (root / "derivatives/freesurfer").mkdir()
     (root / "derivatives/freesurfer/subjects").symlink_to(cap.subjects_dir)
     # The user's cache, with the template whose conductor is solved already.
@@ -109,12 +118,13 @@ def test_python_lines(page, cap, study, at_home, monkeypatch, capsys):
     monkeypatch.setattr("webbrowser.open_new_tab", lambda _: None)
     evokeds = [epochs["faces"].average() for epochs in study]
     known = {"evoked": evokeds[0], "evokeds": evokeds, "epochs": study[0]}
-    known |= {"forward": cap.forward, "forwards": [cap.forward] * 4}
-    known |= {"noise_cov": cap.noise_cov, "noise_covs": [cap.noise_cov] * 4}
+    known |= {"people": PEOPLE}
+    known |= {"forward": cap.forward, "forwards": [cap.forward] * len(study)}
+    known |= {"noise_cov": cap.noise_cov, "noise_covs": [cap.noise_cov] * len(study)}
     known |= {"subjects_dir": cap.subjects_dir, "labels": [ball_label(cap.forward)]}
     for block in blocks(page, "python"):
         exec(compile(block, page, "exec"), known)
-    # Each page's last map is the group's.
+    # Each page's last map is that of all the people.
     assert_at_the_source(known["stc"], cap.forward)
     assert len(known["result"].foci()) > 0
     printed = capsys.readouterr().out
@@ -156,7 +166,7 @@ def test_command_lines(line, at_home):
     done = subprocess.run(
         line,
         shell=True,
-        cwd=PIPELINE if " group " in line else ".",
+        cwd=PIPELINE if "sub-*" in line else ".",
         env=os.environ | {"PATH": programs},
         capture_output=True,
         text=True,
@@ -175,4 +185,4 @@ def test_command_lines(line, at_home):
 
 def test_each_subcommand_is_among_those_lines():
     lines = [line for page in PAGES for line in command_lines(page)]
-    assert {line.split()[1] for line in lines} == {"demo", "run", "group"}
+    assert {line.split()[1] for line in lines} == {"demo", "run", "group", "population"}

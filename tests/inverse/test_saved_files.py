@@ -77,6 +77,29 @@ def test_later_result_opens_whole(tiny_head, version, head_error):
             result.tracks()
 
 
+@pytest.mark.parametrize(
+    ("kind", "design", "effect"),
+    [
+        ("design", {"x": [0, 1, 2, 3, 4] * 8}, 1e-7),
+        # Its orientations are free, and the magnetometers see 78 % of this dipole.
+        ("population", {"group": ["control", "patient"] * 6}, 0.78 * 5e-8),
+    ],
+)
+def test_format_6_keeps_a_design_and_its_effects(tiny_head, kind, design, effect):
+    result = read_ecdmtl(DATA / f"format6-{kind}-ecdmtl.h5")
+    assert (result.design, result.tested) == (design, list(design))
+    for (source,) in result.foci(), result.tracks():
+        assert (source.peak, source.direction) == (
+            nearest(tiny_head.forward),
+            "stronger",
+        )
+        assert source.effect == pytest.approx(effect, rel=0.2)
+        assert source.effect == pytest.approx(result.weights @ source.values)
+    if kind == "population":
+        assert "".join(result.people) == "abcdefghijkl"
+        assert result.label_pvalues.min() < 0.05
+
+
 @pytest.mark.parametrize("covariance", ["none", "ad hoc", "full"])
 def test_saved_operator_gives_the_same_map(small_head, tmp_path, covariance):
     trials, info = noise_trials(small_head, 30, 120)
