@@ -13,8 +13,8 @@ import numpy as np
 from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
+from mne_ecdmtl._inference.linear_model import Regression
 from mne_ecdmtl._prepare.channels import rows_of
-from mne_ecdmtl._prepare.regression import Regression
 from mne_ecdmtl._prepare.sources import Sources
 from mne_ecdmtl.group._evidence import Setup, weigh_alone
 from mne_ecdmtl.group._people import as_people

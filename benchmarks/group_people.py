@@ -9,7 +9,7 @@ import numpy as np
 
 from mne_ecdmtl._inference.adaptive.clusters import Geometry
 from mne_ecdmtl._inference.group import Chances, Sites
-from mne_ecdmtl._prepare.trials import Recording
+from mne_ecdmtl._prepare.recording import Recording
 from mne_ecdmtl._prepare.windows import Span, make_windows
 from mne_ecdmtl.group._evidence import Setup, make_head, weigh
 from mne_ecdmtl.group._people import as_people

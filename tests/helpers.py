@@ -1,9 +1,12 @@
 """Small, quick runs of the method, and what the tests ask of their maps."""
 
+from contextlib import contextmanager
 from dataclasses import replace
 
+import joblib
 import mne
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import binom
 
@@ -22,6 +25,20 @@ def run(evoked, forward, noise_cov, **options):
     return apply_ecdmtl(
         evoked, forward, noise_cov, return_result=True, **QUICK | options
     )[1]
+
+
+@contextmanager
+def on_dask():
+    """Send joblib's tasks to a local cluster, and yield its client."""
+    distributed = pytest.importorskip("distributed")
+    with (
+        distributed.LocalCluster(
+            n_workers=1, threads_per_worker=2, dashboard_address=None, host="127.0.0.1"
+        ) as cluster,
+        distributed.Client(cluster) as client,
+        joblib.parallel_config("dask"),
+    ):
+        yield client
 
 
 def distances(forward, position):

@@ -10,12 +10,14 @@ each row's block number, which rises from 0 along the rows.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import hadamard, null_space, orth
 
 from . import constants
+
+Columns = dict[str, list[float] | list[str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +150,21 @@ class LinearModel:
         residuals = _residuals(data, design, precisions)
         residuals *= self.weights.reshape(-1, *[1] * (data.ndim - 1))
         return residuals
+
+
+class Regression(NamedTuple):
+    """A model over rows, and the table that it was made of."""
+
+    model: LinearModel
+    columns: Columns  # in the order of the caller's rows
+    effect: dict[str, float]
+    tested: list[str]  # the columns that the effect is about
+    others: np.ndarray  # marks the model's columns that are about any other
+    order: np.ndarray  # the caller's row for each of the model's
+
+    def sorted(self, order: np.ndarray) -> "Regression":
+        """Return the same with the model's rows in another order."""
+        return self._replace(model=self.model.take(order), order=self.order[order])
 
 
 def sum_blocks(values: np.ndarray, blocks: np.ndarray) -> np.ndarray:

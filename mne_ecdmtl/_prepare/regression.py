@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inference import constants
-from .._inference.linear_model import LinearModel
+from .._inference.linear_model import Columns, LinearModel, Regression
 from .._types import Array
 
 INTERCEPT = "intercept"
@@ -23,7 +23,6 @@ _LEAST_SPARE = constants.N_FOLDS - 1
 _COLLINEAR = 1e-3
 _N_NAMED = 5
 
-Columns = dict[str, list[float] | list[str]]
 # A column, and the level of it that is meant, if any.
 Part = tuple[str, str | None]
 
@@ -34,26 +33,6 @@ class Rows(NamedTuple):
     names: Sequence[str]
     noun: str  # in the plural
     argument: str  # the one that weighs the columns
-
-
-class Regression(NamedTuple):
-    """A model over rows, and the table that it was made of."""
-
-    model: LinearModel
-    columns: Columns  # in the order of the caller's rows
-    effect: dict[str, float]
-    tested: list[str]  # the columns that the effect is about
-    others: Array  # marks the model's columns that are about any other
-    order: Array  # the caller's row for each of the model's
-
-    @property
-    def name(self) -> str:
-        """The effect, as a formula."""
-        return formula(self.effect)
-
-    def sorted(self, order: Array) -> "Regression":
-        """Return the same with the model's rows in another order."""
-        return self._replace(model=self.model.take(order), order=self.order[order])
 
 
 def formula(weights: Mapping[str, float]) -> str:

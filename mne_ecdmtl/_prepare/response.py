@@ -16,7 +16,7 @@ from .._inference.noise.inputs import (
     stretch_starts,
 )
 from .._types import Array
-from .trials import Recording, mix
+from .recording import Recording, mix
 
 # A stretch stands out from the usual one with this many times its power.
 _STANDS_OUT = 4.0

@@ -3,16 +3,15 @@
 import copy
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import mne
 import numpy as np
 
-from .._inference.linear_model import LinearModel
+from .._inference.linear_model import LinearModel, Regression
 from .._types import Array, Contrast, DesignTable
 from .arguments import check_response
+from .recording import Recording, mix
 from .regression import (
-    Regression,
     Rows,
     are_weights,
     formula,
@@ -34,19 +33,6 @@ _GRAND_AVERAGE = (
     "apply_ecdmtl_group, or their files to 'mne-ecdmtl population' or 'mne-ecdmtl "
     "group'."
 )
-
-
-class Recording(NamedTuple):
-    """A response, and the trials behind it if there are any."""
-
-    evoked: mne.Evoked
-    trials: Array | None = None  # (n_epochs, n_channels, n_times), not to be written to
-    used: Array | None = None  # the epochs in the contrast, in the order of time
-    model: LinearModel | None = None  # with a row for each of those
-    regression: Regression | None = None  # if that model is of a design
-    # What the model's effect was multiplied by. A design's has any unit, and the checks
-    # of a response expect that of an average.
-    scale: float = 1
 
 
 def as_recording(
@@ -73,7 +59,11 @@ def as_recording(
         name = formula(contrast) if contrast else ", ".join(epochs.event_id)
     else:
         regression = _regression(data, epochs, contrast, design)
-        used, model, name = regression.order, regression.model, regression.name
+        used, model, name = (
+            regression.order,
+            regression.model,
+            formula(regression.effect),
+        )
         scale = float(1 / np.sqrt(len(used) * np.sum(model.weights**2)))
     evoked = mne.EvokedArray(
         mix(scale * model.weights, trials, used),
@@ -98,13 +88,6 @@ def _regression(
     rows = Rows([f"epoch {index}" for index in kept], "epochs", "contrast")
     in_time = np.argsort(loaded.events[:, 0], kind="stable")
     return make_regression(design, contrast, rows).sorted(in_time)
-
-
-def mix(weights: Array, trials: Array, used: Array) -> Array:
-    """Sum the trials in use. They are copied only to leave others out."""
-    if len(used) < len(trials):
-        return np.tensordot(weights, trials[used], 1)
-    return np.tensordot(weights[..., np.argsort(used)], trials, 1)
 
 
 def average(data: mne.Evoked | mne.BaseEpochs, contrast: Contrast = None) -> mne.Evoked:

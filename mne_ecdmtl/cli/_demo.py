@@ -11,7 +11,7 @@ from .._storage import writing
 from .._types import Array
 from ..baselines import apply_baseline_inverse
 from ..datasets._head import TemplateHead, make_template_head
-from ..inverse._functions import apply_ecdmtl
+from ..inverse._operator import apply_ecdmtl
 from ..result._foci import FocusTable
 from ..result._levels import format_point
 from ..result._result import ECDMTLResult

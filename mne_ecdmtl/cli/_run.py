@@ -6,7 +6,7 @@ from pathlib import Path
 
 import mne
 
-from ..inverse._functions import apply_ecdmtl
+from ..inverse._operator import apply_ecdmtl
 from ..result._anatomy import check_subject
 from ..viz._report import add_to_report
 from ._console import announce

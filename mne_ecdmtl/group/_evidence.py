@@ -8,11 +8,12 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
+import joblib
 import mne
 import numpy as np
-from joblib import parallel_config
+from tqdm.auto import tqdm
 
 from .._inference import constants
 from .._inference.adaptive.clusters import Ensemble
@@ -22,6 +23,7 @@ from .._inference.parallel import start_workers
 from .._inference.validity import check_offset
 from .._prepare.orientation import with_patch_normals
 from .._prepare.sensors import Sensors
+from .._storage import FORMAT_VERSION
 from ..inverse._request import Request, first_request, prepare_operator
 from ._people import Inputs, Person, naming
 from ._plan import Evidence, Method, Plan, Timing, sensors_key
@@ -43,6 +45,53 @@ class Head:
     forward: mne.Forward
     operator: dict[str, Any]
     sensors: str
+
+
+class Journal(Protocol):
+    """Keeps finished people, under a key for the options, the times and their data."""
+
+    def recall(self, name: str, key: str) -> Evidence | None:
+        """Return a person's evidence, if it is known."""
+
+    def keep(self, name: str, key: str, evidence: Evidence) -> None:
+        """Take note of a person who is finished."""
+
+
+def weigh_everyone(
+    people: Sequence[Person],
+    plan: Plan,
+    method: Method,
+    n_jobs: int | None,
+    progress: bool,
+    journal: Journal | None,
+) -> Iterator[tuple[int, Evidence]]:
+    """Yield each person's index and evidence, from the journal or else the workers."""
+    finished = _everyone(people, plan, method, n_jobs, journal)
+    yield from tqdm(finished, "People", len(people), disable=not progress)
+
+
+def _everyone(
+    people: Sequence[Person],
+    plan: Plan,
+    method: Method,
+    n_jobs: int | None,
+    journal: Journal | None,
+) -> Iterator[tuple[int, Evidence]]:
+    timing, wanted = plan.timing, []
+    shared = joblib.hash((FORMAT_VERSION, method, timing.times, timing.windows.limits))
+    # The samples as they were read, from whichever further files a data file names.
+    keys = [shared + each.response + each.trials for each in plan.people]
+    for index, person in enumerate(people):
+        if journal is not None and (
+            evidence := journal.recall(person.name, keys[index])
+        ):
+            yield index, evidence
+        else:
+            wanted.append(index)
+    for index, evidence in weigh_people(people, wanted, plan, method, n_jobs):
+        if journal is not None:
+            journal.keep(people[index].name, keys[index], evidence)
+        yield index, evidence
 
 
 def weigh_people(
@@ -111,7 +160,7 @@ def weigh_on(head: Head, name: str, inputs: Callable[[], Inputs]) -> Evidence:
 @contextmanager
 def _working_on(name: str) -> Iterator[None]:
     # The people are the tasks, so nothing within one goes back to the workers.
-    with naming(name), parallel_config("sequential"):
+    with naming(name), joblib.parallel_config("sequential"):
         yield
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import mne
 import numpy as np
@@ -11,7 +11,8 @@ from mne.io.constants import FIFF
 from mne.transforms import apply_trans, invert_transform
 
 from .._prepare.arguments import check_response
-from .._prepare.trials import Recording, as_recording
+from .._prepare.recording import Recording
+from .._prepare.trials import as_recording
 from .._types import (
     Array,
     Contrast,
@@ -23,6 +24,11 @@ _Value = TypeVar("_Value")
 Inputs = tuple[Recording, mne.Covariance | None]
 # What bad input raises, the most specific first.
 INPUT_ERRORS = (TypeError, FileNotFoundError, PermissionError, OSError, ValueError)
+_Response: TypeAlias = mne.Evoked | mne.BaseEpochs
+_Cov: TypeAlias = mne.Covariance | None
+Responses: TypeAlias = Sequence[_Response] | Mapping[str, _Response]
+Forwards: TypeAlias = mne.Forward | Sequence[mne.Forward] | Mapping[str, mne.Forward]
+Covariances: TypeAlias = _Cov | Sequence[_Cov] | Mapping[str, _Cov]
 
 
 class Person(NamedTuple):

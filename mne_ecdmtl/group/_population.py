@@ -16,19 +16,13 @@ from .._docs import fill_doc
 from .._inference.adaptive.clusters import Ensemble, Layout, make_ensemble
 from .._inference.design import Design
 from .._inference.group import group_tolerance
+from .._inference.linear_model import Regression
 from .._inference.noise.inputs import Baseline, Response, Trials
 from .._inference.parallel import one_blas_thread
 from .._inference.settings import as_generator
 from .._prepare.arguments import obeys_verbose, shows_progress
 from .._prepare.labels import as_labels
-from .._prepare.regression import (
-    Regression,
-    Rows,
-    listed,
-    make_regression,
-    table_items,
-    take_rows,
-)
+from .._prepare.regression import Rows, listed, make_regression, table_items, take_rows
 from .._prepare.response import choose_bands, stretch_samples
 from .._types import (
     Contrast,
@@ -47,19 +41,10 @@ from ..inverse._analysis import Dipoles, Signal, analyse_adaptive
 from ..result._design import ECDMTLPopulationResult
 from ..result._maps import Estimate
 from ._carrying import Carried, carry
-from ._people import Person, as_people
+from ._evidence import Journal, weigh_everyone
+from ._people import Covariances, Forwards, Person, Responses, as_people
 from ._plan import Evidence, Method, Plan, Pooling, make_plan
-from ._study import (
-    Covariances,
-    Forwards,
-    Journal,
-    Responses,
-    common_parts,
-    common_tolerance,
-    summarize,
-    warn_of,
-    weigh_everyone,
-)
+from ._summary import common_parts, common_tolerance, summarize, warn_of
 
 _BIDS_NAMES = "participant_id"
 _CONFOUNDED = (

@@ -1,23 +1,18 @@
 """From many people's responses to the sources that they share."""
 
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any, Literal, Protocol, TypeAlias, Unpack, overload
+from typing import Literal, Unpack, overload
 
-import joblib
 import mne
 import numpy as np
-from tqdm.auto import tqdm
 
 from .._docs import fill_doc
 from .._inference.adaptive.clusters import Geometry
-from .._inference.adaptive.location import Tolerance
 from .._inference.group import Chances, Sites, infer_group
 from .._inference.parallel import one_blas_thread
 from .._prepare.arguments import obeys_verbose, shows_progress
 from .._prepare.labels import as_labels
-from .._storage import FORMAT_VERSION
 from .._types import (
     Adjacency,
     Contrast,
@@ -33,19 +28,12 @@ from .._types import (
     Verbose,
 )
 from ..result._maps import Estimate, keep_moments
-from ..result._result import ECDMTLGroupResult, ECDMTLResult
-from ._evidence import weigh_people
+from ..result._result import ECDMTLGroupResult
+from ._evidence import Journal, weigh_everyone
 from ._moments import fit_people
-from ._people import Person, as_people
-from ._plan import LEAST_AUTO_DELTA, Evidence, Method, Plan, Pooling, make_plan
-
-_Response: TypeAlias = mne.Evoked | mne.BaseEpochs
-_Cov: TypeAlias = mne.Covariance | None
-Responses: TypeAlias = Sequence[_Response] | Mapping[str, _Response]
-Forwards: TypeAlias = mne.Forward | Sequence[mne.Forward] | Mapping[str, mne.Forward]
-Covariances: TypeAlias = _Cov | Sequence[_Cov] | Mapping[str, _Cov]
-_BY_WINDOW = "explained_variance", "misfit"
-_OWN = "rank", "channels", "dropped_channels", "noise", "eyes", *_BY_WINDOW
+from ._people import Covariances, Forwards, Person, Responses, as_people
+from ._plan import Evidence, Method, Plan, Pooling, make_plan
+from ._summary import common_parts, common_tolerance, summarize, warn_of
 
 
 class _GroupOptions(Options, total=False):
@@ -148,54 +136,6 @@ def apply_ecdmtl_group(
     return (result.pvalues, result) if return_result else result.pvalues
 
 
-def summarize(facts: Mapping[str, dict[str, Any]], method: Method) -> dict[str, Any]:
-    """Merge each person's facts, which are given by name."""
-    everyone = list(facts.values())
-    first, common = (
-        everyone[0],
-        set.intersection(*(set(x["channels"]) for x in everyone)),
-    )
-    options = ("window", "step", "noise_model", "gamma_min")
-    settings = first["settings"] | {name: getattr(method, name) for name in options}
-    settings["vector"] = any(each["settings"]["vector"] for each in everyone)
-    # It is not the same for all; their noise models say more.
-    del settings["covariance"]
-    lows, highs = zip(*(each["band"] for each in everyone), strict=True)
-    return {
-        "people": [{key: each[key] for key in _OWN} for each in everyone],
-        "rank": min(each["rank"] for each in everyone),
-        "channels": [name for name in first["channels"] if name in common],
-        "dropped_channels": sorted(
-            {x for y in everyone for x in y["dropped_channels"]}
-        ),
-        "cluster_sizes": first["cluster_sizes"],
-        "noise": "; ".join(sorted({each["noise"] for each in everyone})),
-        **{key: np.median([x[key] for x in everyone], axis=0) for key in _BY_WINDOW},
-        "eyes": np.any([each["eyes"] for each in everyone], axis=0),
-        "band": (float(max(lows)), float(min(highs))),
-        "warnings": _named_warnings(facts),
-        "settings": settings,
-    }
-
-
-def _named_warnings(facts: Mapping[str, dict[str, Any]]) -> list[str]:
-    concerned: dict[str, list[str]] = {}
-    for name, own in facts.items():
-        for message in own["warnings"]:
-            concerned.setdefault(message, []).append(name)
-    return [f"{', '.join(names)}: {message}" for message, names in concerned.items()]
-
-
-class Journal(Protocol):
-    """Keeps finished people, under a key for the options, the times and their data."""
-
-    def recall(self, name: str, key: str) -> Evidence | None:
-        """Return a person's evidence, if it is known."""
-
-    def keep(self, name: str, key: str, evidence: Evidence) -> None:
-        """Take note of a person who is finished."""
-
-
 def run_study(
     people: Sequence[Person],
     method: Method,
@@ -218,70 +158,6 @@ def run_study(
         result = _pool(people, plan, sites, ordered, method)
     warn_of(result)
     return result
-
-
-def warn_of(result: ECDMTLResult) -> None:
-    """Raise a result's warnings, from the user's call."""
-    for problem in result.diagnostics["warnings"]:
-        warnings.warn(problem, RuntimeWarning, stacklevel=5)
-
-
-def weigh_everyone(
-    people: Sequence[Person],
-    plan: Plan,
-    method: Method,
-    n_jobs: int | None,
-    progress: bool,
-    journal: Journal | None,
-) -> Iterator[tuple[int, Evidence]]:
-    """Yield each person's index and evidence, from the journal or else the workers."""
-    finished = _everyone(people, plan, method, n_jobs, journal)
-    yield from tqdm(finished, "People", len(people), disable=not progress)
-
-
-def _everyone(
-    people: Sequence[Person],
-    plan: Plan,
-    method: Method,
-    n_jobs: int | None,
-    journal: Journal | None,
-) -> Iterator[tuple[int, Evidence]]:
-    timing, wanted = plan.timing, []
-    shared = joblib.hash((FORMAT_VERSION, method, timing.times, timing.windows.limits))
-    # The samples as they were read, from whichever further files a data file names.
-    keys = [shared + each.response + each.trials for each in plan.people]
-    for index, person in enumerate(people):
-        if journal is not None and (
-            evidence := journal.recall(person.name, keys[index])
-        ):
-            yield index, evidence
-        else:
-            wanted.append(index)
-    for index, evidence in weigh_people(people, wanted, plan, method, n_jobs):
-        if journal is not None:
-            journal.keep(people[index].name, keys[index], evidence)
-        yield index, evidence
-
-
-def common_tolerance(evidence: Sequence[Evidence], method: Method) -> Tolerance:
-    """Return the widest of the people's lengths."""
-    delta = max(each.delta for each in evidence)
-    if isinstance(method.delta, str):
-        delta = max(delta, LEAST_AUTO_DELTA)
-    return Tolerance(delta, max(each.head_error for each in evidence))
-
-
-def common_parts(plan: Plan) -> dict[str, Any]:
-    """Return the arguments of a result that the plan decides."""
-    times, sfreq, windows = plan.timing
-    comments = {each.comment for each in plan.people}
-    return {
-        "sources": plan.sources,
-        "windows": windows.limits,
-        "first_time": float(times[windows.samples[0].start]),
-        "sfreq": sfreq,
-        "comment": comments.pop() if len(comments) == 1 else "",
-    }
 
 
 def _pool(

@@ -1,6 +1,5 @@
 """From an evoked response to corrected p-values over its sources."""
 
-from ._functions import apply_ecdmtl, make_ecdmtl, read_ecdmtl
-from ._operator import ECDMTLOperator
+from ._operator import ECDMTLOperator, apply_ecdmtl, make_ecdmtl, read_ecdmtl
 
 __all__ = ["ECDMTLOperator", "apply_ecdmtl", "make_ecdmtl", "read_ecdmtl"]

@@ -11,13 +11,13 @@ from .._inference.adaptive.location import Tolerance
 from .._inference.adaptive.procedure import Outcome, infer
 from .._inference.adaptive.pvalues import Found
 from .._inference.adaptive.tracks import blur, describe_tracks, join_windows
+from .._inference.linear_model import Regression
 from .._inference.nodewise.checks import find_problems
 from .._inference.nodewise.ensemble import NodewiseEnsemble
 from .._inference.nodewise.procedure import WindowResult, infer_nodewise
 from .._inference.noise.inputs import Response
 from .._inference.settings import InferenceSettings
 from .._prepare.labels import NamedRows
-from .._prepare.regression import Regression
 from .._prepare.response import find_faster_response
 from .._types import Array
 from ..result._design import EffectFocusEstimate, EffectTrackEstimate

@@ -29,6 +29,7 @@ from .._prepare.channels import channel_types
 from .._prepare.heads import gain_scale_error, usual_head_error
 from .._prepare.orientation import loose_gain, looseness, source_gain
 from .._prepare.outside import missing_cerebellum
+from .._prepare.recording import Recording
 from .._prepare.response import (
     blank_averages,
     check_noise,
@@ -38,7 +39,7 @@ from .._prepare.response import (
 )
 from .._prepare.sensors import Sensors
 from .._prepare.sources import Sources
-from .._prepare.trials import Recording, find_history_problems
+from .._prepare.trials import find_history_problems
 from .._prepare.windows import Span, Windows, make_windows
 from .._types import Adjacency, Array, Delta, HeadError, Loose, Picks, Rank, Seed
 

@@ -13,7 +13,6 @@ from .._prepare.trials import as_recording, average
 from .._types import Array, Contrast, PathLike
 from ..baselines import Estimate, Inverse, baseline_covariance, minimum_norm_maps
 from ..group._people import Anatomy, Person, as_people, morph, naming
-from ..result._design import ECDMTLDesignResult
 from ..result._result import ECDMTLResult
 
 _T = TypeVar("_T")
@@ -52,20 +51,17 @@ def with_baselines(
 
 def tested_response(result: ECDMTLResult, data: Any, contrast: Contrast) -> mne.Evoked:
     """Return the response that a result tested; a design's knows its own weights."""
-    if not (
-        isinstance(result, ECDMTLDesignResult)
-        and isinstance(data, mne.BaseEpochs)
-        and not hasattr(result, "people")
-    ):
+    weights = None if hasattr(result, "people") else getattr(result, "weights", None)
+    if weights is None or not isinstance(data, mne.BaseEpochs):
         return average(data, contrast)
     evoked, trials, *_ = as_recording(data, None)
     assert trials is not None
-    if len(trials) != len(result.weights):
+    if len(trials) != len(weights):
         raise ValueError(
-            f"The result is of {len(result.weights)} epochs, and the data have "
+            f"The result is of {len(weights)} epochs, and the data have "
             f"{len(trials)}. Pass the epochs that were tested, in the same order."
         )
-    evoked.data = np.tensordot(result.weights, trials, 1)
+    evoked.data = np.tensordot(weights, trials, 1)
     return evoked
 
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 from mne_ecdmtl import apply_ecdmtl_group, read_ecdmtl
-from mne_ecdmtl.cli import _group
+from mne_ecdmtl.cli import _study
 
 LINE = (
     "group deriv/sub-*/meg/*_task-touch_ave.fif --forward *_fwd.fif "
@@ -76,7 +76,7 @@ def test_a_study_gives_what_the_function_gives(study, small_head):
 
 
 def test_an_interrupted_study_resumes(study, monkeypatch):
-    write_state = _group.write_state
+    write_state = _study.write_state
 
     def interrupt_the_third(path, *arguments, **options):
         if len(list(path.parent.iterdir())) == 2:
@@ -84,7 +84,7 @@ def test_an_interrupted_study_resumes(study, monkeypatch):
         write_state(path, *arguments, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(_group, "write_state", interrupt_the_third)
+        patch.setattr(_study, "write_state", interrupt_the_third)
         assert study(LINE)[0] == 130
     status, _, err = study(f"{LINE} --out resumed.h5")
     assert (status, err.count("from an earlier run")) == (0, 2)

@@ -4,6 +4,7 @@ import gc
 
 import joblib
 import pytest
+from helpers import on_dask
 from numpy.testing import assert_array_equal
 
 from mne_ecdmtl._inference.adaptive.clusters import Ensemble
@@ -37,14 +38,7 @@ def test_two_jobs_give_the_serial_result(run_group, inputs, serial, backend):
 
 
 def test_dask_gives_the_serial_result(run_group, inputs, serial):
-    distributed = pytest.importorskip("distributed")
-    with (
-        distributed.LocalCluster(
-            n_workers=1, threads_per_worker=2, dashboard_address=None, host="127.0.0.1"
-        ) as cluster,
-        distributed.Client(cluster) as client,
-        joblib.parallel_config("dask"),
-    ):
+    with on_dask() as client:
         result = run_group(*inputs, n_jobs=-1)
         (count,) = client.run(
             lambda dask_worker: dask_worker.state.executed_count

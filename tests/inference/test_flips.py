@@ -14,7 +14,7 @@ from mne_ecdmtl._inference.adaptive.likelihood import (
     log_mean,
     scan,
 )
-from mne_ecdmtl._inference.adaptive.pvalues import Tail
+from mne_ecdmtl._inference.adaptive.tails import Tail
 from mne_ecdmtl._inference.linear_model import LinearModel, count_as_large, sign_group
 from mne_ecdmtl._inference.noise.dependence import arrange
 from mne_ecdmtl._inference.noise.inputs import Band, Trials

@@ -1,6 +1,5 @@
 """Planted effects in people who all share a stronger response."""
 
-import joblib
 import mne
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from helpers import (
     distances,
     nearest,
     noise,
+    on_dask,
     plant,
 )
 from numpy.testing import assert_allclose, assert_array_equal
@@ -197,15 +197,8 @@ def test_epochs_give_what_their_contrasts_give(study, small_head):
 
 
 def test_dask_gives_the_serial_result(groups):
-    distributed = pytest.importorskip("distributed")
     inputs, options, _, serial = groups
-    with (
-        distributed.LocalCluster(
-            n_workers=1, threads_per_worker=2, dashboard_address=None, host="127.0.0.1"
-        ) as cluster,
-        distributed.Client(cluster) as client,
-        joblib.parallel_config("dask"),
-    ):
+    with on_dask() as client:
         result = analyse(*inputs, **options, n_jobs=-1)
         counts = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert sum(counts.values()) >= 3

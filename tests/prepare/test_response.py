@@ -4,8 +4,9 @@ import mne
 import numpy as np
 import pytest
 
+from mne_ecdmtl._prepare.recording import Recording
 from mne_ecdmtl._prepare.response import find_noise_problems, has_trials, make_response
-from mne_ecdmtl._prepare.trials import Recording, as_recording
+from mne_ecdmtl._prepare.trials import as_recording
 
 
 def evoked_from(tmin):

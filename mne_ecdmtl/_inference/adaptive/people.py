@@ -20,7 +20,7 @@ from ..noise.covariance import scatter, whiten_in_time
 from ..noise.inputs import People
 from .clusters import Clusters, Geometry
 from .likelihood import Likelihood, mean_covariance
-from .pvalues import Tail
+from .tails import Tail
 
 
 class Poll:

@@ -58,7 +58,6 @@ from .people import Poll, any_effect_log_p
 from .pvalues import (
     Found,
     Maps,
-    Tail,
     WindowTest,
     background_log_p,
     costs_of_parts,
@@ -67,6 +66,7 @@ from .pvalues import (
     make_maps,
 )
 from .selection import Model, select_sources
+from .tails import Tail
 from .tracks import Sighting
 
 

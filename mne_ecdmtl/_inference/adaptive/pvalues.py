@@ -11,6 +11,7 @@ from ..._types import Array
 from .. import constants
 from ..linear_model import count_as_large
 from .location import Location, head_shifts
+from .tails import as_student
 
 
 def existence_log_p(
@@ -23,7 +24,7 @@ def existence_log_p(
     and its variance is known with ``dof`` degrees of freedom.
     """
     search = constants.SEARCH_COST
-    excess = _as_student(max(evidence + search, 0) / tail_inflation, dof)
+    excess = as_student(max(evidence + search, 0) / tail_inflation, dof)
     if excess <= 1:
         return 0.0
     log_range = (constants.N_POWERS - 1) * np.log(constants.POWER_STEP)
@@ -37,42 +38,8 @@ def background_log_p(gain: float, dof: float) -> float:
     That is a one-sided likelihood-ratio test. No covariance is quite right about how
     brain-like the noise is, so its z-score is deflated for that as for the tail.
     """
-    z_score = np.sqrt(2 * _as_student(gain, dof)) / constants.TAIL_INFLATION**2
+    z_score = np.sqrt(2 * as_student(gain, dof)) / constants.TAIL_INFLATION**2
     return float(log_ndtr(-z_score)) if gain > 0 else 0.0
-
-
-class Tail(NamedTuple):
-    """The null law of the evidence, as flips of the trials' noise show it."""
-
-    draws: Array  # of the evidence, in rising order
-    dof: float
-
-    @property
-    def inflation(self) -> float:
-        """The evidence in which the tail falls by a factor e; in theory, 1."""
-        return max(float(np.mean(self.draws[-self._n_upper :]) - self._start), 1.0)
-
-    def log_p(self, evidence: float) -> float:
-        """Count the flips with as much evidence, or extend them where they are few."""
-        if (excess := evidence - self._start) <= 0:
-            return float(np.log(np.mean(self.draws >= evidence)))
-        beyond = _as_student(excess / self.inflation, self.dof)
-        return float(np.log((self._n_upper + 1) / len(self.draws)) - beyond)
-
-    @property
-    def _n_upper(self) -> int:
-        # More flips than usual are there to be counted further out.
-        usual = min(len(self.draws), 2**constants.FLIP_BITS)
-        return max(int(constants.TAIL_SHARE * usual), 1)
-
-    @property
-    def _start(self) -> float:
-        return float(self.draws[-self._n_upper - 1])
-
-
-def _as_student(log_odds: float, dof: float) -> float:
-    """Return what is left of Gaussian log odds if the variance is only an estimate."""
-    return float(dof / 2 * np.log1p(2 * log_odds / dof)) if dof < np.inf else log_odds
 
 
 class Found(NamedTuple):

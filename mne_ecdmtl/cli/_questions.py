@@ -1,24 +1,31 @@
-"""From a study's files and its table of people to the sources of an effect."""
+"""What is asked of a study: the sources that its people share, or a design's effect."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 
-from .._prepare.regression import INTERCEPT, Regression, Rows, make_regression
+from .._inference.linear_model import Regression
+from .._prepare.regression import INTERCEPT, Rows, make_regression
 from ..group._plan import Pooling
 from ..group._population import run_population
+from ..group._study import run_study
+from ..result._result import ECDMTLResult
 from ._conditions import read_weights
 from ._design import PeopleTable, read_people_table
-from ._group import Inquiry, answer
+
+# The analysis, what to call the people, and whom a detection speaks for.
+_Inquiry = tuple[Callable[..., ECDMTLResult], str, str]
 
 
-def population(args: Namespace) -> None:
-    """Print the sources of an effect, and write the files asked for."""
+def ask_of_group(_: Namespace, names: list[str], pooling: Pooling) -> _Inquiry:
+    """Ask which sources the people share."""
+    return run_study, "group", f"at least {pooling.least(len(names))}"
 
-    def ask(names: list[str], _: Pooling) -> Inquiry:
-        analyse = partial(run_population, _regression(args, names))
-        return Inquiry(analyse, "sample", "; a detection speaks for their population")
 
-    answer(args, ask)
+def ask_of_population(args: Namespace, names: list[str], _: Pooling) -> _Inquiry:
+    """Ask which sources have an effect, once its design is checked."""
+    analyse = partial(run_population, _regression(args, names))
+    return analyse, "sample", "their population"
 
 
 def _regression(args: Namespace, names: list[str]) -> Regression:

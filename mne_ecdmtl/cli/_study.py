@@ -16,9 +16,9 @@ import mne
 from .._prepare.trials import as_recording
 from .._storage import check_output, reading, write_state, writing
 from ..datasets._subject import prepare_subjects_dir
+from ..group._evidence import Journal
 from ..group._people import Inputs, Person, naming
 from ..group._plan import Evidence, Method, Pooling
-from ..group._study import Journal, run_study
 from ..result._anatomy import check_subject
 from ..result._design import design_facts
 from ..result._result import ECDMTLResult
@@ -39,6 +39,7 @@ _NOT_PEOPLE = "sub-average", "sub-emptyroom"
 _BY_PRODUCT = re.compile(r"[-_+](ecg|eog)[-_](ave|epo)\.fif|_split-(?!0*1_)\d+_")
 _PLACEHOLDER = "{person}"
 _SELECTION = "condition", "contrast", "baseline", "montage"
+_Analysis = Callable[[list[Person], Method, Pooling, bool, Journal], ECDMTLResult]
 
 
 class Files(NamedTuple):
@@ -206,26 +207,15 @@ def _sensors_digest(info: mne.Info, options: object) -> str:
     ]
 
 
-def group(args: Namespace) -> None:
-    """Print what the people share, and write the files asked for."""
+def answer(
+    ask: Callable[[Namespace, list[str], Pooling], tuple[_Analysis, str, str]],
+    args: Namespace,
+) -> None:
+    """Analyse a study's files, and write those that were asked for.
 
-    def ask(names: list[str], pooling: Pooling) -> Inquiry:
-        claim = f"; a detection speaks for at least {pooling.least(len(names))}"
-        return Inquiry(run_study, "group", claim)
-
-    answer(args, ask)
-
-
-class Inquiry(NamedTuple):
-    """What a subcommand asks of a study."""
-
-    analyse: Callable[[list[Person], Method, Pooling, bool, Journal], ECDMTLResult]
-    noun: str  # for the report's title
-    claim: str  # what is printed after the number of people
-
-
-def answer(args: Namespace, ask: Callable[[list[str], Pooling], Inquiry]) -> None:
-    """Analyse a study's files; ``ask`` gets the people's names before any is read."""
+    ``ask`` gets the people's names before any file is read. It returns the analysis,
+    what to call the people, and whom a detection speaks for.
+    """
     options = method_options(args)
     n_jobs = options.pop("n_jobs", None)
     method, subjects_dir = Method(**options).checked(), args.subjects_dir
@@ -238,7 +228,7 @@ def answer(args: Namespace, ask: Callable[[list[str], Pooling], Inquiry]) -> Non
         subject_to = read_source_space(Path(subject_to))
     labels = args.labels and partial(read_labels, args.labels, args.subjects_dir)
     pooling = Pooling(min_people, subject_to, subjects_dir, n_jobs, labels)
-    analyse, noun, claim = ask([each.name for each in study], pooling)
+    analyse, noun, claim = ask(args, [each.name for each in study], pooling)
 
     args.cache = _make_folder(args.cache)
     say(f"Checking {len(study)} people. Those finished are kept in {args.cache}.")
@@ -248,7 +238,7 @@ def answer(args: Namespace, ask: Callable[[list[str], Pooling], Inquiry]) -> Non
             check_subject(people[0].forward(), subjects_dir)
     result = analyse(people, method, pooling, False, _Cache(args.cache, keys))
     facts = {
-        "People": f"{len(people)}{claim}",
+        "People": f"{len(people)}; a detection speaks for {claim}",
         **design_facts(result),
         "Condition": result.comment or "named differently between people",
         "Head": args.forward or TEMPLATE,
