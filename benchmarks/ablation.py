@@ -114,6 +114,8 @@ _OTHER_VALUES: dict[str, tuple[float, ...]] = {
     "FLIP_BITS": (7, 9),
     "PEOPLE_BITS": (11, 13),
     "MIN_STRETCHES": (4,),
+    # At half, so few rows are left that the call refuses these caps.
+    "AMPLITUDE_SPREAD": (0.4,),
 }
 
 

@@ -135,7 +135,7 @@ def _check_shared(n_rows: int, n_confounded: int) -> None:
         raise ValueError(
             "The people's sensors differ with the design, and see so little alike that "
             "a response which all share would pass for the effect. Use picks to keep "
-            "the kind of sensors that all have, or test each kind on its own."
+            "the channels that all have, or test each kind of sensors on its own."
         )
 
 

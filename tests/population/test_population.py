@@ -21,6 +21,7 @@ from helpers import (
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_ecdmtl import ECDMTLPopulationResult, apply_ecdmtl_population, read_ecdmtl
+from mne_ecdmtl._inference.adaptive.people import Poll
 from mne_ecdmtl.group._people import Anatomy
 
 N = 16
@@ -127,6 +128,21 @@ def test_one_wild_person_neither_makes_nor_hides_an_effect(study, small_head):
     assert_found(analyse(*study(60 + 10 * SPREAD[0], wild)), small_head.forward)
 
 
+def test_a_source_that_scatters_between_people_is_placed_less_well(head, monkeypatch):
+    near = np.argsort(distances(head.forward, LEFT))[np.arange(N) // 2]
+    # One direction for all, since the normals of a coarse mesh would cancel.
+    gain = head.forward["sol"]["data"].reshape(306, -1, 3)[..., 1]
+    evokeds = [noise(head, rng=seed) for seed in range(N)]
+    for evoked, source, factor in zip(evokeds, near, 1 + PATIENT, strict=True):
+        evoked.data += 1e-7 * factor * gain[:, [source]]
+    inputs = evokeds, head.forward, head.noise_cov
+    options = {"design": {"patient": PATIENT}, "picks": "mag"}
+    widened = analyse(*inputs, **options).foci()[0]
+    monkeypatch.setattr(Poll, "widen", lambda _, posterior, *__: posterior)
+    assert widened.radius > analyse(*inputs, **options).foci()[0].radius + 0.002
+    assert distances(head.forward, LEFT)[widened.peak] < widened.radius
+
+
 def test_a_table_is_matched_by_name_and_order_changes_nothing(groups):
     (evokeds, *head), options, _, expected = groups
     order = np.random.default_rng(1).permutation(N)
@@ -196,6 +212,7 @@ def test_epochs_give_what_their_contrasts_give(study, small_head):
     assert abs(result.foci()[0].effect) == pytest.approx(60e-9, rel=0.2)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_serial_result(groups):
     inputs, options, _, serial = groups
     with on_dask() as client:
