@@ -18,6 +18,8 @@ from helpers import LEFT, ball_label, nearest
 
 from mne_ecdmtl import apply_ecdmtl
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PAGES = "README.rst", "doc/guide.rst"
 # They install or test the package itself, which CI does with these very lines.

@@ -37,6 +37,7 @@ def test_two_jobs_give_the_serial_result(run_group, inputs, serial, backend):
         assert_identical(run_group(*inputs, n_jobs=2), serial)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_serial_result(run_group, inputs, serial):
     with on_dask() as client:
         result = run_group(*inputs, n_jobs=-1)

@@ -10,6 +10,8 @@ from helpers import detections, distances, most_errors, noise, plant
 from mne_ecdmtl import make_ecdmtl
 from mne_ecdmtl._inference.nodewise import procedure
 
+pytestmark = pytest.mark.slow
+
 LEVEL, N_RUNS = 0.1, 30
 NOISES = {
     "white": {"noise": "white"},

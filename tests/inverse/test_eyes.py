@@ -75,6 +75,7 @@ def test_cortex_alone_is_not_taken_for_the_eyes(head, operator, position):
 
 
 @pytest.mark.filterwarnings("ignore:The eyes")
+@pytest.mark.slow
 def test_noise_beside_a_basal_source_is_rarely_taken_for_the_eyes(small_head):
     """Its field is half theirs, and some mixture of it with noise is more so."""
     head = small_head

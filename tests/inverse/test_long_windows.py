@@ -56,6 +56,7 @@ def test_trials_and_groups_find_it_too(small_head):
     assert group.diagnostics["band"] == pytest.approx((0, 80))
 
 
+@pytest.mark.slow
 def test_noise_stays_within_the_level(small_head, mag_operator):
     evokeds = (noise(small_head, n_times=300, rng=seed) for seed in range(40))
     results = [mag_operator.apply(each, window=None) for each in evokeds]

@@ -83,6 +83,7 @@ def test_epochs_at_random_times_stay_within_the_level(
 
 
 @may_explain
+@pytest.mark.slow
 def test_contrasts_hold_nothing_before_45_ms(recordings, small_head):
     contrasts = []
     for fname in sorted(recordings("n170").glob("*-ave.fif")):
