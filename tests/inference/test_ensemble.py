@@ -41,6 +41,14 @@ def test_a_source_needs_a_quorum_and_gets_its_median_evidence():
     assert [x.peak for x in aggregate(models, LINE, gamma_min=1)] == [10]
 
 
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+def test_a_source_is_not_measured_through_its_faint_twin(order):
+    whole, twin = source(60, 10), source(60, 10)._replace(evidence=0, selected="twin")
+    models = [[twin, whole], [whole], [whole]]
+    (pooled,) = aggregate([models[index] for index in order], LINE, 0.25)
+    assert (pooled.evidence, pooled.selected) == (60, None)
+
+
 def test_a_strong_source_blurs_a_weak_one_and_not_the_reverse():
     weak, strong = (temperatures(np.array([x]), 1, False)[0] for x in (10.0, 400.0))
     together = temperatures(np.array([10.0, 400.0]), 1, False)

@@ -32,16 +32,17 @@ def aggregate(
     that agrees best.
     """
     quorum = count_quorum(len(models), gamma_min)
-    pooled = [
-        Candidate(
-            float(np.median([each.evidence for each in members])),
-            np.mean([each.weights for each in members[:quorum]], axis=0),
-            members[0].selected,
-        )
-        for members in _match(models, geometry)
-        if len(members) >= quorum
-    ]
-    return _merge_neighbours(pooled, geometry)
+    matches = (each for each in _match(models, geometry) if len(each) >= quorum)
+    return _merge_neighbours([_pool(each, quorum) for each in matches], geometry)
+
+
+def _pool(members: list[Candidate], quorum: int) -> Candidate:
+    evidence = float(np.median([each.evidence for each in members]))
+    # A faint twin of a source lies as typically, but its model cancels the source.
+    least = evidence - abs(evidence) / 2
+    typical = next(each for each in members if each.evidence >= least)
+    weights = np.mean([each.weights for each in members[:quorum]], axis=0)
+    return Candidate(evidence, weights, typical.selected)
 
 
 def count_quorum(n_models: int, gamma_min: float) -> int:
