@@ -64,7 +64,7 @@ class EyeMovements:
     def _recorded(self, seed: int, number: int) -> Run:
         # In these runs a target shows on the left or on the right.
         raw = eegbci_recording(number + 1, (3, 4)).filter(1, 40)
-        eyes, recording = _average(raw, self.movement), raw.get_data()
+        eyes, recording = average_movement(raw, self.movement), raw.get_data()
         head = template_under("eegbci", raw.info)
         cortex = cortex_under("eegbci", raw.info)
         planter, scorer = Planter(self.patches, cortex), Scorer(head.forward)
@@ -110,7 +110,7 @@ def _naming(result: ECDMTLResult) -> Record:
     return {"figures": {"eyes named": bool(result.diagnostics["eyes"].any())}}
 
 
-def _average(raw: mne.io.BaseRaw, movement: str) -> mne.Evoked:
+def average_movement(raw: mne.io.BaseRaw, movement: str) -> mne.Evoked:
     """Return the leading field of the mean movement, which leaves out the brain's."""
     tmin, tmax = _EPOCHS[movement]
     if movement == "blink":

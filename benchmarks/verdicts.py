@@ -142,6 +142,11 @@ def describe(summary: Summary) -> str:
         "dSPM found": "dSPM",
         "size within 2 errors": "size",
         "log size": "log",
+        "present": "present",
+        "label found": "label",
+        "DICS errs": "DICS-errors",
+        "DICS found": "DICS",
+        "DICS peak": "DICS-peak",
     }
     figures = [
         f"{label} {np.ravel(summary[name])[0]:.2f}"

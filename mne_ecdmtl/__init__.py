@@ -12,6 +12,7 @@ __all__ = [
     "apply_ecdmtl",
     "apply_ecdmtl_group",
     "apply_ecdmtl_population",
+    "apply_ecdmtl_power",
     "make_ecdmtl",
     "read_ecdmtl",
 ]
@@ -28,7 +29,13 @@ _EXPORTS = {
         "apply_ecdmtl_group",
         "apply_ecdmtl_population",
     ),
-    "inverse": ("ECDMTLOperator", "apply_ecdmtl", "make_ecdmtl", "read_ecdmtl"),
+    "inverse": (
+        "ECDMTLOperator",
+        "apply_ecdmtl",
+        "apply_ecdmtl_power",
+        "make_ecdmtl",
+        "read_ecdmtl",
+    ),
     "metrics": (),
     "result": ("ECDMTLResult",),
     "simulation": (),
@@ -52,7 +59,13 @@ if TYPE_CHECKING:
         apply_ecdmtl_group,
         apply_ecdmtl_population,
     )
-    from .inverse import ECDMTLOperator, apply_ecdmtl, make_ecdmtl, read_ecdmtl
+    from .inverse import (
+        ECDMTLOperator,
+        apply_ecdmtl,
+        apply_ecdmtl_power,
+        make_ecdmtl,
+        read_ecdmtl,
+    )
     from .result import ECDMTLResult
 else:
 

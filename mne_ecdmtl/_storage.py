@@ -6,6 +6,7 @@ Format 3 has that layout and more keys: the head's error, the eyes and the cereb
 Format 4 is compressed, and has the moments' factors in place of the moments.
 Format 5 adds a result's tracks, and its labels' names and p-values.
 Format 6 adds the results of a design and of a population.
+Format 7 adds the result of a test of band power.
 """
 
 import errno
@@ -26,7 +27,7 @@ from scipy import sparse
 
 from ._types import Array, PathLike
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 _TITLE = "mne_ecdmtl"
 _VERSION_KEY = "mne_ecdmtl_format"
 # A dataset costs kilobytes, so arrays up to this size go in the outline.

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypeAlias, TypedDict
+from typing import Any, Literal, Required, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ Delta: TypeAlias = float | Literal["auto"]
 # A mapping of columns, or a data frame of pandas, which is optional.
 DesignTable: TypeAlias = Any
 HeadError: TypeAlias = float | Literal["auto"]
+Interval: TypeAlias = tuple[float | None, float | None] | None
 # They are MNE's, which the statistics must not import.
 Labels: TypeAlias = Sequence[Any] | None
 Loose: TypeAlias = float | str | dict[str, float]
@@ -71,3 +72,12 @@ class PopulationOptions(_SpanOptions, _InputOptions, total=False):
     effect: Contrast
     subject_to: Any
     subjects_dir: PathLike | None
+
+
+class PowerOptions(_SpanOptions, _InputOptions, total=False):
+    """All keywords of ``apply_ecdmtl_power`` but ``return_result``."""
+
+    fmin: Required[float]
+    fmax: Required[float]
+    baseline: Interval
+    design: DesignTable

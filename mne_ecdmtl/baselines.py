@@ -1,4 +1,4 @@
-"""MNE's sLORETA and dSPM, on the same channels, sources and windows."""
+"""MNE's sLORETA, dSPM and DICS, on the same channels, sources and windows."""
 
 from collections.abc import Sequence
 from numbers import Real
@@ -6,11 +6,15 @@ from typing import NamedTuple, TypeAlias
 
 import mne
 import numpy as np
+from mne.beamformer import Beamformer, apply_dics_csd, make_dics
 from mne.minimum_norm import InverseOperator, apply_inverse, make_inverse_operator
+from mne.time_frequency import CrossSpectralDensity, csd_array_multitaper
+from scipy import signal
 
 from ._docs import fill_doc
 from ._prepare.arguments import obeys_verbose
 from ._prepare.orientation import loose_by_kind
+from ._prepare.recording import Recording
 from ._prepare.sensors import Sensors
 from ._prepare.sources import ESTIMATES
 from ._prepare.trials import as_recording, average
@@ -134,18 +138,7 @@ def minimum_norm_maps(
     covariance = covariance_matrix(noise_cov, sensors.names)
     projs, nfree = noise_cov["projs"], noise_cov["nfree"]
     noise_cov = mne.Covariance(covariance, sensors.names, [], projs, nfree)
-    # MNE's inverse fails on a source with no gain, as at a sphere's centre.
-    seen = (
-        forward["sol"]["data"].any(axis=0).reshape(forward["nsource"], -1).any(axis=1)
-    )
-    sources = _as_estimate(forward, np.zeros((len(seen), 1)), (0, 1))
-    if not seen.all():
-        masks = np.split(
-            seen, np.cumsum(list(map(len, sources.vertices[:-1])), dtype=int)
-        )
-        kept = [used[mask] for used, mask in zip(sources.vertices, masks, strict=True)]
-        stc = type(sources)(sources.data[seen], kept, 0, 1)
-        forward = mne.forward.restrict_forward_to_stc(forward, stc)
+    forward, seen = _with_gain(forward)
     maps, times = {}, window_times(limits, evoked.info["sfreq"])
     with mne.use_log_level("error"):
         ranks = _ranks(impulses.info, sensors.whitener)
@@ -159,6 +152,90 @@ def minimum_norm_maps(
             powers[seen] = np.reshape(by_axis, (len(windows), seen.sum(), -1)).sum(2).T
             maps[method] = _as_estimate(inverse.forward, np.sqrt(powers), times)
     return maps
+
+
+def dics_change(
+    recording: Recording,
+    inverse: tuple[mne.Forward, Picks, Rank],
+    band: tuple[float, float],
+    limits: Array,
+    baseline: tuple[float, float] | None,
+    weights: Array,
+) -> Estimate:
+    """Return the change in dB through one DICS filter a window, as MNE's tutorials do.
+
+    Trials of positive ``weights`` are pooled, and so are those of negative ones. A
+    ``baseline`` is taken from each pool.
+    """
+    (evoked, trials, *_), (whole, picks, rank) = recording, inverse
+    assert trials is not None
+    sensors = Sensors.from_inputs(evoked.info, whole, None, picks, rank)
+    rows, info = sensors.rows(evoked.info), _impulses(evoked, sensors).info
+    forward, seen = _with_gain(whole)
+    pools = [x for x in (weights.clip(0), weights.clip(max=0)) if x.any()]
+
+    def density(pool: Array, samples: slice) -> CrossSpectralDensity:
+        data = trials[..., samples][np.ix_(np.flatnonzero(pool), rows)]
+        options = {"fmin": band[0], "fmax": band[1], "ch_names": info.ch_names}
+        # The narrowest smoothing that leaves a taper.
+        options["bandwidth"] = 2 * info["sfreq"] / data.shape[2]
+        data = signal.detrend(data, overwrite_data=True)
+        return csd_array_multitaper(data, info["sfreq"], **options).mean()
+
+    changes = np.zeros((len(seen), len(limits)))
+    with mne.use_log_level("error"):
+        references = _window_samples(evoked, np.array([baseline])) if baseline else []
+        before = [(-x.sum(), density(x, y)) for x in pools for y in references]
+        for index, samples in enumerate(_window_samples(evoked, limits)):
+            terms = [(x.sum(), density(x, samples)) for x in pools] + before
+            common = np.mean([each.get_data() for _, each in terms], axis=0)
+            filters = _make_dics(info, forward, common, terms[0][1], sensors.whitener)
+            for weight, each in terms:
+                powers = apply_dics_csd(each, filters)[0].data[:, 0]
+                changes[seen, index] += 10 * weight * np.log10(powers.clip(1e-300))
+    return _as_estimate(whole, changes, window_times(limits, info["sfreq"]))
+
+
+def _make_dics(
+    info: mne.Info,
+    forward: mne.Forward,
+    matrix: Array,
+    like: CrossSpectralDensity,
+    whitener: Array,
+) -> Beamformer:
+    """Turn each source to its most power, with each sensor type at its own level."""
+
+    def as_density(full: Array) -> CrossSpectralDensity:
+        upper = full[np.triu_indices(len(full))][:, None]
+        return CrossSpectralDensity(upper, like.ch_names, like.frequencies, like.n_fft)
+
+    types, powers = np.array(info.get_channel_types()), matrix.diagonal().real
+    levels = np.diag([powers[types == kind].mean() for kind in types])
+    free = not mne.forward.is_fixed_orient(forward)
+    return make_dics(
+        info,
+        forward,
+        as_density(matrix),
+        noise_csd=as_density(levels),
+        pick_ori="max-power" if free else None,
+        reduce_rank=free and "eeg" not in types,
+        rank=_ranks(info, whitener),
+        depth=None,
+    )
+
+
+def _with_gain(forward: mne.Forward) -> tuple[mne.Forward, Array]:
+    """Leave out and mark any source with no gain, on which MNE's inverses fail."""
+    seen = (
+        forward["sol"]["data"].any(axis=0).reshape(forward["nsource"], -1).any(axis=1)
+    )
+    if seen.all():
+        return forward, seen
+    sources = _as_estimate(forward, np.zeros((len(seen), 1)), (0, 1))
+    masks = np.split(seen, np.cumsum(list(map(len, sources.vertices[:-1])), dtype=int))
+    kept = [used[mask] for used, mask in zip(sources.vertices, masks, strict=True)]
+    stc = type(sources)(sources.data[seen], kept, 0, 1)
+    return mne.forward.restrict_forward_to_stc(forward, stc), seen
 
 
 def _as_estimate(

@@ -13,6 +13,7 @@ INFERENCE = PACKAGE / "_inference"
 STATISTICS = [
     *INFERENCE.glob("adaptive/*.py"),
     *INFERENCE.glob("noise/*.py"),
+    *INFERENCE.glob("power/*.py"),
     INFERENCE / "group.py",
     INFERENCE / "linear_model.py",
     INFERENCE / "population.py",

@@ -93,7 +93,8 @@ N_NULL_POWERS: _Is[int, "tolerance", "powers"] = 5
 OCULAR_SHARE: _Is[float, "tuned", "ratio of powers"] = 0.8
 # One fit of such a pattern is clearly better if it leaves this share of another's rest.
 CLEARLY_BETTER: _Is[float, "tuned", "ratio of powers"] = 0.5
-# The most by which an electrode's forward is off, near a skull's holes and seams.
+# The most by which an electrode's forward is off, near a skull's holes and seams. The
+# field of a change of power is placed as if any sensor's could be.
 MAX_EEG_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.3
 # Beside those errors, the weaker time courses tell the noise's variance. They count as
 # this many more rows for each row.
@@ -145,6 +146,11 @@ FOCAL_SHARE: _Is[float, "derived", "share"] = 0.8
 WIDTH_COST: _Is[float, "tuned", "ratio"] = 40.0
 # Where nothing is shown, p lies this close to 1, and only ranks the sources.
 RANKING_RANGE: _Is[float, "tolerance", "probability"] = 0.01
+
+# Band power.
+
+# The cortex's strong rhythms end here, with beta. A muscle's spectrum goes on.
+FASTEST_RHYTHM: _Is[float, "derived", "Hz"] = 30.0
 
 # Groups and populations.
 

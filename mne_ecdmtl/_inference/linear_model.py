@@ -124,6 +124,23 @@ class LinearModel:
         kept = variances > constants.ROUNDING * variances[0]
         return np.asarray(signs[kept] * np.sqrt(variances[0] / variances[kept, None]))
 
+    def shuffles(self) -> np.ndarray:
+        """Return the estimate's weights, then others that are as likely with no effect.
+
+        They are permuted, or flipped in sign if they test a mean, which no permutation
+        changes. All have unit length and cancel the nuisance. Unlike :meth:`flips`,
+        that takes all rows to have the same noise, and so lets a few say much.
+        """
+        weights = self.weights
+        if abs(weights.sum()) > constants.ROUNDING * np.abs(weights).sum():
+            mixing = sign_group(len(weights)) * weights
+        else:
+            mixing = np.tile(weights, (2**constants.FLIP_BITS, 1))
+            mixing[1:] = np.random.default_rng(0).permuted(mixing[1:], axis=1)
+        mixing -= mixing @ self.nuisance @ _solver(self.nuisance, self.precisions)
+        lengths = np.linalg.norm(mixing, axis=1, keepdims=True)
+        return np.asarray(mixing / lengths.clip(constants.RIDGE * lengths[0]))
+
     def blanks(self) -> np.ndarray:
         """Return a few weights like the estimate's, whose signs cancel every column."""
         mixing = np.zeros((constants.N_COMPONENTS, len(self.design)))

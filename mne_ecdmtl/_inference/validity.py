@@ -12,6 +12,7 @@ from scipy import linalg
 from .._types import Array
 from . import constants
 from .design import Design
+from .linear_model import LinearModel
 from .noise.inputs import Response, stretch_starts
 
 _MAX_OFFSET_RATIO = 2.0
@@ -190,6 +191,30 @@ def check_people(least_log_p: float, n_windows: int) -> list[str]:
         "No source is shown, but one can be hidden: with so few people, no p-value in "
         f"{n_windows} window(s) can be below {least:.2g}. Add people, narrow the span "
         "with tmin and tmax, or use apply_ecdmtl_group for a claim about these alone."
+    ]
+
+
+def check_few_trials(model: LinearModel) -> list[str]:
+    """Return a message for an empty map, if a few trials carry the whole effect."""
+    worth = round(model.count(np.arange(len(model.weights)))[0])
+    if worth > constants.FLIP_BITS:
+        return []
+    return [
+        "No source is shown, but one can be hidden: the effect rests on about "
+        f"{worth} trials, which can hardly reach a small p-value. Pass more trials of "
+        "the rarest condition, or cut long ones into several."
+    ]
+
+
+def name_muscles(muscles: Array, spans: Sequence[Array]) -> list[str]:
+    """Return a message for the windows in which a change is no source's."""
+    if not muscles.any():
+        return []
+    return [
+        "The power of muscles, or the noise of a sensor, changes at "
+        f"{_format_spans(muscles, spans)}: a change is as large above the band as in "
+        "it, or more local than any source's field. It is cancelled, and is not on the "
+        "map."
     ]
 
 

@@ -36,9 +36,15 @@ _GRAND_AVERAGE = (
 
 
 def as_recording(
-    data: mne.Evoked | mne.BaseEpochs, contrast: Contrast, design: DesignTable = None
+    data: mne.Evoked | mne.BaseEpochs,
+    contrast: Contrast,
+    design: DesignTable = None,
+    loaded: mne.BaseEpochs | None = None,
 ) -> Recording:
-    """Average epochs under a contrast or a design; an average stays as it is."""
+    """Average epochs under a contrast or a design; an average stays as it is.
+
+    A caller who has ``loaded`` them already passes those too.
+    """
     check_response("evoked", data)
     if design is None:
         _check_contrast(data, contrast)
@@ -49,8 +55,7 @@ def as_recording(
         )
     if isinstance(data, mne.Evoked):
         return Recording(data)
-    # Reading drops bad epochs, which must not happen to the caller's.
-    epochs = data if data.preload else data.copy().load_data()
+    epochs = load(data) if loaded is None else loaded
     if not len(epochs):
         raise ValueError("No epoch is left. See epochs.drop_log, and reject fewer.")
     trials, regression, scale = epochs.get_data(copy=False), None, 1.0
@@ -74,6 +79,11 @@ def as_recording(
     )
     evoked = _timed_like(evoked, epochs)
     return Recording(evoked, trials, used, model, regression, scale)
+
+
+def load(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+    """Read the data. That drops bad epochs, which must not happen to the caller's."""
+    return epochs if epochs.preload else epochs.copy().load_data()
 
 
 def _regression(

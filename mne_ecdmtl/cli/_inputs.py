@@ -22,7 +22,8 @@ def read_response(path: Path, args: Namespace) -> Selection:
     content = read_data(path)
     choose = from_averages if isinstance(content, list) else from_epochs
     response = choose(content, args.condition, args.contrast)
-    if args.baseline is not None:
+    # With --band, the baseline is what the power is compared with.
+    if args.baseline is not None and not vars(args).get("band"):
         response.data.apply_baseline(tuple(args.baseline))
     if args.montage is not None:
         _set_montage(response.data.info, args.montage)

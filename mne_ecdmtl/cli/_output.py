@@ -9,6 +9,7 @@ import mne
 
 from .._storage import check_output, writing
 from ..result._levels import check_alpha, format_delta
+from ..result._power import power_facts
 from ..result._result import ECDMTLResult, band_facts, head_facts, label_rows
 from ..result._tables import text_table
 from ._console import say, show
@@ -101,17 +102,20 @@ def describe(result: ECDMTLResult, alpha: float, subjects_dir: Path | None) -> s
     delta = format_delta(result.delta, result.delta_along, result.geometry.kind)
     facts = f"Noise: {result.diagnostics['noise']}\nDelta: {delta}"
     of_head = head_facts(result.head_error, result.diagnostics, result.windows)
-    for name, text in (of_head | band_facts(result.diagnostics)).items():
+    for name, text in (
+        of_head | band_facts(result.diagnostics) | power_facts(result)
+    ).items():
         facts += f"\n{name}: {text}"
     regions = result.regions(alpha, subjects_dir=subjects_dir)
     if not result.has_foci:
         return f"{facts}\n\n{regions}"
     parts, said = [facts], set[str]()
-    tracks, foci = (
-        table(alpha, subjects_dir=subjects_dir)
-        for table in (result.tracks, result.foci)
-    )
-    for table in [tracks, *filter(None, [foci, regions])]:
+    first = result.tracks if result.has_tracks else result.foci
+    rest = [result.foci(alpha, subjects_dir=subjects_dir)] * result.has_tracks
+    for table in [
+        first(alpha, subjects_dir=subjects_dir),
+        *filter(None, [*rest, regions]),
+    ]:
         # The tables share some of their footnotes.
         lines = [x for x in str(table).splitlines() if x not in said or x[-1] != "."]
         said.update(lines)

@@ -58,7 +58,8 @@ _METHOD_OPTIONS: dict[str, dict[str, Any]] = {
     "rng": {"type": int, "metavar": "SEED", "help": "seed of the clusterings"},
     "n_jobs": _N_JOBS,
 }
-_NOT_FOR_POPULATION = "loose", "n_clusters", "n_bootstraps", "scores", "noise_model"
+# A population and band power take none of these.
+EXPERT_OPTIONS = "loose", "n_clusters", "n_bootstraps", "scores", "noise_model"
 _OTHER_KEYWORDS = "overwrite", "subjects_dir", "min_people", "subject_to", "fit_sensors"
 
 
@@ -144,9 +145,17 @@ def _add_run(parser: ArgumentParser) -> None:
         _add_path(parser, name, name.upper(), summary).required = False
     summary = "the noise covariance, when there is no FORWARD"
     _add_path(parser, "--noise-cov", "COV", summary)
+    parser.add_argument(
+        "--band",
+        nargs=2,
+        type=float,
+        metavar=("FMIN", "FMAX"),
+        help="test the epochs' power in this band, in Hz, such as: 13 30; it is "
+        "compared by --contrast, or with the span of --baseline",
+    )
     _add_selection(parser)
     _add_options(parser, _METHOD_OPTIONS, default=SUPPRESS)
-    _add_results(parser, "save a report, with sLORETA and dSPM")
+    _add_results(parser, "save a report, with sLORETA and dSPM, or with --band DICS")
 
 
 def _add_group(parser: ArgumentParser) -> None:
@@ -167,7 +176,7 @@ def _add_population(parser: ArgumentParser) -> None:
     )
     summary = "more columns, to adjust for"
     parser.add_argument("--covariates", nargs="+", metavar="COLUMN", help=summary)
-    _add_study(parser, [x for x in _METHOD_OPTIONS if x not in _NOT_FOR_POPULATION])
+    _add_study(parser, [x for x in _METHOD_OPTIONS if x not in EXPERT_OPTIONS])
 
 
 def _add_study(parser: ArgumentParser, keywords: list[str]) -> None:

@@ -1,20 +1,25 @@
 """From one person's files to tables, a result file and a report."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import mne
 
+from .._prepare.oscillations import as_passband
 from ..inverse._operator import apply_ecdmtl
+from ..inverse._power import apply_ecdmtl_power
 from ..result._anatomy import check_subject
 from ..viz._report import add_to_report
+from ._conditions import Selection
 from ._console import announce
 from ._files import read_forward, read_noise_cov
 from ._inputs import fit_template, read_response
 from ._labels import read_labels
 from ._output import TEMPLATE, check_destinations, deliver
-from ._parser import method_options
+from ._parser import EXPERT_OPTIONS, method_options
 
 
 def run(args: Namespace) -> None:
@@ -22,19 +27,23 @@ def run(args: Namespace) -> None:
     options = method_options(args)
     _check_arguments(args)
     response = read_response(args.data, args)
+    if args.band is not None:
+        options |= _band_options(args, response)
     cov_path = args.cov or args.noise_cov
     noise_cov = None if cov_path is None else read_noise_cov(cov_path)
     forward, subjects_dir, head = _find_head(args, response.data.info)
     if args.labels:
         options["labels"] = read_labels(args.labels, args.subjects_dir, forward["src"])
 
-    inputs = {"evoked": response.data, "forward": forward, "noise_cov": noise_cov}
-    inputs["contrast"] = response.contrast
-    _, result = apply_ecdmtl(
-        **inputs, **options, return_result=True, verbose=announce()
+    data, inputs = response.data, {"forward": forward, "contrast": response.contrast}
+    analyse: Callable[..., Any] = apply_ecdmtl_power
+    if args.band is None:
+        analyse, inputs["noise_cov"] = apply_ecdmtl, noise_cov
+    _, result = analyse(
+        data, **inputs, **options, return_result=True, verbose=announce()
     )
     heading = f"Condition: {response.description}\nHead: {head}"
-    fill_report = partial(add_to_report, **inputs)
+    fill_report = partial(add_to_report, evoked=data, **inputs)
     deliver(args, result, heading, subjects_dir, args.data.name, fill_report)
 
 
@@ -45,7 +54,35 @@ def _check_arguments(args: Namespace) -> None:
         raise ValueError(
             "Nodewise scores give no foci and no tracks. Save their regions with --csv."
         )
+    if args.band is not None:
+        unused = {
+            "a noise covariance": args.cov or args.noise_cov,
+            "--tracks": args.tracks,
+        }
+        unused |= {f"--{x.replace('_', '-')}": x in args for x in EXPERT_OPTIONS}
+        if given := [name for name, value in unused.items() if value]:
+            raise ValueError(
+                f"With --band, leave out {' and '.join(given)}: the trials tell the "
+                "noise of their power, and --foci saves its sources."
+            )
     check_destinations(args)
+
+
+def _band_options(args: Namespace, response: Selection) -> dict[str, Any]:
+    """Return the keywords for power, before any time is spent on a head."""
+    if isinstance(response.data, mne.Evoked):
+        raise ValueError(
+            f"--band needs epochs, and {args.data} holds averages, from which a rhythm "
+            "vanishes. Pass the -epo.fif file."
+        )
+    if args.baseline is None and response.contrast is None:
+        raise ValueError(
+            "--band needs something to compare the power with. Give --contrast two "
+            "conditions, or --baseline a span, such as: -1 0."
+        )
+    fmin, fmax = args.band
+    as_passband(fmin, fmax, response.data.info)
+    return {"fmin": fmin, "fmax": fmax, "baseline": args.baseline}
 
 
 def _find_head(args: Namespace, info: mne.Info) -> tuple[mne.Forward, Path | None, str]:

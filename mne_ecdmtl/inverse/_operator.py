@@ -48,11 +48,13 @@ from .._types import (
 )
 from ..result._design import ECDMTLDesignResult, ECDMTLPopulationResult
 from ..result._maps import Estimate
+from ..result._power import ECDMTLPowerResult
 from ..result._result import ECDMTLGroupResult, ECDMTLResult
 from ._analysis import Dipoles, Signal, analyse_adaptive, analyse_nodewise
 from ._request import (
     Precision,
     Request,
+    describe_operator,
     first_request,
     make_request,
     plan_windows,
@@ -129,7 +131,13 @@ def operator_arguments(state: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-_RESULTS = ECDMTLResult, ECDMTLGroupResult, ECDMTLDesignResult, ECDMTLPopulationResult
+_RESULTS = (
+    ECDMTLResult,
+    ECDMTLGroupResult,
+    ECDMTLDesignResult,
+    ECDMTLPopulationResult,
+    ECDMTLPowerResult,
+)
 
 
 class ECDMTLOperator:
@@ -344,10 +352,7 @@ class ECDMTLOperator:
             sfreq=float(evoked.info["sfreq"]),
             comment=str(evoked.comment or ""),
             diagnostics={
-                "rank": ensemble.design.n_rows,
-                "channels": list(self._sensors.names),
-                "dropped_channels": list(self._sensors.dropped),
-                "cluster_sizes": np.bincount(ensemble.labels[0]),
+                **describe_operator(self._sensors, ensemble),
                 **parts.diagnostics,
                 "warnings": problems,
                 "settings": copy.deepcopy(self._settings) | options | vars(settings),

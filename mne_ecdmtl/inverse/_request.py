@@ -65,6 +65,19 @@ class Precision(NamedTuple):
         check_delta(self.delta, scores, _HEAD_SIZE)
         check_head_error(self.head_error, scores)
 
+    def tolerance(
+        self, sensors: Sensors, types: Array, resolution: float, subject: str | None
+    ) -> Tolerance:
+        """Return the lengths in metres; automatic ones never depend on the data."""
+        delta, head_error = self
+        if isinstance(head_error, str):
+            head_error = usual_head_error(subject, sensors.fitted_array)
+        if isinstance(delta, str):
+            helmet = np.count_nonzero(types != "eeg") >= _HELMET_CHANNELS
+            least, in_errors = _HELMET_DELTA if helmet else _OTHER_DELTA
+            delta = round(max(least, in_errors * head_error, resolution), 3)
+        return Tolerance(float(delta), float(head_error))
+
 
 @dataclass(frozen=True, eq=False)
 class Request:
@@ -79,15 +92,8 @@ class Request:
     problems: list[str]
 
     def tolerance(self, resolution: float, subject: str | None) -> Tolerance:
-        """Return the lengths in metres; automatic ones never depend on the data."""
-        delta, head_error = self.precision
-        if isinstance(head_error, str):
-            head_error = usual_head_error(subject, self.sensors.fitted_array)
-        if isinstance(delta, str):
-            helmet = np.count_nonzero(self._types != "eeg") >= _HELMET_CHANNELS
-            least, in_errors = _HELMET_DELTA if helmet else _OTHER_DELTA
-            delta = round(max(least, in_errors * head_error, resolution), 3)
-        return Tolerance(float(delta), float(head_error))
+        """Return the lengths in metres."""
+        return self.precision.tolerance(self.sensors, self._types, resolution, subject)
 
     def scale_error(self, tolerance: Tolerance) -> float:
         """Return how far off the whole gain may be, as a share of it."""
@@ -215,6 +221,18 @@ def prepare_operator(
         "ensemble": ensemble,
         "delta": delta,
         "settings": used,
+    }
+
+
+def describe_operator(
+    sensors: Sensors, ensemble: adaptive.Ensemble | nodewise.NodewiseEnsemble
+) -> dict[str, Any]:
+    """Return the diagnostics that need no data."""
+    return {
+        "rank": ensemble.design.n_rows,
+        "channels": list(sensors.names),
+        "dropped_channels": list(sensors.dropped),
+        "cluster_sizes": np.bincount(ensemble.labels[0]),
     }
 
 

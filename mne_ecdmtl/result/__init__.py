@@ -2,16 +2,19 @@
 
 from ._design import ECDMTLDesignResult, EffectFocus, EffectTrack
 from ._foci import Focus, FocusTable, Track, TrackTable
+from ._power import ECDMTLPowerResult, PowerFocus
 from ._regions import Region, RegionTable
 from ._result import ECDMTLResult
 
 __all__ = [
     "ECDMTLDesignResult",
+    "ECDMTLPowerResult",
     "ECDMTLResult",
     "EffectFocus",
     "EffectTrack",
     "Focus",
     "FocusTable",
+    "PowerFocus",
     "Region",
     "RegionTable",
     "Track",

@@ -45,13 +45,13 @@ def note_unplaced(
     """Word the windows of the unplaced foci, and a mask of those with no focus."""
     notes = []
     if unplaced:
-        spans = _spans(windows, np.isin(np.arange(len(windows)), unplaced))
+        spans = format_spans(windows, np.isin(np.arange(len(windows)), unplaced))
         some = "1 focus exists" if len(unplaced) == 1 else f"{len(unplaced)} foci exist"
         # The map asks more than a 95 % radius does: its detections share one level.
         limit = f"{1000 * delta:.0f} mm{' surely enough for the map' * on_map}"
         notes.append(f"{some} but cannot be placed within {limit} ({spans}).")
     if diffuse.any():
-        spans = _spans(windows, diffuse)
+        spans = format_spans(windows, diffuse)
         notes.append(f"A response is present but cannot be placed ({spans}).")
     return notes
 
@@ -64,7 +64,7 @@ def head_facts(
     if head_error is not None:
         facts["Head error"] = f"{1000 * head_error:.2g} mm along each axis"
     if np.any(diagnostics.get("eyes", False)):
-        facts["Eyes"] = f"cancelled at {_spans(windows, diagnostics['eyes'])}"
+        facts["Eyes"] = f"cancelled at {format_spans(windows, diagnostics['eyes'])}"
     return facts
 
 
@@ -80,13 +80,13 @@ def label_rows(result: "ECDMTLResult", alpha: float) -> list[dict[str, str]]:
         {
             "Label": name,
             "Smallest p": format_p(abs(np.log10(max(pvalues.min(), 1e-300)))),
-            "Passes at": _spans(result.windows, pvalues <= alpha) or "no time",
+            "Passes at": format_spans(result.windows, pvalues <= alpha) or "no time",
         }
         for name, pvalues in zip(result.label_names, result.label_pvalues, strict=True)
     ]
 
 
-def _spans(windows: Array, marked: Array) -> str:
+def format_spans(windows: Array, marked: Array) -> str:
     """Write each run of marked windows as one span."""
     runs = np.flatnonzero(np.diff(np.r_[0, marked, 0])).reshape(-1, 2)
     return ", ".join(format_span(windows[a, 0], windows[b - 1, 1]) for a, b in runs)
@@ -137,6 +137,11 @@ class ECDMTLResult(SourceMaps):
     _track_estimate_type: ClassVar[type[TrackEstimate]] = TrackEstimate
     _track_type: ClassVar[type[Track]] = Track
     _file_kind: ClassVar[str] = "result"
+    _no_tracks: ClassVar[str] = (
+        "This result has no tracks: nodewise scores do not estimate them, and files of "
+        "formats 1 to 4 do not hold them. Compute the result again with the default "
+        "scores."
+    )
 
     def __init__(
         self,
@@ -188,7 +193,7 @@ class ECDMTLResult(SourceMaps):
 
     @property
     def has_tracks(self) -> bool:
-        """Whether :meth:`tracks` works: not with nodewise scores, nor in old files."""
+        """Whether :meth:`tracks` works: not for power, nodewise scores or old files."""
         return self._tracks is not None
 
     @property
@@ -268,11 +273,7 @@ class ECDMTLResult(SourceMaps):
             One :class:`Track` for each source that is shown to exist in some window.
         """
         if self._tracks is None:
-            raise ValueError(
-                "This result has no tracks: nodewise scores do not estimate them, and "
-                "files of formats 1 to 4 do not hold them. Compute the result again "
-                "with the default scores."
-            )
+            raise ValueError(self._no_tracks)
         check_alpha(alpha)
         atlas, rows = Atlas(self._sources, self.windows, subjects_dir), []
         for each in self._tracks:

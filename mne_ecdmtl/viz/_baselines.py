@@ -1,4 +1,4 @@
-"""sLORETA and dSPM of the data that a result tested: one person's, or a group's."""
+"""sLORETA and dSPM of the data that a result tested, or DICS of their power."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
@@ -9,9 +9,16 @@ from scipy.spatial import KDTree
 
 from .._prepare.arguments import check_forward
 from .._prepare.channels import rows_of
+from .._prepare.recording import Recording
 from .._prepare.trials import as_recording, average
 from .._types import Array, Contrast, PathLike
-from ..baselines import Estimate, Inverse, baseline_covariance, minimum_norm_maps
+from ..baselines import (
+    Estimate,
+    Inverse,
+    baseline_covariance,
+    dics_change,
+    minimum_norm_maps,
+)
 from ..group._people import Anatomy, Person, as_people, morph, naming
 from ..result._result import ECDMTLResult
 
@@ -24,6 +31,7 @@ Others: TypeAlias = Mapping[str, Estimate | ECDMTLResult]
 
 # A person with no source within this many metres says nothing of a place.
 _REACH = 0.015
+DICS = "DICS, |dB|"
 
 
 def with_baselines(
@@ -32,7 +40,7 @@ def with_baselines(
     inputs: tuple[Responses, Forwards, Covariances, Contrast],
     subjects_dir: PathLike | None,
 ) -> Others:
-    """Put sLORETA and dSPM before the other maps, if there are data and a forward."""
+    """Put MNE's maps before the others, if there are data and a forward."""
     data, forward, noise_cov, contrast = inputs
     if not isinstance(others, Mapping | None):
         raise TypeError("others must be a dict by name, as in {'dSPM': stc}.")
@@ -54,15 +62,21 @@ def tested_response(result: ECDMTLResult, data: Any, contrast: Contrast) -> mne.
     weights = None if hasattr(result, "people") else getattr(result, "weights", None)
     if weights is None or not isinstance(data, mne.BaseEpochs):
         return average(data, contrast)
-    evoked, trials, *_ = as_recording(data, None)
+    evoked, trials, *_ = _tested_trials(data, weights)
     assert trials is not None
-    if len(trials) != len(weights):
-        raise ValueError(
-            f"The result is of {len(weights)} epochs, and the data have "
-            f"{len(trials)}. Pass the epochs that were tested, in the same order."
-        )
     evoked.data = np.tensordot(weights, trials, 1)
     return evoked
+
+
+def _tested_trials(data: Any, weights: Array) -> Recording:
+    recording = as_recording(data, None)
+    count = 0 if recording.trials is None else len(recording.trials)
+    if count != len(weights):
+        raise ValueError(
+            f"The result is of {len(weights)} epochs, and the data have {count}. Pass "
+            "the epochs that were tested, in the same order."
+        )
+    return recording
 
 
 def is_for_each(result: ECDMTLResult, data: Responses) -> bool:
@@ -111,8 +125,17 @@ def _own_baselines(
             "forward has other sources than the result. Pass the one that the result "
             "was computed with."
         )
+    if hasattr(result, "band"):
+        return {DICS: _own_dics(result, data, forward)}
     evoked, facts = tested_response(result, data, contrast), result.diagnostics
     return _maps(result, data, evoked, forward, noise_cov, facts, result.windows)
+
+
+def _own_dics(result: Any, epochs: Any, forward: mne.Forward) -> Estimate:
+    recording, facts = _tested_trials(epochs, result.weights), result.diagnostics
+    inverse = forward, channel_rows(facts, recording.evoked), facts["settings"]["rank"]
+    asked = result.band, result.windows, result.baseline, result.weights
+    return dics_change(recording, inverse, *asked)
 
 
 def _maps(

@@ -102,10 +102,10 @@ def plot_comparison(
     """Draw the detections, alone or above other methods' maps, one row a map.
 
     Given the ``evoked`` and ``forward`` that were tested, it adds sLORETA and dSPM of
-    the same channels and windows. Foci are ringed, and their 95 % regions tinted.
-    Without a subjects directory, and in volumes, the sources are drawn see-through.
-    For a group, give the three inputs as they were tested, for the mean of the people's
-    maps.
+    the same channels and windows, or for band power DICS. Foci are ringed, and their
+    95 % regions tinted. Without a subjects directory, and in volumes, the sources are
+    drawn see-through. For a group, give the three inputs as they were tested, for the
+    mean of the people's maps.
 
     Parameters
     ----------

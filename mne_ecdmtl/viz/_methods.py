@@ -11,6 +11,7 @@ from .._prepare.heads import is_template
 from .._prepare.regression import formula, is_grouping
 from ..result._design import ECDMTLDesignResult, ECDMTLPopulationResult
 from ..result._levels import format_delta, format_span
+from ..result._power import ECDMTLPowerResult
 from ..result._result import ECDMTLGroupResult, ECDMTLResult
 from ._common import method_name
 
@@ -58,7 +59,9 @@ def methods_paragraph(result: ECDMTLResult, alpha: float) -> str:
         part(result) for part in (_model, _design, _head, _windows, _noise, _clusters)
     ]
     test = _evidence_test if result.has_foci else _cluster_test
-    if isinstance(result, ECDMTLGroupResult):
+    if isinstance(result, ECDMTLPowerResult):
+        parts.append(_power_test(result, alpha))
+    elif isinstance(result, ECDMTLGroupResult):
         parts.append(_group_test(result, alpha))
     else:
         parts.append(test(result, alpha))
@@ -185,6 +188,8 @@ def _windows(result: ECDMTLResult) -> str:
 
 
 def _noise(result: ECDMTLResult) -> str:
+    if isinstance(result, ECDMTLPowerResult):
+        return ""
     facts = result.diagnostics
     in_space = _NOISE_SOURCES.get(str(facts.get("noise")), "")
     if facts.get("n_blocks"):
@@ -222,6 +227,34 @@ def _evidence_test(result: ECDMTLResult, alpha: float) -> str:
         f"from a source. Maps and foci were thresholded at {alpha:g}. These steps "
         "differ from the published ones, and their error control rests on simulations "
         "rather than on proof."
+    )
+
+
+def _power_test(result: ECDMTLPowerResult, alpha: float) -> str:
+    counts = ", ".join(f"{x.sum()} for {name}" for name, x in result.conditions.items())
+    columns = "; ".join(_column(*each) for each in result.design.items())
+    model = f" Its columns were an intercept; {columns}." if columns else ""
+    less = ""
+    if result.baseline:
+        less = f", less that of its baseline from {format_span(*result.baseline)},"
+    count, (fmin, fmax) = np.count_nonzero(result.diagnostics["muscles"]), result.band
+    null = "permutations" if abs(result.weights.sum()) < 1e-6 else "sign flips"
+    muscles = f" Changes of muscle activity were cancelled in {count} of the windows."
+    return (
+        f"Power from {fmin:g} to {fmax:g} Hz was estimated with Slepian tapers. Each "
+        f"trial's log power{less} was a row of a linear model, whose effect under test "
+        f"was {result.comment} (trials: {counts}).{model} Beamformers for all clusters "
+        f"were scanned for a change beyond that of the whole signal, and {null} of "
+        "the trials' normal scores gave the null distribution. Each change was "
+        "cancelled before the next scan. The changes' fields were fitted with a "
+        "multi-task Lasso, which was pruned and refitted by its evidence."
+        f"{muscles * bool(count)} Each p-value of the map is the larger of two: that "
+        "of the test that a source's power changes, corrected over the sources and the "
+        "windows, and the chance that any detection lies more than "
+        f"{1000 * result.delta:.0f} mm, in a straight line, from such a source. Maps "
+        f"and foci were thresholded at {alpha:g}. These steps are not part of the "
+        "published method, and their error control rests on simulations rather than "
+        "on proof."
     )
 
 

@@ -13,6 +13,7 @@ from .._docs import fill_doc
 from .._types import Contrast, PathLike
 from ..result._design import ECDMTLDesignResult, design_facts
 from ..result._levels import format_delta, format_p, format_span
+from ..result._power import ECDMTLPowerResult, power_facts
 from ..result._result import ECDMTLResult, band_facts, head_facts, label_rows
 from ..result._tables import html_facts, html_table
 from ._baselines import (
@@ -29,6 +30,7 @@ from ._comparison import plot_comparison
 from ._diagnostics import plot_diagnostics
 from ._methods import CITATION, methods_paragraph
 from ._people import people_html, plot_people
+from ._spectra import plot_spectra
 from ._time_course import plot_time_course
 from ._tracks import plot_tracks
 
@@ -44,6 +46,15 @@ _BASELINES = (
     "sLORETA and dSPM are of the same data, channels and window: the root mean square "
     "of each, cut at half its peak. They show a peak whatever the data, and their "
     "thresholds control no error."
+)
+_DICS = (
+    "DICS is MNE's beamformer, with one filter for all trials of the same channels, "
+    "band and window: the size of its change in dB, up or down, cut at half its peak. "
+    "It shows a peak whatever the data, and its threshold controls no error."
+)
+_CHANGES = (
+    " Its change is positive for more power. It is measured through a spatial filter, "
+    "which passes some other activity too, so the source's own is larger."
 )
 _TRACKS = (
     "A track is one source over the whole response; its p-value is corrected over "
@@ -101,7 +112,8 @@ def add_to_report(
         The data that were tested. If given, their channels are drawn.
     forward : mne.Forward | None
         The forward that was used. With ``evoked``, it adds sLORETA and dSPM of the
-        same channels, in each of the four most significant windows.
+        same channels, in each of the four most significant windows. For a change of
+        band power it adds DICS.
     noise_cov : mne.Covariance | None
         For sLORETA and dSPM. None takes it from the pre-stimulus samples.
     {contrast}
@@ -120,12 +132,14 @@ def add_to_report(
         )
     check_result(result)
     options: dict[str, Any] = {"alpha": alpha, "subjects_dir": subjects_dir}
-    single = not (evoked is None or is_for_each(result, evoked))
+    of_power = isinstance(result, ECDMTLPowerResult)
+    single = not (evoked is None or of_power or is_for_each(result, evoked))
     response = tested_response(result, evoked, contrast) if single else None
     others = with_baselines(
         result, others, (evoked, forward, noise_cov, contrast), subjects_dir
     )
     caption = "" if forward is None else _BASELINES + _OWN_NOISE * (noise_cov is None)
+    caption = _DICS if caption and of_power else caption
     if hasattr(result, "people") and getattr(result, "tested", None):
         caption = _NO_DESIGN + caption
     if title is None:
@@ -170,15 +184,21 @@ def _parts(
     for limits in result.windows[shown if others else []]:
         figure = plot_comparison(result, others, time=limits.mean(), **drawing)
         yield f"Maps, {format_span(*limits)}", figure
-    yield "Time course", plot_time_course(result, evoked, **drawing)
+    if of_power := isinstance(result, ECDMTLPowerResult):
+        yield "Spectra", plot_spectra(result, **drawing)
+    if not of_power or len(result.windows) > 1:
+        yield "Time course", plot_time_course(result, evoked, **drawing)
     if people := people_html(result, **options):
         yield "People", plot_people(result, **drawing)
         yield "People, in numbers", people
     elif isinstance(result, ECDMTLDesignResult) and foci_of(result, options["alpha"]):
         yield "Trials", plot_people(result, **drawing)
     yield from tables
-    yield "Fit by window", html_table(_fit_rows(result)) + _remark(_FIT)
-    yield "Diagnostics", plot_diagnostics(result, show=False)
+    if of_power:
+        yield "Windows", html_table(_fit_rows(result))
+    else:
+        yield "Fit by window", html_table(_fit_rows(result)) + _remark(_FIT)
+        yield "Diagnostics", plot_diagnostics(result, show=False)
     yield "Data and settings", html_facts(_facts(result))
     paragraphs = methods_paragraph(result, options["alpha"]), CITATION
     yield "Methods", "".join(f"<p>{escape(text)}</p>" for text in paragraphs)
@@ -188,7 +208,8 @@ def _tables_by_window(
     result: ECDMTLResult, options: dict[str, Any]
 ) -> Iterator[tuple[str, str]]:
     if result.has_foci:
-        meaning = _remark(_FOCI.format(1000 * result.delta))
+        changes = _CHANGES * isinstance(result, ECDMTLPowerResult)
+        meaning = _remark(_FOCI.format(1000 * result.delta) + changes)
         yield "Foci", result.foci(**options)._repr_html_() + meaning
     yield "Regions", result.regions(**options)._repr_html_()
 
@@ -252,6 +273,7 @@ def _fit_rows(result: ECDMTLResult) -> list[dict[str, str]]:
         ("Goodness of fit", "explained_variance", ".0%"),
         ("Misfit", "misfit", ".2f"),
         ("Noise level", "noise_level", ".2f"),
+        ("Whole signal (dB)", "gain", "+.2f"),
     ]:
         if key in (facts := figures_of(result)):
             columns[heading] = [format(x, form) for x in facts[key]]
@@ -269,6 +291,7 @@ def _facts(result: ECDMTLResult) -> dict[str, str]:
         "Sources": f"{len(sources.positions)} ({sources.kind})",
         "Delta": format_delta(result.delta, result.delta_along, sources.kind),
         **band_facts(facts),
+        **power_facts(result),
         **head_facts(result.head_error, facts, result.windows),
     }
     if "channels" in facts:

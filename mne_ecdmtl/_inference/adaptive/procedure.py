@@ -229,6 +229,14 @@ def _test_window(
     return test, claims
 
 
+def place_sources(
+    ensemble: Ensemble, window: WhiteWindow, channels: Channels, tolerance: Tolerance
+) -> WindowTest:
+    """Take steps 3 to 7 on fields that the caller has made white."""
+    screening = _screen(ensemble, window, channels)
+    return _find_sources(ensemble, screening, _Question(tolerance, 0, []))[0]
+
+
 def _null_evidence(window: WhiteWindow, clusters: Clusters) -> Array:
     assert window.flips is not None
     flips, prior_rows = window.flips, window.prior_rows

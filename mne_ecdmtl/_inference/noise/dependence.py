@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import orth
 from scipy.special import ndtr, ndtri
 
 from ..._solvers.dense import inverse_root
@@ -75,6 +76,37 @@ def _with_trend(model: LinearModel, white: Array) -> LinearModel:
     within = np.sign(model.weights @ order) * model.noise_terms(order)
     trending = _agreement(series * within) > ndtri(1 - constants.LEVEL)
     return model.with_nuisance(order) if trending else model
+
+
+def drift_inflation(model: LinearModel, values: Array) -> Array | None:
+    """Return what a slow waxing and waning multiplies each effect's variance by.
+
+    A rhythm's power drifts on all time scales, with a spectrum that falls as a power
+    of the frequency. Conditions in long runs feel its slowest part, which the fit has
+    taken from the residuals, so the law is fitted to the rest. ``values`` is
+    (n_trials, n_series). Conditions that alternate or are mixed get None.
+    """
+    weights = model.weights
+    centred = weights - weights.mean()
+    scale = (centred @ centred + constants.ROUNDING * weights @ weights) / len(
+        weights
+    ) ** 0.5
+    if centred[1:] @ centred[:-1] < ndtri(1 - constants.LEVEL) * scale:
+        return None
+
+    def spectrum(series: Array) -> Array:
+        return np.asarray(fft.dct(series, axis=0, norm="ortho")[1:] ** 2)
+
+    left = (1 - spectrum(orth(model.design)).sum(axis=1)).clip(constants.ROUNDING)
+    residuals = values - model.design @ model.coefficients(values)
+    orders = np.arange(1, len(weights))
+    steps = np.log(orders) - np.average(np.log(orders), weights=left)
+    logs = np.log(spectrum(residuals) / left[:, None] + 1e-30)
+    exponents = -(left * steps) @ logs / (left @ steps**2)
+    # One series tells its own exponent poorly, so none has less than the mean.
+    laws = orders[:, None] ** -exponents.clip(max(exponents.mean(), 0), 1)
+    felt = np.average(laws, axis=0, weights=spectrum(weights))
+    return np.asarray(np.maximum(felt / np.average(laws, axis=0, weights=left), 1))
 
 
 def _correlate(first: Array, second: Array) -> bool:

@@ -28,7 +28,7 @@ class Noise:
         self._response, self._corrected = response, False
         self.data: Array = basis @ response.data
         self.channels = response.channels and response.channels.seen_through(basis)
-        parts = _smooth_parts(basis, variances, group_starts)
+        parts = smooth_parts(basis, variances, group_starts)
         self._basis, self._group_starts = basis, group_starts
         self._lost = lost_directions(response.data, response.blanks, basis)
         self.n_blocks, self.trend = 0, False
@@ -114,7 +114,7 @@ class Noise:
         return noise._replace(data=whitener @ noise.data, whitener=whitener)
 
 
-def _smooth_parts(basis: Array, variances: Array, group_starts: Array) -> Array:
+def smooth_parts(basis: Array, variances: Array, group_starts: Array) -> Array:
     """Return covariances that add up to most noise: each sensor type's, the brain's."""
     types = np.split(basis, group_starts[1:], axis=1)
     brain = variances / variances.max()

@@ -1,0 +1,209 @@
+"""From trials to corrected p-values for a change of band power, as in doc/method.rst.
+
+1. ``segments``: cut each window and the baseline, keep the band, and whiten it.
+2. ``changes``: show each change by shuffles, take its field, and cancel it.
+3. ``artefacts``: set aside the fields of the eyes and the muscles.
+4. The other fields take steps 3 to 8 of ``adaptive``, as an evoked response's cosines.
+5. ``generators``: give each source the p-value of its change, and a filter.
+"""
+
+from collections.abc import Sequence
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+
+from ..._solvers.dense import inverse_root
+from ..._types import Array
+from .. import constants
+from ..adaptive.clusters import Ensemble
+from ..adaptive.labels import Claim, Hypothesis, label_log_p
+from ..adaptive.location import Tolerance
+from ..adaptive.procedure import place_sources
+from ..adaptive.pvalues import Maps, WindowTest, make_maps
+from ..noise.inputs import Channels, Trials, WhiteWindow
+from ..noise.whitening import smooth_parts
+from ..parallel import start_workers
+from .artefacts import is_broadband, is_ocular, is_rough
+from .changes import Change, Filters, survey
+from .generators import Fields, Generator, credit
+from .segments import Passband, Segments, pool
+
+
+class Oscillations(NamedTuple):
+    """Trials on the rows that sources reach, and what of them is tested."""
+
+    trials: Trials
+    channels: Channels
+    lost: Array  # the directions that ICA or interpolation emptied, as columns
+    band: Passband
+    windows: list[slice]
+    baseline: slice | None
+
+    def segments(self, window: slice) -> Segments:
+        """Cut out a window and the baseline."""
+        spans = [window, self.baseline] if self.baseline else [window]
+        return Segments.cut(self.trials.data, spans, self.trials.model, self.band)
+
+
+class PowerWindow(NamedTuple):
+    """What one window holds."""
+
+    test: WindowTest
+    generators: list[Generator]
+    claims: list[Claim]
+    muscles: bool  # whether a change was theirs, and was cancelled
+    gain: float  # the effect on the logarithm of the whole signal's power
+
+
+class PowerOutcome(NamedTuple):
+    """The p-values, and the sources behind them."""
+
+    maps: Maps
+    windows: list[PowerWindow]
+    label_log_p: Array
+
+
+def infer_power(
+    ensemble: Ensemble,
+    data: Oscillations,
+    tolerance: Tolerance,
+    labels: Sequence[Array],
+    jobs: tuple[int | None, bool],
+) -> PowerOutcome:
+    """Show, test and locate the changes of every window; a label is some sources."""
+    geometry, (n_jobs, progress) = ensemble.space.geometry, jobs
+    hypotheses = [Hypothesis.around(each, geometry) for each in labels]
+    shared = data.channels, data.lost, tolerance, hypotheses
+    tasks = ((data.segments(each), *shared) for each in data.windows)
+    with start_workers(
+        ensemble, n_jobs, "Testing", len(data.windows), progress
+    ) as work:
+        windows = list(work.map(_test_window, tasks))
+    maps = make_maps([each.test for each in windows], geometry.graph)
+    return PowerOutcome(maps, windows, label_log_p([x.claims for x in windows]))
+
+
+def _test_window(
+    ensemble: Ensemble,
+    segments: Segments,
+    channels: Channels,
+    lost: Array,
+    tolerance: Tolerance,
+    hypotheses: list[Hypothesis],
+) -> PowerWindow:
+    space, first = ensemble.space, ensemble.clusterings[0]
+    kept = null_space(lost.T).T if lost.size else np.eye(len(lost))
+    coefficients = kept @ segments.coefficients()
+    parts = smooth_parts(space.basis, space.variances, ensemble.design.group_starts)
+    pooled = pool(coefficients, kept @ parts @ kept.T)
+    whitener = pooled.whitener @ kept
+    changes, faint, widespread, gain, chances = survey(
+        Filters.toward(ensemble, channels, pooled.smooth, whitener),
+        pooled.whitener @ coefficients,
+        segments.shares,
+        segments.model,
+        [each.prior(first.labels) for each in hypotheses],
+    )
+    placer = _Placer(ensemble, segments, channels, (whitener, pooled.smooth), tolerance)
+    kinds = placer.kinds(changes)
+    test, generators = placer.place(changes, kinds)
+    claims = []
+    for index, hypothesis in enumerate(hypotheses):
+        suspects = generators
+        if more := faint.get(index):
+            suspects = (
+                suspects
+                + placer.place([*changes, more], placer.kinds([*changes, more]))[1]
+            )
+        own = [
+            Claim(
+                max(x.alone_log_p, x.change.label_log_p[index]),
+                hypothesis.risks(x.found.location.posterior, tolerance),
+            )
+            for x in suspects
+        ]
+        claims.append(min([Claim(), *own], key=lambda each: each.worse))
+    if not generators:
+        spread = chances[first.labels] / np.bincount(first.labels)[first.labels]
+        test = test._replace(intensity=spread[: space.geometry.n_mapped])
+    level = np.log(constants.LEVEL)
+    shown = [k for k, x in zip(kinds, changes, strict=True) if x.log_p <= level]
+    test = test._replace(widespread_log_p=widespread, eyes=test.eyes or "eyes" in shown)
+    return PowerWindow(test, generators, claims, "muscles" in shown, gain)
+
+
+class _Placer:
+    """Hands the fields of a window's changes to the default path."""
+
+    def __init__(
+        self,
+        ensemble: Ensemble,
+        segments: Segments,
+        channels: Channels,
+        noise: tuple[Array, Array],
+        tolerance: Tolerance,
+    ) -> None:
+        self._ensemble, self._segments, self._channels = ensemble, segments, channels
+        (self._whitener, self._smooth), self._tolerance = noise, tolerance
+        self._colourer = np.linalg.pinv(self._whitener)
+
+    def kinds(self, changes: list[Change]) -> list[str]:
+        """Say whether each change is of the "eyes", the "muscles" or the "brain"."""
+        first, whitener = self._ensemble.clusterings[0], self._whitener
+        seen = first.whitened(whitener), self._channels.seen_through(whitener)
+        noise, kinds, tense = self._colourer @ self._colourer.T, [], set[bool]()
+        for _, _, axis, field in changes:
+            rises = bool(field @ axis > 0)
+            if is_ocular(field, *seen):
+                kinds.append("eyes")
+            elif is_broadband(axis @ whitener, self._segments) or is_rough(
+                self._colourer @ field, noise, first, suspected=rises in tense
+            ):
+                kinds.append("muscles")
+                tense.add(rises)
+            else:
+                kinds.append("brain")
+        return kinds
+
+    def place(
+        self, changes: list[Change], kinds: list[str]
+    ) -> tuple[WindowTest, list[Generator]]:
+        """Find the sources of the brain's changes, with the others projected out."""
+        pairs, space = list(zip(changes, kinds, strict=True)), self._ensemble.space
+        own = [each for each, kind in pairs if kind == "brain"]
+        if not own:
+            return WindowTest([], 0.0, np.zeros(space.geometry.n_mapped)), []
+        others = [each.field for each, kind in pairs if kind != "brain"]
+        columns = np.transpose([each.field for each in own])
+        artefacts = np.reshape(others, (-1, len(columns))).T
+        fields = Fields(own, artefacts, self._forward_errors(columns), self._whitener)
+        root = inverse_root(np.eye(len(columns)) + fields.errors)
+        window = WhiteWindow(root @ columns, root @ self._whitener, variance=1.0)
+        window = window.orthogonal_to(root @ artefacts) if others else window
+        test = place_sources(self._ensemble, window, self._channels, self._tolerance)
+        assert window.whitener is not None
+        shared = window.whitener, self._ensemble, self._segments
+        generators = credit(test.found, fields, *shared)
+        # A source below the map needs a change that those on it do not explain.
+        explained = sum((each.parts for each in generators), np.zeros(len(own)))
+        left = [x.log_p for x in compress(own, constants.OUTLIER_RATIO * explained < 1)]
+        outside = max(test.outside_log_p, min(left, default=0))
+        found = [each.found for each in generators]
+        return test._replace(found=found, outside_log_p=outside), generators
+
+    def _forward_errors(self, fields: Array) -> Array:
+        """Return the covariance of the forward's errors, in the fields' white rows.
+
+        The trials' covariance is known so well that its faintest directions would
+        decide the place, and a forward is not that right. Some of its errors are as
+        smooth as the noise. Those of single sensors show in the rows that sources
+        hardly reach, and are as large in the others.
+        """
+        powers = np.sum(fields * np.linalg.solve(self._smooth, fields), axis=0)
+        errors = constants.MAX_EEG_ERROR**2 * powers.max() / len(fields) * self._smooth
+        quiet = self._colourer[: len(self._colourer) // 2]
+        rough = np.sum((quiet @ fields) ** 2, axis=0).max() - np.sum(quiet**2)
+        errors += max(rough, 0) / len(quiet) * self._whitener @ self._whitener.T
+        return np.asarray(errors)

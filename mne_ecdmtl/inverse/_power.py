@@ -1,0 +1,344 @@
+"""The public call for a change of band power, and the parts of its result."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Literal, Unpack, overload
+
+import mne
+import numpy as np
+
+from .._docs import fill_doc
+from .._inference import constants
+from .._inference.adaptive.clusters import Ensemble
+from .._inference.noise.whitening import lost_directions
+from .._inference.parallel import one_blas_thread
+from .._inference.power.generators import Generator
+from .._inference.power.procedure import Oscillations, infer_power
+from .._inference.power.segments import Passband, Segments
+from .._inference.settings import EnsembleSettings, InferenceSettings, check_windows
+from .._inference.validity import check_few_trials, name_muscles, name_others
+from .._prepare.arguments import obeys_verbose, shows_progress
+from .._prepare.channels import channel_types
+from .._prepare.labels import NamedRows, labels_of_forward
+from .._prepare.oscillations import (
+    as_passband,
+    as_trials,
+    check_has_power,
+    name_conditions,
+    plan_spans,
+)
+from .._prepare.recording import Recording
+from .._prepare.response import blank_averages, project_trials
+from .._prepare.sensors import Sensors
+from .._prepare.trials import find_history_problems
+from .._prepare.windows import Span, Windows
+from .._types import (
+    Array,
+    Contrast,
+    Delta,
+    DesignTable,
+    HeadError,
+    Interval,
+    Labels,
+    Picks,
+    PowerOptions,
+    Rank,
+    Seed,
+    Verbose,
+)
+from ..result._maps import Estimate, keep_moments
+from ..result._power import ECDMTLPowerResult, PowerFocusEstimate
+from ._request import Precision, describe_operator, prepare_operator
+
+_DECIBELS = 10 / np.log(10)
+
+
+@overload
+def apply_ecdmtl_power(
+    epochs: mne.BaseEpochs,
+    forward: mne.Forward,
+    *,
+    return_result: Literal[False] = False,
+    **options: Unpack[PowerOptions],
+) -> Estimate: ...
+
+
+@overload
+def apply_ecdmtl_power(
+    epochs: mne.BaseEpochs,
+    forward: mne.Forward,
+    *,
+    return_result: Literal[True],
+    **options: Unpack[PowerOptions],
+) -> tuple[Estimate, ECDMTLPowerResult]: ...
+
+
+@obeys_verbose
+@fill_doc
+def apply_ecdmtl_power(
+    epochs: mne.BaseEpochs,
+    forward: mne.Forward,
+    *,
+    fmin: float,
+    fmax: float,
+    baseline: Interval = None,
+    contrast: Contrast = None,
+    design: DesignTable = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    window: float | None = None,
+    step: float | None = None,
+    delta: Delta = "auto",
+    head_error: HeadError = "auto",
+    labels: Labels = None,
+    picks: Picks = None,
+    rank: Rank = None,
+    rng: Seed = 0,
+    return_result: bool = False,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Estimate | tuple[Estimate, ECDMTLPowerResult]:
+    """Map where the power in a band changes, up or down, as corrected p-values.
+
+    The power need not be locked to the event. It is compared between conditions, along
+    a design's column, or with a baseline span of the same trials.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        The trials, at least nine. Do not filter them to the band: what lies above it
+        tells the muscles from the cortex.
+    {forward}
+    fmin, fmax : float
+        The band, in Hz. A window and the baseline must each last at least
+        ``2 / (fmax - fmin)`` seconds, and a cycle of ``fmin``.
+    baseline : tuple | None
+        The span that each trial's power is compared with, in seconds, such as
+        ``(-1.5, 0)``. None for either limit is that end of the epochs. With a
+        ``contrast`` too, the conditions' changes from their baselines are compared.
+    contrast : dict | None
+        A weight for each condition's log power, such as ``{"closed": 1, "open": -1}``.
+        With no ``baseline`` they must add up to 0. None takes all trials.
+    {design}
+    tmin, tmax : float | None
+        The span to test, in seconds; by default all of the epochs beside the baseline.
+    {window, step, delta, head_error, labels, picks, rank, rng, return_result, n_jobs}
+    {verbose}
+
+    Returns
+    -------
+    stc : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+        A p-value for each source and window, corrected over both. A small one says
+        that the power of a source within ``result.delta`` of this one changes.
+    result : mne_ecdmtl.result.ECDMTLPowerResult
+        Only if ``return_result`` is true. Its foci have each ``change``, in dB.
+    """
+    jobs = n_jobs, shows_progress()
+    with one_blas_thread():
+        # Everything about the data is checked before the clusterings are made.
+        question = PowerQuestion.about(
+            epochs,
+            (fmin, fmax),
+            Span(tmin, tmax, window, step),
+            Precision(delta, head_error),
+            baseline=baseline,
+            contrast=contrast,
+            design=design,
+        )
+        sensors = Sensors.from_inputs(epochs.info, forward, None, picks, rank)
+        sensors.data(question.recording.evoked)
+        check_windows(len(question.windows.samples), forward["nsource"])
+        named = labels_of_forward(labels, forward, "adaptive")
+        operator = prepare_power(sensors, forward, rank, rng, jobs)
+        result = question.answer(operator, named, jobs)
+    for problem in result.diagnostics["warnings"]:
+        # MNE's own warn is silent at log level ERROR.
+        warnings.warn(problem, RuntimeWarning, stacklevel=3)
+    return (result.pvalues, result) if return_result else result.pvalues
+
+
+def prepare_power(
+    sensors: Sensors,
+    forward: mne.Forward,
+    rank: Rank,
+    rng: Seed,
+    jobs: tuple[int | None, bool],
+) -> dict[str, Any]:
+    """Cluster the sources as the default does, and return an operator's arguments."""
+    settings = EnsembleSettings("auto", "auto", 0.1, "adaptive", "auto", "auto")
+    return prepare_operator(
+        sensors, forward, None, rank, "auto", None, settings, rng, jobs
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class PowerQuestion:
+    """Trials, with all that is asked of their power."""
+
+    recording: Recording
+    conditions: dict[str, Array]  # masks over the epochs
+    band: Passband
+    span: Span
+    windows: Windows
+    baseline: slice | None
+    precision: Precision
+
+    @classmethod
+    def about(
+        cls,
+        epochs: mne.BaseEpochs,
+        band: tuple[float, float],
+        span: Span,
+        precision: Precision,
+        *,
+        baseline: Interval = None,
+        contrast: Contrast = None,
+        design: DesignTable = None,
+    ) -> "PowerQuestion":
+        """Check all that needs no forward."""
+        precision.check("adaptive")
+        epochs, recording = as_trials(epochs, contrast, design, baseline)
+        passband = as_passband(*band, epochs.info)
+        spans = plan_spans(epochs.times, passband, span, baseline)
+        conditions = name_conditions(epochs, contrast, recording.regression)
+        return cls(recording, conditions, passband, span, *spans, precision)
+
+    def answer(
+        self, operator: dict[str, Any], labels: NamedRows, jobs: tuple[int | None, bool]
+    ) -> ECDMTLPowerResult:
+        """Run the statistics, with the arguments of an operator."""
+        sensors, ensemble = operator["sensors"], operator["ensemble"]
+        evoked, trials, used, model, regression, _ = self.recording
+        assert trials is not None and used is not None and model is not None
+        types = channel_types(evoked.info, sensors.names)
+        tolerance = self.precision.tolerance(
+            sensors, types, operator["delta"], operator["sources"].subject
+        )
+        data, has_gain = (
+            self._project(sensors, types, ensemble),
+            ensemble.design.has_gain,
+        )
+        maps, windows, of_labels = infer_power(
+            ensemble, data, tolerance, labels.among(has_gain), jobs
+        )
+        foci = []
+        for index, (own, samples) in enumerate(zip(windows, data.windows, strict=True)):
+            segments = data.segments(samples)
+            foci += [
+                self._focus(each, operator, segments, index, log_p)
+                for each, log_p in zip(own.generators, maps.found[index], strict=True)
+                if log_p < 0
+            ]
+        log_p, weights = np.zeros((len(has_gain), len(windows))), np.zeros(len(trials))
+        log_p[has_gain], weights[used] = maps.sources, model.weights
+        eyes = np.array([each.test.eyes for each in windows])
+        muscles = np.array([each.muscles for each in windows])
+        level, limits = np.log(constants.LEVEL), list(self.windows.limits)
+        problems = sensors.find_problems(evoked)
+        problems += find_history_problems(self.recording, types)
+        problems += name_others(eyes, maps.outside <= level, limits)
+        problems += name_muscles(muscles, limits)
+        if all(each.log_p > level for each in foci):
+            problems += check_few_trials(model)
+        settings = operator["settings"] | vars(InferenceSettings("auto", 0.25))
+        normals = None if settings["vector"] else operator["directions"][:, -1]
+        return ECDMTLPowerResult(
+            sources=operator["sources"],
+            log_p=log_p,
+            windows=self.windows.limits,
+            moments=keep_moments(data.windows, normals),
+            first_time=float(evoked.times[data.windows[0].start]),
+            sfreq=self.band.sfreq,
+            comment=str(evoked.comment or ""),
+            delta_along="line",
+            **tolerance._asdict(),
+            window_log_p=maps.windows,
+            foci=foci,
+            label_names=labels.names,
+            label_log_p=of_labels,
+            baseline=self.baseline and evoked.times[self.baseline][[0, -1]].tolist(),
+            condition_names=list(self.conditions),
+            condition_masks=np.array(list(self.conditions.values())),
+            weights=weights,
+            design=regression.columns if regression else {},
+            diagnostics={
+                **describe_operator(sensors, ensemble),
+                "noise": "trials",
+                "band": self.band[:2],
+                "gain": _DECIBELS * np.array([each.gain for each in windows]),
+                "eyes": eyes,
+                "muscles": muscles,
+                "warnings": problems,
+                "settings": settings
+                | {"window": self.span.window, "step": self.span.step},
+            },
+        )
+
+    def _project(
+        self, sensors: Sensors, types: Array, ensemble: Ensemble
+    ) -> Oscillations:
+        evoked, basis = self.recording.evoked, ensemble.space.basis
+        rows, whitener = sensors.rows(evoked.info), sensors.whitener
+        trials = project_trials(self.recording, rows, basis @ whitener)
+        assert trials is not None and self.recording.used is not None
+        tested = [*self.windows.samples, *filter(None, [self.baseline])]
+        check_has_power(trials.data, self.recording.used, evoked.times, tested)
+        blanks = blank_averages(self.recording, rows, whitener)
+        lost = lost_directions(whitener @ evoked.data[rows], blanks, basis)
+        channels = sensors.channels(types).seen_through(basis)
+        spans = self.windows.samples, self.baseline
+        return Oscillations(trials, channels, lost, self.band, *spans)
+
+    def _focus(
+        self,
+        source: Generator,
+        operator: dict[str, Any],
+        segments: Segments,
+        window: int,
+        log_p: float,
+    ) -> PowerFocusEstimate:
+        """Pass each trial through a source's filter, and fit the model to its power."""
+        ensemble, location = operator["ensemble"], source.found.location
+        rows, model = np.flatnonzero(ensemble.design.has_gain), segments.model
+        axes, samples = (
+            operator["directions"][rows[location.peak]],
+            self.windows.samples[window],
+        )
+        moment = (
+            axes.T
+            @ source.orientation[: len(axes)]
+            / ensemble.space.norms[location.peak]
+        )
+        size = float(np.linalg.norm(moment))
+        powers = segments.powers(size * source.weights)
+        values = _DECIBELS * np.log(powers + 1e-300) @ segments.shares
+        moment *= np.sqrt(abs(model.weights @ powers @ segments.shares)) / size
+        frequencies, densities = segments.spectra(size * source.weights)
+        spectra = {
+            name + suffix: densities[mask[self.recording.used]][:, part].mean(
+                axis=(0, 1)
+            )
+            for name, mask in self.conditions.items()
+            for suffix, part in (
+                ("", segments.shares > 0),
+                (", baseline", segments.shares < 0),
+            )
+            if part.any()
+        }
+        steady = np.ones(samples.stop - samples.start)
+        return PowerFocusEstimate(
+            window=window,
+            log_p=log_p,
+            first_time=self.recording.evoked.times[samples.start],
+            peak=int(rows[location.peak]),
+            radius=location.radius,
+            sources=rows[location.region],
+            weights=location.weights,
+            moment=np.outer(moment, steady),
+            goodness=source.parts.max() * steady,
+            change=float(model.weights @ values),
+            change_error=segments.standard_error(values),
+            frequencies=frequencies,
+            densities=np.array(list(spectra.values())),
+            spectrum_names=list(spectra),
+        )
