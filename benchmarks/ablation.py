@@ -24,12 +24,14 @@ from threadpoolctl import threadpool_limits
 from mne_ecdmtl._inference import constants
 from mne_ecdmtl._inference.adaptive.nuisance import shared_terms
 from mne_ecdmtl._inference.noise.covariance import Allowance, allow_for_rhythms
+from mne_ecdmtl._inference.power.changes import Filters
 
 from . import (
     calibration,
     eyes,
     group,
     population,
+    power,
     pulse,
     real_heads,
     recordings,
@@ -44,7 +46,7 @@ _CELLS = {
     name: cell
     for module in (calibration, eyes, group, population, pulse, real_heads, resting)
     for name, cell in module.CELLS.items()
-}
+} | {f"power: {name}": cell for name, cell in power.CELLS.items()}
 # The number of runs of each cell.
 TOPICS = {
     "sources": {
@@ -87,6 +89,13 @@ TOPICS = {
     "population": {
         f"EEG, 50 people: caps differ, {name}": 20 for name in ("null", "effect")
     },
+    "band power": {
+        "power: MEG: a strong rhythm halves": 15,
+        "power: EEG: a strong rhythm halves, gains 5 % off": 15,
+        "power: MEG: background": 3,
+        "power: EEG: muscles": 12,
+        "power: EEG: no change, two blocks": 21,
+    },
 }
 # The constants that act on another topic than the sources.
 _ACT_ON = {
@@ -99,6 +108,7 @@ _ACT_ON = {
     "group": "ANATOMICAL_SCATTER SITE_SPACING N_SHARES MAX_SHARED INDEPENDENT_PEOPLE "
     "FALSE_RESPONSE WEAK_ORIENTATION",
     "population": "AMPLITUDE_SPREAD PEOPLE_BITS",
+    "band power": "FASTEST_RHYTHM",
 }
 # With these, the operators or the group's people must be made again.
 _BEFORE_DATA = {
@@ -138,8 +148,13 @@ def _no_allowance(*arguments: Any) -> Allowance:
     return allowance._replace(covariance=0 * allowance.covariance)
 
 
-_STEP, _NOISE, _CONSTANT = (
-    f"_inference.{x}" for x in ("adaptive", "noise", "constants")
+def _sharp_twice(*arguments: Any, toward: Any = Filters.toward) -> Filters:
+    ensemble, channels, smooth, whitener = arguments
+    return toward(ensemble, channels, np.eye(len(smooth)), whitener)
+
+
+_STEP, _NOISE, _POWER, _CONSTANT = (
+    f"_inference.{x}" for x in ("adaptive", "noise", "power", "constants")
 )
 _MECHANISMS: dict[str, dict[str, tuple[str, Any]]] = {
     "sources": {
@@ -211,6 +226,20 @@ _MECHANISMS: dict[str, dict[str, tuple[str, Any]]] = {
             "_inference.population._unconfounded",
             lambda gains, *_: np.eye(gains.shape[1]),
         ),
+    },
+    "band power": {
+        "blunt filters": (f"{_POWER}.changes.Filters.toward", _sharp_twice),
+        "the forward's errors in a field": (
+            f"{_POWER}.procedure._Placer._forward_errors",
+            lambda _, fields: np.zeros((len(fields),) * 2),
+        ),
+        "the mask of a widespread change": (
+            f"{_POWER}.changes.Filters.are_widespread",
+            lambda _, changes: np.zeros(len(changes), bool),
+        ),
+        "a muscle's spectrum": (f"{_POWER}.procedure.is_broadband", lambda *_: False),
+        "a muscle's shape": (f"{_POWER}.procedure.is_rough", lambda *_, **__: False),
+        "the drift of power": (f"{_POWER}.changes.drift_inflation", lambda *_: None),
     },
 }
 
@@ -289,7 +318,12 @@ _prepare_once = cache(_prepare)
 def _responses(name: str, variant: Variant) -> list[recordings.Response]:
     """Return the real responses that a variant can change, unless it is a minor one."""
     kind = kinds_and_units().get(name.partition(" = ")[0], ["tuned"])[0]
-    of_topic = {"group": (), "population": (), "trials": mne.BaseEpochs}
+    of_topic = {
+        "group": (),
+        "population": (),
+        "band power": (),
+        "trials": mne.BaseEpochs,
+    }
     inputs = of_topic.get(variant.topic, object)
     chosen = _all_responses() if kind == "tuned" else []
     return [each for each in chosen if isinstance(each.inputs[0], inputs)]

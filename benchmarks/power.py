@@ -42,7 +42,7 @@ class PowerChange:
 
     sites: tuple[str, ...]
     rhythms: Rhythms
-    baseline: bool = False  # whether each trial of a is held against half a trial of b
+    baseline: bool = False  # whether each trial of a is held against part of one of b
     labels: bool = False  # whether one at the source and one far from it are tested
     dics: bool = False
 
@@ -89,7 +89,7 @@ def _after_baseline(epochs: mne.BaseEpochs) -> mne.EpochsArray:
     length, sfreq = round(0.6 * epochs.info["sfreq"]), epochs.info["sfreq"]
     after, before = (epochs[name].get_data() for name in _CONTRAST)
     trials = np.concatenate([before[..., :length], after], axis=2)
-    # The sample at 0 s belongs to both spans, so it must lie between them.
+    # The sample at 0 s belongs to both spans, so the join must have no step.
     trials[..., length:] += trials[..., [length - 1]] - trials[..., [length]]
     return mne.EpochsArray(trials, epochs.info, tmin=-length / sfreq)
 
@@ -135,7 +135,6 @@ def _score_dics(
     away = cdist(truth.active, places).min(axis=0, initial=np.inf)
     figures = {
         "DICS errs": bool((away[detected] > result.delta).any()),
-        "DICS share": float(detected.mean()),
     }
     if not len(truth.centers):
         return figures
@@ -157,7 +156,7 @@ def _cells(kind: str, sites: tuple[str, ...], size: float) -> dict[str, Cell]:
         "a decrease": Rhythms((down,)),
         "a strong increase": Rhythms(((5 * size, 0),)),
         "a strong rhythm halves": Rhythms((half,)),
-        "the same, with gains 5 % off": Rhythms((half,), gain_error=0.05),
+        "a strong rhythm halves, gains 5 % off": Rhythms((half,), gain_error=0.05),
         "three sources": Rhythms((up, down, up)),
         "correlated envelopes": Rhythms((up, up), shared_envelope=True),
         "two coherent sources": Rhythms((up, up), coherent=True),

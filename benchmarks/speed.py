@@ -142,6 +142,12 @@ def on_population() -> Rows:
     }
 
 
+def against_dics() -> Rows:
+    """Time a change of band power against DICS with 1,024 cluster permutations."""
+    ours, theirs = (measure("band_power", dics=x)["seconds"] for x in (False, True))
+    return {"band power: DICS with a cluster test / ours": ratio(theirs, ours, least=1)}
+
+
 def against_others() -> Rows:
     """Time MNE's inverse methods on the same whole response, on one core."""
     ours = measure("whole_response", n_jobs=1, repeats=5)["seconds"]
@@ -201,6 +207,7 @@ CASES: dict[str, Callable[[], Rows]] = {
     "people": on_people,
     "population": on_population,
     "others": against_others,
+    "power": against_dics,
     "kernels": by_kernel,
     "stages": by_stage,
     "clusterings": by_clusterings,

@@ -98,6 +98,11 @@ COLUMNS: dict[str, Column] = {
     "Label finds": percent("found"),
     "Map finds": percent("map finds"),
     "t test passes": percent("t test passes"),
+    "Far label passes": percent("false label"),
+    "Own label passes": percent("label found"),
+    "DICS beyond δ": percent("DICS errs"),
+    "DICS found": percent("DICS found"),
+    "DICS peak": percent("DICS peak"),
 }
 _ERRORS = "Runs", "δ, mm", "Beyond δ", "At p < 0.001", "Beyond 20 mm", "Found", "Warned"
 _NULL = "Runs", "Any detection", "Spurious focus", "False window", "Warned"
@@ -114,6 +119,8 @@ _LABELS = "Runs", "δ, mm", "Passes", "Passes at p < 0.001", "t test passes"
 _POPULATION = "Runs", "Beyond δ", "At p < 0.001", "Spurious focus", "Ball holds"
 _SIZES = "Right way", "Within a factor 2", "Within 2 errors"
 _COUNTS = "false claims", "foci", "radius misses", "recordings kept"
+_DICS = "DICS beyond δ", "DICS found", "DICS peak"
+_BESIDE_DICS = "Beyond δ", "Found", "Has a focus", *_DICS
 _PAPER = "Runs", "Beyond 20 mm", "Beyond 40 mm", "Found", "δ-AP", "sLORETA's"
 
 
@@ -345,6 +352,25 @@ TABLES: dict[str, tuple[str, Callable[[Results], str]]] = {
     "population_dspm": (
         "population",
         cell_table(("Found", "dSPM found", "Reach, mm", "dSPM reach, mm"), _has_signal),
+    ),
+    "rhythms_dics": (
+        "power",
+        cell_table(_BESIDE_DICS, lambda cell: "DICS errs" in cell),
+    ),
+    "rhythms_null": (
+        "power",
+        cell_table((*_NULL[:2], "At p < 0.001", *_NULL[2:4], "Present"), _has_none),
+    ),
+    "rhythms_planted": (
+        "power",
+        cell_table((*_POPULATION, "Found", "Present"), _has_signal),
+    ),
+    "rhythms_labels": (
+        "power",
+        cell_table(
+            ("Far label passes", "Own label passes", "Found"),
+            lambda x: "label found" in x,
+        ),
     ),
     "recordings": ("recordings", _recordings),
     "ablation_topics": ("ablation", _topics),

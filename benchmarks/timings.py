@@ -23,7 +23,9 @@ import mne_ecdmtl
 from mne_ecdmtl import ECDMTLasso, apply_ecdmtl, make_ecdmtl
 from mne_ecdmtl.simulation import simulate_evoked
 
+from .beamformer import dics_cluster_test
 from .data import sample_recording
+from .recorded import eegbci_recording, template_under
 
 Figures = dict[str, Any]
 
@@ -143,6 +145,20 @@ def group(
         options = {"design": design, "effect": {"intercept": 1}, "n_jobs": n_jobs}
         call = partial(mne_ecdmtl.apply_ecdmtl_population, **options)
     return {"seconds": seconds(partial(call, evokeds, forward, covariances))}
+
+
+def band_power(dics: bool) -> Figures:
+    """Time fists less rest from 13 to 30 Hz: 90 trials of 3 s on 64 electrodes."""
+    raw, contrast = eegbci_recording(1, (3, 7, 11)), {"fist": 1, "rest": -1}
+    events, _ = mne.events_from_annotations(raw, {"T0": 1, "T1": 2, "T2": 2})
+    epochs = mne.Epochs(raw, events, {"rest": 1, "fist": 2}, 0.5, 3.5, baseline=None)
+    inputs = epochs.load_data(), template_under("eegbci", raw.info).forward
+    options = {"fmin": 13, "fmax": 30, "contrast": contrast}
+    call = partial(mne_ecdmtl.apply_ecdmtl_power, *inputs, **options)
+    if dics:
+        call = partial(dics_cluster_test, *inputs, (13, 30), contrast, 1024, 0)
+    call()
+    return {"seconds": seconds(call, 3)}
 
 
 def other_method(name: str, repeats: int = 1) -> Figures:

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Literal, Unpack, overload
 
 import mne
@@ -13,9 +14,9 @@ from .._inference.adaptive.clusters import Ensemble
 from .._inference.noise.whitening import lost_directions
 from .._inference.parallel import one_blas_thread
 from .._inference.power.generators import Generator
-from .._inference.power.procedure import Oscillations, infer_power
+from .._inference.power.procedure import Oscillations, PowerOutcome, infer_power
 from .._inference.power.segments import Passband, Segments
-from .._inference.settings import EnsembleSettings, InferenceSettings, check_windows
+from .._inference.settings import EnsembleSettings, check_windows
 from .._inference.validity import check_few_trials, name_muscles, name_others
 from .._prepare.arguments import obeys_verbose, shows_progress
 from .._prepare.channels import channel_types
@@ -214,13 +215,10 @@ class PowerQuestion:
         tolerance = self.precision.tolerance(
             sensors, types, operator["delta"], operator["sources"].subject
         )
-        data, has_gain = (
-            self._project(sensors, types, ensemble),
-            ensemble.design.has_gain,
-        )
-        maps, windows, of_labels = infer_power(
-            ensemble, data, tolerance, labels.among(has_gain), jobs
-        )
+        data = self._project(sensors, types, ensemble)
+        has_gain = ensemble.design.has_gain
+        outcome = infer_power(ensemble, data, tolerance, labels.among(has_gain), jobs)
+        maps, windows, of_labels = outcome
         foci = []
         for index, (own, samples) in enumerate(zip(windows, data.windows, strict=True)):
             segments = data.segments(samples)
@@ -231,17 +229,8 @@ class PowerQuestion:
             ]
         log_p, weights = np.zeros((len(has_gain), len(windows))), np.zeros(len(trials))
         log_p[has_gain], weights[used] = maps.sources, model.weights
-        eyes = np.array([each.test.eyes for each in windows])
-        muscles = np.array([each.muscles for each in windows])
-        level, limits = np.log(constants.LEVEL), list(self.windows.limits)
-        problems = sensors.find_problems(evoked)
-        problems += find_history_problems(self.recording, types)
-        problems += name_others(eyes, maps.outside <= level, limits)
-        problems += name_muscles(muscles, limits)
-        if all(each.log_p > level for each in foci):
-            problems += check_few_trials(model)
-        settings = operator["settings"] | vars(InferenceSettings("auto", 0.25))
-        normals = None if settings["vector"] else operator["directions"][:, -1]
+        vector, directions = operator["settings"]["vector"], operator["directions"]
+        normals = None if vector else directions[:, -1]
         return ECDMTLPowerResult(
             sources=operator["sources"],
             log_p=log_p,
@@ -261,18 +250,33 @@ class PowerQuestion:
             condition_masks=np.array(list(self.conditions.values())),
             weights=weights,
             design=regression.columns if regression else {},
-            diagnostics={
-                **describe_operator(sensors, ensemble),
-                "noise": "trials",
-                "band": self.band[:2],
-                "gain": _DECIBELS * np.array([each.gain for each in windows]),
-                "eyes": eyes,
-                "muscles": muscles,
-                "warnings": problems,
-                "settings": settings
-                | {"window": self.span.window, "step": self.span.step},
-            },
+            diagnostics=self._diagnostics(outcome, operator, types),
         )
+
+    def _diagnostics(
+        self, outcome: PowerOutcome, operator: dict[str, Any], types: Array
+    ) -> dict[str, Any]:
+        (maps, windows, _), sensors = outcome, operator["sensors"]
+        assert self.recording.model is not None
+        eyes = np.array([each.test.eyes for each in windows])
+        muscles = np.array([each.muscles for each in windows])
+        level, limits = np.log(constants.LEVEL), list(self.windows.limits)
+        problems = sensors.find_problems(self.recording.evoked)
+        problems += find_history_problems(self.recording, types)
+        problems += name_others(eyes, maps.outside <= level, limits)
+        problems += name_muscles(muscles, limits)
+        if all(log_p > level for log_p in chain(*maps.found)):
+            problems += check_few_trials(self.recording.model)
+        options = {"window": self.span.window, "step": self.span.step}
+        return describe_operator(sensors, operator["ensemble"]) | {
+            "noise": "trials",
+            "band": self.band[:2],
+            "gain": _DECIBELS * np.array([each.gain for each in windows]),
+            "eyes": eyes,
+            "muscles": muscles,
+            "warnings": problems,
+            "settings": operator["settings"] | options,
+        }
 
     def _project(
         self, sensors: Sensors, types: Array, ensemble: Ensemble
@@ -300,37 +304,21 @@ class PowerQuestion:
         """Pass each trial through a source's filter, and fit the model to its power."""
         ensemble, location = operator["ensemble"], source.found.location
         rows, model = np.flatnonzero(ensemble.design.has_gain), segments.model
-        axes, samples = (
-            operator["directions"][rows[location.peak]],
-            self.windows.samples[window],
-        )
-        moment = (
-            axes.T
-            @ source.orientation[: len(axes)]
-            / ensemble.space.norms[location.peak]
-        )
+        samples, peak = self.windows.samples[window], location.peak
+        axes = operator["directions"][rows[peak]]
+        moment = axes.T @ source.orientation[: len(axes)] / ensemble.space.norms[peak]
         size = float(np.linalg.norm(moment))
         powers = segments.powers(size * source.weights)
         values = _DECIBELS * np.log(powers + 1e-300) @ segments.shares
         moment *= np.sqrt(abs(model.weights @ powers @ segments.shares)) / size
         frequencies, densities = segments.spectra(size * source.weights)
-        spectra = {
-            name + suffix: densities[mask[self.recording.used]][:, part].mean(
-                axis=(0, 1)
-            )
-            for name, mask in self.conditions.items()
-            for suffix, part in (
-                ("", segments.shares > 0),
-                (", baseline", segments.shares < 0),
-            )
-            if part.any()
-        }
+        spectra = self._by_condition(densities, segments.shares > 0)
         steady = np.ones(samples.stop - samples.start)
         return PowerFocusEstimate(
             window=window,
             log_p=log_p,
             first_time=self.recording.evoked.times[samples.start],
-            peak=int(rows[location.peak]),
+            peak=int(rows[peak]),
             radius=location.radius,
             sources=rows[location.region],
             weights=location.weights,
@@ -342,3 +330,13 @@ class PowerQuestion:
             densities=np.array(list(spectra.values())),
             spectrum_names=list(spectra),
         )
+
+    def _by_condition(self, densities: Array, in_window: Array) -> dict[str, Array]:
+        """Average (n_trials, n_segments, n) over each condition, and its baseline."""
+        spectra = {}
+        for name, mask in self.conditions.items():
+            own = densities[mask[self.recording.used]].mean(axis=0)
+            spectra[name] = own[in_window].mean(axis=0)
+            if self.baseline:
+                spectra[f"{name}, baseline"] = own[~in_window].mean(axis=0)
+        return spectra

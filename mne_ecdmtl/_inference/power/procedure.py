@@ -111,27 +111,36 @@ def _test_window(
     test, generators = placer.place(changes, kinds)
     claims = []
     for index, hypothesis in enumerate(hypotheses):
-        suspects = generators
-        if more := faint.get(index):
-            suspects = (
-                suspects
-                + placer.place([*changes, more], placer.kinds([*changes, more]))[1]
-            )
-        own = [
-            Claim(
-                max(x.alone_log_p, x.change.label_log_p[index]),
-                hypothesis.risks(x.found.location.posterior, tolerance),
-            )
-            for x in suspects
-        ]
-        claims.append(min([Claim(), *own], key=lambda each: each.worse))
+        suspects = list(generators)
+        if index in faint:
+            more = [*changes, faint[index]]
+            suspects += placer.place(more, placer.kinds(more))[1]
+        claims.append(_best_claim(index, hypothesis, suspects, tolerance))
     if not generators:
         spread = chances[first.labels] / np.bincount(first.labels)[first.labels]
         test = test._replace(intensity=spread[: space.geometry.n_mapped])
     level = np.log(constants.LEVEL)
     shown = [k for k, x in zip(kinds, changes, strict=True) if x.log_p <= level]
+    if changes:
+        # A change is present even if no source explains it, at a source's share.
+        odds = (1 - constants.FOCAL_SHARE) / constants.FOCAL_SHARE
+        widespread = min(widespread, changes[0].log_p + np.log(odds))
     test = test._replace(widespread_log_p=widespread, eyes=test.eyes or "eyes" in shown)
     return PowerWindow(test, generators, claims, "muscles" in shown, gain)
+
+
+def _best_claim(
+    index: int, label: Hypothesis, suspects: list[Generator], tolerance: Tolerance
+) -> Claim:
+    """Ask that a change shows in a label's own filters, and that its source is near."""
+    claims = [
+        Claim(
+            max(each.alone_log_p, each.change.label_log_p[index]),
+            label.risks(each.found.location.posterior, tolerance),
+        )
+        for each in suspects
+    ]
+    return min([Claim(), *claims], key=lambda each: each.worse)
 
 
 class _Placer:
