@@ -1,4 +1,4 @@
-"""The rhythms that every researcher knows, in the three people of eegbci."""
+"""The rhythms that every researcher knows, in eegbci and EEGLAB's recording."""
 
 from functools import cache, partial
 
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from helpers import LEVEL, detections, most_errors
 from rhythms import analyse
+from scipy import signal, stats
 
 from mne_ecdmtl.datasets import make_template_head
 
@@ -70,6 +71,25 @@ def test_fists_lower_beta_from_their_baseline(recording, forward):
     assert_less_over_both_hand_areas(analyse(epochs, forward, **BETA, **spans))
 
 
+@pytest.mark.parametrize("runs", [(3, 7, 11), (4, 8, 12)])
+def test_the_spike_of_a_saccade_is_the_eyes(recording, forward, runs):
+    """Person 1 glances at each target, which raises beta power around the orbits."""
+    epochs = task_epochs(recording(1, *runs), -1.5, 0.83)["fist"]
+    result = analyse(epochs, forward, **BETA, baseline=(None, 0), contrast=None)
+    assert result.diagnostics["eyes"].all()
+    assert not [x for x in result.foci() if x.change > 0]
+
+
+def mu_rises(epochs, right):
+    names = [("C3", "FC3 CP3 C1 C5"), ("C4", "FC4 CP4 C2 C6")][right]
+    center, around = (epochs.get_data(x.split()).mean(axis=1) for x in names)
+    frequencies, densities = signal.periodogram(center - around, 160, "hann")
+    powers = np.log(densities[:, (frequencies >= 8) & (frequencies <= 13)].sum(axis=1))
+    closed = epochs.events[:, 2] == 2
+    test = stats.ttest_ind(powers[closed], powers[~closed], alternative="greater")
+    return test.pvalue <= LEVEL
+
+
 @pytest.mark.parametrize("person", [1, 2, 3])
 def test_closed_eyes_raise_alpha_at_the_back(recording, forward, person):
     raw = recording(person, 1, 2)
@@ -78,8 +98,15 @@ def test_closed_eyes_raise_alpha_at_the_back(recording, forward, person):
     epochs = mne.Epochs(raw, events, {"open": 1, "closed": 2}, 0, 1.99, baseline=None)
     result = analyse(epochs, forward, contrast={"closed": 1, "open": -1})
     assert min(x.mni[1] for x in result.foci() if x.placed) < -80
-    assert all(x.change > 3 and x.mni[1] < -40 for x in result.foci())
     assert 0 < detections(result).mean() < 0.1
+    # Mu can rise too. Hjorth's Laplacian over that hand area must then agree.
+    for focus in result.foci():
+        x, y, z = focus.mni
+        if y < -40:
+            assert focus.change > 3
+        else:
+            assert np.linalg.norm([abs(x), y, z] - HAND_AREA) < 30
+            assert focus.change > 0 and mu_rises(epochs, right=int(x > 0))
 
 
 @pytest.mark.parametrize("person", [1, 2, 3])
@@ -113,3 +140,17 @@ def test_trials_sorted_by_an_artefact_have_no_focus(
     result = analyse(epochs, forward, **band, design=design, contrast={"much": 1})
     assert result.diagnostics[named].all()
     assert len(result.foci()) == 0
+
+
+def test_beta_falls_with_a_button_press_and_rebounds(recordings, shared_folder):
+    file = recordings("eeglab-visual") / "eeglab_data.set"
+    raw = mne.io.read_raw_eeglab(file, ["EOG1", "EOG2"], preload=True, verbose="error")
+    events, codes = mne.events_from_annotations(raw.pick("eeg"))
+    epochs = mne.Epochs(raw, events, codes["square"], -1, 1.5, baseline=None)
+    head = make_template_head(raw.info, subjects_dir=shared_folder / "subjects")
+    spans = {"baseline": (-1, 0), "window": 0.3, "contrast": None}
+    foci = analyse(epochs, head.forward, **BETA, **spans).foci()
+    central = [x for x in foci if x.mni[2] > 25 and -60 < x.mni[1] < 20]
+    # The press comes about 0.4 s after the target.
+    assert {x.hemi for x in central if x.window == 1 and x.change < 0} == {"lh", "rh"}
+    assert {np.sign(x.change) for x in central if x.window == 3} == {1}

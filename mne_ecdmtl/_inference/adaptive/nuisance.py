@@ -70,7 +70,7 @@ def remove_eyes(window: WhiteWindow, fields: Array, channels: Channels) -> White
         power, total = ocular @ ocular, seen @ seen
         if power <= share**2 * total or not stands_out(ocular, variance):
             return False
-        residual = seen - _best_cluster_fit(seen, transform(fields, to_sensors))
+        residual = seen - best_cluster_fit(seen, transform(fields, to_sensors))
         by_cortex, by_wider = residual @ residual, total - np.sum((seen @ wider) ** 2)
         # A typical pattern is theirs unless the cortex fits clearly better. Any other,
         # as of both auditory cortices, is theirs only if they do.
@@ -122,7 +122,7 @@ def _noise_variance(data: Array) -> float:
     return float(np.median(np.linalg.svd(data, compute_uv=False) ** 2) / len(data))
 
 
-def _best_cluster_fit(pattern: Array, fields: Array) -> Array:
+def best_cluster_fit(pattern: Array, fields: Array) -> Array:
     """Return a pattern's least-squares fit by the cluster that explains most of it."""
     blocks = fields.swapaxes(0, 1).astype(float)
     gram, seen = blocks @ blocks.mT, blocks @ pattern

@@ -2,18 +2,34 @@
 
 import numpy as np
 
+from ..._solvers.dense import transform
 from ..._types import Array
 from .. import constants
 from ..adaptive.clusters import Clusters
-from ..adaptive.nuisance import remove_eyes
+from ..adaptive.nuisance import best_cluster_fit, remove_eyes
 from ..noise.inputs import Channels, WhiteWindow
 from .segments import Segments
 
 
 def is_ocular(field: Array, clusters: Clusters, channels: Channels) -> bool:
-    """Ask of a white field what is asked of an evoked response's."""
+    """Say whether a white field comes from the orbits.
+
+    They have more than an evoked response's blinks and glances: each saccade starts
+    with a spike in the muscles of either eye. So a field that the two eyes' dipoles
+    mostly hold is theirs, unless the cortex fits clearly better.
+    """
+    if channels.eyes is None:
+        return False
     window = WhiteWindow(field[:, None], variance=1.0)
-    return remove_eyes(window, clusters.fields, channels) is not window
+    if remove_eyes(window, clusters.fields, channels) is not window:
+        return True
+    to_sensors = np.linalg.qr(channels.at_sensors).R
+    eyes = np.linalg.svd(to_sensors @ channels.eyes, full_matrices=False).U
+    seen, sources = to_sensors @ field, transform(clusters.fields, to_sensors)
+    by_eyes = seen @ seen - np.sum((seen @ eyes[:, : 2 * 3]) ** 2)
+    by_cortex = np.sum((seen - best_cluster_fit(seen, sources)) ** 2)
+    most = (1 - constants.OCULAR_SHARE) * (seen @ seen)
+    return bool(by_eyes < min(most, by_cortex / constants.CLEARLY_BETTER))
 
 
 def is_broadband(weights: Array, segments: Segments) -> bool:
