@@ -73,7 +73,10 @@ class _PowerFocusTable(FocusTable):
 
 def format_change(focus: PowerFocus) -> str:
     """Write a change in dB, with its standard error in brackets."""
-    return f"{focus.change:+.2g} ({focus.change_error:.1g})"
+    # A covariate's unit can make both tiny, so the error's first digit sets the places.
+    digit = np.floor(np.log10(max(focus.change_error, abs(focus.change) / 100, 1e-12)))
+    places = max(-int(digit), 1)
+    return f"{focus.change:+.{places}f} ({focus.change_error:.{places}f})"
 
 
 class ECDMTLPowerResult(ECDMTLResult):

@@ -15,9 +15,10 @@ from .._docs import fill_doc
 from .._types import Array, Contrast, PathLike
 from ..result._foci import Focus, Track
 from ..result._levels import group_nearby, main_direction, why_empty
+from ..result._power import ECDMTLPowerResult
 from ..result._result import ECDMTLResult
 from ._baselines import channel_rows, tested_response
-from ._common import check_result, describe, draw_course, foci_of, write_across
+from ._common import Z_95, check_result, describe, draw_course, foci_of, write_across
 
 _MOST_TRACKS = 6
 _UNITS = {"grad": "fT/cm", "mag": "fT", "eeg": "µV"}
@@ -49,13 +50,15 @@ def plot_time_course(
     in every window, and its moment with a 95 % band. In a result with no tracks, foci
     within ``delta`` of each other are one source, whose moment is fitted window by
     window. With no foci, so are detections that touch, with their peak's amplitude.
+    For band power, each source has its change in dB in the windows that show it.
 
     Parameters
     ----------
     result : ECDMTLResult
         The result.
     evoked : mne.Evoked | mne.Epochs | None
-        The data that were tested. If given, their channels are drawn on top.
+        The data that were tested. If given, their channels are drawn on top, but not
+        for band power, which their average does not show.
     {contrast, alpha, subjects_dir, show}
 
     Returns
@@ -65,14 +68,17 @@ def plot_time_course(
     """
     check_result(result)
     foci = foci_of(result, alpha, subjects_dir)
-    if foci and result.has_tracks:
+    of_power = isinstance(result, ECDMTLPowerResult)
+    if of_power:
+        tracks = [_of_power(result, each) for each in group_nearby(foci, result.delta)]
+    elif foci and result.has_tracks:
         joined = result.tracks(alpha, subjects_dir=subjects_dir)
         tracks = [_of_track(each, alpha) for each in joined]
     elif foci:
         tracks = [_follow(result, each) for each in group_nearby(foci, result.delta)]
     else:
         tracks = _follow_regions(result, alpha, subjects_dir)
-    traces = _sensor_traces(result, evoked, contrast)
+    traces = {} if of_power else _sensor_traces(result, evoked, contrast)
     n_axes = len(traces) + 2
     figure, axes = plt.subplots(
         n_axes, sharex=True, figsize=(9, 1.8 * n_axes + 1), layout="constrained"
@@ -108,20 +114,39 @@ def _of_track(track: Track, alpha: float) -> _Series:
     )
 
 
+def _by_window(result: ECDMTLResult, foci: list[Focus], name: str) -> Array:
+    """Return an attribute of one source's best focus in each window, or else NaN."""
+    values = np.full(len(result.windows), np.nan)
+    for focus in foci[::-1]:
+        values[focus.window] = getattr(focus, name)
+    return values
+
+
+def _label(foci: list[Focus]) -> str:
+    return describe(foci[0]) + ("" if any(x.placed for x in foci) else ", not placed")
+
+
+def _of_power(result: ECDMTLResult, foci: list[Focus]) -> _Series:
+    neg_log10, changes, errors = (
+        _by_window(result, foci, name)
+        for name in ("neg_log10", "change", "change_error")
+    )
+    centers = result.windows.mean(axis=1)
+    return _Series(_label(foci), neg_log10, centers, changes, errors)
+
+
 def _follow(result: ECDMTLResult, foci: list[Focus]) -> _Series:
     """Join one source's foci; where their windows overlap, average their moments."""
-    neg_log10 = np.full(len(result.windows), np.nan)
     # The best of two foci in one window is the last to be written.
     by_window = {focus.window: focus for focus in foci[::-1]}
-    neg_log10[list(by_window)] = [focus.neg_log10 for focus in by_window.values()]
     times = np.concatenate([focus.times for focus in by_window.values()])
     moments = np.hstack([focus.moment for focus in by_window.values()])
     samples = np.rint((times - times.min()) * result.sfreq).astype(int)
     counts = np.bincount(samples)
     total = np.bincount(samples, main_direction(moments) @ moments)
     return _Series(
-        describe(foci[0]) + ("" if any(x.placed for x in foci) else ", not placed"),
-        neg_log10,
+        _label(foci),
+        _by_window(result, foci, "neg_log10"),
         times.min() + np.arange(len(counts)) / result.sfreq,
         total / np.where(counts, counts, np.nan),
     )
@@ -193,9 +218,15 @@ def _draw_significance(
 def _draw_amplitudes(
     ax: Axes, result: ECDMTLResult, tracks: list[_Series], alpha: float
 ) -> None:
-    for track in tracks:
-        draw_course(ax, track.times, track.amplitudes, track.errors)
-    ax.set(xlabel="Time (ms)", ylabel="Source (nA·m)")
+    of_power = isinstance(result, ECDMTLPowerResult)
+    for *_, times, values, errors in tracks:
+        if of_power and errors is not None:
+            ax.errorbar(1000 * times, values, Z_95 * errors, fmt="o-", ms=4, lw=1)
+        else:
+            draw_course(ax, times, values, errors)
+    if of_power and tracks:
+        ax.axhline(0, color="k", linewidth=0.5)
+    ax.set(xlabel="Time (ms)", ylabel="Change (dB)" if of_power else "Source (nA·m)")
     if not tracks:
         ax.set_yticks([])
         present = bool((result.window_pvalues <= alpha).any())

@@ -27,10 +27,21 @@ def test_each_panel_has_its_focus_spectra_in_nanoamperes(result):
     for ax, focus in zip(figure.axes, result.foci(), strict=True):
         for line, density in zip(ax.get_lines(), focus.spectra.values(), strict=True):
             assert_allclose(line.get_ydata(), 1e18 * density[: len(line.get_ydata())])
-        assert f"{focus.change:+.2g}" in ax.get_title("left")
+        assert f"{focus.change:+.1f} ({focus.change_error:.1f}) dB" in ax.get_title(
+            "left"
+        )
     assert [x.get_text() for x in figure.legends[0].get_texts()] == ["a", "b"]
     empty = viz.plot_spectra(result, alpha=1e-200, show=False)
     assert "Nothing passed" in empty.axes[0].texts[0].get_text()
+
+
+def test_the_time_course_has_each_windows_change_in_decibels(cap):
+    moments = np.repeat([100, 200, 50], 128)[None]
+    epochs = trials(cap, [(LEFT, moments)], (15, 15), seconds=3, tmin=-1)
+    result = analyse(epochs, cap.forward, contrast=None, baseline=(None, 0), window=1)
+    ax = viz.plot_time_course(result, epochs, show=False).axes[-1]
+    assert ax.get_ylabel() == "Change (dB)"
+    assert_allclose(ax.get_lines()[0].get_xydata()[:, 1], [6, -6], atol=2)
 
 
 def test_dics_has_both_changes_with_their_signs(cap, opposite, result):
