@@ -44,10 +44,13 @@ html_theme_options = {
 html_sidebars = {page: [] for page in _PROSE}
 
 
+_RECORDINGS = "eeglab-visual", "n170", "eegbci"
+
+
 def _examples_to_run() -> str:
     """Match the examples whose recordings are there, so that nothing downloads."""
     sample = mne.datasets.sample.data_path(download=False, update_path=False)
-    folders = {name: sample.parent / name for name in ("eeglab-visual", "n170")}
+    folders = {name: sample.parent / name for name in _RECORDINGS}
     folders["mne.datasets.sample"] = sample / "MEG" / "sample"
     missing = [name for name, folder in folders.items() if not folder.is_dir()]
     return "|".join(
