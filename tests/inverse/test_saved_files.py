@@ -100,6 +100,21 @@ def test_format_6_keeps_a_design_and_its_effects(tiny_head, kind, design, effect
         assert result.label_pvalues.min() < 0.05
 
 
+def test_format_7_keeps_a_change_of_power_and_its_spectra(tiny_head):
+    result = read_ecdmtl(DATA / "format7-power-ecdmtl.h5")
+    assert (result.band, result.baseline) == ((8, 13), (-1, 0))
+    assert_allclose(result.weights, np.full(20, 1 / 20))
+    (focus,) = result.foci()
+    assert focus.peak == nearest(tiny_head.forward)
+    assert focus.change == pytest.approx(10 * np.log10(4), abs=2 * focus.change_error)
+    after, before = (
+        focus.spectra[name].sum() * np.diff(focus.frequencies).mean()
+        for name in ("all trials", "all trials, baseline")
+    )
+    assert after / before == pytest.approx(4, rel=0.3)
+    assert result.label_pvalues.max() < 0.05
+
+
 @pytest.mark.parametrize("covariance", ["none", "ad hoc", "full"])
 def test_saved_operator_gives_the_same_map(small_head, tmp_path, covariance):
     trials, info = noise_trials(small_head, 30, 120)
