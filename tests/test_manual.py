@@ -74,6 +74,7 @@ def folder(cap, study, tmp_path_factory):
     """One person's files, and the study's as MNE-BIDS-Pipeline leaves them."""
     root = tmp_path_factory.mktemp("manual")
     study[0]["faces"].average().save(root / "sub-ave.fif")
+    study[0].save(root / "sub-epo.fif")
     mne.write_forward_solution(root / "sub-fwd.fif", cap.forward)
     cap.noise_cov.save(root / "sub-cov.fif")
     for number, epochs in enumerate(study, 1):
@@ -129,6 +130,8 @@ def test_python_lines(page, cap, study, at_home, monkeypatch, capsys):
     # Each page's last map is that of all the people.
     assert_at_the_source(known["stc"], cap.forward)
     assert len(known["result"].foci()) > 0
+    if "power" in known:
+        assert_at_the_source(known["power"].pvalues, cap.forward)
     printed = capsys.readouterr().out
     assert "MNI (mm)" in printed
     assert "Name" in printed or "fetch_fsaverage" in printed
