@@ -165,7 +165,8 @@ def dics_change(
     """Return the change in dB through one DICS filter a window, as MNE's tutorials do.
 
     Trials of positive ``weights`` are pooled, and so are those of negative ones. A
-    ``baseline`` is taken from each pool.
+    ``baseline`` is taken from each pool. Both are cut to one length, since a shorter
+    span lets in more of the neighbouring bands.
     """
     (evoked, trials, *_), (whole, picks, rank) = recording, inverse
     assert trials is not None
@@ -174,8 +175,10 @@ def dics_change(
     forward, seen = _with_gain(whole)
     pools = [x for x in (weights.clip(0), weights.clip(max=0)) if x.any()]
 
-    def density(pool: Array, samples: slice) -> CrossSpectralDensity:
-        data = trials[..., samples][np.ix_(np.flatnonzero(pool), rows)]
+    def density(pool: Array, span: slice, length: int) -> CrossSpectralDensity:
+        own = trials[..., span][np.ix_(np.flatnonzero(pool), rows)]
+        ends = range(own.shape[2], length - 1, -length)
+        data = np.concatenate([own[..., end - length : end] for end in ends])
         options = {"fmin": band[0], "fmax": band[1], "ch_names": info.ch_names}
         # The narrowest smoothing that leaves a taper.
         options["bandwidth"] = 2 * info["sfreq"] / data.shape[2]
@@ -185,9 +188,14 @@ def dics_change(
     changes = np.zeros((len(seen), len(limits)))
     with mne.use_log_level("error"):
         references = _window_samples(evoked, np.array([baseline])) if baseline else []
-        before = [(-x.sum(), density(x, y)) for x in pools for y in references]
         for index, samples in enumerate(_window_samples(evoked, limits)):
-            terms = [(x.sum(), density(x, samples)) for x in pools] + before
+            spans = [samples, *references]
+            length = min(each.stop - each.start for each in spans)
+            terms = [
+                (sign * pool.sum(), density(pool, span, length))
+                for pool in pools
+                for span, sign in zip(spans, (1, -1), strict=False)
+            ]
             common = np.mean([each.get_data() for _, each in terms], axis=0)
             filters = _make_dics(info, forward, common, terms[0][1], sensors.whitener)
             for weight, each in terms:

@@ -239,11 +239,12 @@ def _power_test(result: ECDMTLPowerResult, alpha: float) -> str:
         less = f", less that of its baseline from {format_span(*result.baseline)},"
     count, (fmin, fmax) = np.count_nonzero(result.diagnostics["muscles"]), result.band
     null = "permutations" if abs(result.weights.sum()) < 1e-6 else "sign flips"
+    effect = "the mean" if list(result.conditions) == ["all trials"] else result.comment
     muscles = f" Changes of muscle activity were cancelled in {count} of the windows."
     return (
         f"Power from {fmin:g} to {fmax:g} Hz was estimated with Slepian tapers. Each "
         f"trial's log power{less} was a row of a linear model, whose effect under test "
-        f"was {result.comment} (trials: {counts}).{model} Beamformers for all clusters "
+        f"was {effect} (trials: {counts}).{model} Beamformers for all clusters "
         f"were scanned for a change beyond that of the whole signal, and {null} of "
         "the trials' normal scores gave the null distribution. Each change was "
         "cancelled before the next scan. The changes' fields were fitted with a "

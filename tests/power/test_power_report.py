@@ -52,6 +52,13 @@ def test_dics_has_both_changes_with_their_signs(cap, opposite, result):
         dics_of(result, opposite["a"], cap.forward)
 
 
+def test_dics_of_a_short_window_takes_no_steady_rhythm_for_a_change(cap):
+    epochs = trials(cap, [(LEFT, (400, 400))], seconds=1.5, tmin=-1)
+    asked = {"fmin": 14, "fmax": 30, "baseline": (None, 0), "tmax": 0.25}
+    result = analyse(epochs, cap.forward, contrast=None, **asked)
+    assert abs(dics_of(result, epochs, cap.forward)[nearest(cap.forward), 0]) < 1.5
+
+
 @pytest.mark.slow
 def test_dics_takes_a_baseline_and_all_sensor_types(meeg_head):
     moments = np.repeat([80, 0], [128, 128])[None]
