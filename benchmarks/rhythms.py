@@ -55,6 +55,8 @@ def load_site(name: str) -> Site:
     )
     field = blink.data[:, [np.abs(blink.times).argmin()]]
     recording, length = raw.get_data(), round(raw.info["sfreq"])
+    # Each file is padded with zeros to a whole second.
+    recording = recording[:, recording.any(axis=0)]
     return Site(
         raw.info,
         template_under("eegbci", raw.info).forward,
