@@ -7,7 +7,7 @@ from scipy import fft, stats
 
 from mne_ecdmtl._inference.linear_model import LinearModel
 from mne_ecdmtl._inference.noise.dependence import drift_inflation
-from mne_ecdmtl._inference.power.changes import _normal_scores
+from mne_ecdmtl._inference.power.changes import Filters, _normal_scores
 from mne_ecdmtl._inference.power.segments import Passband, Segments
 
 
@@ -49,6 +49,21 @@ def test_normal_scores_are_scipys_ranks():
     values = np.random.default_rng(0).exponential(size=(7, 3, 5))
     ranks = stats.rankdata(values.reshape(21, 5), axis=0).reshape(values.shape)
     assert_allclose(_normal_scores(values), stats.norm.ppf((ranks - 0.5) / 21))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_cancelled_filter_passes_nothing_and_the_others_their_rest(seed):
+    rng = np.random.default_rng(seed)
+    fields = rng.normal(size=(3, 6, 20)).astype(np.float32)
+    filters = Filters(fields, np.full(3, 1 / 3), np.eye(20))
+    white, index = rng.normal(size=(9, 1, 20, 10)), rng.integers(7 * 6)
+    axes = np.array([filters.pick(each) for each in range(7 * 6)])
+    others = np.eye(20) - np.outer(axes[index], axes[index])
+    found = filters.cancelling(others).log_powers(white)[:, 0]
+    expected = np.log(np.sum((axes @ others @ white[:, 0]) ** 2, axis=2) + 1e-300)
+    expected[:, index] = 0
+    # Only the differences between trials are tested.
+    assert_allclose(found - found[0], expected - expected[0], atol=1e-4)
 
 
 @pytest.mark.parametrize("exponent", [0, 0.4, 0.8])

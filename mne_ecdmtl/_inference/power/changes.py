@@ -38,6 +38,7 @@ class Filters(NamedTuple):
     fields: Array  # (3, 2 * n_places, n_rows)
     prior: Array  # (n_places,), with the clusters first
     background: Array  # the covariance of equal power at every source
+    spent: Array | bool = False  # the filters that earlier changes have cancelled whole
 
     @classmethod
     def toward(
@@ -60,6 +61,19 @@ class Filters(NamedTuple):
         prior = np.r_[(1 - constants.LEVEL) * clusters.prior, rest]
         return cls(np.concatenate([sharp, blunt], axis=1), prior, background)
 
+    def cancelling(self, others: Array) -> Self:
+        """Project the earlier changes out of every filter.
+
+        Of a filter that was a change's own axis, only rounding is left. That points
+        anywhere, even along the changes, and would show them again.
+        """
+        fields = transform(self.fields, others)
+        before, after = (
+            np.sum(np.tensordot(_MIXTURES, each, 1) ** 2, axis=2).ravel()
+            for each in (self.fields, fields)
+        )
+        return self._replace(fields=fields, spent=after < constants.RIDGE * before)
+
     def spread(self, prior: Array) -> Array:
         """Share each place's prior among its filters."""
         count = 2 * len(_MIXTURES)
@@ -81,7 +95,9 @@ class Filters(NamedTuple):
         for root, own in zip(roots.astype(np.float32), powers, strict=True):
             seen = (root @ columns).reshape(len(root), 3, -1)
             own[:] = pairs @ np.einsum("wip,wjp->ijp", seen, seen).reshape(3 * 3, -1)
-        return np.asarray(np.log(powers.clip(1e-30)).reshape(*white.shape[:2], -1))
+        powers = powers.reshape(*white.shape[:2], -1)
+        powers[..., self.spent] = 1
+        return np.asarray(np.log(powers.clip(1e-30)))
 
     def are_widespread(self, changes: Array) -> Array:
         """Mark the filters whose change of power is like most of the cortex's.
@@ -268,8 +284,7 @@ def survey(
         if len(changes) >= n_rows // constants.ROWS_A_DIMENSION:
             break
         others = others - np.outer(changes[-1].axis, changes[-1].axis)
-        rest = filters._replace(fields=transform(filters.fields, others))
-        scan = _Sweep(rest, white, shares, model)
+        scan = _Sweep(filters.cancelling(others), white, shares, model)
     chances = softmax(first.evidences[0] + np.log(first.prior))
     return Survey(
         changes,
