@@ -13,6 +13,8 @@ from scipy.io import savemat
 from mne_ecdmtl import apply_ecdmtl_group, read_ecdmtl
 from mne_ecdmtl.cli import _study
 
+pytestmark = pytest.mark.slow
+
 LINE = (
     "group deriv/sub-*/meg/*_task-touch_ave.fif --forward *_fwd.fif "
     "--noise-cov {person}*_cov.fif --contrast touch rest --n-clusters 250"

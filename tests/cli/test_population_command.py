@@ -49,6 +49,7 @@ def study(command, small_head, evokeds):
     return command
 
 
+@pytest.mark.slow
 def test_a_study_gives_what_the_function_gives(study, small_head, evokeds):
     outputs = "--out a-ecdmtl.h5 --tracks a.csv --report a.html"
     status, out, err = study(

@@ -16,6 +16,8 @@ from mne_ecdmtl.datasets._head import Coregistration
 from mne_ecdmtl.datasets._scalp import CENTER
 from mne_ecdmtl.simulation import simulate_evoked
 
+pytestmark = pytest.mark.slow
+
 FIDUCIALS = ("lpa", "nasion", "rpa")
 # Its newer name is colin27_1005.
 COLIN = next(

@@ -13,6 +13,8 @@ from source_spaces import grid
 from mne_ecdmtl._inference.adaptive import clusters
 from mne_ecdmtl.group._people import Anatomy, morph
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def calls(monkeypatch):

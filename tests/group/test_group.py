@@ -145,6 +145,7 @@ def test_tables_dipoles_and_report(group, small_head):
     assert "at least 2 of the 8 people" in page
 
 
+@pytest.mark.slow
 def test_baselines_are_the_mean_of_the_peoples_own(group, people, small_head):
     model = small_head.forward, small_head.noise_cov
     others = with_baselines(group, None, (people, *model, None), None)

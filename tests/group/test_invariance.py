@@ -11,6 +11,8 @@ from mne_ecdmtl.group._people import as_people
 from mne_ecdmtl.group._plan import Method, Pooling
 from mne_ecdmtl.group._study import run_study
 
+pytestmark = pytest.mark.slow
+
 
 class Journal(dict):
     def recall(self, name, key):

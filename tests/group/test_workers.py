@@ -10,6 +10,8 @@ from numpy.testing import assert_array_equal
 from mne_ecdmtl._inference.adaptive.clusters import Ensemble
 from mne_ecdmtl.group import _evidence
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def inputs(people, small_head):
@@ -37,7 +39,6 @@ def test_two_jobs_give_the_serial_result(run_group, inputs, serial, backend):
         assert_identical(run_group(*inputs, n_jobs=2), serial)
 
 
-@pytest.mark.slow
 def test_dask_gives_the_serial_result(run_group, inputs, serial):
     with on_dask() as client:
         result = run_group(*inputs, n_jobs=-1)

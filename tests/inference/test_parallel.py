@@ -15,6 +15,8 @@ from mne_ecdmtl import ECDMTLasso, apply_ecdmtl
 from mne_ecdmtl._inference.parallel import start_workers
 from mne_ecdmtl.simulation import simulate_evoked
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def inputs(head):

@@ -146,6 +146,7 @@ def test_epochs_outside_the_contrast_do_not_matter(operator, pool, fields, as_ep
 
 
 @pytest.mark.parametrize("counts", [(4,), (6,), (2, 2), (20,), (16, 4)])
+@pytest.mark.slow
 def test_noise_alone_stays_within_the_level(operator, pool, as_epochs, counts):
     codes = np.repeat([1, 3][: len(counts)], counts)
     contrast = CONTRAST if len(counts) == 2 else None

@@ -43,6 +43,7 @@ def test_a_slow_source_does_not_hide_a_fast_one(small_head, mag_operator):
     assert peaks == {nearest(small_head.forward, x) for x in (LEFT, RIGHT)}
 
 
+@pytest.mark.slow
 def test_trials_and_groups_find_it_too(small_head):
     trials, info = noise_trials(small_head, 20, 600)
     trials += 2 * rhythm(small_head, 25, noise=None).pick("mag").data

@@ -67,6 +67,7 @@ def assert_within_the_level(results):
 @pytest.mark.filterwarnings("ignore:The eyes blink")
 @may_explain
 @pytest.mark.parametrize("model", ["trials", "baseline", "ad hoc"])
+@pytest.mark.slow
 def test_epochs_at_random_times_stay_within_the_level(
     raw, eeglab_head, operator, model
 ):

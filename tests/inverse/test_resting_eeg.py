@@ -45,6 +45,7 @@ def cut(raw, design, rng, response=0):
 
 
 @pytest.mark.parametrize("design", ["average", "10 Hz stream"])
+@pytest.mark.slow
 def test_alpha_is_no_response(raw, operator, design):
     rng = np.random.default_rng(0)
     results = [operator.apply(cut(raw, design, rng), tmin=0.15) for _ in range(N_RUNS)]

@@ -40,6 +40,7 @@ def check_detection(head, forward, positions=(LEFT, RIGHT), **options):
 
 @pytest.mark.parametrize("loose", [0, 1])
 @pytest.mark.parametrize("sensors", ["vectorview", "ctf", "opm", "eeg128"])
+@pytest.mark.slow
 def test_sensor_arrays(own_head, sensors, loose):
     head = own_head(sensors)
     check_detection(head, head.forward, loose=loose)
@@ -80,6 +81,7 @@ def test_32_electrodes_find_most_strong_sources(own_head, loose):
         ("mixed", 1, MIXED, True),
     ],
 )
+@pytest.mark.slow
 def test_source_spaces(small_head, forwards, kind, loose, classes, is_vector):
     forward = forwards(kind)
     positions = [LEFT] if kind == "one hemisphere" else [LEFT, RIGHT]

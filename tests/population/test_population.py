@@ -113,6 +113,7 @@ def test_a_covariate_and_the_group_that_it_is_confounded_with(study, small_head)
     assert_silent(analyse(*inputs, design=design, effect={"old": 1}))
 
 
+@pytest.mark.slow
 def test_an_interaction_is_not_a_sum_of_two_effects(study, small_head):
     options = {"design": {"patient": PATIENT, "age": AGE}, "effect": {"patient:age": 1}}
     added = 2 * AGE + 50 * PATIENT + 8 * SPREAD[0]
@@ -122,12 +123,14 @@ def test_an_interaction_is_not_a_sum_of_two_effects(study, small_head):
     assert focus.effect == pytest.approx(3e-9, rel=0.25)
 
 
+@pytest.mark.slow
 def test_one_wild_person_neither_makes_nor_hides_an_effect(study, small_head):
     wild = 3000 * (np.arange(N) == 3)
     assert_silent(analyse(*study(wild, 0)))
     assert_found(analyse(*study(60 + 10 * SPREAD[0], wild)), small_head.forward)
 
 
+@pytest.mark.slow
 def test_a_source_that_scatters_between_people_is_placed_less_well(head, monkeypatch):
     near = np.argsort(distances(head.forward, LEFT))[np.arange(N) // 2]
     # One direction for all, since the normals of a coarse mesh would cancel.
@@ -235,6 +238,7 @@ def test_a_saved_result_is_whole(groups, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["volume", "mixed", "fixed"])
+@pytest.mark.slow
 def test_other_source_spaces(small_head, forwards, kind):
     forward = small_head.forward
     if kind == "fixed":
@@ -247,6 +251,7 @@ def test_other_source_spaces(small_head, forwards, kind):
     assert_found(analyse(evokeds, forward, small_head.noise_cov), forward)
 
 
+@pytest.mark.slow
 def test_heads_that_lie_at_other_angles_in_the_scanner_agree(study, small_head):
     evokeds, forward, cov = study(60 + 10 * SPREAD[0], 0)
     turned = forward.copy()

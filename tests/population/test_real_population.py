@@ -45,6 +45,7 @@ def test_faces_are_right_occipito_temporal_and_not_frontal(analysed, n170):
 
 
 @pytest.mark.parametrize("kind", ["signs", "splits"])
+@pytest.mark.slow
 def test_random_signs_and_splits_are_false_at_most_at_the_level(analysed, kind):
     _, common, evidence = analysed
     rng, claims = np.random.default_rng(0), []

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from numba.extending import is_jitted
 
 import mne_ecdmtl
@@ -38,6 +39,7 @@ def test_kernels_that_others_call_keep_their_order_of_sums():
     assert [each for each in called if each.targetoptions["fastmath"]] == []
 
 
+@pytest.mark.slow
 def test_default_needs_no_writable_folder_no_celer_and_few_kernels(tmp_path):
     package = tmp_path / "mne_ecdmtl"
     ignore = shutil.ignore_patterns("__pycache__")
