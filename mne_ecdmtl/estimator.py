@@ -18,6 +18,8 @@ from ._inference.design import Design
 from ._inference.nodewise import ensemble as nodewise
 from ._inference.nodewise import procedure as published
 from ._inference.nodewise.checks import find_problems
+from ._inference.nodewise.desparsified import Uncertainty
+from ._inference.nodewise.sampling import Sampling, choose_sampling
 from ._inference.noise.inputs import Band, Baseline, Response
 from ._inference.parallel import one_blas_thread
 from ._inference.settings import (
@@ -130,7 +132,9 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
             self.score_penalty,
             self.solver,
         )
-        settings = InferenceSettings(self.noise_model, self.gamma_min)
+        settings = InferenceSettings.for_scores(
+            self.scores, self.noise_model, self.gamma_min
+        )
         check_n_jobs(self.n_jobs)
         check_delta(self.delta, self.scores)
         gain, data = validate_data(
@@ -159,6 +163,7 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
         jobs, rng = (self.n_jobs, bool(self.verbose)), as_generator(self.rng)
         layout = adaptive.Layout(self._positions())
         ensemble = adaptive.make_ensemble(design, layout, options, rng, *jobs)
+        settings.check_count(len(ensemble.labels))
         delta = ensemble.resolution if isinstance(self.delta, str) else self.delta
         self.delta_: float | None = delta
         n_features, n_times = len(design.has_gain), data.shape[1]
@@ -189,10 +194,16 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
         ensemble = nodewise.make_ensemble(
             design, options, as_generator(self.rng), *jobs
         )
-        (fit,) = published.infer_nodewise(ensemble, [data], settings, *jobs)
-        for problem in find_problems(
-            design, [fit.summary], self.noise_model, data[:, :0]
-        ):
+        settings.check_count(len(ensemble.labels))
+        n_times = data.shape[1]
+        sampling = choose_sampling(
+            design.quiet_part(data), n_times, Sampling(0, n_times)
+        )
+        (fit,) = published.infer_nodewise(
+            ensemble, [data], sampling, settings, jobs, Uncertainty()
+        )
+        model = settings.noise_model
+        for problem in find_problems([fit.summary], model, noise_was_seen=False):
             warnings.warn(problem, RuntimeWarning, stacklevel=3)
         return fit.log_p, fit.uncorrected_log_p, fit.coef[:, 0] @ fit.courses
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from .._solvers.dense import transform
 from .._types import Array
 from . import constants
 from .settings import MIN_RANK, EnsembleSettings, check_clusterings, check_rank
@@ -43,6 +44,14 @@ class Design:
             blocks, norms, graph = blocks[kept], norms[kept], graph[kept][:, kept]
         blocks /= norms[:, None, None]
         return cls(blocks, float(unit) * norms.astype(float), kept, graph, group_starts)
+
+    def whitened(self, matrix: Array) -> "Design":
+        """Return the same sources on other rows, which mix the sensor types."""
+        blocks = transform(self.blocks, matrix)
+        norms = np.sqrt(np.einsum("swn,swn->s", blocks, blocks) / len(matrix))
+        blocks /= norms.clip(_NO_GAIN)[:, None, None]
+        scales = self.scales * norms.clip(_NO_GAIN)
+        return Design(blocks, scales, self.has_gain, self.graph, np.array([0]))
 
     @property
     def n_rows(self) -> int:
@@ -93,6 +102,8 @@ def plan_clusterings(
     )
     count = _AUTO_CLUSTERINGS[settings.scores] if isinstance(asked, str) else asked
     count = count if n_clusters < len(design.blocks) else 1
+    if count == 1:
+        settings.check_lone_clustering()
     check_clusterings(design.blocks.shape, n_clusters, count, n_kept)
     return n_clusters, draw_rows(design.n_rows, count, settings.subsample, rng)
 

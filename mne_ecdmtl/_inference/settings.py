@@ -3,12 +3,16 @@
 import os
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
+from . import constants
+
 _LARGEST_HEAD_ERROR = 0.05
+# The paper's, and the defaults of the public arguments.
+_SUBSAMPLE, _GAMMA_MIN = 0.1, 0.25
 MIN_RANK = 10
 MAX_SOURCES = 500_000
 MAX_CLUSTERS = 50_000
@@ -39,10 +43,19 @@ class EnsembleSettings:
         if not _is_auto(self.score_penalty):
             _check_share("score_penalty", self.score_penalty, ", or 'auto'")
             if self.scores != "nodewise":
-                raise ValueError(
-                    "score_penalty applies to nodewise scores only. Pass "
-                    "scores='nodewise' too, or leave it 'auto'."
-                )
+                raise _only_for_nodewise("score_penalty", self.score_penalty)
+
+    def check_lone_clustering(self) -> None:
+        """Refuse the options of the paper's ensemble, where there is none."""
+        if self.scores != "nodewise":
+            return
+        if self.n_bootstraps not in ("auto", 1):
+            raise ValueError(
+                f"n_bootstraps={self.n_bootstraps} would do nothing, since each source "
+                "is its own cluster (d-MTLasso). Leave it out, or lower n_clusters."
+            )
+        if self.subsample != _SUBSAMPLE:
+            raise _only_for_ensembles("subsample", self.subsample)
 
 
 @dataclass(frozen=True)
@@ -52,9 +65,37 @@ class InferenceSettings:
     noise_model: str
     gamma_min: float
 
-    def __post_init__(self) -> None:
-        _check_choice("noise_model", self.noise_model, ("auto", "ar1", "white"))
-        _check_share("gamma_min", self.gamma_min)
+    @classmethod
+    def for_scores(cls, scores: str, noise_model: str, gamma_min: float) -> Self:
+        """Fill in the paper's noise model, and refuse what the scores would ignore."""
+        _check_choice("noise_model", noise_model, ("auto", "ar1", "white"))
+        _check_share("gamma_min", gamma_min)
+        if scores == "nodewise":
+            return cls("ar1" if _is_auto(noise_model) else noise_model, gamma_min)
+        if not _is_auto(noise_model):
+            raise _only_for_nodewise("noise_model", noise_model)
+        if _GAMMA_MIN != gamma_min <= constants.QUORUM:
+            raise _only_for_nodewise("gamma_min", gamma_min)
+        return cls(noise_model, gamma_min)
+
+    def check_count(self, n_clusterings: int) -> None:
+        """Refuse a rule of aggregation that has nothing to aggregate."""
+        if n_clusterings == 1 and self.gamma_min != _GAMMA_MIN:
+            raise _only_for_ensembles("gamma_min", self.gamma_min)
+
+
+def _only_for_nodewise(name: str, value: Any) -> ValueError:
+    return ValueError(
+        f"{name}={value!r} would do nothing with the default, adaptive scores. Pass "
+        f"scores='nodewise' for the paper's procedure, or leave out {name}."
+    )
+
+
+def _only_for_ensembles(name: str, value: Any) -> ValueError:
+    return ValueError(
+        f"{name}={value!r} would do nothing, since there is only one clustering. "
+        "Leave it out, or leave n_clusters and n_bootstraps at 'auto'."
+    )
 
 
 def check_delta(delta: Any, scores: str, most: float = np.inf) -> None:

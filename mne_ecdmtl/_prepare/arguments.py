@@ -72,13 +72,8 @@ def check_forward(forward: mne.Forward) -> None:
         )
 
 
-def covariance_kind(noise_cov: mne.Covariance | None, scores: str) -> str:
+def covariance_kind(noise_cov: mne.Covariance | None) -> str:
     """Say whether a covariance is "full", "diagonal" or "none"."""
-    if noise_cov is None and scores == "nodewise":
-        raise ValueError(
-            "Nodewise scores need noise_cov. Compute one from the baseline, with "
-            "mne.compute_covariance, or use scores='adaptive'."
-        )
     if noise_cov is None:
         return "none"
     return "full" if np.count_nonzero(noise_cov.data) > noise_cov["dim"] else "diagonal"

@@ -9,6 +9,7 @@ import numpy as np
 from mne.io.constants import FIFF
 from scipy import linalg
 
+from .._solvers.dense import mix_rows
 from .._types import Array, Rank
 from .channels import (
     MODALITIES,
@@ -211,7 +212,7 @@ def make_whitening(
     rotation, bounds = _split_by_type(whitener @ unit_covariance, types)
     whitener = rotation.T @ whitener
     for start, stop in pairwise(bounds):
-        whitener[start:stop] = _mix_rows(whitener[start:stop])
+        whitener[start:stop] = mix_rows(whitener[start:stop])
     return Whitening(
         whitener @ to_unit, bounds[:-1], to_unit, unit_covariance, subspace
     )
@@ -272,14 +273,3 @@ def _split_by_type(loadings: Array, types: Array) -> tuple[Array, Array]:
         if min(bound - starts[-1], n_rows - bound) >= _MIN_GROUP_ROWS:
             starts.append(bound)
     return rotation, np.array([*starts, n_rows])
-
-
-def _mix_rows(whitener: Array) -> Array:
-    """Turn the rows to a fixed basis in which they are all alike.
-
-    A whitener is defined up to a rotation, which would otherwise decide the row
-    subsamples and the folds. The seed only fixes this convention.
-    """
-    reference = np.random.default_rng(0).standard_normal(whitener.shape)
-    rotation, _ = linalg.polar(reference @ whitener.T)
-    return np.asarray(rotation @ whitener)

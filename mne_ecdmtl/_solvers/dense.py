@@ -1,7 +1,7 @@
 """The dense linear algebra that the statistics spend their time in."""
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.linalg import blas, lapack
 
 
@@ -36,6 +36,17 @@ def inverse_root(covariance: np.ndarray) -> np.ndarray:
     """Return the inverse of the lower Cholesky factor."""
     inverse = lapack.dtrtri(cholesky(covariance), lower=True, overwrite_c=True)[0]
     return np.asarray(inverse)
+
+
+def mix_rows(whitener: np.ndarray) -> np.ndarray:
+    """Turn the rows to a fixed basis in which they are all alike.
+
+    A whitener is defined up to a rotation, which would otherwise decide the row
+    subsamples and the folds. The seed only fixes this convention.
+    """
+    reference = np.random.default_rng(0).standard_normal(whitener.shape)
+    rotation, _ = linalg.polar(reference @ whitener.T)
+    return np.asarray(rotation @ whitener)
 
 
 def pool_blocks(

@@ -98,24 +98,21 @@ def deliver(
 
 
 def describe(result: ECDMTLResult, alpha: float, subjects_dir: Path | None) -> str:
-    """Word the noise model, the tolerance, and the tables from tracks to regions."""
+    """Word the method, the noise model, the tolerance, and then the tables."""
     delta = format_delta(result.delta, result.delta_along, result.geometry.kind)
-    facts = f"Noise: {result.diagnostics['noise']}\nDelta: {delta}"
+    method = f"Method: {result.method}"
+    facts = f"{method}\nNoise: {result.diagnostics['noise']}\nDelta: {delta}"
     of_head = head_facts(result.head_error, result.diagnostics, result.windows)
     for name, text in (
         of_head | band_facts(result.diagnostics) | power_facts(result)
     ).items():
         facts += f"\n{name}: {text}"
-    regions = result.regions(alpha, subjects_dir=subjects_dir)
-    if not result.has_foci:
-        return f"{facts}\n\n{regions}"
-    parts, said = [facts], set[str]()
-    first = result.tracks if result.has_tracks else result.foci
-    rest = [result.foci(alpha, subjects_dir=subjects_dir)] * result.has_tracks
-    for table in [
-        first(alpha, subjects_dir=subjects_dir),
-        *filter(None, [*rest, regions]),
-    ]:
+    tables = [result.tracks] * result.has_tracks + [result.foci] * result.has_foci
+    first, *rest = (
+        x(alpha, subjects_dir=subjects_dir) for x in [*tables, result.regions]
+    )
+    parts, said = [facts], {f"{method}."}
+    for table in [first, *filter(None, rest)]:
         # The tables share some of their footnotes.
         lines = [x for x in str(table).splitlines() if x not in said or x[-1] != "."]
         said.update(lines)

@@ -53,13 +53,31 @@ _METHOD_OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "N",
         "help": "clusterings to aggregate, or 'auto'",
     },
-    "scores": {"choices": ("adaptive", "nodewise"), "help": "published: nodewise"},
-    "noise_model": {"choices": ("auto", "ar1", "white"), "help": "published: ar1"},
+    "scores": {
+        "choices": ("adaptive", "nodewise"),
+        "help": "the method: our default test, or 'nodewise' for the paper's procedure",
+    },
+    "score_penalty": {
+        "type": _number_or(float, "auto"),
+        "metavar": "C",
+        "help": "nodewise: the penalty on the scores; the paper's is 0.005",
+    },
+    "noise_model": {
+        "choices": ("auto", "ar1", "white"),
+        "help": "nodewise: the noise in time; 'auto' is ar1, and 'white' is AR0",
+    },
+    "gamma_min": {
+        "type": float,
+        "metavar": "SHARE",
+        "help": "nodewise: the least share of the clusterings that detect a source",
+    },
+    "solver": {"choices": ("auto", "celer"), "help": "which code solves the Lassos"},
     "rng": {"type": int, "metavar": "SEED", "help": "seed of the clusterings"},
     "n_jobs": _N_JOBS,
 }
-# A population and band power take none of these.
-EXPERT_OPTIONS = "loose", "n_clusters", "n_bootstraps", "scores", "noise_model"
+# A group takes none of the first, and a population and band power none of either.
+_PAPER_OPTIONS = "scores", "score_penalty", "noise_model", "gamma_min", "solver"
+EXPERT_OPTIONS = "loose", "n_clusters", "n_bootstraps", *_PAPER_OPTIONS
 _OTHER_KEYWORDS = "overwrite", "subjects_dir", "min_people", "subject_to", "fit_sensors"
 
 
@@ -159,7 +177,7 @@ def _add_run(parser: ArgumentParser) -> None:
 
 
 def _add_group(parser: ArgumentParser) -> None:
-    _add_study(parser, [name for name in _METHOD_OPTIONS if name != "scores"])
+    _add_study(parser, [x for x in _METHOD_OPTIONS if x not in _PAPER_OPTIONS])
     summary = "how many people a detection speaks for (default: a quarter, at least 2)"
     parser.add_argument("--min-people", type=int, metavar="N", help=summary)
 

@@ -83,7 +83,10 @@ class Method:
                 "A group pools each person's evidence, and nodewise scores give none. "
                 "Use scores='adaptive'."
             )
-        InferenceSettings(self.noise_model, self.gamma_min)
+        settings = InferenceSettings.for_scores(
+            self.scores, self.noise_model, self.gamma_min
+        )
+        settings.check_count(int(self.ensemble.n_bootstraps))
         Precision(self.delta, self.head_error).check(self.scores)
         generator = as_generator(self.rng)
         seed = self.rng if isinstance(self.rng, Integral) else generator.integers(2**31)

@@ -12,17 +12,12 @@ from .._inference.adaptive.procedure import Outcome, infer
 from .._inference.adaptive.pvalues import Found
 from .._inference.adaptive.tracks import blur, describe_tracks, join_windows
 from .._inference.linear_model import Regression
-from .._inference.nodewise.checks import find_problems
-from .._inference.nodewise.ensemble import NodewiseEnsemble
-from .._inference.nodewise.procedure import WindowResult, infer_nodewise
 from .._inference.noise.inputs import Response
-from .._inference.settings import InferenceSettings
 from .._prepare.labels import NamedRows
 from .._prepare.response import find_faster_response
 from .._types import Array
 from ..result._design import EffectFocusEstimate, EffectTrackEstimate
 from ..result._maps import FocusEstimate, TrackEstimate, keep_moments
-from ._request import Request
 
 
 class Signal(NamedTuple):
@@ -229,47 +224,3 @@ def _diagnostics(outcome: Outcome, n_clusterings: int, nave: float) -> dict[str,
         **{name: np.array([getattr(fit, name) for fit in fits]) for name in figures},
         "residuals": [fit.residuals for fit in fits],
     }
-
-
-def analyse_nodewise(
-    ensemble: NodewiseEnsemble,
-    directions: Array,
-    request: Request,
-    delta: float,
-    settings: InferenceSettings,
-    jobs: tuple[int | None, bool],
-) -> Parts:
-    """Test every source in every window of the whitened data."""
-    evoked, (data, windows, *_) = request.recording.evoked, request.response
-    results = infer_nodewise(
-        ensemble, [data[:, each] for each in windows], settings, *jobs
-    )
-    summaries = [result.summary for result in results]
-    variances = np.array([summary.noise_variance for summary in summaries])
-    figures = "n_components", "support_sizes", "explained_variance", "snr", "misfit"
-    diagnostics: dict[str, Any] = {
-        "noise": "covariance",
-        "noise_level": np.sqrt(variances * max(evoked.nave, 0)),
-        **{name: np.array([getattr(s, name) for s in summaries]) for name in figures},
-        "residuals": [summary.residuals for summary in summaries],
-    }
-    baseline = data[:, evoked.times < 0]
-    return Parts(
-        {
-            "log_p": np.column_stack([result.log_p for result in results]),
-            "delta": delta,
-            "moments": keep_moments(
-                windows, factors=[_factors(x, directions) for x in results]
-            ),
-        },
-        diagnostics,
-        find_problems(ensemble.design, summaries, settings.noise_model, baseline),
-    )
-
-
-def _factors(result: WindowResult, directions: Array) -> tuple[Array, Array]:
-    """Return coefficients, as vectors if any source is free, and their time courses."""
-    coef = (
-        result.coef[:, 0] if directions.shape[1] == 1 else directions.mT @ result.coef
-    )
-    return coef, result.courses

@@ -50,7 +50,8 @@ from ..result._design import ECDMTLDesignResult, ECDMTLPopulationResult
 from ..result._maps import Estimate
 from ..result._power import ECDMTLPowerResult
 from ..result._result import ECDMTLGroupResult, ECDMTLResult
-from ._analysis import Dipoles, Signal, analyse_adaptive, analyse_nodewise
+from ._analysis import Dipoles, Signal, analyse_adaptive
+from ._published import analyse_nodewise
 from ._request import (
     Precision,
     Request,
@@ -107,7 +108,7 @@ def operator_arguments(state: dict[str, Any]) -> dict[str, Any]:
         state["blocks"], state["scales"], has_gain, graph, sensors.group_starts
     )
     ensemble: adaptive.Ensemble | nodewise.NodewiseEnsemble
-    if state["nodewise_scores"] is None:
+    if settings["scores"] == "adaptive":
         # Formats 1 and 2 have no sources outside the map.
         outside = Outside(**state["outside"]) if state.get("outside") else None
         layout = adaptive.Layout(sources.positions, in_head=True, outside=outside)
@@ -119,7 +120,11 @@ def operator_arguments(state: dict[str, Any]) -> dict[str, Any]:
     else:
         clusterings = [Clustering.from_labels(design, each) for each in labels]
         ensemble = nodewise.NodewiseEnsemble(
-            design, clusterings, state["nodewise_scores"], solver
+            design,
+            clusterings,
+            settings["score_penalty"],
+            solver,
+            state["nodewise_scores"],
         )
     return {
         "sensors": sensors,
@@ -203,7 +208,7 @@ class ECDMTLOperator:
         result : ECDMTLResult
             The p-values, with tracks, foci and diagnostics.
         """
-        settings = InferenceSettings(noise_model, gamma_min)
+        settings = self._inference_settings(noise_model, gamma_min)
         check_n_jobs(n_jobs)
         span = Span(tmin, tmax, window, step)
         with one_blas_thread():
@@ -268,7 +273,7 @@ class ECDMTLOperator:
         check_n_jobs(n_jobs)
         span, precision = Span(tmin, tmax, window, step), Precision(delta, head_error)
         options = span._asdict() | precision._asdict()
-        options |= vars(InferenceSettings(noise_model, gamma_min))
+        options |= vars(self._inference_settings(noise_model, gamma_min))
         self._locate(labels)
         results = (
             self.apply(evoked, **options, labels=labels, n_jobs=n_jobs, verbose=verbose)
@@ -292,6 +297,14 @@ class ECDMTLOperator:
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> "ECDMTLOperator":
         return cls(**operator_arguments(state))
+
+    def _inference_settings(
+        self, noise_model: str, gamma_min: float
+    ) -> InferenceSettings:
+        scores = self._settings["scores"]
+        settings = InferenceSettings.for_scores(scores, noise_model, gamma_min)
+        settings.check_count(len(self._ensemble.labels))
+        return settings
 
     def _request(
         self, recording: Recording, span: Span, precision: Precision
@@ -471,7 +484,7 @@ def apply_ecdmtl(
     settings = EnsembleSettings(
         n_clusters, n_bootstraps, subsample, scores, score_penalty, solver
     )
-    options = InferenceSettings(noise_model, gamma_min)
+    options = InferenceSettings.for_scores(scores, noise_model, gamma_min)
     span, jobs = Span(tmin, tmax, window, step), (n_jobs, shows_progress())
     with one_blas_thread():
         # Everything about the data is checked before the clusterings are made.
@@ -491,6 +504,7 @@ def apply_ecdmtl(
                 sensors, forward, noise_cov, rank, loose, adjacency, settings, rng, jobs
             )
         )
+        options.check_count(len(operator._ensemble.labels))
         result = operator._answer(request, named, options, n_jobs)
     return (result.pvalues, result) if return_result else result.pvalues
 
@@ -536,11 +550,13 @@ def make_ecdmtl(
     jobs = n_jobs, shows_progress()
     with one_blas_thread():
         sensors = Sensors.from_inputs(info, forward, noise_cov, picks, rank)
-        operator = ECDMTLOperator(
-            **prepare_operator(
-                sensors, forward, noise_cov, rank, loose, adjacency, settings, rng, jobs
-            )
+        parts = prepare_operator(
+            sensors, forward, noise_cov, rank, loose, adjacency, settings, rng, jobs
         )
+        # Without a full covariance, the scores must wait for each response's trials.
+        if scores == "nodewise" and parts["settings"]["covariance"] == "full":
+            parts["ensemble"] = parts["ensemble"].with_scores(*jobs)
+        operator = ECDMTLOperator(**parts)
     logger.info(f"Made {operator}")
     return operator
 

@@ -34,6 +34,7 @@ from .._prepare.response import (
     blank_averages,
     check_noise,
     find_noise_problems,
+    has_trials,
     make_response,
     project_trials,
 )
@@ -48,10 +49,8 @@ from .._types import Adjacency, Array, Delta, HeadError, Loose, Picks, Rank, See
 _HELMET_DELTA, _OTHER_DELTA = (0.025, 3.75), (0.03, 5.0)
 _HELMET_CHANNELS = 60
 _HEAD_SIZE = 0.25
-
-
-# The least tolerance along the cortex, in metres, at which nodewise scores hold.
-_MIN_CORTEX_DELTA = 0.04
+# The same for nodewise scores, on any array. The first is the paper's.
+_NODEWISE_DELTA = 0.04, 6.25
 
 
 class Precision(NamedTuple):
@@ -127,7 +126,7 @@ def first_request(
 ) -> Request:
     """Check and whiten a response for which no operator is made yet."""
     sensors = Sensors.from_inputs(recording.evoked.info, forward, noise_cov, *channels)
-    kind = {"scores": scores, "covariance": covariance_kind(noise_cov, scores)}
+    kind = {"scores": scores, "covariance": covariance_kind(noise_cov)}
     return make_request(recording, sensors, forward["nsource"], span, precision, kind)
 
 
@@ -141,11 +140,8 @@ def make_request(
 ) -> Request:
     """Check a response against an operator's sensors and settings, and whiten it."""
     precision.check(settings["scores"])
-    if recording.regression and settings["scores"] == "nodewise":
-        raise ValueError(
-            "Nodewise scores cannot test a design, since they ignore how the trials "
-            "differ. Use scores='adaptive'."
-        )
+    if settings["scores"] == "nodewise":
+        _check_for_nodewise(recording, settings["covariance"])
     windows = plan_windows(recording.evoked, n_sources, span)
     data = sensors.whitener @ sensors.data(recording.evoked)
     covariance = settings["covariance"]
@@ -153,9 +149,22 @@ def make_request(
     check_noise(recording, response)
     types = channel_types(recording.evoked.info, sensors.names)
     problems = find_history_problems(recording, types)
-    if settings["scores"] == "adaptive":
-        problems += find_noise_problems(recording, response, covariance)
+    problems += find_noise_problems(recording, response, covariance)
     return Request(recording, sensors, response, span, windows, precision, problems)
+
+
+def _check_for_nodewise(recording: Recording, covariance: str) -> None:
+    if recording.regression:
+        raise ValueError(
+            "Nodewise scores cannot test a design, since they give no source an effect "
+            "size. Use scores='adaptive', or a contrast of conditions."
+        )
+    if covariance != "full" and not has_trials(recording):
+        raise ValueError(
+            "With an average, nodewise scores need a full noise_cov: its baseline "
+            "alone tells the noise too poorly for them. Pass the epochs, or a "
+            "covariance from mne.compute_covariance, or use scores='adaptive'."
+        )
 
 
 def plan_windows(
@@ -181,7 +190,7 @@ def prepare_operator(
     """Cluster the sources, and return the arguments of an operator."""
     generator = as_generator(rng)
     check_n_jobs(jobs[0])
-    covariance = covariance_kind(noise_cov, settings.scores)
+    covariance = covariance_kind(noise_cov)
     check_rank(len(sensors.whitener))
     check_sources(forward["nsource"], len(sensors.names))
     links = None if adjacency is None else as_adjacency(adjacency, forward["nsource"])
@@ -194,20 +203,21 @@ def prepare_operator(
     ensemble: adaptive.Ensemble | nodewise.NodewiseEnsemble
     if published:
         ensemble = nodewise.make_ensemble(design, settings, generator, *jobs)
-        delta = _tolerance_along_cortex(sources, ensemble)
+        head_error = usual_head_error(sources.subject, sensors.fitted_array)
+        delta = _nodewise_tolerance(sources, ensemble, head_error)
+        penalty = ensemble.score_penalty
     else:
         outside = missing_cerebellum(
             forward, sensors.names, sensors.whitener, sources, gain
         )
         layout = adaptive.Layout(sources.positions, True, shares < 1, outside)
         ensemble = adaptive.make_ensemble(design, layout, settings, generator, *jobs)
-        delta = ensemble.resolution
+        delta, penalty = ensemble.resolution, None
     n_clusters = int(ensemble.labels[0].max()) + 1
-    penalty = nodewise.nodewise_fraction(settings.score_penalty, n_clusters)
     used = vars(settings) | {
         "n_clusters": n_clusters,
         "n_bootstraps": len(ensemble.labels),
-        "score_penalty": penalty if published else None,
+        "score_penalty": penalty,
         "rank": rank,
         "loose": loose,
         "rng": int(rng) if isinstance(rng, Integral) else None,
@@ -236,11 +246,13 @@ def describe_operator(
     }
 
 
-def _tolerance_along_cortex(
-    sources: Sources, ensemble: nodewise.NodewiseEnsemble
+def _nodewise_tolerance(
+    sources: Sources, ensemble: nodewise.NodewiseEnsemble, head_error: float
 ) -> float:
+    """Take twice the clusters' mean diameter, as the paper advises."""
     diameters = [
         sources.cluster_diameters(ensemble.design.has_gain, labels)
         for labels in ensemble.labels[:3]
     ]
-    return max(2 * float(np.mean(diameters)), _MIN_CORTEX_DELTA)
+    least, in_errors = _NODEWISE_DELTA
+    return round(max(least, in_errors * head_error, 2 * float(np.mean(diameters))), 3)

@@ -146,6 +146,7 @@ class Scene(NamedTuple):
     window_pvalues: Array
     with_foci: set[int]  # the windows
     peaks: list[int]  # the rows that must show
+    method: str
 
 
 def plot_map(
@@ -158,7 +159,8 @@ def plot_map(
     best = np.lexsort((scene.window_pvalues, -stc.data.max(axis=0)))[0]
     options = {"initial_time": _times(stc, options)[best]} | _colors(alpha) | options
     if isinstance(stc, mne.VolSourceEstimate):
-        return _plot_slices(stc, alpha, _remark(scene, best), src, options)
+        title = ": ".join(filter(None, [scene.method, _remark(scene, best)]))
+        return _plot_slices(stc, alpha, title, src, options)
     return _plot_brain(scene, src, options)
 
 
@@ -217,7 +219,7 @@ def _plot_brain(
     def time_label(time: float) -> str:
         window = np.abs(_times(stc, options) - time).argmin()
         span = format_span(*scene.windows[window])
-        return f"{span}\n{_remark(scene, window)}".strip()
+        return f"{scene.method}\n{span}\n{_remark(scene, window)}".strip()
 
     defaults: dict[str, Any] = {
         "hemi": "split",
@@ -293,7 +295,7 @@ def _label_in_p(bar: Any, alpha: float) -> None:
 def _plot_slices(
     stc: mne.VolSourceEstimate,
     alpha: float,
-    remark: str,
+    title: str,
     src: mne.SourceSpaces | None,
     options: dict[str, Any],
 ) -> Any:
@@ -313,7 +315,6 @@ def _plot_slices(
             figure.canvas.mpl_connect(event, label_in_p)
     figure.axes[1].yaxis.set_major_locator(AutoLocator())
     figure.axes[1].set_ylabel(r"$-\log_{10}$ p, where detected")
-    if remark:
-        figure.suptitle(remark)
+    figure.suptitle(title)
     mne.viz.utils.plt_show(options.get("show", True))
     return figure

@@ -38,6 +38,9 @@ from ._tables import html_facts, html_table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# Only files of formats 1 to 7 have the last.
+_NOISE_VARIANTS = {"ar1": "published", "white": "published, AR0", "auto": "on cosines"}
+
 
 def note_unplaced(
     windows: Array, unplaced: list[int], diffuse: Array, delta: float, on_map: bool
@@ -107,8 +110,9 @@ class ECDMTLResult(SourceMaps):
         The spatial tolerance, in metres: a detection says that a source is active
         within this distance.
     delta_along : "line" | "cortex"
-        Whether ``delta`` is a straight line, or the paper's distance along the cortex,
-        as with nodewise scores and in files of format 1.
+        Whether ``delta`` is a straight line, or a distance along the cortex. Only
+        saved results have the latter: those of format 1, and those of nodewise scores
+        up to format 7.
     head_error : float | None
         How far the brain may lie from where the forward has it, in metres along each
         axis. The map and the radii include it. None with nodewise scores, which take
@@ -127,8 +131,9 @@ class ECDMTLResult(SourceMaps):
         one), ``n_components``, ``support_sizes`` (one a clustering), ``snr`` and
         ``residuals`` (whitened), and ``eyes`` (whether they moved, and were
         cancelled). Files of format 1 lack ``noise`` and ``misfit``; nodewise results
-        and formats 1 and 2 lack ``eyes``. Nodewise results and older files lack
-        ``band``, ``n_blocks`` and ``trend``, and groups the last two.
+        and formats 1 and 2 lack ``eyes``. Older files lack ``band``, ``n_blocks`` and
+        ``trend``, and groups the last two. With nodewise scores, ``n_components`` is
+        the number of samples that a window was resampled to.
     """
 
     # What a subclass replaces to give its foci more fields, and its files their kind.
@@ -185,6 +190,20 @@ class ECDMTLResult(SourceMaps):
     def comment(self) -> str:
         """The response's comment, which names its condition."""
         return self._comment
+
+    @property
+    def method(self) -> str:
+        """The name of the method that made this result.
+
+        The default is ``"adaptive test (mne-ecdmtl)"``. Nodewise scores give
+        ``"ecd-MTLasso (published)"``, or the name of another of the paper's variants.
+        """
+        settings = self.diagnostics["settings"]
+        if settings["scores"] != "nodewise":
+            return "adaptive test (mne-ecdmtl)"
+        variant = "cd" if self.diagnostics["cluster_sizes"].max() > 1 else "d"
+        variant = "ecd" if settings["n_bootstraps"] != 1 else variant
+        return f"{variant}-MTLasso ({_NOISE_VARIANTS[settings['noise_model']]})"
 
     @property
     def has_foci(self) -> bool:
@@ -250,7 +269,8 @@ class ECDMTLResult(SourceMaps):
             for x in self._existing(alpha)
         ]
         notes = self._notes(alpha, on_map=False)
-        return self._focus_table(rows, alpha, notes, self._sources, atlas.hint)
+        table = self._focus_table(rows, alpha, notes, self._sources, atlas.hint)
+        return table._made_by(self.method)
 
     @fill_doc
     def tracks(
@@ -283,7 +303,8 @@ class ECDMTLResult(SourceMaps):
                 lengths = self.sfreq, self.delta
                 rows.append(self._track_type._at_level(each, place, *lengths, alpha))
         notes = note_unplaced(self.windows, [], self._diffuse(alpha), self.delta, False)
-        return self._track_table(rows, alpha, notes, self._sources, atlas.hint)
+        table = self._track_table(rows, alpha, notes, self._sources, atlas.hint)
+        return table._made_by(self.method)
 
     @fill_doc
     def regions(
@@ -304,7 +325,8 @@ class ECDMTLResult(SourceMaps):
         """
         atlas = Atlas(self._sources, self.windows, subjects_dir)
         rows = find_regions(self._sources, self._log_p, alpha, atlas.describe)
-        return RegionTable(rows, alpha, self._notes(alpha, on_map=True), atlas.hint)
+        table = RegionTable(rows, alpha, self._notes(alpha, on_map=True), atlas.hint)
+        return table._made_by(self.method)
 
     @fill_doc
     def to_labels(self, alpha: float = 0.05) -> list[mne.Label]:
@@ -364,7 +386,9 @@ class ECDMTLResult(SourceMaps):
         regions = sorted(self.regions(alpha), key=lambda region: -region.neg_log10)
         peaks = [group[0].peak for group in group_nearby(regions, self.delta)]
         found = self.window_pvalues, {each.window for each in self._existing(alpha)}
-        scene = Scene(stc, alpha, self._sources, self.windows, *found, peaks)
+        scene = Scene(
+            stc, alpha, self._sources, self.windows, *found, peaks, self.method
+        )
         subjects_dir = with_template(self._sources.subject, subjects_dir)
         return plot_map(scene, src, kwargs | {"subjects_dir": subjects_dir})
 
@@ -441,6 +465,7 @@ class ECDMTLResult(SourceMaps):
         span = format_span(self.windows[0, 0], self.windows[-1, 1])
         return {
             "Condition": repr(self._comment),
+            "Method": self.method,
             "Sources": f"{len(self._log_p)} ({self._sources.kind})",
             "Windows": f"{len(self.windows)} ({span})",
             "Smallest p": format_p(to_neg_log10(self._log_p).max()),

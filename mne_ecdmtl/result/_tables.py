@@ -87,6 +87,7 @@ class Table(Sequence[_Row]):
     ) -> None:
         self._rows = sorted(rows, key=self._order)
         self._alpha, self.notes, self._hint = alpha, notes, hint
+        self._method = ""
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -150,11 +151,16 @@ class Table(Sequence[_Row]):
             writer.writerow(map(_inert, self._columns()))
             writer.writerows(map(_inert, self._record(row)) for row in self)
 
+    def _made_by(self, method: str) -> Self:
+        self._method = method
+        return self
+
     def _order(self, row: _Row) -> tuple[float, ...]:
         return row.window, -row.neg_log10
 
     def _footnotes(self) -> list[str]:
-        return self.notes + [self._hint] * bool(self and self._hint)
+        method = [f"Method: {self._method}."] * bool(self._method)
+        return self.notes + [self._hint] * bool(self and self._hint) + method
 
     def _fields(self) -> list[str]:
         return [*_WHERE, *self._own_fields, "pvalue", "neg_log10"]

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from .._types import Array, PathLike
 from ..result._foci import Focus
@@ -23,12 +24,10 @@ def check_result(result: object) -> None:
         )
 
 
-def method_name(result: ECDMTLResult) -> str:
-    """Return the paper's name for the settings that were used."""
-    if result.diagnostics["settings"]["n_bootstraps"] != 1:
-        return "ecd-MTLasso"
-    clustered = result.diagnostics["cluster_sizes"].max() > 1
-    return "cd-MTLasso" if clustered else "d-MTLasso"
+def add_title(figure: Figure, result: ECDMTLResult, *details: str) -> None:
+    """Name the condition and any details, and below them the method."""
+    subject = ", ".join(filter(None, [result.comment, *details]))
+    figure.suptitle(f"{subject}\nMethod: {result.method}".strip(), parse_math=False)
 
 
 def write_across(ax: Axes, text: str) -> None:

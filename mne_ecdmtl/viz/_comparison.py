@@ -20,7 +20,7 @@ from ..result._levels import P_COLORS, color_ticks, format_span, group_nearby, w
 from ..result._regions import Region
 from ..result._result import ECDMTLResult
 from ._baselines import Covariances, Forwards, Others, Responses, with_baselines
-from ._common import check_result, method_name
+from ._common import check_result
 from ._grid import Row, draw_grid, make_panels
 
 _STATISTIC_COLORS = ("#2c2a8c", "#2b6fd6", "#4fc3f7", "#d8f6ff")
@@ -96,6 +96,7 @@ def plot_comparison(
     truth: ArrayLike | None = None,
     time: float | None = None,
     views: str | Sequence[str] = USUAL_VIEWS,
+    layout: str = "rows",
     subjects_dir: PathLike | None = None,
     show: bool = True,
 ) -> Figure:
@@ -112,7 +113,8 @@ def plot_comparison(
     result : ECDMTLResult
         The first row.
     others : dict | None
-        More rows by name: results, or estimates on the same sources and windows.
+        More rows by name: results, or estimates on the same sources and windows. A
+        result's row names its method too.
     {evoked, forward}
     noise_cov : mne.Covariance | None
         For sLORETA and dSPM. None takes it from the pre-stimulus samples.
@@ -126,6 +128,9 @@ def plot_comparison(
     views : str | sequence of str
         Of ``"lateral"``, ``"medial"``, ``"dorsal"``, ``"ventral"``, ``"rostral"`` and
         ``"caudal"``. By default the first two, and any that a detection needs.
+    layout : "rows" | "columns"
+        Whether each map is a row, or a column as in the paper's figures of real data.
+        In columns, ``result`` comes last.
     {subjects_dir, show}
 
     Returns
@@ -134,6 +139,8 @@ def plot_comparison(
         The figure, with each row's threshold stated.
     """
     check_result(result)
+    if layout not in ("rows", "columns"):
+        raise ValueError(f"layout must be 'rows' or 'columns', got {layout!r}.")
     shown = _windows_shown(result, time)
     if evoked is not None and forward is None:
         raise ValueError("evoked serves sLORETA and dSPM. Pass forward too.")
@@ -145,7 +152,7 @@ def plot_comparison(
     marked = [focus.peak for row in rows for focus in row.foci if focus.placed]
     marked += [peak for row in rows for peak in row.peaks]
     panels = make_panels(result.geometry, marked, views, subjects_dir)
-    figure = draw_grid(rows, panels, planted)
+    figure = draw_grid(rows, panels, planted, in_columns=layout == "columns")
     figure.suptitle(_title(result, shown), parse_math=False)
     plt_show(show)
     return figure
@@ -179,11 +186,13 @@ def _make_rows(
                 f"thresholds names {name!r}, which is not an estimate in others. "
                 "Use the same names in both; results are thresholded by alpha."
             )
-    rows = [pvalue_row(method_name(result), result, shown, alpha)]
+    rows = [pvalue_row(result.method, result, shown, alpha)]
     for name, other in others.items():
         if isinstance(other, ECDMTLResult):
             _check_alike(name, other.pvalues, result)
-            rows.append(pvalue_row(name, other, shown, alpha))
+            named = other.method.startswith(str(name))
+            label = other.method if named else f"{name}: {other.method}"
+            rows.append(pvalue_row(label, other, shown, alpha))
         else:
             _check_alike(name, other, result)
             rows.append(statistic_row(name, other, shown, thresholds.get(name)))

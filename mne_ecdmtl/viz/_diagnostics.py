@@ -14,7 +14,7 @@ from scipy.stats import norm
 from .._docs import fill_doc
 from .._types import Array
 from ..result._result import ECDMTLResult
-from ._common import check_result, figures_of, write_across
+from ._common import add_title, check_result, figures_of, write_across
 
 _REFERENCE: dict[str, Any] = {"color": "k", "linestyle": "--", "linewidth": 1}
 
@@ -24,7 +24,7 @@ def plot_diagnostics(result: ECDMTLResult, *, show: bool = True) -> Figure:
     """Draw the residuals, the noise level, the cluster sizes and the goodness of fit.
 
     Residuals should be close to normal. Their correlation is what the noise model
-    missed: next to none with the default, but large with ``"ar1"`` or ``"white"`` on
+    missed: next to none with the default, but large with ``noise_model="white"`` on
     filtered data. The noise level is estimated, so it need not be 1. A misfit far
     above 1 says that the sources found leave more unexplained than the noise allows.
 
@@ -63,6 +63,7 @@ def plot_diagnostics(result: ECDMTLResult, *, show: bool = True) -> Figure:
         ax = figure.add_subplot(n_rows, 2, index)
         ax.spines[["top", "right"]].set_visible(False)
         draw(ax)
+    add_title(figure, result)
     plt_show(show)
     return figure
 

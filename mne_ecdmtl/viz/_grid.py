@@ -1,4 +1,4 @@
-"""Maps in a grid, a row a method and a column a view, with their foci marked.
+"""Maps in a grid of methods and views, with their foci marked.
 
 Painting only the triangles that face the viewer, far to near, is much faster than
 matplotlib's 3D axes, and gives smooth shading.
@@ -44,6 +44,7 @@ _RING: dict[str, Any] = {
     "markeredgewidth": 0.9,
     "in_layout": False,
 }
+_SIDE_TITLE: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "center"}
 _SHAPE, _REGION = {True: "o", False: "s"}, {True: "#8fe3e0", False: "#e3ccff"}
 # By the axis looked along: the title, the axes shown, and the left and right ends.
 _DIRECTIONS = {
@@ -240,46 +241,62 @@ class Row(NamedTuple):
     peaks: Sequence[int] = ()  # of the detections that are near no placed focus
 
 
-def draw_grid(rows: list[Row], panels: list[Panel], truth: Array) -> Figure:
-    """Draw each row in each panel, between its label and its colour bar."""
+def draw_grid(
+    rows: list[Row], panels: list[Panel], truth: Array, *, in_columns: bool
+) -> Figure:
+    """Draw each map in each panel, between its label and its colour bar."""
     extents = np.array([np.ptp(panel.points, axis=0) for panel in panels]) + 1e-9
     shapes = np.clip(extents[:, 0] / extents[:, 1], 0.75, 1.5)
-    widths = [_LABEL, *_HEIGHT * shapes, _BAR]
-    legend = _legend_entries(rows, truth)
+    legend, first = _legend_entries(rows, truth), rows[0]
+    widths, heights = [_LABEL, *_HEIGHT * shapes, _BAR], [_HEIGHT + 0.1] * len(rows)
+    if in_columns:
+        rows = [*rows[1:], first]
+        widths = [_HEIGHT * shapes.max() + 0.2] * len(rows)
+        heights = [_BAR, *[_HEIGHT] * len(panels), _BAR * 0.7]
     figure, axes = plt.subplots(
-        len(rows),
+        len(heights),
         len(widths),
-        figsize=(sum(widths), (_HEIGHT + 0.1) * len(rows) + 0.6 + 0.35 * bool(legend)),
+        figsize=(sum(widths), sum(heights) + 0.6 + 0.35 * bool(legend)),
         width_ratios=widths,
+        height_ratios=heights,
         squeeze=False,
         layout=ConstrainedLayoutEngine(w_pad=0.03, h_pad=0.06, wspace=0, hspace=0),
     )
     for ax in axes.flat:
         ax.set_axis_off()
+    axes = axes.T if in_columns else axes
     for ax, panel in zip(axes[0, 1:-1], panels, strict=True):
-        ax.set_title(panel.title, fontsize="medium")
+        if in_columns:
+            ax.text(-0.04, 0.5, panel.title, transform=ax.transAxes, **_SIDE_TITLE)
+        else:
+            ax.set_title(panel.title, fontsize="medium")
     for row, (label_ax, *view_axes, bar_ax) in zip(rows, axes, strict=True):
         views = dict(zip(panels, view_axes, strict=True))
         for panel, ax in views.items():
             draw_panel(ax, panel, row.values, row.scale, _tints(row))
             panel.outline(ax, truth, {"colors": _TRUTH, "linewidths": 0.8})
-        _draw_marks(views, row, row.foci or rows[0].foci)
-        _label_row(row, label_ax, bar_ax)
+        _draw_marks(views, row, row.foci or first.foci)
+        _label_row(row, label_ax, bar_ax, in_columns)
     if legend:
         style: dict[str, Any] = {"ncols": 5, "frameon": False, "fontsize": "small"}
         figure.legend(handles=legend, loc="outside lower center", **style)
     return figure
 
 
-def _label_row(row: Row, label_ax: Axes, bar_ax: Axes) -> None:
+def _label_row(row: Row, label_ax: Axes, bar_ax: Axes, in_columns: bool) -> None:
     style: dict[str, Any] = {"ha": "center", "parse_math": False, "in_layout": False}
-    name = textwrap.fill(str(row.name), 15)
+    name = textwrap.fill(str(row.name), 15, break_on_hyphens=False)
     label_ax.text(0.5, 0.56, name, va="bottom", weight="bold", **style)
     rule = row.if_empty if np.isnan(row.values).all() else row.rule
     label_ax.text(0.5, 0.52, typeset(rule), va="top", **style)
-    inset = bar_ax.inset_axes((0.08, 0.08, 0.13, 0.84))
+    bounds = (0.12, 0.78, 0.76, 0.2) if in_columns else (0.08, 0.08, 0.13, 0.84)
+    inset = bar_ax.inset_axes(bounds)
     inset.set_in_layout(False)
-    bar = bar_ax.figure.colorbar(ColorizingArtist(row.scale), cax=inset)
+    bar = bar_ax.figure.colorbar(
+        ColorizingArtist(row.scale),
+        cax=inset,
+        orientation="horizontal" if in_columns else "vertical",
+    )
     bar.set_ticks(list(row.ticks), labels=list(row.ticks.values()), fontsize="small")
     bar.set_label(row.unit, fontsize="small")
 

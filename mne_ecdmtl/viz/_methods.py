@@ -13,7 +13,6 @@ from ..result._design import ECDMTLDesignResult, ECDMTLPopulationResult
 from ..result._levels import format_delta, format_span
 from ..result._power import ECDMTLPowerResult
 from ..result._result import ECDMTLGroupResult, ECDMTLResult
-from ._common import method_name
 
 CITATION = (
     "Chevalier, J.-A., Gramfort, A., Salmon, J. and Thirion, B. (2020). Statistical "
@@ -36,10 +35,7 @@ _NOISE_SOURCES = {
         "The data were whitened with a noise covariance that was estimated from the "
         "pre-stimulus samples."
     ),
-    "trials": (
-        "The noise was estimated from the single trials, and flips of their signs gave "
-        "the null distribution."
-    ),
+    "trials": "The noise was estimated from the single trials.",
     "people": (
         "Each person's response was carried, through their own forward, to rows common "
         "to all, and whitened by the people's pre-stimulus samples if they had any."
@@ -49,11 +45,16 @@ _NOISE_SOURCES = {
 
 def methods_paragraph(result: ECDMTLResult, alpha: float) -> str:
     """Say what was done, exactly enough to do it again."""
-    extension = "an extension of " if result.has_foci else ""
+    method = (
+        f"{result.method.split()[0]}, the procedure of Chevalier et al. (2020), using"
+        if _is_published(result)
+        else "the adaptive test of mne-ecdmtl, which takes its outline from Chevalier "
+        "et al. (2020) but is not their procedure and is not covered by their proofs. "
+        "It was run with"
+    )
     opening = (
-        f"Sources were tested with {extension}the {method_name(result)} (Chevalier et "
-        f"al., 2020), using mne-ecdmtl {version('mne-ecdmtl')} and MNE-Python "
-        f"{version('mne')}."
+        f"Sources were tested with {method} mne-ecdmtl {version('mne-ecdmtl')} and "
+        f"MNE-Python {version('mne')}."
     )
     parts = [
         part(result) for part in (_model, _design, _head, _windows, _noise, _clusters)
@@ -67,6 +68,14 @@ def methods_paragraph(result: ECDMTLResult, alpha: float) -> str:
         parts.append(test(result, alpha))
     parts += [_claim(result), _tracks(result, alpha), _labels(result)]
     return " ".join(filter(None, [opening, *parts]))
+
+
+def _is_published(result: ECDMTLResult) -> bool:
+    return bool(result.diagnostics["settings"]["scores"] == "nodewise")
+
+
+def _is_ensemble(result: ECDMTLResult) -> bool:
+    return bool(result.diagnostics["settings"]["n_bootstraps"] != 1)
 
 
 def _model(result: ECDMTLResult) -> str:
@@ -161,13 +170,13 @@ def _head(result: ECDMTLResult) -> str:
 
 def _clusters(result: ECDMTLResult) -> str:
     settings = result.diagnostics["settings"]
-    if method_name(result) == "d-MTLasso":
+    if not _is_ensemble(result) and result.diagnostics["cluster_sizes"].max() == 1:
         return "Each source was its own cluster."
     grouped = (
         f"Sources were grouped into {settings['n_clusters']} connected clusters by "
         "Ward's method"
     )
-    if settings["n_bootstraps"] != 1:
+    if _is_ensemble(result):
         seed = "" if settings["rng"] is None else f", seed {settings['rng']}"
         grouped += (
             f", {settings['n_bootstraps']} times on random subsets of the whitened "
@@ -192,13 +201,23 @@ def _noise(result: ECDMTLResult) -> str:
         return ""
     facts = result.diagnostics
     in_space = _NOISE_SOURCES.get(str(facts.get("noise")), "")
-    if facts.get("n_blocks"):
-        in_space += f" They were flipped in {facts['n_blocks']} independent blocks."
+    if facts.get("n_blocks") and not _is_published(result):
+        in_space += (
+            f" In {facts['n_blocks']} independent blocks, flips of their signs gave "
+            "the null distribution."
+        )
     if facts.get("trend"):
         in_space += " A linear trend over the trials was fitted beside the conditions."
     model = "auto" if result.has_foci else facts["settings"]["noise_model"]
     in_time = _NOISE_MODELS.get(model, "")
-    if not in_time and "n_components" in facts:
+    if in_time and "band" in facts:
+        count, (low, high) = facts["n_components"].max(), facts["band"]
+        spacing = 1000 * (np.ptp(result.windows[0]) + 1 / result.sfreq) / count
+        in_time = (
+            f"Each window was resampled to {count} sample{'s' * int(count > 1)} of "
+            f"{spacing:.3g} ms, covering {low:.0f} to {high:.0f} Hz. {in_time}"
+        )
+    elif not in_time and "n_components" in facts:
         most = facts["n_components"].max()
         in_time = f"Each window was reduced to at most {most} cosine components" + (
             "."
@@ -213,7 +232,7 @@ def _evidence_test(result: ECDMTLResult, alpha: float) -> str:
     pooled = (
         " In the ensemble, a source had to be found in at least "
         f"{100 * max(settings['gamma_min'], constants.QUORUM):g} % of the clusterings."
-        if method_name(result) == "ecd-MTLasso"
+        if _is_ensemble(result)
         else ""
     )
     space = "cortex" if result.geometry.kind == "surface" else "source space"
@@ -312,7 +331,7 @@ def _cluster_test(result: ECDMTLResult, alpha: float) -> str:
     combined = (
         " The clusterings' maps were combined by adaptive quantile aggregation "
         f"(gamma_min {settings['gamma_min']:g})."
-        if method_name(result) == "ecd-MTLasso"
+        if _is_ensemble(result)
         else ""
     )
     delta = format_delta(result.delta, result.delta_along, result.geometry.kind)

@@ -18,7 +18,7 @@ from ..result._design import ECDMTLDesignResult, EffectFocus, format_effect
 from ..result._levels import nothing_passed
 from ..result._result import ECDMTLResult, GroupFocus
 from ..result._tables import html_table
-from ._common import Z_95, check_result, foci_of, title_of, write_across
+from ._common import Z_95, add_title, check_result, foci_of, title_of, write_across
 
 _MOST_FOCI = 6
 _N_COLUMNS, _LETTERS = 3, 70
@@ -66,8 +66,8 @@ def plot_people(
         figure = _draw_effects(result, shown)
     else:
         figure = _draw_shares(_people(result), shown)
-    if len(every) > len(shown):
-        figure.suptitle(f"The {len(shown)} most significant of {len(every)} foci")
+    some = f"the {len(shown)} most significant of {len(every)} foci"
+    add_title(figure, result, some * (len(every) > len(shown)))
     plt_show(show)
     return figure
 

@@ -25,7 +25,7 @@ from ._baselines import (
     tested_response,
     with_baselines,
 )
-from ._common import check_result, figures_of, foci_of, method_name
+from ._common import check_result, figures_of, foci_of
 from ._comparison import plot_comparison
 from ._diagnostics import plot_diagnostics
 from ._methods import CITATION, methods_paragraph
@@ -143,7 +143,7 @@ def add_to_report(
     if hasattr(result, "people") and getattr(result, "tested", None):
         caption = _NO_DESIGN + caption
     if title is None:
-        title = ": ".join(filter(None, [method_name(result), result.comment]))
+        title = ": ".join(filter(None, [result.method, result.comment]))
     # Everything is made first, so that bad input leaves the report as it was.
     parts: list[tuple[str, str | Figure]] = []
     try:
@@ -286,6 +286,7 @@ def _facts(result: ECDMTLResult) -> dict[str, str]:
     settings = facts["settings"]
     listed = {
         "Condition": result.comment or "none",
+        "Method": result.method,
         **design_facts(result),
         "Subject": sources.subject or "none",
         "Sources": f"{len(sources.positions)} ({sources.kind})",

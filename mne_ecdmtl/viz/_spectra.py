@@ -14,7 +14,7 @@ from .._types import PathLike
 from ..result._levels import why_empty
 from ..result._power import ECDMTLPowerResult, PowerFocus, format_change
 from ..result._result import ECDMTLResult
-from ._common import check_result, foci_of, title_of, write_across
+from ._common import add_title, check_result, foci_of, title_of, write_across
 
 _MOST_FOCI, _N_COLUMNS, _LETTERS = 6, 3, 50
 _PANEL = 4.1, 3.0  # in inches
@@ -73,8 +73,7 @@ def plot_spectra(
         ax = figure.add_subplot(xticks=[], yticks=[])
         write_across(ax, why_empty(alpha, exists=False, present=present))
     some = f"the {len(shown)} most significant of {len(every)} foci"
-    title = [result.comment, some * (len(every) > len(shown))]
-    figure.suptitle(", ".join(filter(None, title)), parse_math=False)
+    add_title(figure, result, some * (len(every) > len(shown)))
     plt_show(show)
     return figure
 

@@ -18,7 +18,15 @@ from ..result._levels import group_nearby, main_direction, why_empty
 from ..result._power import ECDMTLPowerResult
 from ..result._result import ECDMTLResult
 from ._baselines import channel_rows, tested_response
-from ._common import Z_95, check_result, describe, draw_course, foci_of, write_across
+from ._common import (
+    Z_95,
+    add_title,
+    check_result,
+    describe,
+    draw_course,
+    foci_of,
+    write_across,
+)
 
 _MOST_TRACKS = 6
 _UNITS = {"grad": "fT/cm", "mag": "fT", "eeg": "µV"}
@@ -97,7 +105,7 @@ def plot_time_course(
     margin, (left, right) = max((stop - start) / 4, 50), axes[-1].get_xlim()
     axes[-1].set_xlim(max(left, start - 2 * margin), min(right, stop + margin))
     _add_legend(figure, len(tracks))
-    figure.suptitle(result.comment, parse_math=False)
+    add_title(figure, result)
     figure.align_ylabels()
     plt_show(show)
     return figure

@@ -19,7 +19,7 @@ from ..result._brain import USUAL_VIEWS
 from ..result._foci import Track
 from ..result._levels import format_p, why_empty
 from ..result._result import ECDMTLResult
-from ._common import check_result, describe, draw_course, write_across
+from ._common import add_title, check_result, describe, draw_course, write_across
 from ._grid import Panel, draw_panel, make_panels, mark
 
 # Matplotlib's cycle without its grey, which the brain has.
@@ -76,8 +76,7 @@ def plot_tracks(
         ax = courses.add_subplot(xticks=[], yticks=[])
         write_across(ax, why_empty(alpha, exists=False, present=present))
     some = f"the {len(tracks)} most significant of {len(every)} tracks"
-    title = [result.comment, some * (len(every) > len(tracks))]
-    figure.suptitle(", ".join(filter(None, title)), parse_math=False)
+    add_title(figure, result, some * (len(every) > len(tracks)))
     plt_show(show)
     return figure
 

@@ -1,9 +1,9 @@
 """The work that needs no data: the clusterings, and their nodewise scores."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -24,6 +24,8 @@ NODEWISE_SOLVERS: dict[str, type[NodewiseSolver]] = {
     "celer": CelerNodewise,
 }
 _NODES_A_TASK = 64
+# The automatic penalty on the scores: for 100 rows, and at most. Chosen in simulation.
+_SCORE_PENALTY, _MAX_SCORE_PENALTY = 0.1, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +77,26 @@ class NodewiseEnsemble:
 
     design: Design
     clusterings: list[Clustering]
-    scores: list[Array]
+    score_penalty: float
     solver: str
+    scores: list[Array] | None = None  # they wait until the rows are known to be white
 
     @property
     def labels(self) -> list[Array]:
         """Each source's cluster, in each clustering."""
         return [each.labels for each in self.clusterings]
+
+    def whitened(self, matrix: Array) -> Self:
+        """Return the same clusters on other rows, which need scores of their own."""
+        design = self.design.whitened(matrix)
+        clusterings = [Clustering.from_labels(design, each) for each in self.labels]
+        return replace(self, design=design, clusterings=clusterings, scores=None)
+
+    def with_scores(self, n_jobs: int | None, progress: bool) -> Self:
+        """Regress each cluster on the others, unless that is done."""
+        if self.scores is not None:
+            return self
+        return replace(self, scores=_nodewise_scores(self, n_jobs, progress))
 
 
 def make_ensemble(
@@ -91,35 +106,33 @@ def make_ensemble(
     n_jobs: int | None,
     progress: bool,
 ) -> NodewiseEnsemble:
-    """Draw the clusterings, and regress each of their clusters on the others."""
+    """Draw the clusterings, and leave their scores for when they are needed."""
     n_clusters, subsamples = plan_clusterings(design, settings, rng)
     with start_workers(
         design, n_jobs, "Clustering", len(subsamples), progress
     ) as workers:
         tasks = ((rows, n_clusters) for rows in subsamples)
         clusterings = list(workers.map(make_clustering, tasks))
-    fraction = nodewise_fraction(settings.score_penalty, n_clusters)
-    scores = _nodewise_scores(
-        design, clusterings, fraction, settings.solver, n_jobs, progress
-    )
-    return NodewiseEnsemble(design, clusterings, scores, settings.solver)
+    penalty = settings.score_penalty
+    if isinstance(penalty, str):
+        penalty = usual_score_penalty(design.n_rows)
+    return NodewiseEnsemble(design, clusterings, float(penalty), settings.solver)
 
 
-def nodewise_fraction(score_penalty: float | str, n_clusters: int) -> float:
-    """Return the paper's c: 0.5 % at 1,000 clusters, and inversely proportional."""
-    if isinstance(score_penalty, str):
-        return min(5 / n_clusters, 0.05)
-    return score_penalty
+def usual_score_penalty(n_rows: int) -> float:
+    """Return the paper's c for data of this rank.
+
+    A larger one lets less noise into a score, and more of the other clusters. Few
+    sensors tell clusters apart less well, and so need the smaller one.
+    """
+    return round(min(_SCORE_PENALTY * (n_rows / 100) ** 0.5, _MAX_SCORE_PENALTY), 3)
 
 
 def _nodewise_scores(
-    design: Design,
-    clusterings: list[Clustering],
-    fraction: float,
-    solver: str,
-    n_jobs: int | None,
-    progress: bool,
+    ensemble: NodewiseEnsemble, n_jobs: int | None, progress: bool
 ) -> list[np.ndarray]:
+    design, clusterings = ensemble.design, ensemble.clusterings
+    fraction, solver = ensemble.score_penalty, ensemble.solver
     shape = (*clusterings[0].mixing.shape[:2], design.n_rows)
     shared: Design | NodewiseSolver
     function: Callable[..., tuple[np.ndarray, int]]

@@ -1,134 +1,33 @@
-"""The published path from whitened windows to corrected p-values."""
+"""The paper's Algorithm 2: from whitened windows to corrected p-values.
 
+1. ``ensemble``: cluster the sources many times, and compute each cluster's score.
+2. ``whitening``: whiten by the trials or the baseline. The caller has done that.
+3. ``sampling``: resample each window, so that its noise is AR(1).
+4. ``lasso``: fit the multi-task Lasso, on each clustering.
+5. ``desparsified``: test each cluster.
+6. Here: aggregate the clusterings, and correct for the clusters and the windows.
+"""
+
+from itertools import chain
+from statistics import median_high
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._solvers import celer, multitask
 from ..._types import Array
 from ..parallel import Workers, start_workers, warn_unconverged
 from ..settings import InferenceSettings
-from .checks import WindowSummary, summarize_window
-from .ensemble import Clustering, NodewiseEnsemble
-from .lasso import (
-    PENALTY_GRID,
-    LassoFit,
-    TemporalNoise,
-    cosine_components,
-    dof_budget,
-    estimate_noise,
-    fit_lasso,
-    remove_strongest_fields,
-    sample_components,
-)
+from .checks import FitSummary, WindowSummary, summarize_fit, summarize_window
+from .desparsified import Scores, Uncertainty, estimate_noise
+from .ensemble import NodewiseEnsemble
+from .lasso import choose_penalty, fit_lasso
+from .sampling import Sampling
 
-
-def fisher_log_p(
-    effects: np.ndarray, n_axes: np.ndarray, n_tasks: int, dof: np.ndarray
-) -> np.ndarray:
-    """Run the paper's F test on ``effects``, (n_clusters, width, width).
-
-    An effect is the squared estimate of a cluster, in units of its variance.
-    """
-    total = np.trace(effects, axis1=1, axis2=2)
-    return _log_beta_cdf(-np.log1p(total / dof), dof / 2, n_axes * n_tasks / 2)
-
-
-def wilks_log_p(
-    effects: np.ndarray, n_axes: np.ndarray, n_tasks: int, dof: np.ndarray
-) -> np.ndarray:
-    """Run the test that allows for an estimated covariance between tasks.
-
-    This is Rao's form of Wilks's test: Hotelling's for one orientation, exact for
-    two, and very nearly so for three.
-    """
-    dof = np.maximum(dof, n_tasks)
-    ratios = np.eye(effects.shape[1]) + effects / dof[:, None, None]
-    log_lambda = -np.linalg.slogdet(ratios).logabsdet
-    n_terms, squares = n_axes * n_tasks, n_axes**2 + n_tasks**2
-    root = np.sqrt(
-        np.where(squares > 5, (n_terms**2 - 4) / np.maximum(squares - 5, 1), 1)
-    )
-    error_dof = (dof - (n_tasks - n_axes + 1) / 2) * root - (n_terms - 2) / 2
-    return _log_beta_cdf(log_lambda / root, error_dof / 2, n_terms / 2)
-
-
-def _log_beta_cdf(log_x: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    log_x = np.minimum(log_x, 0)
-    cdf = special.betainc(a, b, np.exp(log_x))
-    tiny = cdf < 1e-280
-    log_cdf = np.log(np.where(tiny, 1, cdf))
-    if tiny.any():
-        log_x, a, b = log_x[tiny], a[tiny], b[tiny]
-        log_cdf[tiny] = (
-            a * log_x
-            + b * np.log1p(-np.exp(log_x))
-            - np.log(a)
-            - special.betaln(a, b)
-            + np.log(special.hyp2f1(a + b, 1, a + 1, np.exp(log_x)))
-        )
-    return log_cdf
-
-
-class ClusterTests(NamedTuple):
-    """Uncorrected log p-values, and the debiased coefficients."""
-
-    log_p: np.ndarray  # (n_clusters,)
-    coef: np.ndarray  # (n_clusters, width, n_tasks)
-
-
-def desparsify(
-    clustering: Clustering,
-    blocks: np.ndarray,
-    scores: np.ndarray,
-    fit: LassoFit,
-    noise: TemporalNoise,
-) -> ClusterTests:
-    """Test what each cluster's scores see once the other clusters are subtracted."""
-    padding = ~clustering.axes_used[:, :, None] * np.eye(blocks.shape[1])
-    gains = _products(scores, blocks)
-    seen = _multiply_blocks(scores, fit.residuals)
-    seen[fit.support] += gains[fit.support] @ fit.coef
-    coef = np.linalg.solve(gains + padding, seen)
-
-    variances = _products(scores, scores) + padding
-
-    whitened, dofs = _whiten_tasks(seen, scores, noise)
-    effects = np.linalg.solve(variances, _products(whitened, seen))
-    n_axes = np.maximum(clustering.axes_used.sum(axis=1), 1)
-    log_p = wilks_log_p if noise.is_full else fisher_log_p
-    return ClusterTests(log_p(effects, n_axes, seen.shape[2], dofs), coef)
-
-
-def _whiten_tasks(
-    seen: np.ndarray, scores: np.ndarray, noise: TemporalNoise
-) -> tuple[np.ndarray, np.ndarray]:
-    """Divide by the noise covariance, and return its degrees of freedom too."""
-    if len(noise.dofs) == 1:
-        whitened = _multiply_blocks(seen, np.linalg.inv(noise.covariances[0]))
-        return whitened, np.full(len(seen), noise.dofs[0])
-    # A score picks up each sensor type's noise as far as it lies on that type.
-    groups = np.split(scores, noise.group_starts[1:], axis=2)
-    shares = np.transpose([np.einsum("cwn,cwn->c", group, group) for group in groups])
-    shares += 1e-300
-    shares /= shares.sum(axis=1, keepdims=True)
-    covariances = np.tensordot(shares, noise.covariances, axes=1)
-    levels = shares * np.trace(noise.covariances, axis1=1, axis2=2)
-    satterthwaite = levels.sum(axis=1) ** 2 / np.sum(levels**2 / noise.dofs, axis=1)
-    return np.linalg.solve(covariances, seen.mT).mT, satterthwaite
-
-
-def _products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Return the inner products between the rows of each pair of blocks."""
-    products: np.ndarray = np.vecdot(left[:, :, None], right[:, None])
-    return products
-
-
-def _multiply_blocks(blocks: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """Return ``blocks @ matrix`` through a single BLAS call."""
-    product: np.ndarray = blocks.reshape(-1, len(matrix)) @ matrix
-    return product.reshape(*blocks.shape[:2], -1)
+# So many clusterings are cross-validated. The others take the median of their choices.
+_N_CROSS_VALIDATED = 5
+# Each task takes so many windows, which bounds the memory of a long response.
+_WINDOWS_A_TASK = 32
 
 
 def aggregate(log_p: np.ndarray, gamma_min: float) -> np.ndarray:
@@ -156,86 +55,123 @@ class WindowResult(NamedTuple):
 
     log_p: Array  # corrected over clusters, clusterings and windows
     uncorrected_log_p: Array  # aggregated over clusterings only
-    coef: Array  # (n_sources, width, n_tasks); times ``courses``, the moments
-    courses: Array  # (n_tasks, n_times)
+    coef: Array  # (n_sources, width, n_samples); times ``courses``, the moments
+    courses: Array  # (n_samples, n_times)
     summary: WindowSummary
 
 
+class _Resampled(NamedTuple):
+    """A window, and the part of it that is tested: ``samples @ courses``."""
+
+    window: Array
+    samples: Array  # (n_rows, n_samples), of unit mean square
+    courses: Array
+
+
 class _Tested(NamedTuple):
-    fit: LassoFit
-    noise: TemporalNoise
+    """One window on one clustering."""
+
     log_p: Array  # of each cluster
     coef: Array  # of each cluster's sources
+    fraction: float  # the Lasso's penalty
+    summary: FitSummary
 
 
 def infer_nodewise(
     ensemble: NodewiseEnsemble,
     windows: list[Array],
+    sampling: Sampling,
     settings: InferenceSettings,
-    n_jobs: int | None,
-    progress: bool,
+    jobs: tuple[int | None, bool],
+    uncertainty: Uncertainty,
 ) -> list[WindowResult]:
     """Test every source in every window of whitened data, each (n_rows, n_times)."""
-    n_tasks = len(windows) * len(ensemble.clusterings)
+    ensemble, (n_jobs, progress) = ensemble.with_scores(*jobs), jobs
+    starts = range(0, len(windows), _WINDOWS_A_TASK)
+    n_tasks = len(starts) * len(ensemble.clusterings)
     n_tests = len(windows) * len(ensemble.clusterings[0].mixing)
+    results = []
     with start_workers(ensemble, n_jobs, "Testing", n_tasks, progress) as workers:
-        results = [
-            _infer_window(workers, ensemble, window, settings, n_tests)
-            for window in windows
-        ]
+        for start in starts:
+            some = [_resample(x, sampling) for x in windows[start:][:_WINDOWS_A_TASK]]
+            results += _infer(workers, ensemble, some, settings, uncertainty, n_tests)
     warn_unconverged(sum(r.summary.n_unconverged for r in results), "multi-task Lasso")
     return results
 
 
-def _infer_window(
+def _resample(window: Array, sampling: Sampling) -> _Resampled:
+    matrix = sampling.matrix(window.shape[1])
+    samples = window @ matrix.T
+    level = np.sqrt(np.mean(samples**2))
+    return _Resampled(window, samples / (level or 1), level * matrix)
+
+
+def _infer(
     workers: Workers,
     ensemble: NodewiseEnsemble,
-    window: Array,
+    windows: list[_Resampled],
     settings: InferenceSettings,
+    uncertainty: Uncertainty,
     n_tests: int,
-) -> WindowResult:
-    design, clusterings = ensemble.design, ensemble.clusterings
-    n_sources, width = len(design.has_gain), design.blocks.shape[1]
-    log_p = np.zeros(n_sources)
-    if not window.any():
-        coef = np.zeros((n_sources, width, 1))
-        summary = WindowSummary.of_nothing(design.n_rows, len(clusterings))
-        return WindowResult(log_p, log_p, coef, window[:1], summary)
+) -> list[WindowResult]:
+    design, labels = ensemble.design, ensemble.labels
+    shared = [x.samples for x in windows], settings.noise_model, uncertainty
+    indices = range(len(labels))
+    tasks = ((index, None, *shared) for index in indices[:_N_CROSS_VALIDATED])
+    first = list(workers.map(_test_clustering, tasks))
+    fractions = [median_high(x.fraction for x in y) for y in zip(*first, strict=True)]
+    others = ((index, fractions, *shared) for index in indices[_N_CROSS_VALIDATED:])
 
-    if settings.noise_model == "auto":
-        remainder = remove_strongest_fields(window, clusterings[0].compress(design))
-        components = cosine_components(window, design.quiet_part(remainder))
-    else:
-        components = sample_components(window)
+    maps: list[list[Array]] = [[] for _ in windows]
+    fits: list[list[FitSummary]] = [[] for _ in windows]
+    totals = np.zeros((len(windows), len(design.blocks), *first[0][0].coef.shape[1:]))
+    every = chain(first, workers.map(_test_clustering, others))
+    for own_labels, by_window in zip(labels, every, strict=True):
+        for column, tested in enumerate(by_window):
+            maps[column].append(tested.log_p)
+            fits[column].append(tested.summary)
+            totals[column] += tested.coef.take(own_labels, axis=0)
 
-    maps, fits, noises = np.empty((len(clusterings), len(design.blocks))), [], []
-    total = np.zeros((len(design.blocks), width, components.data.shape[1]))
-    tasks = ((i, components.data, settings.noise_model) for i in range(len(maps)))
-    for index, tested in enumerate(workers.map(_test_one, tasks)):
-        labels = clusterings[index].labels
-        maps[index] = tested.log_p[labels]
-        total += tested.coef.take(labels, axis=0)
-        fits.append(tested.fit)
-        noises.append(tested.noise)
-
-    log_p[design.has_gain] = aggregate(maps, settings.gamma_min)
-    coef = np.zeros((n_sources, *total.shape[1:]))
-    coef[design.has_gain] = total / (len(clusterings) * design.scales[:, None, None])
-    summary = summarize_window(design, window, components, fits, noises)
-    return WindowResult(
-        bonferroni(log_p, n_tests), log_p, coef, components.courses, summary
-    )
+    results = []
+    for window, own_maps, own_fits, total in zip(
+        windows, maps, fits, totals, strict=True
+    ):
+        by_source = np.array([x[y] for x, y in zip(own_maps, labels, strict=True)])
+        log_p = np.zeros(len(design.has_gain))
+        log_p[design.has_gain] = aggregate(by_source, settings.gamma_min)
+        coef = np.zeros((len(log_p), *total.shape[1:]))
+        coef[design.has_gain] = total / (len(labels) * design.scales[:, None, None])
+        summary = summarize_window(design, *window, own_fits)
+        corrected = bonferroni(log_p, n_tests)
+        results.append(WindowResult(corrected, log_p, coef, window.courses, summary))
+    return results
 
 
-def _test_one(
-    ensemble: NodewiseEnsemble, index: int, data: Array, noise_model: str
-) -> _Tested:
+def _test_clustering(
+    ensemble: NodewiseEnsemble,
+    index: int,
+    fractions: list[float] | None,
+    windows: list[Array],
+    noise_model: str,
+    uncertainty: Uncertainty,
+) -> list[_Tested]:
+    """Run Algorithm 1 on each window. Without ``fractions``, cross-validate them."""
+    assert ensemble.scores is not None
     clustering = ensemble.clusterings[index]
     blocks = clustering.compress(ensemble.design)
-    budget = dof_budget(len(data), noise_model)
+    scores = Scores(clustering, blocks, ensemble.scores[index], uncertainty)
     solve = (celer if ensemble.solver == "celer" else multitask).solve_multitask
-    fit = fit_lasso(blocks, data, PENALTY_GRID, budget, solve)
-    noise = estimate_noise(fit, blocks, ensemble.design.group_starts, noise_model)
-    scores = ensemble.scores[index].astype(float)
-    tests = desparsify(clustering, blocks, scores, fit, noise)
-    return _Tested(fit, noise, tests.log_p, clustering.to_source_axes(tests.coef))
+    tested = []
+    for window, data in enumerate(windows):
+        if fractions is None:
+            fraction, converged = choose_penalty(blocks, data, solve)
+        else:
+            fraction, converged = fractions[window], True
+        fit = fit_lasso(blocks, data, fraction, solve)
+        noise = estimate_noise(fit, noise_model)
+        log_p, coef = scores.desparsify(data, fit, noise)
+        summary = summarize_fit(data, fit, noise, converged and fit.converged)
+        tested.append(
+            _Tested(log_p, clustering.to_source_axes(coef), fraction, summary)
+        )
+    return tested

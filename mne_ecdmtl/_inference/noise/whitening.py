@@ -90,6 +90,7 @@ class Noise:
         """Return all samples, whitened alike."""
         response = self._model.whole(self._response.bands[0])
         white = WhiteWindow(response.data, response.whitener)
+        self._corrected |= not np.array_equal(response.whitener, np.eye(len(self.data)))
         if isinstance(self._model, BaselineNoise) and not response.baseline.any():
             white = self._balanced(WhiteWindow(response.data), slice(None))
         white = without(white, self._lost)

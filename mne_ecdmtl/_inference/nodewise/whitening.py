@@ -1,0 +1,53 @@
+"""Whitening by the trials or the baseline, with the default's model of the noise.
+
+The paper takes the covariance between sensors as known. Its test reads any noise that
+the covariance misses as a source.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._solvers.dense import mix_rows, transform
+from ..._types import Array
+from ..design import Design
+from ..noise.inputs import Response
+from ..noise.whitening import Noise
+from .desparsified import Uncertainty
+from .ensemble import NodewiseEnsemble
+
+# The model counts its degrees of freedom along clusters' fields, where slow rhythms
+# are loudest. A score cancels most of those, and has more. Chosen on resting EEG.
+_DOF_GAIN = 2
+
+
+class Whitened(NamedTuple):
+    """A response and an ensemble on the same white rows."""
+
+    ensemble: NodewiseEnsemble
+    data: Array  # (n_rows, n_times)
+    uncertainty: Uncertainty
+    noise: Noise
+
+
+def noise_basis(design: Design) -> Array:
+    """Return the orthonormal rows on which a response must have its trials."""
+    return design.field_modes[1].T
+
+
+def whiten_response(ensemble: NodewiseEnsemble, response: Response) -> Whitened:
+    """Whiten all windows alike, so that they can share their scores."""
+    design = ensemble.design
+    basis, variances = noise_basis(design), design.field_modes[0]
+    fields = transform(ensemble.clusterings[0].compress(design), basis).swapaxes(0, 1)
+    noise = Noise(response, basis, variances, design.group_starts, fields)
+    white = noise.whole()
+    dof, channels = _DOF_GAIN * white.dof, response.channels
+    if np.array_equal(white.whitener, np.eye(len(basis))):
+        return Whitened(ensemble, response.data, Uncertainty(dof, channels), noise)
+    # Cross-validation over rows needs them alike. The noise keeps its mean variance.
+    matrix = mix_rows(white.whitener @ basis)
+    matrix *= np.sqrt(np.mean(np.linalg.svd(matrix, compute_uv=False) ** -2.0))
+    data = matrix @ basis.T @ noise.data
+    uncertainty = Uncertainty(dof, channels and channels.seen_through(matrix))
+    return Whitened(ensemble.whitened(matrix), data, uncertainty, noise)
