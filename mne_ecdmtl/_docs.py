@@ -16,6 +16,7 @@ forward : mne.Forward
 noise_cov : mne.Covariance | None
     The noise covariance, at any scale. It is corrected from the trials or the
     pre-stimulus samples where it does not fit them; None takes it from them alone.
+    With an average, nodewise scores need a full one.
 contrast : dict | None
     For epochs, a weight for each condition, such as ``{"faces": 1, "cars": -1}``.
     None averages all trials.
@@ -34,8 +35,8 @@ step : float | None
 delta : float | "auto"
     The spatial tolerance in metres, in a straight line. ``"auto"`` is 0.025 with MEG
     and 0.03 with EEG alone; on a template, 0.03 and 0.04. It is more if ``head_error``
-    is larger, or the sources or clusters too coarse. Nodewise scores set their own,
-    along the cortex.
+    is larger, or the sources or clusters too coarse. Nodewise scores set their own:
+    0.04, or 0.05 on a template, and at least twice the clusters' mean diameter.
 head_error : float | "auto"
     How far the brain may lie from where the forward has it: a standard deviation in
     metres, along each axis. The map, every radius and ``delta="auto"`` include it.
@@ -66,20 +67,20 @@ subsample : float
     The share of the whitened rows that each clustering sees; at least 10 rows, or
     half of them if that is fewer.
 scores : "adaptive" | "nodewise"
-    Adaptive scores cancel the other sources that the data show. Nodewise scores are
-    the published ones, and lose error control on strong responses.
+    The method. ``"adaptive"`` is this package's own test. ``"nodewise"`` is the
+    published procedure, ecd-MTLasso, with 100 clusterings and AR(1) noise.
 score_penalty : float | "auto"
-    The nodewise penalty as a fraction of its largest useful value. ``"auto"`` is
-    ``5 / n_clusters``, at most 0.05.
+    For nodewise scores, their penalty as a fraction of its largest useful value.
+    ``"auto"`` grows with the data's rank: 0.055 at 30, 0.1 at 100, and at most 0.2.
+    The paper's is 0.005, which finds less.
 solver : "auto" | "celer"
     Which code solves the Lasso problems: this package's, or celer, which is slower.
 noise_model : "auto" | "ar1" | "white"
-    The noise in time, for nodewise scores. ``"auto"`` tests a few cosines a window,
-    with their full covariance, as adaptive scores always do. The others are the
-    paper's models, and fail on filtered data.
+    For nodewise scores, the noise in time. ``"auto"`` is ``"ar1"``, as in the paper.
+    ``"white"`` is its AR0, which gives false detections if the noise is not white.
 gamma_min : float
     The least share of the clusterings that must detect a source. Adaptive scores ask
-    for at least three quarters.
+    for three quarters, and take only a share above that.
 rng : int | numpy.random.Generator | numpy.random.RandomState | None
     The seed of the clusterings.
 return_result : bool

@@ -7,6 +7,7 @@ Format 4 is compressed, and has the moments' factors in place of the moments.
 Format 5 adds a result's tracks, and its labels' names and p-values.
 Format 6 adds the results of a design and of a population.
 Format 7 adds the result of a test of band power.
+Format 8 lets a nodewise operator leave its scores to each response's trials.
 """
 
 import errno
@@ -27,7 +28,7 @@ from scipy import sparse
 
 from ._types import Array, PathLike
 
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 _TITLE = "mne_ecdmtl"
 _VERSION_KEY = "mne_ecdmtl_format"
 # A dataset costs kilobytes, so arrays up to this size go in the outline.

@@ -21,10 +21,10 @@ from ._inference.nodewise.checks import find_problems
 from ._inference.nodewise.desparsified import Uncertainty
 from ._inference.nodewise.sampling import Sampling, choose_sampling
 from ._inference.noise.inputs import Band, Baseline, Response
+from ._inference.options import InferenceSettings
 from ._inference.parallel import one_blas_thread
 from ._inference.settings import (
     EnsembleSettings,
-    InferenceSettings,
     as_adjacency,
     as_generator,
     check_delta,
@@ -44,6 +44,9 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
     The rows of ``E`` must be independent and alike, as after spatial whitening.
     Columns of ``X`` are scaled; nothing is centred and there is no intercept. The
     columns of ``Y`` are one window's samples.
+
+    The default is this package's adaptive test. ``scores="nodewise"`` is the published
+    procedure, which first resamples ``Y`` if its noise is too smooth for AR(1).
 
     Parameters
     ----------

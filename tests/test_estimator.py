@@ -14,7 +14,7 @@ from sklearn.linear_model import MultiTaskLassoCV
 from mne_ecdmtl import ECDMTLasso
 from mne_ecdmtl._inference.nodewise import lasso
 
-PUBLISHED = {"scores": "nodewise", "noise_model": "ar1"}
+PUBLISHED = {"scores": "nodewise"}
 
 
 def algorithm_1(X, Y, c, autocorrelated):
@@ -61,12 +61,14 @@ def ensemble(**options):
     return ECDMTLasso(chain(300), **{"n_clusters": 60, "n_bootstraps": 8} | options)
 
 
-@pytest.mark.parametrize(("model", "n_times"), [("ar1", 5), ("white", 5), ("white", 1)])
+@pytest.mark.parametrize(
+    ("model", "n_times"), [("auto", 5), ("white", 5), ("white", 1)]
+)
 def test_published_d_mtlasso_is_algorithm_1(model, n_times):
     rng = np.random.default_rng(0)
     gain = smooth_gain(rng, 50, 70, smoothness=0.7)
     data = planted(rng, gain, [10, 40], amplitude=1.0, n_times=n_times)
-    debiased, pvalues = algorithm_1(gain, data, 0.05, model == "ar1")
+    debiased, pvalues = algorithm_1(gain, data, 0.05, model == "auto")
     fit = ECDMTLasso(scores="nodewise", noise_model=model, score_penalty=0.05)
     fit.fit(gain, data)
     assert_allclose(fit.coef_, debiased.T, atol=1e-4)
@@ -76,7 +78,7 @@ def test_published_d_mtlasso_is_algorithm_1(model, n_times):
 
 @pytest.mark.parametrize(
     ("options", "active"),
-    [(PUBLISHED, [0, 1]), ({"scores": "nodewise"}, [0, 1]), ({}, [])],
+    [(PUBLISHED, [0, 1]), ({}, [])],
 )
 def test_null_p_values_are_uniform_with_more_rows_than_features(options, active):
     rng, pvalues = np.random.default_rng(0), []
@@ -179,32 +181,37 @@ def test_clone_and_untouched_inputs(problem):
     assert (fit.pvalues_[5], *fit.coef_[:, 5]) == (1, 0, 0, 0, 0)
 
 
-@pytest.mark.parametrize("model", ["ar1", "white"])
-def test_published_noise_models_warn_on_filtered_noise(problem, model):
-    noise = gaussian_filter1d(ar1_noise(np.random.default_rng(0), 80, 90, 0), 3)
-    with pytest.warns(RuntimeWarning) as caught:
-        ensemble(scores="nodewise", noise_model=model, n_bootstraps=1).fit(
-            problem[0], noise[:, 30:60]
-        )
-    assert any("Use noise_model='auto'" in str(each.message) for each in caught)
-    assert ensemble().fit(problem[0], noise[:, 30:60]).pvalues_.min() > 0.05
+@pytest.mark.parametrize("options", [{}, PUBLISHED])
+def test_smooth_noise_is_no_feature(problem, options):
+    rng = np.random.default_rng(0)
+    noises = gaussian_filter1d(rng.standard_normal((10, 80, 90)), 3)[..., 30:60]
+    fits = [ensemble(**options).fit(problem[0], each) for each in noises]
+    assert sum(fit.pvalues_.min() <= 0.05 for fit in fits) <= 1
 
 
-def test_nodewise_scores_warn_on_a_strong_response(problem):
-    data = planted(np.random.default_rng(0), problem[0], [50], amplitude=20)
-    with pytest.warns(RuntimeWarning, match="Use scores='adaptive'"):
-        ensemble(scores="nodewise", n_clusters=200, n_bootstraps=2).fit(
-            problem[0], data
-        )
+def test_ar0_warns_on_smooth_noise(problem):
+    noise = ar1_noise(np.random.default_rng(0), 80, 8, 0.9)
+    with pytest.warns(RuntimeWarning, match="Leave out noise_model"):
+        ensemble(**PUBLISHED, noise_model="white").fit(problem[0], noise)
 
 
-def test_dense_activity_warns():
+@pytest.mark.parametrize("amplitude", [2, 20, 200])
+def test_a_strong_feature_does_not_light_distant_clusters(problem, amplitude):
+    data = planted(np.random.default_rng(0), problem[0], [50], amplitude=amplitude)
+    detected = np.flatnonzero(
+        ensemble(**PUBLISHED).fit(problem[0], data).pvalues_ < 0.05
+    )
+    assert 50 in detected
+    assert np.abs(detected - 50).max() <= 10
+
+
+def test_dense_activity_warns_and_gives_no_false_detection():
     rng = np.random.default_rng(0)
     gain = smooth_gain(rng, 40, 50, smoothness=0)
     data = gain[:, :30] @ rng.normal(scale=5, size=(30, 6)) + ar1_noise(rng, 40, 6, 0)
-    with pytest.warns(RuntimeWarning) as caught:
-        ECDMTLasso(scores="nodewise").fit(gain, data)
-    assert any("near the rank" in str(each.message) for each in caught)
+    with pytest.warns(RuntimeWarning, match="widespread"):
+        fit = ECDMTLasso(**PUBLISHED).fit(gain, data)
+    assert fit.pvalues_[30:].min() > 0.05
 
 
 def test_a_solver_that_stops_short_says_so(problem, monkeypatch):
@@ -220,7 +227,8 @@ def test_a_solver_that_stops_short_says_so(problem, monkeypatch):
         ({"n_clusters": 2.5}, "n_clusters must be a positive integer"),
         ({"adjacency": None}, "Pass adjacency"),
         ({"adjacency": chain(5)}, r"one row and column a source, \(300, 300\)"),
-        ({"score_penalty": 0.01}, "nodewise scores only"),
+        ({"score_penalty": 0.01}, "would do nothing"),
+        ({"noise_model": "ar1"}, "would do nothing"),
         ({"gamma_min": 0}, "gamma_min must be above 0"),
         ({"n_jobs": 0}, "n_jobs must be"),
         ({"rng": -1}, "rng must be"),

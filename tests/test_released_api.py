@@ -19,6 +19,8 @@ RELEASED = {
 FLAGS = json.loads((DATA / "flags-19c175b.json").read_text())
 # "auto" is still 100 for the published procedure; the default needs fewer.
 NEW_DEFAULTS = {"n_bootstraps": "'auto'"}
+# It did nothing there. The step is in doc/upgrading.rst.
+FLAGS["group"].remove("--noise-model")
 
 
 def resolve(path):

@@ -46,7 +46,6 @@ def assert_equal_results(result, expected):
     np.testing.assert_equal(result.diagnostics, expected.diagnostics)
 
 
-@pytest.mark.filterwarnings("ignore:The response is very strong")
 @pytest.mark.parametrize(
     ("kind", "options"),
     [
@@ -80,11 +79,10 @@ def test_any_comment_and_an_empty_window_survive(small_head, tmp_path, comment):
     assert read._comment == (comment or "")
 
 
-@pytest.mark.filterwarnings("ignore:The response is very strong")
 def test_tiny_p_values_survive_where_stc_files_lose_them(small_head, tmp_path):
     evoked = plant(small_head, nave=10**4, n_times=30)
     model = small_head.forward, small_head.noise_cov
-    result = run(evoked, *model, n_clusters=None, scores="nodewise")
+    result = run(evoked, *model, n_clusters=None, n_bootstraps=1, scores="nodewise")
     assert result.neg_log10.data.max() > 46
     assert np.isfinite(result.neg_log10.data.astype(np.float32)).all()
     assert result.neg_log10.data.argmax() == result.pvalues.data.argmin()
@@ -226,7 +224,6 @@ def test_format_1_result_opens_whole():
     assert len(result.regions()) > 0
 
 
-@pytest.mark.filterwarnings("ignore:The response is very strong")
 @pytest.mark.parametrize("scores", ["adaptive", "nodewise"])
 def test_format_1_operator_applies(template, scores):
     head = template(spacing="ico1")

@@ -3,16 +3,14 @@
 import os
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from . import constants
-
 _LARGEST_HEAD_ERROR = 0.05
-# The paper's, and the defaults of the public arguments.
-_SUBSAMPLE, _GAMMA_MIN = 0.1, 0.25
+# The paper's, and the default of the public argument.
+_SUBSAMPLE = 0.1
 MIN_RANK = 10
 MAX_SOURCES = 500_000
 MAX_CLUSTERS = 50_000
@@ -37,13 +35,13 @@ class EnsembleSettings:
             _check_count("n_clusters", self.n_clusters, ", 'auto' or None")
         if not _is_auto(self.n_bootstraps):
             _check_count("n_bootstraps", self.n_bootstraps, ", or 'auto'")
-        _check_share("subsample", self.subsample)
-        _check_choice("scores", self.scores, ("adaptive", "nodewise"))
-        _check_choice("solver", self.solver, ("auto", "celer"))
+        check_share("subsample", self.subsample)
+        check_choice("scores", self.scores, ("adaptive", "nodewise"))
+        check_choice("solver", self.solver, ("auto", "celer"))
         if not _is_auto(self.score_penalty):
-            _check_share("score_penalty", self.score_penalty, ", or 'auto'")
+            check_share("score_penalty", self.score_penalty, ", or 'auto'")
             if self.scores != "nodewise":
-                raise _only_for_nodewise("score_penalty", self.score_penalty)
+                raise only_for_nodewise("score_penalty", self.score_penalty)
 
     def check_lone_clustering(self) -> None:
         """Refuse the options of the paper's ensemble, where there is none."""
@@ -55,43 +53,19 @@ class EnsembleSettings:
                 "is its own cluster (d-MTLasso). Leave it out, or lower n_clusters."
             )
         if self.subsample != _SUBSAMPLE:
-            raise _only_for_ensembles("subsample", self.subsample)
+            raise only_for_ensembles("subsample", self.subsample)
 
 
-@dataclass(frozen=True)
-class InferenceSettings:
-    """The options that apply to the data."""
-
-    noise_model: str
-    gamma_min: float
-
-    @classmethod
-    def for_scores(cls, scores: str, noise_model: str, gamma_min: float) -> Self:
-        """Fill in the paper's noise model, and refuse what the scores would ignore."""
-        _check_choice("noise_model", noise_model, ("auto", "ar1", "white"))
-        _check_share("gamma_min", gamma_min)
-        if scores == "nodewise":
-            return cls("ar1" if _is_auto(noise_model) else noise_model, gamma_min)
-        if not _is_auto(noise_model):
-            raise _only_for_nodewise("noise_model", noise_model)
-        if _GAMMA_MIN != gamma_min <= constants.QUORUM:
-            raise _only_for_nodewise("gamma_min", gamma_min)
-        return cls(noise_model, gamma_min)
-
-    def check_count(self, n_clusterings: int) -> None:
-        """Refuse a rule of aggregation that has nothing to aggregate."""
-        if n_clusterings == 1 and self.gamma_min != _GAMMA_MIN:
-            raise _only_for_ensembles("gamma_min", self.gamma_min)
-
-
-def _only_for_nodewise(name: str, value: Any) -> ValueError:
+def only_for_nodewise(name: str, value: Any) -> ValueError:
+    """Word the error for an option that the default would ignore."""
     return ValueError(
         f"{name}={value!r} would do nothing with the default, adaptive scores. Pass "
         f"scores='nodewise' for the paper's procedure, or leave out {name}."
     )
 
 
-def _only_for_ensembles(name: str, value: Any) -> ValueError:
+def only_for_ensembles(name: str, value: Any) -> ValueError:
+    """Word the error for an option that one clustering would ignore."""
     return ValueError(
         f"{name}={value!r} would do nothing, since there is only one clustering. "
         "Leave it out, or leave n_clusters and n_bootstraps at 'auto'."
@@ -126,8 +100,8 @@ def check_head_error(head_error: Any, scores: str) -> None:
         return
     if scores == "nodewise":
         raise ValueError(
-            "Nodewise scores take the head as exact. Leave head_error='auto', or use "
-            "scores='adaptive'."
+            "Nodewise scores allow only for a head's usual error. Leave "
+            "head_error='auto', or use scores='adaptive'."
         )
     if isinstance(head_error, bool) or not (
         isinstance(head_error, Real) and 0 <= float(head_error) < np.inf
@@ -185,7 +159,8 @@ def _is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    """Refuse anything but one of these words."""
     if not (isinstance(value, str) and value in choices):
         raise ValueError(f"{name} must be one of {choices}, got {value!r}.")
 
@@ -195,7 +170,8 @@ def _check_count(name: str, value: Any, others: str = "") -> None:
         raise ValueError(f"{name} must be a positive integer{others}; got {value!r}.")
 
 
-def _check_share(name: str, value: Any, others: str = "") -> None:
+def check_share(name: str, value: Any, others: str = "") -> None:
+    """Refuse anything but a number above 0 and up to 1."""
     if not (isinstance(value, Real) and 0 < float(value) <= 1):
         raise ValueError(
             f"{name} must be above 0 and at most 1{others}; got {value!r}."

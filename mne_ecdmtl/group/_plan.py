@@ -10,9 +10,9 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from .._inference.options import InferenceSettings
 from .._inference.settings import (
     EnsembleSettings,
-    InferenceSettings,
     as_adjacency,
     as_generator,
     check_n_jobs,

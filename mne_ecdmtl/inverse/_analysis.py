@@ -18,6 +18,7 @@ from .._prepare.response import find_faster_response
 from .._types import Array
 from ..result._design import EffectFocusEstimate, EffectTrackEstimate
 from ..result._maps import FocusEstimate, TrackEstimate, keep_moments
+from ._parts import Parts
 
 
 class Signal(NamedTuple):
@@ -37,14 +38,6 @@ class Dipoles(NamedTuple):
     directions: Array  # (n_sources, width, 3)
     vector: bool  # or else each source's last direction is its normal
     mri_to_head: Array | None
-
-
-class Parts(NamedTuple):
-    """The result's own arguments, its diagnostics, and doubts about its validity."""
-
-    arguments: dict[str, Any]
-    diagnostics: dict[str, Any]
-    problems: list[str]
 
 
 def analyse_adaptive(

@@ -14,12 +14,9 @@ from .._inference.adaptive import clusters as adaptive
 from .._inference.design import Design, Outside
 from .._inference.nodewise import ensemble as nodewise
 from .._inference.nodewise.ensemble import Clustering
+from .._inference.options import InferenceSettings
 from .._inference.parallel import one_blas_thread
-from .._inference.settings import (
-    EnsembleSettings,
-    InferenceSettings,
-    check_n_jobs,
-)
+from .._inference.settings import EnsembleSettings, check_n_jobs
 from .._inference.validity import check_offset
 from .._prepare.arguments import check_type, obeys_verbose, shows_progress
 from .._prepare.labels import NamedRows, as_labels, labels_of_forward, locate_labels
@@ -334,8 +331,9 @@ class ECDMTLOperator:
         ensemble, jobs = self._ensemble, (n_jobs, shows_progress())
         regression = request.recording.regression
         if isinstance(ensemble, nodewise.NodewiseEnsemble):
+            tolerance = request.nodewise_tolerance(self._delta, self._sources.subject)
             parts = analyse_nodewise(
-                ensemble, self._directions, request, self._delta, settings, jobs
+                ensemble, self._directions, request, tolerance, settings, jobs
             )
         else:
             tolerance = request.tolerance(self._delta, self._sources.subject)
@@ -477,9 +475,10 @@ def apply_ecdmtl(
 
     Notes
     -----
-    ``scores="nodewise", noise_model="ar1"`` is the procedure of Chevalier, Gramfort,
-    Salmon and Thirion, "Statistical control for spatio-temporal MEG/EEG source
-    imaging with desparsified multi-task Lasso", NeurIPS 2020.
+    ``scores="nodewise"`` is the procedure of Chevalier, Gramfort, Salmon and Thirion,
+    "Statistical control for spatio-temporal MEG/EEG source imaging with desparsified
+    multi-task Lasso", NeurIPS 2020. The default is another test, which their proofs
+    do not cover. ``result.method`` names the one that was used.
     """
     settings = EnsembleSettings(
         n_clusters, n_bootstraps, subsample, scores, score_penalty, solver

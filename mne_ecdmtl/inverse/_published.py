@@ -5,16 +5,17 @@ from typing import Any
 import numpy as np
 
 from .._inference import constants
+from .._inference.adaptive.location import Tolerance
 from .._inference.nodewise.checks import check_whitening, find_problems
 from .._inference.nodewise.ensemble import NodewiseEnsemble
 from .._inference.nodewise.procedure import WindowResult, infer_nodewise
 from .._inference.nodewise.sampling import advised_sampling, choose_sampling
 from .._inference.nodewise.whitening import noise_basis, whiten_response
-from .._inference.settings import InferenceSettings
+from .._inference.options import InferenceSettings
 from .._prepare.response import find_faster_response
 from .._types import Array
 from ..result._maps import keep_moments
-from ._analysis import Parts
+from ._parts import Parts
 from ._request import Request
 
 _FIGURES = "n_components", "support_sizes", "explained_variance", "snr", "misfit"
@@ -24,14 +25,16 @@ def analyse_nodewise(
     ensemble: NodewiseEnsemble,
     directions: Array,
     request: Request,
-    delta: float,
+    tolerance: Tolerance,
     settings: InferenceSettings,
     jobs: tuple[int | None, bool],
 ) -> Parts:
     """Whiten the response, resample its windows, and test every source in each."""
     evoked = request.recording.evoked
     response = request.with_noise(noise_basis(ensemble.design))
-    ensemble, data, uncertainty, noise = whiten_response(ensemble, response)
+    ensemble, data, uncertainty, noise = whiten_response(
+        ensemble, response, tolerance.head_error
+    )
     windows, sfreq = response.windows, evoked.info["sfreq"]
     n_times = min(each.stop - each.start for each in windows)
     advised = advised_sampling(n_times, sfreq, evoked.info["highpass"] or 0.0)
@@ -65,9 +68,8 @@ def analyse_nodewise(
         )
     factors = [_factors(result, directions) for result in results]
     arguments = {"log_p": log_p, "moments": keep_moments(windows, factors=factors)}
-    return Parts(
-        arguments | {"delta": delta, "delta_along": "line"}, diagnostics, problems
-    )
+    arguments |= {"delta": tolerance.delta, "delta_along": "line"}
+    return Parts(arguments, diagnostics, problems)
 
 
 def _factors(result: WindowResult, directions: Array) -> tuple[Array, Array]:

@@ -94,6 +94,13 @@ class Request:
         """Return the lengths in metres."""
         return self.precision.tolerance(self.sensors, self._types, resolution, subject)
 
+    def nodewise_tolerance(self, resolution: float, subject: str | None) -> Tolerance:
+        """Return the same for the published procedure, which lets the user set none."""
+        least, in_errors = _NODEWISE_DELTA
+        head_error = usual_head_error(subject, self.sensors.fitted_array)
+        delta = round(max(least, in_errors * head_error, resolution), 3)
+        return Tolerance(delta, head_error)
+
     def scale_error(self, tolerance: Tolerance) -> float:
         """Return how far off the whole gain may be, as a share of it."""
         return gain_scale_error(
@@ -203,9 +210,7 @@ def prepare_operator(
     ensemble: adaptive.Ensemble | nodewise.NodewiseEnsemble
     if published:
         ensemble = nodewise.make_ensemble(design, settings, generator, *jobs)
-        head_error = usual_head_error(sources.subject, sensors.fitted_array)
-        delta = _nodewise_tolerance(sources, ensemble, head_error)
-        penalty = ensemble.score_penalty
+        delta, penalty = _cluster_resolution(sources, ensemble), ensemble.score_penalty
     else:
         outside = missing_cerebellum(
             forward, sensors.names, sensors.whitener, sources, gain
@@ -246,13 +251,10 @@ def describe_operator(
     }
 
 
-def _nodewise_tolerance(
-    sources: Sources, ensemble: nodewise.NodewiseEnsemble, head_error: float
-) -> float:
+def _cluster_resolution(sources: Sources, ensemble: nodewise.NodewiseEnsemble) -> float:
     """Take twice the clusters' mean diameter, as the paper advises."""
     diameters = [
         sources.cluster_diameters(ensemble.design.has_gain, labels)
         for labels in ensemble.labels[:3]
     ]
-    least, in_errors = _NODEWISE_DELTA
-    return round(max(least, in_errors * head_error, 2 * float(np.mean(diameters))), 3)
+    return 2 * float(np.mean(diameters))

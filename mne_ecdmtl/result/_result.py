@@ -115,8 +115,8 @@ class ECDMTLResult(SourceMaps):
         up to format 7.
     head_error : float | None
         How far the brain may lie from where the forward has it, in metres along each
-        axis. The map and the radii include it. None with nodewise scores, which take
-        the head as exact, and in files of formats 1 and 2.
+        axis. The map and the radii include it. None with nodewise scores, which have
+        no radii, and in files of formats 1 and 2.
     label_names : list of str
         The names of the ``labels`` that were tested, in their order.
     sfreq : float

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._inference import constants
+from .._inference.nodewise.lasso import N_CROSS_VALIDATED
 from .._prepare.heads import is_template
 from .._prepare.regression import formula, is_grouping
 from ..result._design import ECDMTLDesignResult, ECDMTLPopulationResult
@@ -338,5 +339,29 @@ def _cluster_test(result: ECDMTLResult, alpha: float) -> str:
     return (
         f"{scores}{combined} P-values were Bonferroni-corrected over clusters and "
         f"windows, and thresholded at {alpha:g}. A detection indicates an active "
-        f"source within {delta}."
+        f"source within {delta}.{_departures(result)}"
     )
+
+
+def _departures(result: ECDMTLResult) -> str:
+    """List where the published procedure, as it was run, leaves the paper."""
+    facts = result.diagnostics
+    if "band" not in facts:
+        return ""
+    settings = facts["settings"]
+    departures = {
+        "the scores' penalty was not 0.005": settings["score_penalty"] != 0.005,
+        f"only {N_CROSS_VALIDATED} clusterings were cross-validated, and the others "
+        "took their median penalty": settings["n_bootstraps"] > N_CROSS_VALIDATED,
+        "the Lasso was pruned to at most half of the rank": True,
+        "the test allowed for errors of the noise estimate, of the clusters' fields "
+        "and of any electrodes' forward": True,
+        "the tolerance was measured in a straight line": True,
+    }
+    listed = "; ".join(text for text, holds in departures.items() if holds)
+    unproven = (
+        ""
+        if _is_ensemble(result)
+        else " Its authors found that only the ensemble controls the error in practice."
+    )
+    return f" The procedure departed from the paper as follows: {listed}.{unproven}"

@@ -42,14 +42,20 @@ def test_run_gives_what_the_library_gives(head, command, tmp_path):
     assert f"Noise: {result.diagnostics['noise']}\nDelta: 30 mm" in out
     assert "Head error: 5 mm along each axis" in out
     tracks = result.tracks(0.01, subjects_dir=head.subjects_dir)
-    assert out.endswith(f"{tracks}\n\n{foci}\n\n{regions}\n")
+    named = "\nMethod: adaptive test (mne-ecdmtl)"
+    assert out.count(named) == 1
+    assert out.endswith(f"{tracks}\n\n{foci}\n\n{regions}\n".replace(f"{named}.", ""))
     (row,) = csv.DictReader((tmp_path / "c.csv").read_text().splitlines())
     assert float(row["onset"]) == tracks[0].onset
     assert_array_equal(result.pvalues.data, expected.data)
     assert len((tmp_path / "a.csv").read_text().splitlines()) == len(regions) + 1
     assert len((tmp_path / "b.csv").read_text().splitlines()) == len(foci) + 1
     report = (tmp_path / "a.html").read_text(encoding="utf-8")
-    for part in ("ecd-MTLasso: touch", "Foci", "sLORETA and dSPM are of the same data"):
+    for part in (
+        "(mne-ecdmtl): touch",
+        "Foci",
+        "sLORETA and dSPM are of the same data",
+    ):
         assert part in report
 
 
@@ -60,13 +66,24 @@ def test_options_may_stand_between_the_files():
     assert [x.name for x in (args.data, args.forward, args.cov)] == ["a", "b", "c"]
 
 
-def test_the_published_procedure_prints_its_regions(command):
+def test_the_published_procedure_prints_its_regions(command, tmp_path):
     status, out, _ = command(
-        f"{RUN} --condition 1 --picks grad --tmin 0 --scores nodewise --noise-model "
-        "ar1 --n-bootstraps 2 --n-clusters 50 --out a-ecdmtl.h5"
+        f"{RUN} --condition 1 --picks grad --tmin 0 --scores nodewise --n-clusters 50 "
+        "--score-penalty 0.05 --out a-ecdmtl.h5 --report a.html"
     )
-    assert (status, "along the cortex" in out) == (0, True)
-    assert out.endswith(f"\n\n{read_ecdmtl('a-ecdmtl.h5').regions()}\n")
+    result = read_ecdmtl("a-ecdmtl.h5")
+    settings = result.diagnostics["settings"]
+    assert (status, settings["n_bootstraps"], settings["noise_model"]) == (
+        0,
+        100,
+        "ar1",
+    )
+    assert (settings["score_penalty"], result.regions()[0].hemi) == (0.05, "rh")
+    assert "Method: ecd-MTLasso (published)\n" in out
+    assert out.endswith("\n".join(str(result.regions()).splitlines()[:-1]) + "\n")
+    report = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert "ecd-MTLasso (published): touch" in report
+    assert "adaptive" not in report.partition("</head>")[2]
 
 
 def test_both_auditory_cortices_are_printed(command, sample_path, tmp_path):
@@ -128,6 +145,7 @@ def test_files_are_replaced_only_on_request(command, tmp_path):
         (f"{RUN} --csv a.csv --foci ./a.csv", "--foci and --csv are both"),
         (f"{RUN} --csv a.csv --montage a.csv --overwrite", "is the montage"),
         (f"{RUN} --scores nodewise --foci a.csv", "no foci"),
+        (f"{RUN} --condition 1 --noise-model ar1", "would do nothing"),
         ("demo --out figure", "--out must end in .png"),
     ],
 )

@@ -65,9 +65,11 @@ def test_no_covariance_and_no_baseline(refuses):
     refuses(ValueError, r"0 are too few.*mne\.compute_covariance", noise_cov=None)
 
 
-def test_nodewise_scores_need_a_covariance(refuses):
-    message = r"need noise_cov.*mne\.compute_covariance"
-    refuses(ValueError, message, noise_cov=None, scores="nodewise")
+@pytest.mark.parametrize("diagonal", [False, True])
+def test_nodewise_scores_need_trials_or_a_full_covariance(inputs, refuses, diagonal):
+    noise_cov = inputs["noise_cov"].as_diag() if diagonal else None
+    message = r"need a full noise_cov.*Pass the epochs.*mne\.compute_covariance"
+    refuses(ValueError, message, noise_cov=noise_cov, scores="nodewise")
 
 
 def test_evoked_in_place_of_its_info(inputs):

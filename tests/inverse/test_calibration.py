@@ -12,7 +12,7 @@ from mne_ecdmtl._inference.nodewise import procedure
 
 pytestmark = pytest.mark.slow
 
-LEVEL, N_RUNS = 0.1, 30
+LEVEL, N_RUNS, N_PUBLISHED = 0.1, 30, 200
 NOISES = {
     "white": {"noise": "white"},
     "AR(1)": {"noise": "ar1", "rho": 0.8},
@@ -95,18 +95,20 @@ def test_sensor_types_may_differ_in_noise_level_and_spectrum(head, operator):
 
 
 def published_errors(head, published, kind, **options):
-    evokeds = cut(noise(head, n_times=12 * 20, **NOISES[kind]), 20)
+    evokeds = cut(noise(head, n_times=12 * N_PUBLISHED, **NOISES[kind]), N_PUBLISHED)
     return count_detections(published.apply_epochs(evokeds, **options))
 
 
 @pytest.mark.parametrize("kind", NOISES)
 def test_nodewise_scores_stay_within_the_level(small_head, published, kind):
-    assert published_errors(small_head, published, kind) <= LEVEL * 20
+    assert published_errors(small_head, published, kind) <= LEVEL * N_PUBLISHED
 
 
 def test_nodewise_scores_fail_without_bonferroni(small_head, published, monkeypatch):
     monkeypatch.setattr(procedure, "bonferroni", lambda log_p, n_tests: log_p)
-    assert published_errors(small_head, published, "white") > most_errors(20, LEVEL)
+    assert published_errors(small_head, published, "white") > most_errors(
+        N_PUBLISHED, LEVEL
+    )
 
 
 def test_nodewise_scores_fail_without_temporal_whitening(small_head, published):
@@ -114,4 +116,4 @@ def test_nodewise_scores_fail_without_temporal_whitening(small_head, published):
         errors = published_errors(
             small_head, published, "low-passed", noise_model="white"
         )
-    assert errors > most_errors(20, LEVEL)
+    assert errors > most_errors(N_PUBLISHED, LEVEL)

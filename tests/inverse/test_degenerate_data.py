@@ -6,7 +6,7 @@ import pytest
 from helpers import assert_found, burst, noise, plant, run
 
 NODEWISE = {"scores": "nodewise", "n_clusters": 60, "n_bootstraps": 1, "picks": "mag"}
-METHODS = [{}] + [NODEWISE | {"noise_model": x} for x in ("auto", "ar1", "white")]
+METHODS = [{}] + [NODEWISE | {"noise_model": x} for x in ("ar1", "white")]
 
 
 def assert_finite(result):
@@ -80,7 +80,8 @@ def test_empty_lasso_support_gives_valid_output(small_head, scores, least):
     filters = np.linalg.solve(small_head.noise_cov.data, fields)
     moments = np.linalg.solve(filters.T @ fields, filters.T @ evoked.data)
     evoked.data -= fields @ moments
-    result = run(evoked, forward, small_head.noise_cov, n_clusters=None, scores=scores)
+    options = {"n_clusters": None, "n_bootstraps": 1, "scores": scores}
+    result = run(evoked, forward, small_head.noise_cov, **options)
     assert not result.diagnostics["support_sizes"].any()
     assert result.pvalues.data.min() >= least
     assert_finite(result)

@@ -270,11 +270,3 @@ def test_decimated_epochs_test_the_same_samples_either_way(
     assert_same(single, whole)
     for result in whole, single:
         assert_allclose(result.amplitudes.times, np.arange(30, 55, 4) / 600, atol=1e-9)
-
-
-def test_nodewise_scores_take_the_average(small_head, epochs):
-    model = small_head.forward, small_head.noise_cov
-    options = {"scores": "nodewise", "n_bootstraps": 1, "tmin": 0.05}
-    assert_same(
-        run(epochs, *model, **options), run(epochs.average(), *model, **options)
-    )

@@ -111,7 +111,6 @@ def test_sign_of_the_data(case):
 
 
 @pytest.mark.parametrize(("scores", "size"), [("adaptive", 125), ("nodewise", 50)])
-@pytest.mark.filterwarnings("ignore:The response is very strong")
 def test_coordinate_frame_with_free_orientation(case, meeg_head, scores, size):
     (evoked, forward, noise_cov), _, seed = case
     # A whole cortex would get a cerebellum, whose fields follow the head's own axes.

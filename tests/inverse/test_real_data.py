@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import LEVEL, assert_silent, detections, run, sensors_of
 
-from mne_ecdmtl import make_ecdmtl
+from mne_ecdmtl import apply_ecdmtl, make_ecdmtl
 from mne_ecdmtl._prepare.channels import electrode_positions
 from mne_ecdmtl.baselines import apply_baseline_inverse
 
@@ -257,3 +257,33 @@ def test_a_recordings_electrodes_are_where_its_header_has_them(sample):
     channels = np.array([x for x in sample[1]["info"]["chs"] if "EEG" in x["ch_name"]])
     given = [channel["loc"][:3] for channel in channels]
     np.testing.assert_array_equal(electrode_positions(channels), given)
+
+
+def published(*inputs, **span):
+    return apply_ecdmtl(*inputs, scores="nodewise", return_result=True, **span)[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("recording", ["left ear", "right visual field", "hand"])
+def test_the_published_procedure_with_no_other_option(
+    recording, auditory, sample, ctf_somato, away
+):
+    visual = sample[0]["Right visual"].copy().pick("grad")
+    inputs, (tmin, tmax), places = {
+        "left ear": ((auditory[0], *sample[1:]), (0.05, 0.1), AUDITORY),
+        "right visual field": ((visual, *sample[1:]), (0.05, 0.1), [(-8, -83, -5)]),
+        "hand": ((ctf_somato[0][0], *ctf_somato[1:]), (0.03, 0.05), [POSTCENTRAL]),
+    }[recording]
+    distances = away(published(*inputs, tmin=tmin, tmax=tmax), places)
+    assert distances.min(axis=0).max() <= NEAR
+    assert distances.min(axis=1).max() <= FAR
+    assert not detections(published(*inputs, tmax=0)).any()
+
+
+@pytest.mark.slow
+def test_the_published_procedure_on_all_sensors_and_all_times(sample, to_mni):
+    result = published(sample[0]["Right visual"], *sample[1:])
+    pvalues, starts = result.pvalues.data, result.windows[:, 0]
+    assert pvalues[:, starts < 0.04].min() > LEVEL
+    peak = pvalues[:, np.abs(starts - 0.05).argmin()].argmin()
+    assert np.linalg.norm(to_mni(result.pvalues)[peak] - (-8, -83, -5)) <= NEAR

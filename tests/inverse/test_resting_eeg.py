@@ -68,3 +68,15 @@ def test_a_source_beside_alpha_is_found(raw, forward, operator, design):
         assert away[detected].min(initial=1) < 0.02
         assert away[detected].max() <= result.delta
         assert not any("No source" in x for x in result.diagnostics["warnings"])
+
+
+@pytest.mark.slow
+def test_alpha_is_no_response_for_nodewise_scores(raw, forward):
+    rng = np.random.default_rng(0)
+    operator = make_ecdmtl(raw.info, forward, scores="nodewise", **QUICK)
+    maps = [
+        operator.apply(cut(raw, "10 Hz stream", rng)).pvalues for _ in range(N_RUNS)
+    ]
+    assert sum(x.data.min() <= LEVEL for x in maps) <= LEVEL * N_RUNS
+    with pytest.raises(ValueError, match="Pass the epochs"):
+        operator.apply(cut(raw, "average", rng))

@@ -115,6 +115,24 @@ def test_format_7_keeps_a_change_of_power_and_its_spectra(tiny_head):
     assert result.label_pvalues.max() < 0.05
 
 
+def test_format_8_keeps_the_published_procedure_without_a_covariance(tiny_head):
+    result, operator = (
+        read_ecdmtl(DATA / f"format8-{kind}-ecdmtl.h5")
+        for kind in ("result", "operator")
+    )
+    assert result.method == "ecd-MTLasso (published)"
+    assert (result.delta_along, result.diagnostics["noise"]) == ("line", "trials")
+    assert result.diagnostics["band"] == (0, 50)
+    trials, info = noise_trials(tiny_head, 60, 120)
+    trials += burst(tiny_head, first=-0.1, noise=None).pick("mag").data
+    for each in (
+        result,
+        operator.apply(mne.EpochsArray(trials, info, tmin=-0.1), tmin=0),
+    ):
+        assert_found(each, tiny_head.forward)
+        assert (each.window_pvalues <= 0.05).tolist() == [False, True]
+
+
 @pytest.mark.parametrize("covariance", ["none", "ad hoc", "full"])
 def test_saved_operator_gives_the_same_map(small_head, tmp_path, covariance):
     trials, info = noise_trials(small_head, 30, 120)

@@ -109,7 +109,10 @@ def test_noise_has_no_track(scene):
     *_, noise, info, operator = scene
     evoked = mne.EvokedArray(noise[:40].mean(axis=0), info, TIMES[0], nave=40)
     tracks = operator.apply(evoked).tracks()
-    assert (len(tracks), str(tracks)) == (0, "Nothing passed p <= 0.05.")
+    assert (len(tracks), str(tracks).splitlines()[0]) == (
+        0,
+        "Nothing passed p <= 0.05.",
+    )
     assert tracks.to_data_frame().empty
 
 

@@ -55,7 +55,7 @@ def test_foci_are_those_that_exist_placed_or_not(head, result):
 
 
 def test_the_table_says_which_focus_is_not_placed(result, tmp_path):
-    caption, _, sharp, vague, note = repr(result.foci()).splitlines()
+    caption, _, sharp, vague, note, _ = repr(result.foci()).splitlines()
     assert (caption, note) == ("2 foci at corrected p <= 0.05:", UNPLACED)
     assert sharp.split()[-3:] == ["8", "mm", "1.0e-400"]
     assert "34 mm (not placed)" in vague
@@ -89,8 +89,8 @@ def test_an_empty_map_is_explained(head, changes, said):
         for text in (repr(each), each._repr_html_()):
             assert said in text
             assert "Nothing passed" not in text
-    assert repr(result.foci(1e-5)) == "Nothing passed p <= 1e-05."
-    assert repr(result.regions(1e-5)) == "Nothing passed p <= 1e-05."
+    empty = f"Nothing passed p <= 1e-05.\nMethod: {result.method}."
+    assert repr(result.foci(1e-5)) == repr(result.regions(1e-5)) == empty
 
 
 def test_a_focus_that_the_map_loses_at_a_strict_level_is_noted(head):

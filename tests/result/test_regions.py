@@ -67,7 +67,7 @@ def test_a_tie_peaks_in_its_middle(template):
 
 
 def test_text_shows_a_p_too_small_for_a_float(result):
-    caption, header, right, left = repr(result.regions()).splitlines()
+    caption, header, right, left, _ = repr(result.regions()).splitlines()
     assert caption == "2 regions at corrected p <= 0.05:"
     assert header.split() == ["Window", "Hemi", "Vertex", "MRI", "(mm)", "Sources", "p"]
     assert right.startswith("0 to 8 ms  rh")
@@ -80,7 +80,10 @@ def test_text_shows_a_p_too_small_for_a_float(result):
 
 def test_an_empty_table_says_so_and_keeps_its_columns(head, result, tmp_path):
     regions = painted(head).regions()
-    assert (len(regions), repr(regions)) == (0, "Nothing passed p <= 0.05.")
+    assert (len(regions), repr(regions).splitlines()[0]) == (
+        0,
+        "Nothing passed p <= 0.05.",
+    )
     assert painted(head).to_labels() == []
     columns = list(result.regions().to_data_frame())
     assert list(regions.to_data_frame()) == columns

@@ -4,7 +4,7 @@ from designs import as_blocks, planted, smooth_gain
 from numpy.testing import assert_allclose
 from sklearn.linear_model import MultiTaskLassoCV
 
-from mne_ecdmtl._inference.nodewise.lasso import PENALTY_GRID, fit_lasso
+from mne_ecdmtl._inference.nodewise.lasso import PENALTY_GRID, choose_penalty, fit_lasso
 from mne_ecdmtl._solvers import celer, multitask
 
 
@@ -70,7 +70,7 @@ def test_unreachable_tolerance_is_reported():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_cross_validation_is_scikit_learns(seed):
+def test_cross_validation_is_scikit_learns(monkeypatch, seed):
     gain, data, largest = problem(seed)
     fold = np.arange(len(gain)) % 5
     expected = MultiTaskLassoCV(
@@ -80,15 +80,15 @@ def test_cross_validation_is_scikit_learns(seed):
         tol=1e-7,
         max_iter=100_000,
     ).fit(gain, data)
-    fit = fit_lasso(as_blocks(gain), data, PENALTY_GRID, 60, multitask.solve_multitask)
-    assert fit.fraction * largest == pytest.approx(expected.alpha_)
+    monkeypatch.setattr("mne_ecdmtl._inference.nodewise.lasso._MAX_SUPPORT_SHARE", 1)
+    fraction, _ = choose_penalty(as_blocks(gain), data, multitask.solve_multitask)
+    fit = fit_lasso(as_blocks(gain), data, fraction, multitask.solve_multitask)
+    assert fraction * largest == pytest.approx(expected.alpha_)
     assert_allclose(fit.residuals, data - expected.predict(gain), atol=1e-3)
 
 
 def test_pruning_leaves_rows_to_the_noise_but_not_the_signal():
     gain, data, _ = problem(0, n_times=8)
-    fit = fit_lasso(
-        as_blocks(gain), data, np.array([1e-3]), 40, multitask.solve_multitask
-    )
+    fit = fit_lasso(as_blocks(gain), data, 1e-3, multitask.solve_multitask)
     assert np.sum(fit.residuals**2) < 0.1 * np.sum(data**2)
-    assert 0 < len(fit.support) <= 40
+    assert 0 < len(fit.support) <= len(gain) / 2

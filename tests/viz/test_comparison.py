@@ -223,3 +223,17 @@ def test_baselines_have_the_results_rank(small_head):
     cut = apply_baseline_inverse(*inputs, **options).data
     assert not np.allclose(cut, apply_baseline_inverse(*inputs, picks="mag").data, 0.05)
     np.testing.assert_allclose(maps["sLORETA"].data, cut, rtol=1e-5)
+
+
+def test_in_columns_the_maps_stand_side_by_side_with_the_result_last(head):
+    result = painted(head, [(disc(head, nearest(head, LEFT)), 0, -2)])
+    other = result.neg_log10.copy()
+    options = {"views": "lateral", "subjects_dir": head.subjects_dir}
+    figure = viz.plot_comparison(result, {"other": other}, layout="columns", **options)
+    image = pixels(figure)
+    # The upper half has the left hemisphere, and no colour bar.
+    upper = image[len(image) // 2 :]
+    red, blue = (np.nonzero(upper[..., k] - upper[..., 1] > 40)[1] for k in (0, 2))
+    assert blue.max() < image.shape[1] / 2 < red.min()
+    with pytest.raises(ValueError, match="'rows' or 'columns'"):
+        viz.plot_comparison(result, layout="grid")

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+from helpers import plant, run
 from painted import computed, painted, painted_group
 
 from mne_ecdmtl import read_ecdmtl
@@ -15,6 +16,7 @@ DEFAULT = ["three principal fields", "proposed sources", "20 mm, in a straight l
 def paragraph(head, settings=(), noise="covariance", **changes):
     facts = computed(head)[1].diagnostics
     facts = facts | {"settings": facts["settings"] | dict(settings), "noise": noise}
+    facts["n_blocks"] = 40 * (noise == "trials")
     return methods_paragraph(painted(head, diagnostics=facts, **changes), 0.01)
 
 
@@ -24,14 +26,18 @@ def check(text, said, unsaid):
 
 
 def test_the_default(head):
-    said = ["extension of the ecd-MTLasso", "2 times", "seed 0", "3 windows of 10 ms"]
+    said = ["is not covered by their proofs", "2 times", "seed 0", "3 windows of 10 ms"]
     said += ["rank 204", "ensemble", "thresholded at 0.01", *DEFAULT]
-    check(paragraph(head), said, ["Bonferroni", "quantile", "nodewise", "flips"])
+    check(
+        paragraph(head),
+        said,
+        ["Bonferroni", "quantile", "nodewise", "flips", "MTLasso"],
+    )
 
 
 def test_one_clustering_is_no_ensemble(head):
     text = paragraph(head, {"n_bootstraps": 1, "step": 0.01})
-    check(text, ["the cd-MTLasso", "steps of 10 ms"], ["seed", "ensemble"])
+    check(text, ["the adaptive test", "steps of 10 ms"], ["seed", "ensemble"])
 
 
 @pytest.mark.parametrize(
@@ -47,11 +53,28 @@ def test_the_noise_is_named(head, noise, said, unsaid):
     check(paragraph(head, noise=noise), [said], [unsaid])
 
 
-def test_the_published_procedure(head):
-    settings = {"scores": "nodewise", "score_penalty": 0.005, "noise_model": "ar1"}
-    text = paragraph(head, settings, foci=None, delta_along="cortex")
-    said = ["penalty of 0.005", "autoregressive", "fixed orientation", "Bonferroni"]
-    check(text, [*said, "20 mm along the cortex"], ["cosine", "extension", *DEFAULT])
+@pytest.mark.parametrize(
+    ("options", "said", "unsaid"),
+    [
+        (
+            {"n_bootstraps": 6},
+            ["with ecd-MTLasso", "autoregressive", "not 0.005", "only 5 clusterings"],
+            ["only the ensemble"],
+        ),
+        (
+            {"n_bootstraps": 1, "score_penalty": 0.005},
+            ["with cd-MTLasso", "penalty of 0.005", "only the ensemble"],
+            ["not 0.005", "only 5 clusterings"],
+        ),
+    ],
+)
+def test_the_published_procedure(small_head, options, said, unsaid):
+    inputs = plant(small_head, n_times=30), small_head.forward, small_head.noise_cov
+    result = run(*inputs, scores="nodewise", picks="mag", n_clusters=60, **options)
+    text = methods_paragraph(result, 0.05)
+    check(text, said, unsaid)
+    usual = ["5 samples of 10 ms", "fixed orientation", "Bonferroni", "departed from"]
+    check(text, usual, ["cosine", "adaptive test", *DEFAULT])
 
 
 def test_a_file_of_format_1():

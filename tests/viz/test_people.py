@@ -24,7 +24,7 @@ def test_each_focus_has_a_bar_for_each_person(head):
 
 
 @pytest.mark.parametrize(
-    ("n_foci", "said"), [(0, "Nothing passed"), (7, "The 6 most significant of 7 foci")]
+    ("n_foci", "said"), [(0, "Nothing passed"), (7, "the 6 most significant of 7 foci")]
 )
 def test_what_is_left_out_is_said(head, n_foci, said):
     assert said in words(viz.plot_people(painted_group(head, n_foci)))

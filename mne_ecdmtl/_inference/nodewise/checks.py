@@ -9,8 +9,8 @@ from ..._solvers.dense import inverse_root
 from ..._types import Array
 from ..design import Design
 from ..validity import NOT_WHITE, least_power_ratio
-from .desparsified import TemporalNoise
 from .lasso import LassoFit
+from .temporal import TemporalNoise
 
 _MAX_TEMPORAL_MISFIT, _MAX_SPATIAL_MISFIT = 1.5, 2.0
 _DENSE_SHARE = 0.4

@@ -1,48 +1,25 @@
-"""The paper's Algorithm 1 after the Lasso: the noise in time, and the F tests."""
+"""The paper's Algorithm 1 after the Lasso: the debiased estimate, and its F tests."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from ..._solvers.dense import inverse_root
 from ..._types import Array
 from ..noise.inputs import Channels
 from .ensemble import Clustering
 from .lasso import LassoFit
-from .sampling import ar1_correlations
+from .temporal import TemporalNoise
 
 # A cluster's mean is only near its sources' fields. The paper neglects the difference
 # (its assumption A2), which in a strong response stands above the noise, and is fitted
 # by distant clusters. So the noise counts as at least this share of the fitted power.
-_COMPRESSION_LOSS = 1 / 30
-# Each electrode's forward is off by this share of the response. Real EEG noise is
-# smooth, so once it is whitened, such fine detail can stand far above it.
-_ELECTRODE_ERROR = 0.1
-
-
-class TemporalNoise(NamedTuple):
-    """The covariance between the samples of a row."""
-
-    variance: float
-    correlations: Array  # (n_samples, n_samples)
-    dof: float  # of the variance
-
-
-def estimate_noise(fit: LassoFit, model: str) -> TemporalNoise:
-    """Estimate the noise from the residuals, under ``"ar1"`` or ``"white"``."""
-    residuals = fit.residuals
-    dof = len(residuals) - fit.dof
-    variance = max(np.median(np.sum(residuals**2, axis=0)) / dof, 1e-30)
-    rho = _lag_correlation(residuals) if model == "ar1" else 0.0
-    return TemporalNoise(variance, ar1_correlations(rho, residuals.shape[1]), dof)
-
-
-def _lag_correlation(residuals: Array) -> float:
-    if residuals.shape[1] == 1:
-        return 0.0
-    norms = np.maximum(np.linalg.norm(residuals, axis=0), 1e-30)
-    products = np.sum(residuals[:, 1:] * residuals[:, :-1], axis=0)
-    return float(np.median(products / (norms[1:] * norms[:-1])))
+_COMPRESSION_LOSS = 1 / 8
+# For each metre of the head's error, an electrode's forward is off by this share of the
+# whole field's norm. Neighbours share that error, so more of them do not lessen it.
+# Real EEG noise is smooth, so once it is whitened, such detail can stand far above it.
+_ELECTRODE_ERROR = 1.5
 
 
 class Uncertainty(NamedTuple):
@@ -50,6 +27,7 @@ class Uncertainty(NamedTuple):
 
     whitening_dof: float = np.inf  # with which the noise is known along a score
     channels: Channels | None = None
+    head_error: float = 0.0  # in metres
 
 
 class ClusterTests(NamedTuple):
@@ -76,12 +54,12 @@ class Scores:
         self._variances = _products(vectors, vectors) + padding
         self._n_axes = np.maximum(clustering.axes_used.sum(axis=1), 1)
         self._is_clustered = len(blocks) < len(clustering.labels)
-        self._whitening_dof, channels = uncertainty
+        self._whitening_dof, channels, head_error = uncertainty
         self._electrodes = None
         if channels is not None and channels.is_eeg.any():
             weights = _multiply_blocks(vectors, channels.to_rows[:, channels.is_eeg])
-            from_rows = channels.from_rows[channels.is_eeg]
-            self._electrodes = from_rows, _products(weights, weights)
+            errors = _ELECTRODE_ERROR * head_error * channels.from_rows[channels.is_eeg]
+            self._electrodes = errors, _products(weights, weights)
 
     def desparsify(
         self, data: Array, fit: LassoFit, noise: TemporalNoise
@@ -89,9 +67,10 @@ class Scores:
         """Test what each cluster's scores see once the others are subtracted."""
         seen = _multiply_blocks(self._vectors, fit.residuals)
         seen[fit.support] += self._gains[fit.support] @ fit.coef
-        white = _multiply_blocks(seen, np.linalg.inv(noise.correlations))
-        variances = self._variance(data - fit.residuals, noise.variance)
-        ratios = np.linalg.solve(variances, _products(white, seen))
+        in_time = inverse_root(noise.correlations).T
+        white = _multiply_blocks(seen, in_time)
+        variances = self._variance((data - fit.residuals) @ in_time, noise.variance)
+        ratios = np.linalg.solve(variances, _products(white, white))
         log_p = fisher_log_p(
             np.trace(ratios, axis1=1, axis2=2),
             self._n_axes * seen.shape[2],
@@ -100,14 +79,16 @@ class Scores:
         return ClusterTests(log_p, self._inverse_gains @ seen)
 
     def _variance(self, fitted: Array, noise_variance: float) -> Array:
-        """Return each cluster's: the paper's, or more if the response is strong."""
+        """Return each cluster's: the paper's, or more if the response is strong.
+
+        The model's errors have the time courses of ``fitted``, so its power is taken
+        after whitening in time, as the test sees it.
+        """
         floor = self._is_clustered * _COMPRESSION_LOSS * np.mean(fitted**2)
         variances: Array = max(noise_variance, floor) * self._variances
         if self._electrodes is not None:
-            from_rows, gains = self._electrodes
-            variances += (
-                _ELECTRODE_ERROR**2 * np.mean((from_rows @ fitted) ** 2) * gains
-            )
+            errors, gains = self._electrodes
+            variances += np.sum((errors @ fitted) ** 2) / fitted.shape[1] * gains
         return variances
 
 

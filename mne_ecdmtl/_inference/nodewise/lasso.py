@@ -10,6 +10,8 @@ Solver = Callable[[np.ndarray, np.ndarray, float, np.ndarray, float], bool]
 # Penalties, as fractions of the smallest one that gives an empty model.
 PENALTY_GRID = np.geomspace(1, 0.01, 12)
 _N_FOLDS = 5
+# So many clusterings are cross-validated. The others take the median of their choices.
+N_CROSS_VALIDATED = 5
 # The search stops this many penalties past the best one.
 _PATIENCE = 2
 _FOLD_TOLERANCE, _TOLERANCE = 1e-3, 1e-6

@@ -4,8 +4,9 @@
 2. ``whitening``: whiten by the trials or the baseline. The caller has done that.
 3. ``sampling``: resample each window, so that its noise is AR(1).
 4. ``lasso``: fit the multi-task Lasso, on each clustering.
-5. ``desparsified``: test each cluster.
-6. Here: aggregate the clusterings, and correct for the clusters and the windows.
+5. ``temporal``: estimate the noise in time, from its residuals.
+6. ``desparsified``: test each cluster.
+7. Here: aggregate the clusterings, and correct for the clusters and the windows.
 """
 
 from itertools import chain
@@ -16,16 +17,15 @@ import numpy as np
 
 from ..._solvers import celer, multitask
 from ..._types import Array
+from ..options import InferenceSettings
 from ..parallel import Workers, start_workers, warn_unconverged
-from ..settings import InferenceSettings
 from .checks import FitSummary, WindowSummary, summarize_fit, summarize_window
-from .desparsified import Scores, Uncertainty, estimate_noise
+from .desparsified import Scores, Uncertainty
 from .ensemble import NodewiseEnsemble
-from .lasso import choose_penalty, fit_lasso
+from .lasso import N_CROSS_VALIDATED, choose_penalty, fit_lasso
 from .sampling import Sampling
+from .temporal import estimate_noise
 
-# So many clusterings are cross-validated. The others take the median of their choices.
-_N_CROSS_VALIDATED = 5
 # Each task takes so many windows, which bounds the memory of a long response.
 _WINDOWS_A_TASK = 32
 
@@ -117,10 +117,10 @@ def _infer(
     design, labels = ensemble.design, ensemble.labels
     shared = [x.samples for x in windows], settings.noise_model, uncertainty
     indices = range(len(labels))
-    tasks = ((index, None, *shared) for index in indices[:_N_CROSS_VALIDATED])
+    tasks = ((index, None, *shared) for index in indices[:N_CROSS_VALIDATED])
     first = list(workers.map(_test_clustering, tasks))
     fractions = [median_high(x.fraction for x in y) for y in zip(*first, strict=True)]
-    others = ((index, fractions, *shared) for index in indices[_N_CROSS_VALIDATED:])
+    others = ((index, fractions, *shared) for index in indices[N_CROSS_VALIDATED:])
 
     maps: list[list[Array]] = [[] for _ in windows]
     fits: list[list[FitSummary]] = [[] for _ in windows]

@@ -7,21 +7,21 @@ understates the noise of the slow time courses, and noise alone gives tiny p-val
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct, dctn, idct
-from scipy.linalg import toeplitz
+from scipy.fft import dct, idct
+from scipy.linalg import eigvalsh
 
 from ..._types import Array
 from ..noise.inputs import stretch_starts
+from .temporal import ar1_correlations
 
 # The paper's advice: samples 5 to 10 ms apart, and no more than ten in a window.
 _FINE_SPACING, _COARSE_SPACING, _MAX_SAMPLES = 0.005, 0.01, 10
 # A window with fewer coarse samples than this takes finer ones.
 _USUAL_SAMPLES = 5
-# At no frequency may the noise have more than so many times the power that AR(1) says.
+# No time course may have more than so many times the noise that AR(1) says.
 _MAX_EXCESS = 1.4
-# A frequency with less than this share of the expected power is filtered out.
+# One with less than this share of it was filtered out.
 _STOPBAND = 0.4
-_MAX_RHO = 1 - 1e-6
 
 
 class Sampling(NamedTuple):
@@ -60,30 +60,27 @@ def choose_sampling(noise: Array, n_times: int, widest: Sampling) -> Sampling:
     if not len(starts):
         return widest
     cosines = dct(noise[:, starts[:, None] + np.arange(n_times)], norm="ortho")
-    power = np.median(np.mean(cosines**2, axis=0), axis=0)
+    # Each stretch counts alike, so that none with a response or an artefact decides.
+    sizes = np.linalg.norm(cosines, axis=(0, 2), keepdims=True)
+    draws = (cosines / np.maximum(sizes, 1e-300)).reshape(-1, n_times)
     first, stop = widest.first, widest.first + widest.n_samples
     # Any two samples of steady noise are AR(1).
-    while stop - first > 2 and not _is_ar1(power[first:stop], cosines[..., 0].size):
-        if power[first] < power[stop - 1]:
+    while stop - first > 2 and not _is_ar1(draws[:, first:stop]):
+        if np.linalg.norm(draws[:, first]) < np.linalg.norm(draws[:, stop - 1]):
             first += 1
         else:
             stop -= 1
     return Sampling(first, stop - first)
 
 
-def _is_ar1(power: Array, n_draws: int) -> bool:
-    """Say whether the powers of some cosines are those of AR(1), but for chance."""
-    count = len(power)
-    covariance = idct(idct(np.diag(power), axis=0, norm="ortho"), norm="ortho")
-    rho = np.mean(covariance.diagonal(1)) / max(power.mean(), 1e-300)
-    expected = dctn(ar1_correlations(rho, count), norm="ortho").diagonal()
-    ratios = power / max(power.mean(), 1e-300) / expected
-    # Of so many powers, each a mean of so many squares, the largest is this high.
-    by_chance = 1 + 2 * np.sqrt(np.log(count) / n_draws)
-    in_passband = ratios[[0, -1]].min() >= _STOPBAND
-    return bool(in_passband and ratios.max() <= _MAX_EXCESS * by_chance)
-
-
-def ar1_correlations(rho: float, n_times: int) -> Array:
-    """Return the correlations between the samples of AR(1) noise."""
-    return np.asarray(toeplitz(np.clip(rho, -_MAX_RHO, _MAX_RHO) ** np.arange(n_times)))
+def _is_ar1(cosines: Array) -> bool:
+    """Say whether draws of some cosines are those of AR(1) noise, but for chance."""
+    n_draws, count = cosines.shape
+    samples = idct(cosines, norm="ortho")
+    covariance = samples.T @ samples / max(np.sum(samples**2) / count, 1e-300)
+    # Steady noise is the same backwards, which halves what there is to estimate.
+    covariance = (covariance + covariance[::-1, ::-1]) / 2
+    model = ar1_correlations(np.mean(covariance.diagonal(1)), count)
+    ratios = eigvalsh(covariance, model)
+    by_chance = (1 + np.sqrt(count / 2 / n_draws)) ** 2
+    return bool(ratios[0] >= _STOPBAND and ratios[-1] <= _MAX_EXCESS * by_chance)

@@ -35,7 +35,9 @@ def noise_basis(design: Design) -> Array:
     return design.field_modes[1].T
 
 
-def whiten_response(ensemble: NodewiseEnsemble, response: Response) -> Whitened:
+def whiten_response(
+    ensemble: NodewiseEnsemble, response: Response, head_error: float
+) -> Whitened:
     """Whiten all windows alike, so that they can share their scores."""
     design = ensemble.design
     basis, variances = noise_basis(design), design.field_modes[0]
@@ -44,10 +46,13 @@ def whiten_response(ensemble: NodewiseEnsemble, response: Response) -> Whitened:
     white = noise.whole()
     dof, channels = _DOF_GAIN * white.dof, response.channels
     if np.array_equal(white.whitener, np.eye(len(basis))):
-        return Whitened(ensemble, response.data, Uncertainty(dof, channels), noise)
+        uncertainty = Uncertainty(dof, channels, head_error)
+        return Whitened(ensemble, response.data, uncertainty, noise)
     # Cross-validation over rows needs them alike. The noise keeps its mean variance.
     matrix = mix_rows(white.whitener @ basis)
     matrix *= np.sqrt(np.mean(np.linalg.svd(matrix, compute_uv=False) ** -2.0))
     data = matrix @ basis.T @ noise.data
-    uncertainty = Uncertainty(dof, channels and channels.seen_through(matrix))
+    uncertainty = Uncertainty(
+        dof, channels and channels.seen_through(matrix), head_error
+    )
     return Whitened(ensemble.whitened(matrix), data, uncertainty, noise)
