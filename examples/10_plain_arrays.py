@@ -39,7 +39,7 @@ print("Detected:", np.flatnonzero(model.pvalues_ <= 0.05))
 figure, ax = plt.subplots(figsize=(8, 3.5), layout="constrained")
 band = {"transform": ax.get_xaxis_transform(), "color": "#b7e4c7", "label": "Active"}
 ax.fill_between(np.arange(n_features), 0, 1, where=B.any(axis=1), **band)
-ax.plot(model.neg_log10_, color="#a50f15", label="ecd-MTLasso")
+ax.plot(model.neg_log10_, color="#a50f15", label="Adaptive test")
 ax.axhline(-np.log10(0.05), color="k", linestyle="--", linewidth=1, label="p = 0.05")
 ax.set(xlabel="Feature", ylabel=r"$-\log_{10}$ corrected p")
 ax.legend(loc="upper center")
