@@ -8,7 +8,7 @@ from celer import Lasso
 from celer.homotopy import mtl_path
 from sklearn.cluster import FeatureAgglomeration
 
-_N_CLUSTERS, _SUBSAMPLE, _SCORE_PENALTY, _N_FOLDS = 1000, 0.1, 0.005, 5
+_N_CLUSTERS, _SUBSAMPLE, _N_FOLDS = 1000, 0.1, 5
 _PENALTY_GRID = np.geomspace(1, 0.01, 12)
 
 
@@ -24,7 +24,12 @@ def whitened_problem(
 
 
 def fit_one_clustering(
-    gain: np.ndarray, data: np.ndarray, adjacency: Any, rng: np.random.Generator
+    gain: np.ndarray,
+    data: np.ndarray,
+    adjacency: Any,
+    score_penalty: float,
+    cross_validate: bool,
+    rng: np.random.Generator,
 ) -> None:
     """Do the slow part of a clustering: Ward, the scores, the cross-validated Lasso."""
     n_rows = len(data)
@@ -33,9 +38,12 @@ def fit_one_clustering(
     design = np.asfortranarray(_unit_columns(ward.transform(gain)))
     for node, column in enumerate(design.T):
         others = np.delete(design, node, axis=1)
-        penalty = _SCORE_PENALTY * np.abs(column @ others).max() / n_rows
+        penalty = score_penalty * np.abs(column @ others).max() / n_rows
         Lasso(penalty, fit_intercept=False).fit(others, column)
     penalties = _PENALTY_GRID * np.linalg.norm(design.T @ data, axis=1).max() / n_rows
+    if not cross_validate:
+        mtl_path(design, data, alphas=penalties[[len(penalties) // 2]])
+        return
     for fold in range(_N_FOLDS):
         train = np.arange(n_rows) % _N_FOLDS != fold
         mtl_path(design[train], data[train], alphas=penalties)

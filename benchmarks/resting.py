@@ -8,7 +8,7 @@ one window; with one, its window is tested. A cell's runs share one recording.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import mne
 import numpy as np
@@ -24,7 +24,7 @@ from .recorded import (
     template_under,
 )
 from .runner import Cell, run_benchmark
-from .scenarios import SIMULATION
+from .scenarios import SIMULATION, Options
 from .scoring import Scorer
 from .sources import NO_PATCHES, Patches, Planter
 from .store import METHOD, Record, fingerprint, generator
@@ -78,6 +78,7 @@ class Rest:
     recording: str
     design: Design
     patches: Patches
+    options: ClassVar[Options] = ()  # of make_ecdmtl
 
     def code(self) -> str:
         """Return the fingerprint of the code that decides the runs."""
@@ -116,7 +117,8 @@ class Rest:
             if design.covariance:
                 epochs = cut(generator(seed, self, batch), np.zeros((1, len(during))))
                 noise_cov = mne.compute_covariance(epochs, tmax=0)
-            return make_ecdmtl(raw.info, forward, noise_cov, rng=seed)
+            options = dict(self.options)
+            return make_ecdmtl(raw.info, forward, noise_cov, rng=seed, **options)
 
         def run(index: int) -> Record:
             rng = generator(seed, self.recording, design, index)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -56,6 +56,7 @@ class Scenario:
     options: Options = ()  # of the operator's apply
     with_sloreta: bool = False
     as_trials: bool = False  # whether the method gets them, in place of their average
+    sfreq: float | None = None  # if it is not the head's own
 
     def code(self) -> str:
         """Return the fingerprint of the code that decides the runs."""
@@ -104,6 +105,8 @@ class Simulator:
         # Cells that differ only in what the method is told get the same data.
         self._key = seed, setup.sensors, scenario.patches, scenario.noise, scenario.nave
         self.head = load_head(setup.sensors, setup.forward)
+        if scenario.sfreq:
+            self.head = _at_rate(self.head, scenario.sfreq)
         n_times = scenario.n_before + scenario.n_times + scenario.n_after
         self._noise = make_noise(scenario.noise, self.head, n_times)
         self._processing = projector(self.head.info)
@@ -159,6 +162,11 @@ def make_operator(setup: Setup, seed: int) -> ECDMTLOperator:
     noise_cov = _given_covariance(setup, head, seed)
     options = dict(setup.options)
     return make_ecdmtl(head.info, head.forward, noise_cov, rng=seed, **options)
+
+
+def _at_rate(head: Head, sfreq: float) -> Head:
+    silence = mne.EvokedArray(np.zeros((head.info["nchan"], 100)), head.info)
+    return replace(head, info=silence.resample(sfreq).info)
 
 
 def _given_covariance(setup: Setup, head: Head, seed: int) -> mne.Covariance | None:

@@ -81,8 +81,8 @@ class Scorer:
         self, result: ECDMTLResult, truth: Truth, active: np.ndarray
     ) -> list[Record]:
         """Call a focus spurious if no source is within 20 mm of its ball."""
-        if result.delta_along == "cortex":
-            return []  # The published procedure has no foci.
+        if not result.has_foci:
+            return []
         records: list[Record] = []
         for focus in result.foci(LEVEL):
             if not active[focus.window]:

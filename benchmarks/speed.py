@@ -15,6 +15,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from mne_ecdmtl._inference.nodewise.lasso import N_CROSS_VALIDATED
+
 from .store import METHOD, fingerprint, load_results, save_results
 
 Rows = dict[str, dict[str, Any]]
@@ -59,19 +61,29 @@ def on_first_call() -> Rows:
 
 
 def against_recipe() -> Rows:
-    """Time scikit-learn and celer on one clustering, and scale to as many as ours."""
-    each = measure("recipe_clustering", repeats=1)["seconds"]
-    published = {"scores": "nodewise", "noise_model": "ar1"}
-    rows = {}
+    """Time scikit-learn and celer on a few clusterings, and scale to our number."""
+    each = measure("recipe_clustering", repeats=3, penalty=0.005)["seconds"]
+    published, rows = {"scores": "nodewise", "repeats": 1}, {}
     for name, options, least in (
         ("default", {"repeats": 3}, 500),
         ("default", {"repeats": 1, "n_bootstraps": 100}, 500),
-        ("published", {"repeats": 1, "n_bootstraps": 100, **published}, 50),
+        ("published", published, 100),
     ):
         ours = measure("paper_window", **options)
         count = ours["clusterings"]
-        rows[f"{count} clusterings: scikit-learn and celer / {name}"] = ratio(
+        rows[f"{count} clusterings: the paper's recipe / {name}"] = ratio(
             count * each, ours["seconds"], least=least
+        )
+    for penalty in ours["penalty"], 0.005:
+        ours = measure("paper_window", score_penalty=penalty, **published)
+        first, later = (
+            measure("recipe_clustering", repeats=3, penalty=penalty, cross_validate=x)
+            for x in (True, False)
+        )
+        theirs = N_CROSS_VALIDATED * first["seconds"]
+        theirs += (count - N_CROSS_VALIDATED) * later["seconds"]
+        rows[f"the same at equal settings, with penalty {penalty}"] = ratio(
+            theirs, ours["seconds"]
         )
     return rows
 

@@ -5,6 +5,7 @@ that is over its bound by more than sampling error.
 """
 
 import argparse
+import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from statistics import fmean
@@ -72,6 +73,11 @@ COLUMNS: dict[str, Column] = {
     "Radius, mm": number("radius", 1000),
     "δ-AP": number("precision", digits=2),
     "sLORETA's": number("sLORETA precision", digits=2),
+    "Uncorrected": number("uncorrected precision", digits=2),
+    "Along the cortex": percent("errs along the cortex, 40"),
+    "Mean error, mm": number("peak error", 1000, 1),
+    "Within 5 mm": percent("peak within 5"),
+    "Over 30 mm off": percent("peak far"),
     "Warned": percent("warned"),
     "Eyes named": percent("eyes named"),
     "Focus within 20 mm": percent("focus near"),
@@ -121,7 +127,9 @@ _SIZES = "Right way", "Within a factor 2", "Within 2 errors"
 _COUNTS = "false claims", "foci", "radius misses", "recordings kept"
 _DICS = "DICS beyond δ", "DICS found", "DICS peak"
 _BESIDE_DICS = "Beyond δ", "Found", "Has a focus", *_DICS
-_PAPER = "Runs", "Beyond 20 mm", "Beyond 40 mm", "Found", "δ-AP", "sLORETA's"
+_ALONG = "Beyond 20 mm", "Beyond 40 mm", "Along the cortex"
+_PAPER = *_ALONG, "Found", "δ-AP", "Uncorrected", "sLORETA's", "Warned"
+_POINTS = "Mean error, mm", "Within 5 mm", "Over 30 mm off"
 
 
 def cell_table(
@@ -175,6 +183,18 @@ def _by_recording(
         return table(header, ([_capital(k), *x.values()] for k, x in rows.items()))
 
     return lay_out
+
+
+def _by_penalty(cells: Results) -> str:
+    """Set each array's penalties side by side."""
+    rows: dict[str, dict[str, str]] = {}
+    for name, cell in cells.items():
+        if name.startswith("penalty"):
+            _, sensors, penalty = name.split(": ")
+            shares = (COLUMNS[column](cell) for column in ("Found", "Beyond δ"))
+            rows.setdefault(sensors, {})[penalty] = " / ".join(shares)
+    header = "Sensors", *next(iter(rows.values()))
+    return table(header, ([name, *row.values()] for name, row in rows.items()))
 
 
 def _recordings(responses: Results) -> str:
@@ -292,7 +312,8 @@ def _span(span: Sequence[float]) -> str:
 
 
 def _capital(name: str) -> str:
-    return name[0].upper() + name[1:]
+    """Capitalise a name, unless it starts with one such as sLORETA."""
+    return name if re.match(r"\S+[A-Z]", name) else name[0].upper() + name[1:]
 
 
 # Each table's file of results, and the function that lays it out.
@@ -332,6 +353,13 @@ TABLES: dict[str, tuple[str, Callable[[Results], str]]] = {
     ),
     "eyes": ("eyes", cell_table(_EYES, bool)),
     "paper": ("paper", cell_table(_PAPER, _has_signal)),
+    "paper_points": ("paper", cell_table(_POINTS, _has_none)),
+    "nodewise_null": ("nodewise", cell_table((*_NULL[:2], "Warned"), _has_none)),
+    "nodewise_planted": (
+        "nodewise",
+        cell_table(_ERRORS, lambda cell: _has_signal(cell) and "precision" not in cell),
+    ),
+    "nodewise_penalty": ("nodewise", _by_penalty),
     "group": ("group", cell_table((*_GROUP, "Ball holds", "Radius, mm"), bool)),
     "group_dspm": ("group", cell_table(_DSPM, bool)),
     "regression_null": ("regression", cell_table(_NULL, _has_none)),

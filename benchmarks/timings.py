@@ -52,16 +52,25 @@ def paper_window(repeats: int, **options: Any) -> Figures:
     call(n_bootstraps=2)
     results = []
     elapsed = seconds(lambda: results.append(call()[1]), repeats)
-    count = results[0].diagnostics["settings"]["n_bootstraps"]
-    return {"seconds": elapsed, "clusterings": count}
+    settings = results[0].diagnostics["settings"]
+    count, penalty = settings["n_bootstraps"], settings["score_penalty"]
+    return {"seconds": elapsed, "clusterings": count, "penalty": penalty}
 
 
-def recipe_clustering(repeats: int) -> Figures:
+def recipe_clustering(
+    repeats: int, penalty: float, cross_validate: bool = True
+) -> Figures:
     """Time one clustering of the paper's problem with scikit-learn and celer."""
     from . import recipe  # celer is an optional dependency
 
     problem = recipe.whitened_problem(*_paper_problem())
-    fit = partial(recipe.fit_one_clustering, *problem, np.random.default_rng(0))
+    fit = partial(
+        recipe.fit_one_clustering,
+        *problem,
+        penalty,
+        cross_validate,
+        np.random.default_rng(0),
+    )
     return {"seconds": seconds(fit, repeats)}
 
 
@@ -205,7 +214,7 @@ def report(function: Callable[..., Figures], arguments: str) -> None:
 
 def _paper_problem() -> tuple[mne.Evoked, mne.Forward, mne.Covariance]:
     evoked, forward, noise_cov = response("grad")
-    simulation = simulate_evoked(forward, evoked.info, noise_cov, nave=55)
+    simulation = simulate_evoked(forward, evoked.resample(100).info, noise_cov, nave=55)
     return simulation.evoked, forward, noise_cov
 
 
