@@ -83,7 +83,7 @@ def test_the_published_procedure_prints_its_regions(command, tmp_path):
     assert out.endswith("\n".join(str(result.regions()).splitlines()[:-1]) + "\n")
     report = (tmp_path / "a.html").read_text(encoding="utf-8")
     assert "ecd-MTLasso (published): touch" in report
-    assert "adaptive" not in report.partition("</head>")[2]
+    assert "adaptive test" not in report
 
 
 def test_both_auditory_cortices_are_printed(command, sample_path, tmp_path):

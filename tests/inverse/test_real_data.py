@@ -264,6 +264,8 @@ def published(*inputs, **span):
 
 
 @pytest.mark.slow
+# The CTF average has 50 ms of baseline, and an empty map says what that costs.
+@pytest.mark.filterwarnings("ignore:No source is shown")
 @pytest.mark.parametrize("recording", ["left ear", "right visual field", "hand"])
 def test_the_published_procedure_with_no_other_option(
     recording, auditory, sample, ctf_somato, away

@@ -201,8 +201,8 @@ def test_large_offset_warns_with_or_without_a_baseline(small_head, operator, tmi
 
 
 def test_validity_warnings_survive_a_quiet_log(small_head, published):
-    evoked = noise(small_head, n_times=30, noise="filtered", band=(None, 10))
+    evoked = noise(small_head, n_times=30, rho=0.9)
     with pytest.warns(RuntimeWarning) as caught:
         result = published.apply(evoked, noise_model="white", verbose="error")
     assert [str(each.message) for each in caught] == result.diagnostics["warnings"]
-    assert "far from white" in str(caught[0].message)
+    assert "far from white" in str(caught[-1].message)

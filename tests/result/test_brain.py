@@ -84,7 +84,8 @@ def test_in_milliseconds_it_opens_at_the_best_window(head, window, monkeypatch):
     spots = [(nearest(head, LEFT), 0, -2), (nearest(head, RIGHT), 2, -9)]
     window.append(painted(head, spots).plot(time_unit="ms", **SMALL))
     assert red_halves(window[0]) == (False, True)
-    assert window[0].data["time_label"](24.2) == "20 to 28 ms"
+    label = window[0].data["time_label"](24.2)
+    assert label == "adaptive test (mne-ecdmtl)\n20 to 28 ms"
 
 
 def test_a_label_restricted_forward_colours_only_near_detections(head, window):

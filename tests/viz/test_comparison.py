@@ -229,6 +229,7 @@ def test_in_columns_the_maps_stand_side_by_side_with_the_result_last(head):
     result = painted(head, [(disc(head, nearest(head, LEFT)), 0, -2)])
     other = result.neg_log10.copy()
     options = {"views": "lateral", "subjects_dir": head.subjects_dir}
+    options["thresholds"] = {"other": other.data.max()}
     figure = viz.plot_comparison(result, {"other": other}, layout="columns", **options)
     image = pixels(figure)
     # The upper half has the left hemisphere, and no colour bar.

@@ -69,7 +69,8 @@ def test_the_noise_is_named(head, noise, said, unsaid):
     ],
 )
 def test_the_published_procedure(small_head, options, said, unsaid):
-    inputs = plant(small_head, n_times=30), small_head.forward, small_head.noise_cov
+    evoked = plant(small_head, n_times=30, nave=10)
+    inputs = evoked, small_head.forward, small_head.noise_cov
     result = run(*inputs, scores="nodewise", picks="mag", n_clusters=60, **options)
     text = methods_paragraph(result, 0.05)
     check(text, said, unsaid)
