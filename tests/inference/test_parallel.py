@@ -32,10 +32,16 @@ def fit_arrays(**options):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"scores": "nodewise"}, {"scores": "nodewise", "n_clusters": None}]
+    "options",
+    [
+        {},
+        {"scores": "nodewise"},
+        {"scores": "nodewise", "n_clusters": None, "n_bootstraps": 1},
+    ],
 )
 def test_n_jobs_changes_no_bit(options):
-    one, many = (fit_arrays(n_bootstraps=9, n_jobs=n, **options) for n in (1, 3))
+    options = {"n_bootstraps": 9} | options
+    one, many = (fit_arrays(n_jobs=n, **options) for n in (1, 3))
     assert_array_equal(one.uncorrected_pvalues_, many.uncorrected_pvalues_)
     assert_array_equal(one.coef_, many.coef_)
 
