@@ -17,7 +17,8 @@ from .desparsified import Uncertainty
 from .ensemble import NodewiseEnsemble
 
 # The model counts its degrees of freedom along clusters' fields, where slow rhythms
-# are loudest. A score cancels most of those, and has more. Chosen on resting EEG.
+# are loudest. A score cancels most of those, and has more. The factor is tuned:
+# resting EEG keeps the level with it, and the CTF response is missed without it.
 _DOF_GAIN = 2
 
 
