@@ -9,25 +9,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
-import mne
 import numpy as np
 
 from mne_ecdmtl import make_ecdmtl
 
 from .people import Person
 from .real_heads import Study
-from .recorded import eegbci_recording, random_stretches
+from .recorded import eegbci_recording
 from .resting import DESIGNS, RECORDINGS, Rest
 from .runner import Cell, run_benchmark
 from .scenarios import Options, Scenario, Setup
 from .scoring import Scorer
 from .sources import NO_PATCHES, Patches
 from .store import Record, fingerprint, generator
+from .strong import in_real_eeg
 
 _NODEWISE: Options = (("scores", "nodewise"),)
 _QUICK: Options = (*_NODEWISE, ("n_bootstraps", 25))
-_N_PEOPLE, _N_RUNS, _N_TRIALS = 4, 60, 200
-_EPOCH, _WINDOW, _GAIN_ERROR = (-0.1, 0.2), (0.1, 0.15), 0.03
+_N_PEOPLE, _N_RUNS = 4, 60
 _SENSORS = {
     "32 electrodes": "eeg32",
     "59 electrodes": "eeg59",
@@ -52,8 +51,8 @@ class RealEEG:
 
     def code(self) -> str:
         """Return the fingerprint of the code that decides the runs."""
-        own = fingerprint("benchmarks/nodewise.py", "benchmarks/recorded.py")
-        return self.study.code() + own
+        own = "nodewise", "recorded", "strong"
+        return self.study.code() + fingerprint(*(f"benchmarks/{x}.py" for x in own))
 
     def prepare(self, seed: int) -> Callable[[int], Record]:
         """Return the function that simulates, analyses and scores one run."""
@@ -64,29 +63,14 @@ class RealEEG:
 
     def _session(self, person: Person) -> Callable[[np.random.Generator], Record]:
         head, plant, _ = self.study.visit(person, Patches(self.moment, 1))
-        raw = eegbci_recording(1 + person.number % 3, (3, 4)).filter(1, 40)
-        names = [name for name in head.info.ch_names if name in raw.ch_names]
-        rows = mne.pick_channels(head.info.ch_names, names, ordered=True)
-        recording, sfreq = raw.get_data(names), raw.info["sfreq"]
-        times = np.arange(*np.rint(np.multiply(_EPOCH, sfreq))) / sfreq
-        during = np.flatnonzero((times >= _WINDOW[0]) & (times <= _WINDOW[1]))
-        tmin, tmax = times[during[[0, -1]]]
-        info, scorer = mne.create_info(names, sfreq, "eeg"), Scorer(head.forward)
-
-        def as_epochs(trials: np.ndarray) -> mne.EpochsArray:
-            epochs = mne.EpochsArray(trials, info, tmin=times[0], baseline=(None, 0))
-            return epochs.set_eeg_reference(projection=True).apply_proj()
-
-        given = as_epochs(recording[None, :, : len(times)]).info
-        operator = make_ecdmtl(given, head.forward, rng=person.seed, **dict(_QUICK))
+        raw = eegbci_recording(1 + person.number % 3, (3, 4))
+        info, _, (tmin, tmax), record = in_real_eeg(head, raw)
+        operator = make_ecdmtl(info, head.forward, rng=person.seed, **dict(_QUICK))
+        scorer = Scorer(head.forward)
 
         def run(rng: np.random.Generator) -> Record:
             signal, truth = plant(rng)
-            trials = random_stretches(recording, len(times), rng, _N_TRIALS)
-            gains = rng.normal(1, _GAIN_ERROR, (len(names), 1))
-            at = np.linspace(0, signal.shape[1] - 1, len(during)).astype(int)
-            trials[..., during] += gains * signal[np.ix_(rows, at)]
-            result = operator.apply(as_epochs(trials), tmin=tmin, tmax=tmax)
+            result = operator.apply(record(signal, rng), tmin=tmin, tmax=tmax)
             return scorer.score(result, truth, (tmin, tmax))
 
         return run

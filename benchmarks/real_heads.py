@@ -30,8 +30,8 @@ from .scoring import Scorer
 from .sources import Patches, Planter, Truth
 from .store import METHOD, Record, fingerprint, generator
 
-_N_PEOPLE, _N_RUNS, _N_TIMES, _N_TRIALS = 20, 200, 31, 60
-_GAIN_ERRORS = {"eeg": 0.03, "grad": 0.01, "mag": 0.01}
+_N_PEOPLE, _N_RUNS, N_TIMES, N_TRIALS = 20, 200, 31, 60
+GAIN_ERRORS = {"eeg": 0.03, "grad": 0.01, "mag": 0.01}
 _HEAD_CODE = "benchmarks/people.py", "benchmarks/real_heads.py"
 _PATCHES = Patches(100)
 # An ellipsoid in each hemisphere of the cerebellum, in MNI space.
@@ -152,13 +152,13 @@ def _session(
 ) -> Callable[[np.random.Generator], Record]:
     head, info = visit.head, visit.head.info
     operator = make_ecdmtl(info, head.forward, head.noise_cov, rng=seed)
-    noise, scorer = make_noise("low-passed", head, _N_TIMES), Scorer(head.forward)
-    spreads = np.array([[_GAIN_ERRORS[kind]] for kind in info.get_channel_types()])
+    noise, scorer = make_noise("low-passed", head, N_TIMES), Scorer(head.forward)
+    spreads = np.array([[GAIN_ERRORS[kind]] for kind in info.get_channel_types()])
 
     def run(rng: np.random.Generator) -> Record:
         signal, truth = visit.plant(rng)
-        data = rng.normal(1, spreads) * signal + noise(rng) / np.sqrt(_N_TRIALS)
-        evoked = mne.EvokedArray(projector(info) @ data, info, nave=_N_TRIALS)
+        data = rng.normal(1, spreads) * signal + noise(rng) / np.sqrt(N_TRIALS)
+        evoked = mne.EvokedArray(projector(info) @ data, info, nave=N_TRIALS)
         result = operator.apply(evoked, window=None, **dict(options))
         return scorer.score(result, truth, (0, evoked.times[-1]))
 
@@ -167,7 +167,7 @@ def _session(
 
 def _cortical_planter(cortex: Cortex, patches: Patches = _PATCHES) -> Plant:
     planter = Planter(patches, cortex)
-    return lambda rng: planter.draw(_N_TIMES, rng)
+    return lambda rng: planter.draw(N_TIMES, rng)
 
 
 def _cerebellar_planter(
@@ -189,7 +189,7 @@ def _cerebellar_planter(
         return fixed["sol"]["data"].T, in_mni[fixed["src"][0]["vertno"]]
 
     fields, in_mni = on_disk(_key("cerebellum", person, sensors), solve)
-    course = 1e-9 * _PATCHES.moment * np.hanning(_N_TIMES)
+    course = 1e-9 * _PATCHES.moment * np.hanning(N_TIMES)
 
     def plant(rng: np.random.Generator) -> tuple[np.ndarray, Truth]:
         chosen = rng.integers(len(fields))

@@ -17,6 +17,7 @@ BOUNDS = {
     "beyond delta": LEVEL,
     "beyond delta, tiny p": 0.01,
     "spurious focus": LEVEL,
+    "extra source": LEVEL,
     "false window": LEVEL,
     "early onset": LEVEL,
     "false label": LEVEL,
@@ -32,6 +33,7 @@ def summarize(runs: Sequence[Record]) -> Summary:
     claims: dict[str, Any] = {
         "spurious focus": [any(f["spurious"] for f in own) for own in with_foci],
         "early onset": _column(runs, "early onset"),
+        "extra source": _column(runs, "extra source"),
     }
     pvalues = np.array(_column(runs, "p of false labels"))
     claims |= {
@@ -49,6 +51,7 @@ def summarize(runs: Sequence[Record]) -> Summary:
     means = {
         "found": [found for run in runs for found in run["found"]],
         "focus found": [x for run in runs for x in run.get("focus found", [])],
+        "listed": [x for run in runs for x in run.get("listed", [])],
         "present": [p <= LEVEL for p in _column(runs, "p of active windows")],
         "split": [_splits_a_patch(x["foci"]) for x in runs if x["found"] and with_foci],
         "foci": list(map(len, with_foci)),
@@ -116,9 +119,11 @@ def describe(summary: Summary) -> str:
         "beyond delta, tiny p": "tiny",
         "beyond 20 mm": "20mm",
         "spurious focus": "spurious",
+        "extra source": "extra",
         "false window": "window",
         "found": "found",
         "focus found": "focus",
+        "listed": "listed",
         "ball": "ball",
         "region": "region",
         "precision": "AP",
