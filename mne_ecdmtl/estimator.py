@@ -14,7 +14,7 @@ from ._inference.adaptive import clusters as adaptive
 from ._inference.adaptive.location import Tolerance
 from ._inference.adaptive.moments import desparsify
 from ._inference.adaptive.procedure import infer
-from ._inference.design import Design
+from ._inference.design import Design, Layout
 from ._inference.nodewise import ensemble as nodewise
 from ._inference.nodewise import procedure as published
 from ._inference.nodewise.checks import find_problems
@@ -164,7 +164,7 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
         settings: InferenceSettings,
     ) -> tuple[Array, Array, Array]:
         jobs, rng = (self.n_jobs, bool(self.verbose)), as_generator(self.rng)
-        layout = adaptive.Layout(self._positions())
+        layout = Layout(self._positions())
         ensemble = adaptive.make_ensemble(design, layout, options, rng, *jobs)
         settings.check_count(len(ensemble.labels))
         delta = ensemble.resolution if isinstance(self.delta, str) else self.delta
@@ -172,7 +172,7 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
         n_features, n_times = len(design.has_gain), data.shape[1]
         no_baseline = Baseline(np.zeros(n_times, bool), 1)
         response = Response(data, [slice(0, n_times)], [_BAND], no_baseline, True)
-        outcome = infer(ensemble, response, Tolerance(delta), settings.gamma_min, *jobs)
+        outcome = infer(ensemble, response, Tolerance(delta), *jobs)
 
         (log_p, uncorrected), kept = np.zeros((2, n_features)), design.has_gain
         coef = np.zeros((n_features, n_times))

@@ -66,12 +66,32 @@ FLIP_BITS: _Is[int, "tolerance", "bits"] = 8
 
 # Folds and coregistration turn a source's field: the least variance off its normal.
 TANGENTIAL_VARIANCE: _Is[float, "tuned", "ratio of variances"] = 0.15
-# How far from its cluster a source's field may come from, along each axis.
+# The size of one source, along each axis.
 SOURCE_EXTENT: _Is[float, "tuned", "m"] = 0.007
-# The power of that spread, beside the cluster's own.
-SPREAD_POWER: _Is[float, "tuned", "ratio of powers"] = 0.5
-# The cerebellum's fields are rough, so its sources have a larger extent.
-OUTSIDE_EXTENT: _Is[float, "tuned", "source extents"] = 3.0
+MEDIAL_WALL: _Is[float, "tuned", "ratio of chances"] = 1e-3
+CEREBELLUM: _Is[float, "tuned", "ratio of chances"] = 1.0
+PAIR_SHARE: _Is[float, "tuned", "probability"] = 0.25
+WIDE_SHARE: _Is[float, "tuned", "probability"] = 0.1
+FAULT_SHARE: _Is[float, "tuned", "probability"] = 0.01
+WIDE_EXTENT: _Is[float, "tuned", "m"] = 0.012
+LEAST_LATERAL: _Is[float, "tuned", "m"] = 0.015
+PAIR_ASYMMETRY: _Is[float, "tuned", "ratio of amplitudes"] = 0.33
+N_PAIRS: _Is[int, "tolerance", "pairs"] = 200
+N_WIDE: _Is[int, "tolerance", "patches"] = 100
+N_MEMBERS: _Is[int, "tolerance", "clusters"] = 32
+EEG_GAIN: _Is[float, "tuned", "ratio of amplitudes"] = 0.03
+MEG_GAIN: _Is[float, "tuned", "ratio of amplitudes"] = 0.01
+ELECTRODE_SLIP: _Is[float, "tuned", "head errors"] = 0.2
+EEG_WARP: _Is[float, "tuned", "head errors"] = 0.6
+MEG_WARP: _Is[float, "tuned", "head errors"] = 0.15
+WARP_WIDTH: _Is[float, "tuned", "m"] = 0.035
+SPREAD: _Is[float, "tuned", "ratio of amplitudes"] = 0.5
+LEAST_POWER=10
+PROJECT=0
+SW=1
+NEGLIGIBLE_ERROR: _Is[float, "tolerance", "noise variances"] = 2.0
+N_DRAWS: _Is[int, "tolerance", "sweeps"] = 8
+N_SEARCHES: _Is[int, "tolerance", "sweeps"] = 2
 # A detection must be able to lie just over two grid steps, or cluster radii, away.
 RESOLUTION: _Is[float, "derived", "steps"] = 2.1
 # The sources or clusters that stand for a smooth sum, or hold nearly all of a peak.
@@ -100,7 +120,7 @@ MAX_EEG_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.3
 # this many more rows for each row.
 PRIOR_ROWS: _Is[float, "tuned", "ratio"] = 0.25
 # The electrodes' errors follow Student's law, as is usual in robust regression.
-ERROR_DOF: _Is[float, "derived", "degrees of freedom"] = 4.0
+ERROR_DOF: _Is[float, "derived", "degrees of freedom"] = 8.0
 
 # Step 5, selection.
 
@@ -174,3 +194,9 @@ PEOPLE_BITS: _Is[int, "tolerance", "bits"] = 12
 AMPLITUDE_SPREAD: _Is[float, "derived", "ratio of amplitudes"] = 0.2
 # An orientation this much weaker than the best, as a radial one in MEG, is not fitted.
 WEAK_ORIENTATION: _Is[float, "tolerance", "ratio of amplitudes"] = 0.2
+LOSS=0.0
+MIN_GAIN=1.0
+CORE=1
+BRAIN=.04
+LP=.1
+OWN=1

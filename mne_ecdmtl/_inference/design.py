@@ -143,6 +143,19 @@ class Outside(NamedTuple):
     labels: Array  # their clusters, the same in each clustering
 
 
+class Layout(NamedTuple):
+    """What is known of the caller's sources, besides their gain."""
+
+    positions: Array | None
+    in_head: bool = False  # if so, positions are in metres
+    oriented: Array | None = None  # which lie close to their last axis
+    outside: Outside | None = None
+    # The moment that each column stands for, in the positions' frame: (n, width, 3).
+    directions: Array | None = None
+    midline: tuple[Array, Array] | None = None  # a point of that plane, and its normal
+    medial_wall: Array | None = None  # a mask
+
+
 def subsample(count: int) -> slice:
     """Choose evenly among sources or clusters, for a sum that is smooth over them."""
     return slice(None, None, 1 + count // constants.N_SAMPLED)

@@ -124,7 +124,7 @@ def infer_group(
             windows.append(WindowTest(sources, widespread, ranking))
             shared.append(found)
             claims.append(own)
-    return make_maps(windows, geometry.graph), shared, label_log_p(claims)
+    return make_maps(windows, geometry), shared, label_log_p(claims)
 
 
 def group_tolerance(tolerance: Tolerance) -> Tolerance:

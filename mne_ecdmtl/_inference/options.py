@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Self
 
-from . import constants
 from .settings import check_choice, check_share, only_for_ensembles, only_for_nodewise
 
 # The paper's, and the default of the public argument.
@@ -26,7 +25,7 @@ class InferenceSettings:
             return cls("ar1" if noise_model == "auto" else noise_model, gamma_min)
         if noise_model != "auto":
             raise only_for_nodewise("noise_model", noise_model)
-        if _GAMMA_MIN != gamma_min <= constants.QUORUM:
+        if gamma_min != _GAMMA_MIN:
             raise only_for_nodewise("gamma_min", gamma_min)
         return cls(noise_model, gamma_min)
 

@@ -22,8 +22,8 @@ _SKULL_ERROR = 0.2
 FITTED_ARRAY = "none: the MEG array was fitted to the template's scalp"
 
 
-def is_template(subject: str | None) -> bool:
-    """Say whether a subject is an average head, and not the person's own."""
+def names_a_template(subject: str | None) -> bool:
+    """Say whether a subject is called as the average heads are."""
     return bool(_TEMPLATES.match(subject or ""))
 
 
@@ -48,11 +48,11 @@ def is_fitted_array(forward: mne.Forward) -> bool:
     return bool(forward["info"].get("mri_file") == FITTED_ARRAY)
 
 
-def usual_head_error(subject: str | None, fitted_array: bool = False) -> float:
-    """Return the automatic ``head_error`` of a forward on this subject."""
+def usual_head_error(template: bool, fitted_array: bool = False) -> float:
+    """Return the automatic ``head_error`` under a template, or a person's own MRI."""
     if fitted_array:
         return _ARRAY_ERROR
-    return _TEMPLATE_ERROR if is_template(subject) else _OWN_ERROR
+    return _TEMPLATE_ERROR if template else _OWN_ERROR
 
 
 def gain_scale_error(eeg_alone: bool, head_error: float) -> float:

@@ -1,4 +1,4 @@
-"""The three principal fields of each cluster, by subspace iteration."""
+"""The principal fields of each cluster, by subspace iteration."""
 
 import numpy as np
 
@@ -11,22 +11,22 @@ _STEPS = 3
 _SPANNED = 1e-12
 
 
-def principal_fields(fields: Array, labels: Array) -> Array:
-    """Mix each cluster's rows into the three that keep most of their covariance.
+def principal_fields(fields: Array, labels: Array, count: int = N_FIELDS) -> Array:
+    """Mix each cluster's rows into the few that keep most of their covariance.
 
-    ``fields`` are (n_sources, width, n_rows); the result is (3, n_clusters, n_rows).
+    ``fields`` are (n_sources, width, n_rows); the result is (count, n_clusters, n_rows).
     """
     _, width, n_rows = fields.shape
     sizes = width * np.bincount(labels)
-    atoms = np.empty((N_FIELDS, len(sizes), n_rows), np.float32)
+    atoms = np.empty((count, len(sizes), n_rows), np.float32)
     # Starting from fields, not from members, leaves the sources' axes no say.
-    atoms[:] = np.random.default_rng(0).standard_normal((n_rows, N_FIELDS)).T[:, None]
+    atoms[:] = np.random.default_rng(0).standard_normal((n_rows, count)).T[:, None]
     members = np.argsort(labels, kind="stable")
     _iterate(
         np.ascontiguousarray(fields, np.float32).reshape(-1, n_rows),
         (width * members[:, None] + np.arange(width)).ravel(),
         np.r_[0, np.cumsum(sizes)],
-        np.empty((N_FIELDS, sizes.max())),
+        np.empty((count, sizes.max())),
         atoms,
     )
     return atoms
@@ -39,7 +39,7 @@ def _iterate(
     for cluster in range(atoms.shape[1]):
         start, size = starts[cluster], starts[cluster + 1] - starts[cluster]
         for _ in range(_STEPS):
-            for field in range(N_FIELDS):
+            for field in range(len(atoms)):
                 before = after = 0.0
                 for member in range(size):
                     row, product = order[start + member], np.float32(0)

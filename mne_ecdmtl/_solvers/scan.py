@@ -1,41 +1,35 @@
-"""Log Bayes factors of a source in each cluster, from 3 by 3 determinants.
+"""Log Bayes factors of a source at each candidate, from small determinants.
 
 For whitened fields ``U``, orthonormal data ``Y`` and a power ``s``, the factor is
 ``|I + s U U'|^((n - T) / 2) / |I + s U (I - Y Y') U'|^(n / 2)``. The factors of a
 window's components multiply.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from .._types import Array
 from .compiled import kernel, outer_kernel
 
-# A power whose log factor is this far below the best adds nothing to the mean.
-_NEGLIGIBLE = 17.0
 # The entries of a symmetric matrix, in the order that `_cubic` takes them.
 _ENTRIES = (0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)
 
 
-def average_over_powers(
-    components: Iterable[tuple[Array, Array, float]], powers: Array
-) -> tuple[Array, Array]:
-    """Return each cluster's log mean factor, and the geometric mean of its power.
+def log_factors(
+    grams: Array, seen: Array, n_cancelled: int, n_rows: float, powers: Array
+) -> Array:
+    """Return the log factor at each power and candidate, (n_powers, n_candidates).
 
-    A component is its fields, (3, n_clusters, n), its data, (n, n_cosines), and the
-    number of rows that it stands for.
+    ``grams``, (width, width, n_candidates), holds the products of each one's fields.
+    ``seen``, (n, width, n_candidates), holds their products with what is cancelled, and
+    then with the data, which stand for ``n_rows`` rows.
     """
-    table = None
-    for fields, data, n_rows in components:
-        if table is None:
-            table = np.zeros((fields.shape[1], len(powers)))
-        fields, data = (np.ascontiguousarray(x, np.float32) for x in (fields, data.T))
-        _add_factors(fields, data, float(n_rows), powers, table)
-    assert table is not None
-    log_factors, log_powers = np.empty((2, len(table)))
-    _average(table, np.log(powers), log_factors, log_powers)
-    return log_factors, np.exp(log_powers)
+    table = np.empty((2, len(powers), grams.shape[2]), np.float32)
+    _fill_determinants(grams, np.ascontiguousarray(seen), n_cancelled, powers, table)
+    # NumPy's logarithm is vectorised, and numba's is not.
+    volumes, ratios = np.log(table, out=table)
+    ratios *= np.float32(-n_rows / 2)
+    ratios -= np.float32((len(seen) - n_cancelled) / 2) * volumes
+    return np.asarray(ratios)
 
 
 def scan_draws(
@@ -55,7 +49,6 @@ def scan_draws(
     volumes = np.empty(ratios.shape[:2])
     _fill_ratios(by_cluster @ by_cluster.mT, seen, powers, ratios, volumes)
     offsets = np.log(prior)[:, None] - n_cosines / 2 * np.log(volumes)
-    # NumPy's logarithm is vectorised, and numba's is not.
     table = np.log(ratios, out=ratios).reshape(-1, n_draws)
     table *= np.float32(n_rows / 2)
     table += offsets.reshape(-1, 1).astype(np.float32)
@@ -92,53 +85,42 @@ def _fill_ratios(
 
 
 @outer_kernel
-def _add_factors(
-    fields: Array, data: Array, n_rows: float, powers: Array, table: Array
+def _fill_determinants(
+    grams: Array, seen: Array, n_cancelled: int, powers: Array, out: Array
 ) -> None:
-    zero = np.float32(0)
-    for cluster in range(fields.shape[1]):
-        xx = yy = zz = yz = xz = xy = zero
-        for row in range(fields.shape[2]):
-            x, y = fields[0, cluster, row], fields[1, cluster, row]
-            z = fields[2, cluster, row]
-            xx, yy, zz = xx + x * x, yy + y * y, zz + z * z
-            yz, xz, xy = yz + y * z, xz + x * z, xy + x * y
-        a, b, c = np.float64(xx), np.float64(yy), np.float64(zz)
-        bc, ac, ab = np.float64(yz), np.float64(xz), np.float64(xy)
-        whole = _cubic(a, b, c, bc, ac, ab)
-        for cosine in range(len(data)):
-            x = y = z = zero
-            for row in range(fields.shape[2]):
-                x += fields[0, cluster, row] * data[cosine, row]
-                y += fields[1, cluster, row] * data[cosine, row]
-                z += fields[2, cluster, row] * data[cosine, row]
-            a, b, c = a - x * x, b - y * y, c - z * z
-            bc, ac, ab = bc - y * z, ac - x * z, ab - x * y
-        left = _cubic(a, b, c, bc, ac, ab)
-
+    """Write ``|I + s G|`` into ``out[0]``, and the same less the data over it."""
+    width, count = grams.shape[1:]
+    left, work = np.empty(grams.shape), np.empty(grams.shape)
+    totals, inverse = np.empty((len(powers), count)), np.empty(count)
+    for i in range(width):
+        for j in range(i + 1):
+            for c in range(count):
+                left[i, j, c] = grams[i, j, c]
+    for stage in range(2):
+        for k in range(stage * n_cancelled, len(seen) if stage else n_cancelled):
+            for i in range(width):
+                for j in range(i + 1):
+                    for c in range(count):
+                        left[i, j, c] -= np.float64(seen[k, i, c]) * seen[k, j, c]
         for k in range(len(powers)):
-            s = powers[k]
-            volume = 1 + s * (whole[0] + s * (whole[1] + s * whole[2]))
-            ratio = volume / (1 + s * (left[0] + s * (left[1] + s * left[2])))
-            table[cluster, k] += n_rows / 2 * np.log(np.float32(ratio))
-            table[cluster, k] -= len(data) / 2 * np.log(np.float32(volume))
-
-
-@outer_kernel
-def _average(
-    table: Array, log_powers: Array, log_factors: Array, mean_log_powers: Array
-) -> None:
-    for cluster in range(len(table)):
-        best = -np.inf
-        for k in range(len(log_powers)):
-            best = max(best, table[cluster, k])
-        total = weighted = 0.0
-        for k in range(len(log_powers)):
-            if table[cluster, k] > best - _NEGLIGIBLE:
-                weight = np.exp(np.float32(table[cluster, k] - best))
-                total, weighted = total + weight, weighted + weight * log_powers[k]
-        log_factors[cluster] = best + np.log(total / len(log_powers))
-        mean_log_powers[cluster] = weighted / total
+            # Cholesky's elimination, on all candidates side by side.
+            for i in range(width):
+                for j in range(i + 1):
+                    for c in range(count):
+                        work[i, j, c] = powers[k] * left[i, j, c]
+            for c in range(count):
+                totals[k, c] = 1 / totals[k, c] if stage else 1.0
+            for p in range(width):
+                for c in range(count):
+                    pivot = 1 + max(work[p, p, c], 0.0)
+                    totals[k, c] *= pivot
+                    inverse[c] = 1 / pivot
+                for i in range(p + 1, width):
+                    for j in range(p + 1, i + 1):
+                        for c in range(count):
+                            work[i, j, c] -= work[i, p, c] * work[j, p, c] * inverse[c]
+            for c in range(count):
+                out[stage, k, c] = totals[k, c]
 
 
 @kernel

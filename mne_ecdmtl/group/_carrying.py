@@ -16,9 +16,9 @@ from .._inference.linear_model import LinearModel
 from .._inference.noise.inputs import Channels
 from .._inference.population import View, make_carriers
 from .._inference.settings import MIN_RANK
+from .._prepare.cerebellum import missing_cerebellum
 from .._prepare.channels import channel_types, rows_of
 from .._prepare.orientation import Gain, vector_gain
-from .._prepare.outside import missing_cerebellum
 from .._types import Array
 from ._people import Anatomy, Person, naming
 from ._plan import Evidence, Plan

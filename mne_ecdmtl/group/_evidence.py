@@ -186,12 +186,12 @@ def _cluster(
 def weigh(head: Head, request: Request) -> Evidence:
     """Find the evidence in a response that is whitened as the head's gain is."""
     ensemble: Ensemble = head.operator["ensemble"]
-    method, timing = head.setup.method, head.setup.timing
+    timing = head.setup.timing
     evoked, sensors, design = request.recording.evoked, request.sensors, ensemble.design
     basis, windows = ensemble.space.basis, timing.samples_in(evoked.times)
     response = request.with_noise(basis)._replace(windows=windows)
-    tolerance = request.tolerance(ensemble.resolution, head.operator["sources"].subject)
-    outcome = infer(ensemble, response, tolerance, method.gamma_min, 1, False)
+    tolerance = request.tolerance(ensemble.resolution, head.operator["sources"])
+    outcome = infer(ensemble, response, tolerance, 1, False)
 
     rows = np.flatnonzero(design.has_gain)
     intensity = np.zeros((len(windows), len(design.has_gain)), np.float32)

@@ -13,7 +13,7 @@ import numpy as np
 from joblib import parallel_config
 
 from .._docs import fill_doc
-from .._inference.adaptive.clusters import Ensemble, Layout, make_ensemble
+from .._inference.adaptive.clusters import Ensemble, make_ensemble
 from .._inference.design import Design
 from .._inference.group import group_tolerance
 from .._inference.linear_model import Regression
@@ -22,9 +22,12 @@ from .._inference.parallel import one_blas_thread
 from .._inference.settings import as_generator
 from .._prepare.arguments import obeys_verbose, shows_progress
 from .._prepare.labels import as_labels
+from .._prepare.layout import head_layout
 from .._prepare.regression import Rows, listed, make_regression, table_items, take_rows
 from .._prepare.response import choose_bands, stretch_samples
+from .._prepare.sources import Sources
 from .._types import (
+    Array,
     Contrast,
     Delta,
     DesignTable,
@@ -221,7 +224,7 @@ def prepare_population(
     carried, sources = carry(people, plan, evidence, regression.model), plan.sources
     gain = carried.gain.astype(np.float32)
     design = Design.from_gain(gain, sources.graph, np.zeros(1, int))
-    layout = Layout(sources.positions, True, None, carried.outside)
+    layout = head_layout(sources, _common_axes(sources), carried.outside)
     # One response stands for all people, so it gets as many clusterings as one would.
     settings = replace(method.ensemble, n_bootstraps="auto")
     ensemble = make_ensemble(
@@ -237,18 +240,13 @@ def infer_population(
     """Test the effect on the people's data, with them as the trials."""
     names, plan, _, method, carried, ensemble = common
     tolerance, sources = common_tolerance(evidence, method), plan.sources
-    assert sources.mri_to_head is not None
-    axes = np.broadcast_to(
-        sources.mri_to_head[:3, :3].T, (len(sources.positions), 3, 3)
-    )
     with parallel_config("sequential"):
         parts = analyse_adaptive(
             ensemble,
-            Dipoles(axes, True, sources.mri_to_head),
+            Dipoles(_common_axes(sources), True, sources.mri_to_head),
             _signal(common, evidence),
             group_tolerance(tolerance),
             plan.labels,
-            method.gamma_min,
             (1, progress),
         )
     facts = summarize(
@@ -277,6 +275,12 @@ def infer_population(
     del diagnostics["noise_level"]
     arguments = parts.arguments | tolerance._asdict() | common_parts(plan)
     return ECDMTLPopulationResult(people=names, diagnostics=diagnostics, **arguments)
+
+
+def _common_axes(sources: Sources) -> Array:
+    """Return what the common gain's columns stand for: the MRI's axes."""
+    assert sources.mri_to_head is not None
+    return np.broadcast_to(sources.mri_to_head[:3, :3].T, (len(sources.positions), 3, 3))
 
 
 def _signal(common: Common, evidence: Sequence[Evidence]) -> Signal:

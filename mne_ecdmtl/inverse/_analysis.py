@@ -46,14 +46,13 @@ def analyse_adaptive(
     signal: Signal,
     tolerance: Tolerance,
     labels: NamedRows,
-    gamma_min: float,
     jobs: tuple[int | None, bool],
 ) -> Parts:
     """Find the sources of every window, with their moments, tracks and diagnostics."""
     response, times, sfreq, *_ = signal
     has_gain = ensemble.design.has_gain
     seen = labels.among(has_gain)
-    outcome = infer(ensemble, response, tolerance, gamma_min, *jobs, seen)
+    outcome = infer(ensemble, response, tolerance, *jobs, seen)
     log_p = np.zeros((len(has_gain), len(response.windows)))
     log_p[has_gain] = outcome.maps.sources
     describer = _Describer(ensemble, dipoles, signal, outcome)

@@ -20,6 +20,7 @@ from .._inference.settings import EnsembleSettings, check_n_jobs
 from .._inference.validity import check_offset
 from .._prepare.arguments import check_type, obeys_verbose, shows_progress
 from .._prepare.labels import NamedRows, as_labels, labels_of_forward, locate_labels
+from .._prepare.layout import head_layout
 from .._prepare.recording import Recording
 from .._prepare.sensors import Sensors
 from .._prepare.sources import Sources
@@ -108,7 +109,7 @@ def operator_arguments(state: dict[str, Any]) -> dict[str, Any]:
     if settings["scores"] == "adaptive":
         # Formats 1 and 2 have no sources outside the map.
         outside = Outside(**state["outside"]) if state.get("outside") else None
-        layout = adaptive.Layout(sources.positions, in_head=True, outside=outside)
+        layout = head_layout(sources, directions, outside)
         with one_blas_thread():
             ensemble = adaptive.Ensemble.from_labels(
                 design, layout, list(labels), solver
@@ -331,12 +332,12 @@ class ECDMTLOperator:
         ensemble, jobs = self._ensemble, (n_jobs, shows_progress())
         regression = request.recording.regression
         if isinstance(ensemble, nodewise.NodewiseEnsemble):
-            tolerance = request.nodewise_tolerance(self._delta, self._sources.subject)
+            tolerance = request.nodewise_tolerance(self._delta, self._sources)
             parts = analyse_nodewise(
                 ensemble, self._directions, request, tolerance, settings, jobs
             )
         else:
-            tolerance = request.tolerance(self._delta, self._sources.subject)
+            tolerance = request.tolerance(self._delta, self._sources)
             signal = Signal(
                 request.with_noise(ensemble.space.basis),
                 evoked.times,
@@ -346,10 +347,8 @@ class ECDMTLOperator:
                 regression,
             )
             frame = self._settings["vector"], self._sources.mri_to_head
-            dipoles, share = Dipoles(self._directions, *frame), settings.gamma_min
-            parts = analyse_adaptive(
-                ensemble, dipoles, signal, tolerance, labels, share, jobs
-            )
+            dipoles = Dipoles(self._directions, *frame)
+            parts = analyse_adaptive(ensemble, dipoles, signal, tolerance, labels, jobs)
         problems = self._problems(request) + parts.problems
         for problem in problems:
             # MNE's own warn is silent at log level ERROR.

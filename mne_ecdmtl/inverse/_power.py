@@ -213,7 +213,7 @@ class PowerQuestion:
         assert trials is not None and used is not None and model is not None
         types = channel_types(evoked.info, sensors.names)
         tolerance = self.precision.tolerance(
-            sensors, types, operator["delta"], operator["sources"].subject
+            sensors, types, operator["delta"], operator["sources"]
         )
         data = self._project(sensors, types, ensemble)
         has_gain = ensemble.design.has_gain

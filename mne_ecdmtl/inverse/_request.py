@@ -25,10 +25,12 @@ from .._inference.settings import (
     check_windows,
 )
 from .._prepare.arguments import covariance_kind
+from .._prepare.cerebellum import missing_cerebellum
 from .._prepare.channels import channel_types
+from .._prepare.cortex import is_template
 from .._prepare.heads import gain_scale_error, usual_head_error
+from .._prepare.layout import head_layout
 from .._prepare.orientation import loose_gain, looseness, source_gain
-from .._prepare.outside import missing_cerebellum
 from .._prepare.recording import Recording
 from .._prepare.response import (
     blank_averages,
@@ -65,12 +67,12 @@ class Precision(NamedTuple):
         check_head_error(self.head_error, scores)
 
     def tolerance(
-        self, sensors: Sensors, types: Array, resolution: float, subject: str | None
+        self, sensors: Sensors, types: Array, resolution: float, sources: Sources
     ) -> Tolerance:
         """Return the lengths in metres; automatic ones never depend on the data."""
         delta, head_error = self
         if isinstance(head_error, str):
-            head_error = usual_head_error(subject, sensors.fitted_array)
+            head_error = usual_head_error(is_template(sources), sensors.fitted_array)
         if isinstance(delta, str):
             helmet = np.count_nonzero(types != "eeg") >= _HELMET_CHANNELS
             least, in_errors = _HELMET_DELTA if helmet else _OTHER_DELTA
@@ -90,14 +92,14 @@ class Request:
     precision: Precision
     problems: list[str]
 
-    def tolerance(self, resolution: float, subject: str | None) -> Tolerance:
+    def tolerance(self, resolution: float, sources: Sources) -> Tolerance:
         """Return the lengths in metres."""
-        return self.precision.tolerance(self.sensors, self._types, resolution, subject)
+        return self.precision.tolerance(self.sensors, self._types, resolution, sources)
 
-    def nodewise_tolerance(self, resolution: float, subject: str | None) -> Tolerance:
+    def nodewise_tolerance(self, resolution: float, sources: Sources) -> Tolerance:
         """Return the same for the published procedure, which lets the user set none."""
         least, in_errors = _NODEWISE_DELTA
-        head_error = usual_head_error(subject, self.sensors.fitted_array)
+        head_error = usual_head_error(is_template(sources), self.sensors.fitted_array)
         delta = round(max(least, in_errors * head_error, resolution), 3)
         return Tolerance(delta, head_error)
 
@@ -215,7 +217,7 @@ def prepare_operator(
         outside = missing_cerebellum(
             forward, sensors.names, sensors.whitener, sources, gain
         )
-        layout = adaptive.Layout(sources.positions, True, shares < 1, outside)
+        layout = head_layout(sources, gain.directions, outside, shares < 1)
         ensemble = adaptive.make_ensemble(design, layout, settings, generator, *jobs)
         delta, penalty = ensemble.resolution, None
     n_clusters = int(ensemble.labels[0].max()) + 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._inference import constants
 from .._inference.nodewise.lasso import N_CROSS_VALIDATED
-from .._prepare.heads import is_template
+from .._prepare.cortex import is_template
 from .._prepare.regression import formula, is_grouping
 from ..result._design import ECDMTLDesignResult, ECDMTLPopulationResult
 from ..result._levels import format_delta, format_span
@@ -154,7 +154,7 @@ def _claim(result: ECDMTLResult) -> str:
 def _head(result: ECDMTLResult) -> str:
     if result.head_error is None:
         return ""
-    template = is_template(result.geometry.subject) and not hasattr(result, "people")
+    template = is_template(result.geometry) and not hasattr(result, "people")
     eyes = np.count_nonzero(result.diagnostics["eyes"])
     return (
         f"{'The head was a template. ' * template}The brain's position relative to the "

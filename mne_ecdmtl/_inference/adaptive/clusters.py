@@ -5,7 +5,7 @@ None of this needs data, so an operator does it once.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +18,7 @@ from ..._solvers.principal import N_FIELDS, principal_fields
 from ..._solvers.ward import ward_labels
 from ..._types import Array
 from .. import constants
-from ..design import Design, Outside, plan_clusterings, subsample
+from ..design import Design, Layout, Outside, plan_clusterings, subsample
 from ..parallel import start_workers
 from ..settings import MIN_RANK, EnsembleSettings
 
@@ -29,7 +29,7 @@ class Geometry:
 
     positions: Array | None  # (n_sources, n_dimensions)
     graph: sparse.csr_array
-    extent: float = 0  # how far from its cluster a source's field may come from
+    extent: float = 0  # the size of one source, along each axis
 
     @property
     def n_mapped(self) -> int:
@@ -40,11 +40,6 @@ class Geometry:
     def reach(self) -> float:
         """The distance within which two sources count as one."""
         return max(constants.N_SIGMA * self.extent, 1e-30)
-
-    def extent_of(self, source: int) -> float:
-        """Return one source's extent, which is larger where its fields are rough."""
-        outside = source >= self.n_mapped
-        return max(self.extent, 1e-30) * (constants.OUTSIDE_EXTENT if outside else 1)
 
     @cached_property
     def spacing(self) -> float:
@@ -94,16 +89,8 @@ class Clusters:
     labels: Array  # (n_sources,)
     fields: Array  # (n_fields, n_clusters, n_rows); a cluster's have unit total power
     centers: Array  # (n_clusters,), a source each
-
-    @classmethod
-    def from_labels(cls, fields: Array, labels: Array, centers: Array) -> Self:
-        """Reduce the members' fields, (n_sources, width, n_rows), to a few."""
-        return cls(labels, with_unit_power(principal_fields(fields, labels)), centers)
-
-    @cached_property
-    def prior(self) -> Array:
-        """The chance that a source lies in each cluster, before any data."""
-        return np.bincount(self.labels) / len(self.labels)
+    prior: Array  # the chance that a source lies in each, before any data
+    loss: float  # the share of a source's power that its cluster's fields lack
 
     @cached_property
     def background(self) -> Array:
@@ -124,15 +111,6 @@ class Clusters:
         return replace(self, fields=with_unit_power(transform(self.fields, whitener)))
 
 
-class Layout(NamedTuple):
-    """What is known of the caller's sources, besides their gain."""
-
-    positions: Array | None
-    in_head: bool = False  # if so, positions are in metres
-    oriented: Array | None = None  # which lie close to their last axis
-    outside: Outside | None = None
-
-
 @dataclass(frozen=True, eq=False)
 class Space:
     """The sources, in the few directions that they reach. Those outside come last."""
@@ -144,6 +122,22 @@ class Space:
     norms: Array  # what they were divided by
     is_wide: bool  # whether activity everywhere can be told from one source
     outside: Outside | None
+    prior: Array  # the chance that a source lies at each, before any data
+    in_head: bool
+    directions: Array | None  # as in a Layout, if the gain has all three axes
+    midline: tuple[Array, Array] | None
+
+    def vector_fields(self, some: Array) -> Array:
+        """Return the fields, (n, 3, n_kept), of unit moments along the three axes."""
+        assert self.directions is not None
+        directions = self.directions[some]
+        lengths = np.sum(directions**2, axis=2, keepdims=True).clip(1e-30)
+        turns = (directions / lengths).mT * self.norms[some, None, None]
+        return np.asarray(turns @ self.fields[some])
+
+    def on_sources(self, clusters: Clusters, chances: Array) -> Array:
+        """Share each cluster's chance among its sources."""
+        return np.asarray((chances / clusters.prior)[clusters.labels] * self.prior)
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,7 +207,16 @@ def _make_space(design: Design, layout: Layout) -> Space:
         fields = np.vstack([fields, transform(outside.fields, basis)])
     with_unit_power(fields.swapaxes(0, 1))
     geometry = Geometry(positions, design.graph, extent)
-    return Space(geometry, basis, variances[kept], fields, norms, is_wide, outside)
+    prior, directions = np.ones(len(fields)), None
+    if layout.medial_wall is not None:
+        prior[:n_sources][layout.medial_wall[design.has_gain]] = constants.MEDIAL_WALL
+    prior[n_sources:] = constants.CEREBELLUM
+    if layout.directions is not None and width == N_FIELDS:
+        directions = layout.directions[design.has_gain]
+    anatomy = prior / prior.sum(), layout.in_head, directions, layout.midline
+    return Space(
+        geometry, basis, variances[kept], fields, norms, is_wide, outside, *anatomy
+    )
 
 
 def _gains(design: Design, layout: Layout, rows: Array) -> Array:
@@ -239,13 +242,16 @@ def _cluster(space: Space, features: Array, n_clusters: int) -> Clusters:
 def _reduce(space: Space, labels: Array) -> Clusters:
     if space.outside:
         labels = np.r_[labels, labels.max() + 1 + space.outside.labels]
-    return Clusters.from_labels(space.fields, labels, space.geometry.centers(labels))
+    fields, prior = principal_fields(space.fields, labels), np.bincount(labels, space.prior)
+    loss = max(1 - float(np.vdot(fields, fields)) / len(labels), 0)
+    centers = space.geometry.centers(labels)
+    return Clusters(labels, with_unit_power(fields), centers, prior, loss)
 
 
 def _assemble(
     design: Design, space: Space, clusterings: list[Clusters], solver: str
 ) -> Ensemble:
-    """Widen a source's extent as far as coarse sources or clusters call for."""
+    """Widen a source as far as coarse sources or clusters call for."""
     geometry, first = space.geometry, clusterings[0]
     step = max(geometry.spacing, geometry.radius(first.labels, first.centers))
     space = replace(

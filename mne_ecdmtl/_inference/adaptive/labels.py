@@ -9,11 +9,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import logsumexp
 
 from ..._types import Array
-from .clusters import Clusters, Geometry
-from .likelihood import log_mean
-from .location import Tolerance, head_shifts
+from .clusters import Geometry
+from .location import Tolerance, head_shifts, joint_risks
 
 
 class Claim(NamedTuple):
@@ -65,40 +65,31 @@ class Hypothesis(NamedTuple):
 class Suspect(NamedTuple):
     """A source that a label may hold, with the others cancelled."""
 
-    evidences: Array  # in each cluster
+    evidences: Array  # that it lies at each source
     posterior: Array
-    # In a population, the log p for the people's agreement, within some clusters.
+    # In a population, the log p for the people's agreement, within some sources.
     agreed: Callable[[Array], float] | None = None
 
 
 def weigh_labels(
     hypotheses: Sequence[Hypothesis],
     sources: Iterable[Suspect],
-    clusters: Clusters,
     existence: Callable[[int, float], float],
     tolerance: Tolerance,
 ) -> list[Claim]:
-    """Return each label's best claim, among the sources that one clustering allows.
+    """Return each label's best claim, among some sources.
 
     ``existence`` gives a log p for a label's index and its evidence.
     """
     claims = [Claim()] * len(hypotheses)
-    priors = [each.prior(clusters.labels) for each in hypotheses]
     for evidences, posterior, by_people in sources:
-        for index, (touched, shares) in enumerate(priors):
-            if (log_p := existence(index, log_mean(evidences[touched], shares))) < 0:
-                log_p = max(log_p, by_people(touched)) if by_people else log_p
-                own = Claim(log_p, hypotheses[index].risks(posterior, tolerance))
-                claims[index] = min(claims[index], own, key=lambda each: each.worse)
+        for index, each in enumerate(hypotheses):
+            evidence = logsumexp(evidences[each.members]) - np.log(len(each.members))
+            if (log_p := existence(index, float(evidence))) < 0:
+                log_p = max(log_p, by_people(each.members)) if by_people else log_p
+                own = Claim(log_p, each.risks(posterior, tolerance))
+                claims[index] = min(claims[index], own, key=lambda x: x.worse)
     return claims
-
-
-def agreed(by_model: list[list[Claim]], quorum: int) -> list[Claim]:
-    """Give each label the claim that a quorum of the clusterings match or better."""
-    return [
-        sorted(claims, key=lambda each: each.worse)[quorum - 1]
-        for claims in zip(*by_model, strict=True)
-    ]
 
 
 def best_of_pieces(parts: Sequence[Sequence[Claim]], costs: Array) -> list[Claim]:
@@ -113,17 +104,11 @@ def best_of_pieces(parts: Sequence[Sequence[Claim]], costs: Array) -> list[Claim
 def label_log_p(windows: Sequence[Sequence[Claim]]) -> Array:
     """Return log p-values, (n_labels, n_windows), corrected over both.
 
-    Claims are made from the surest on. Given the size of the head's shift, their risks
-    add up, as those of a map's detections do.
+    Their risks add up as those of a map's detections do.
     """
     bonferroni, chances = np.log(len(windows)), head_shifts()[1]
-    claims = [
-        x._replace(log_p=min(x.log_p + bonferroni, 0)) for own in windows for x in own
-    ]
-    keys = np.array([each.worse for each in claims])
-    order = np.argsort(keys, kind="stable")
-    risks = np.reshape([x.risks + 0 * chances for x in claims], (-1, len(chances)))
-    totals = (np.cumsum(risks[order], axis=0).clip(max=1) @ chances).clip(1e-300, 1)
-    by_risk = np.log(totals[keys[order].searchsorted(keys, "right") - 1])
-    log_p = np.maximum([each.log_p for each in claims], by_risk)
-    return np.asarray(log_p.reshape(len(windows), -1).T)
+    log_p = np.minimum([[x.log_p + bonferroni for x in own] for own in windows], 0)
+    risks = [np.atleast_2d(x.risks + 0 * chances) for own in windows for x in own]
+    owners = np.tile(np.arange(log_p.shape[1]), len(windows))
+    totals = joint_risks(risks, np.exp(log_p).ravel().tolist(), owners)
+    return np.asarray(np.maximum(log_p, np.log(totals).reshape(log_p.shape)).T)

@@ -1,4 +1,4 @@
-"""Step 3: a window's likelihood, and the Bayes factor for one more source.
+"""Step 4: a window's likelihood, and the Bayes factor for one more source.
 
 The data are ``Y ~ N(0, S x C)``. In space, ``S`` holds the noise, the nuisance terms
 and the known sources. ``C``, between cosines, is unknown and integrated out. A cluster
@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._solvers.dense import cholesky, whiten
-from ..._solvers.scan import average_over_powers, scan_draws
+from ..._solvers.dense import cholesky, transform, whiten
+from ..._solvers.scan import log_factors, scan_draws
 from ..._types import Array
 from .. import constants
 from ..design import subsample
@@ -32,27 +32,27 @@ class Observation(NamedTuple):
         """The number of rows from which the cosines' covariance is learnt."""
         return float(len(self.data) + self.prior_rows)
 
+    def scatter(self, own: Array) -> Array:
+        """Add the other rows to the scatter of its white rows, in place."""
+        # Filtered or noise-free cosines can have a singular covariance.
+        ridge = constants.ROUNDING * own.trace()
+        own.flat[:: len(own) + 1] += self.prior_rows * self.prior_variance + ridge
+        return own
+
 
 class Likelihood:
-    """A window under one spatial covariance: that of its noise and of some sources."""
+    """A window under one spatial covariance."""
 
-    def __init__(
-        self, noise: Array, observation: Observation, sources: Array | float = 0.0
-    ) -> None:
-        self.covariance, self.n_rows = noise + sources, observation.n_rows
-        self._noise = noise if isinstance(sources, np.ndarray) else None
-        self.factor = cholesky(self.covariance)
-        self._white = lapack.dtrtrs(self.factor, observation.data, lower=True)[0]
-        scatter = self._white.T @ self._white
-        # Filtered or noise-free cosines can have a singular covariance.
-        _, n_prior, variance = observation
-        ridge = constants.ROUNDING * scatter.trace()
-        scatter.flat[:: len(scatter) + 1] += n_prior * variance + ridge
+    def __init__(self, covariance: Array, observation: Observation) -> None:
+        self.covariance, self.n_rows = covariance, observation.n_rows
+        self.factor = cholesky(covariance)
+        self.white = lapack.dtrtrs(self.factor, observation.data, lower=True)[0]
+        scatter = observation.scatter(self.white.T @ self.white)
         self.variance = float(scatter.trace() / self.n_rows)  # of all cosines together
         self._in_time = cholesky(scatter)
         in_space = np.log(self.factor.diagonal()).sum()
         in_time = np.log(self._in_time.diagonal()).sum()
-        in_space -= n_prior / 2 * np.log(variance)
+        in_space -= observation.prior_rows / 2 * np.log(observation.prior_variance)
         self.log_value = float(-len(scatter) * in_space - self.n_rows * in_time)
 
     @cached_property
@@ -63,23 +63,7 @@ class Likelihood:
     @cached_property
     def data(self) -> Array:
         """The data, white in space and orthonormal in time."""
-        return np.asarray(lapack.dtrtrs(self._in_time, self._white.T, lower=True)[0].T)
-
-    @cached_property
-    def effective_rows(self) -> float:
-        """The number of rows that still hold data, once the sources are cancelled.
-
-        A strong source's covariance also empties directions that its field never had.
-        Counted as rows, they would make the noise in the others pass for sources.
-        """
-        if self._noise is None:
-            return self.n_rows
-        # The noise's covariance in the white rows is ``root.T @ root``.
-        root = whiten(cholesky(self._noise).T, self.factor).astype(float)
-        seen = root @ self.data
-        level = np.vdot(seen, seen) / np.vdot(root, root)
-        emptied = len(root) - np.vdot(self.data, self.data) / level
-        return self.n_rows - max(float(emptied), 0)
+        return np.asarray(lapack.dtrtrs(self._in_time, self.white.T, lower=True)[0].T)
 
 
 def mean_covariance(likelihoods: Sequence[Likelihood]) -> Array:
@@ -88,25 +72,34 @@ def mean_covariance(likelihoods: Sequence[Likelihood]) -> Array:
     return np.asarray(np.average([x.covariance for x in likelihoods], 0, variances))
 
 
-class Scan(NamedTuple):
-    """For each cluster, the evidence for a source there, and that source's power."""
-
-    evidences: Array
-    powers: Array
-
-
 def source_powers() -> Array:
     """Return the powers that a source may have, in units of the noise."""
     return constants.POWER_STEP ** np.arange(1, constants.N_POWERS + 1)
 
 
-def scan(likelihoods: Sequence[Likelihood], fields: Array) -> Scan:
-    """Weigh a source in each cluster, averaged over its possible powers.
+def gram_matrices(fields: Array) -> Array:
+    """Return the products of each candidate's fields, (width, width, n_candidates)."""
+    return np.asarray(np.vecdot(fields[:, None], fields))
+
+
+def scan(likelihoods: Sequence[Likelihood], fields: Array) -> Array:
+    """Return the evidence for a source in each cluster, averaged over its powers.
 
     There is a likelihood for each component of the window, and they multiply.
     """
-    seen = ((whiten(fields, x.factor), x.data, x.effective_rows) for x in likelihoods)
-    return Scan(*average_over_powers(seen, source_powers()))
+    table = np.zeros((constants.N_POWERS, fields.shape[1]), np.float32)
+    for each in likelihoods:
+        white = whiten(fields, each.factor)
+        seen = np.moveaxis(transform(white, each.data.T), 2, 0)
+        table += log_factors(gram_matrices(white), seen, 0, each.n_rows, source_powers())
+    return mean_over_powers(table)
+
+
+def mean_over_powers(table: Array) -> Array:
+    """Average Bayes factors, in logarithms, over the powers of (..., n_powers, n)."""
+    best = table.max(axis=-2)
+    means = np.exp(table - best[..., None, :]).mean(axis=-2)
+    return np.asarray(best + np.log(means), float)
 
 
 def evidence_of_flips(
@@ -129,12 +122,3 @@ def log_mean(log_values: Array, weights: Array) -> float:
     """Return the logarithm of a weighted mean of exponentials."""
     top = log_values.max()
     return float(top + np.log(weights @ np.exp(log_values - top)))
-
-
-class Selected(NamedTuple):
-    """A source of a model, seen with only the others cancelled."""
-
-    evidence: float  # that it exists, anywhere
-    evidences: Array  # that it lies in each cluster
-    power: float
-    likelihoods: list[Likelihood]  # without it, for each component of the window

@@ -1,4 +1,4 @@
-"""Step 6: a source's posterior over the sources, and the region that holds it.
+"""Step 7: a source's posterior over the sources, and the region that holds it.
 
 The data tell where a source lies among the sensors. The brain's own place among them is
 off by a Gaussian shift, which no data reveal. It is one head for all sources and
@@ -6,17 +6,17 @@ windows, so they share the size of that shift. They do not share its direction, 
 head is turned and misshapen too.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..._solvers.dense import largest, transform
+from ..._solvers.dense import largest
 from ..._types import Array
 from .. import constants
-from .clusters import Clusters, Geometry, with_unit_power
-from .likelihood import Selected, scan
+from .clusters import Geometry
 
 
 class Tolerance(NamedTuple):
@@ -40,44 +40,6 @@ class Location(NamedTuple):
     posterior: Array  # over all sources
 
 
-def temperatures(evidences: Array, tail_inflation: float, shifted: bool) -> Array:
-    """Return what each source's evidence is divided by, to give its posterior.
-
-    A forward's error is in proportion to the signal: to a source's own, and to that of
-    the stronger ones, which are cancelled only as well as the forward is right. Either
-    changes the log likelihood by its product with the source's own amplitude.
-    ``shifted`` says whether a head's error will be added to the posterior.
-    """
-    evidences = np.maximum(evidences, 0)
-    as_strong = (evidences >= evidences[:, None]) @ evidences
-    base = constants.BASE_TEMPERATURE if shifted else 1
-    base *= max(tail_inflation / constants.TAIL_INFLATION, 1)
-    return np.asarray(base + constants.TEMPERING * np.sqrt(evidences * as_strong))
-
-
-def posterior(
-    source: Selected,
-    clusters: Clusters,
-    fields: Array,
-    whitener: Array | None,
-    temperature: float,
-) -> Array:
-    """Weigh each source by its cluster's evidence, and likely ones by their own too.
-
-    A cluster allows for a wrong fold, and a source's own fields are sharper.
-    """
-    evidences = source.evidences[clusters.labels]
-    weights = special.softmax(evidences / temperature)
-    likely = largest(evidences, constants.N_SAMPLED)
-    own = np.ascontiguousarray(fields[likely].swapaxes(0, 1))
-    if whitener is not None:
-        own = with_unit_power(transform(own, whitener))
-    both = (evidences[likely] + scan(source.likelihoods, own).evidences) / 2
-    refined = special.softmax(both / temperature)
-    weights[likely] = refined * weights[likely].sum()
-    return np.asarray(weights)
-
-
 def locate(
     weights: Array, geometry: Geometry, tolerance: Tolerance, absent: float = 0
 ) -> Location:
@@ -94,6 +56,38 @@ def locate(
     radius = away.upper_quantile(constants.LEVEL)
     region = np.flatnonzero(distances[: geometry.n_mapped] <= radius)
     return Location(peak, radius, region, weights[region], ball, risks, weights)
+
+
+def joint_risks(
+    risks: Sequence[Array], pvalues: Sequence[float], owners: Array
+) -> list[Array]:
+    """Return, for each possible claim, the risk of all claims up to it.
+
+    ``risks`` has a sighting's claims, (n_claims, n_sizes), each of which includes the
+    one before. They enter in a fixed order, and none before its p-value for existing.
+    Given the size of the head's shift, their risks add up. But the shift misplaces a
+    source once, so of sightings with one of the ``owners`` only the worst pays for it.
+    """
+    if not len(risks):
+        return []
+    chances = head_shifts()[1]
+    # Rounding must not let a detection enter before an equally distant one.
+    alone = [np.maximum.accumulate(each @ chances) for each in risks]
+    keys = [
+        np.maximum(own[0] + constants.WIDTH_COST * (own - own[0]), pvalue)
+        for own, pvalue in zip(alone, pvalues, strict=True)
+    ]
+    all_keys = np.concatenate(keys)
+    order = np.argsort(all_keys, kind="stable")
+    unshifted = np.concatenate([np.diff(x[:, 0], prepend=0) for x in risks])[order] * constants.OWN
+    by_shift = np.vstack([x - x[:, :1] * constants.OWN for x in risks])[order]
+    owners = np.repeat(owners, [len(each) for each in risks])[order]
+    for own in owners == np.unique(owners)[:, None]:
+        worst = np.maximum.accumulate(by_shift[own].clip(0))
+        by_shift[own] = np.diff(worst, axis=0, prepend=0)
+    totals = np.cumsum(unshifted[:, None] + by_shift, axis=0).clip(max=1) @ chances
+    totals = totals.clip(1e-300, 1)
+    return [totals[all_keys[order].searchsorted(key, "right") - 1] for key in keys]
 
 
 def _medoid(weights: Array, geometry: Geometry, delta: float) -> int:

@@ -8,19 +8,23 @@ from scipy import special
 from ..._types import Array
 from .. import constants
 from .clusters import Ensemble
-from .likelihood import Likelihood, Observation, Selected, mean_covariance
+from .likelihood import Likelihood, Observation, mean_covariance
 
 
 def unmix(
-    fields: Array, source: Selected, observation: Observation, whitener: Array | None
+    fields: Array,
+    power: float,
+    others: Sequence[Likelihood],
+    observation: Observation,
+    whitener: Array | None,
 ) -> Array:
     """Fit a dipole of one orientation, unshrunk, with the other sources cancelled.
 
     Left free at each sample, the axis that sensors hardly see would follow the noise.
     Return what turns a window's samples into the coefficients of these fields.
     """
-    rest = Likelihood(mean_covariance(source.likelihoods), observation)
-    rows, power = rest.whitener, source.power
+    rest = Likelihood(mean_covariance(others), observation)
+    rows = rest.whitener
     if whitener is not None:
         rows = rows @ whitener
         power /= np.sum((fields @ whitener.T) ** 2)

@@ -1,6 +1,5 @@
 """Step 8: p-values for each source, each window and the map, corrected over all."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,9 @@ from scipy.special import log_ndtr, logsumexp
 from ..._types import Array
 from .. import constants
 from ..linear_model import count_as_large
-from .location import Location, head_shifts
+from .clusters import Geometry
+from .location import Location, joint_risks
+from .sightings import Sighting, number_tracks
 from .tails import as_student
 
 
@@ -129,7 +130,7 @@ class Maps(NamedTuple):
     outside: Array  # for each window, that a source lies outside the map
 
 
-def make_maps(windows: list[WindowTest], graph: sparse.csr_array) -> Maps:
+def make_maps(windows: list[WindowTest], geometry: Geometry) -> Maps:
     """Take the worse of a source's existence and of the risk that it lies elsewhere."""
     bonferroni = np.log(len(windows))
     present, floors = _test_windows(windows)
@@ -137,13 +138,15 @@ def make_maps(windows: list[WindowTest], graph: sparse.csr_array) -> Maps:
         [float(np.clip(x.log_p + bonferroni, floor, 0)) for x in window.found]
         for window, floor in zip(windows, floors, strict=True)
     ]
-    log_p = _ranking(np.transpose([each.intensity for each in windows]), graph)
+    log_p = _ranking(np.transpose([each.intensity for each in windows]), geometry.graph)
     entries = [
         (index, found.location, exists)
         for index, window in enumerate(windows)
         for found, exists in zip(window.found, existence[index], strict=True)
     ]
-    risks = joint_risks([x[1] for x in entries], [np.exp(x[2]) for x in entries])
+    sightings = [Sighting(k, exists, x.posterior) for k, x, exists in entries]
+    owners = number_tracks(sightings, geometry)
+    risks = joint_risks([x[1].risks for x in entries], [np.exp(x[2]) for x in entries], owners)
     for (index, location, exists), risk in zip(entries, risks, strict=True):
         # The nearer to the peak the smaller, even where existence decides.
         order = constants.RIDGE * np.arange(len(risk)) / len(risk)
@@ -153,28 +156,6 @@ def make_maps(windows: list[WindowTest], graph: sparse.csr_array) -> Maps:
     outside = np.array([each.outside_log_p for each in windows]) + bonferroni
     alone = np.concatenate([_test_windows([each])[0] for each in windows])
     return Maps(log_p, present, alone, existence, np.clip(outside, floors, 0))
-
-
-def joint_risks(locations: list[Location], pvalues: Sequence[float]) -> list[Array]:
-    """Return, for each possible detection, the risk of the whole map up to it.
-
-    Detections enter the map in a fixed order. Given the size of the head's shift, the
-    sources' risks add up. No source enters before its p-value for existing.
-    """
-    if not locations:
-        return []
-    chances = head_shifts()[1]
-    # Rounding must not let a detection enter before an equally distant one.
-    alone = [np.maximum.accumulate(x.risks @ chances) for x in locations]
-    keys = [
-        np.maximum(risks[0] + constants.WIDTH_COST * (risks - risks[0]), pvalue)
-        for risks, pvalue in zip(alone, pvalues, strict=True)
-    ]
-    steps = np.vstack([np.diff(x.risks, axis=0, prepend=0) for x in locations])
-    all_keys = np.concatenate(keys)
-    order = np.argsort(all_keys, kind="stable")
-    totals = (np.cumsum(steps[order], axis=0).clip(max=1) @ chances).clip(1e-300, 1)
-    return [totals[all_keys[order].searchsorted(key, "right") - 1] for key in keys]
 
 
 def _test_windows(windows: list[WindowTest]) -> tuple[Array, Array]:

@@ -1,25 +1,18 @@
 """Step 9: the sources of all windows, joined into one track for each place."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..._solvers.dense import largest
 from ..._types import Array
 from .. import constants
 from .clusters import Geometry
 from .courses import Course
 from .location import Location, Tolerance, locate
-
-
-class Sighting(NamedTuple):
-    """A source in one window."""
-
-    window: int
-    log_p: float  # that it exists, corrected over sources and windows
-    posterior: Array  # over the sources
+from .sightings import Sighting, likely_places, number_tracks
 
 
 class Joined(NamedTuple):
@@ -57,8 +50,9 @@ def join_windows(
 ) -> list[Joined]:
     """Return the tracks, the surest first, of the sightings whose p is below 1."""
     shown = sorted((x for x in sightings if x.log_p < 0), key=lambda each: each.log_p)
-    tracks = []
-    for members in _match(shown, geometry):
+    tracks, numbers = [], number_tracks(shown, geometry)
+    for own in numbers == np.unique(numbers)[:, None]:
+        members = list(compress(shown, own))
         location = locate(_pool(members), geometry, tolerance)
         far = geometry.distances([location.peak])[0] > tolerance.delta
         log_p, near_log_p = np.zeros((2, n_windows))
@@ -67,35 +61,6 @@ def join_windows(
             near_log_p[window] = max(exists, np.log(posterior @ far + 1e-300))
         tracks.append(Joined(location, log_p, near_log_p.clip(max=0)))
     return tracks
-
-
-def _match(sightings: list[Sighting], geometry: Geometry) -> list[list[Sighting]]:
-    """Let each sighting join an earlier one's track, unless it is shown to lie apart.
-
-    Sources within ``geometry.reach`` count as one, as they do within a window. Two that
-    share a window join only if they are more likely than not to be that close.
-    """
-    likely = [_likely(each.posterior) for each in sightings]
-
-    def chance_of_one(first: int, second: int) -> float:
-        (rows, ours), (columns, theirs) = likely[first], likely[second]
-        close = geometry.distances(rows, columns) < geometry.reach
-        return float(ours @ close @ theirs)
-
-    def chance_of_joining(index: int, members: list[int]) -> float:
-        beside = (k for k in members if sightings[k].window == sightings[index].window)
-        chance = chance_of_one(index, members[0])
-        apart = chance < 1 / 2 and any(chance_of_one(index, k) < 1 / 2 for k in beside)
-        return 0.0 if apart else chance
-
-    tracks: list[list[int]] = []
-    for index in range(len(sightings)):
-        chances = [chance_of_joining(index, members) for members in tracks]
-        if max(chances, default=0) > constants.LEVEL:
-            tracks[int(np.argmax(chances))].append(index)
-        else:
-            tracks.append([index])
-    return [[sightings[k] for k in members] for members in tracks]
 
 
 def _pool(sightings: list[Sighting]) -> Array:
@@ -117,11 +82,11 @@ def blur(
     """
     spread = np.hypot(head_error, geometry.extent / 2)
     mapped = np.arange(geometry.n_mapped)
-    rows, weights = _likely(posterior[mapped] + 1e-300)
+    rows, weights = likely_places(posterior[mapped] + 1e-300)
     away = geometry.distances(rows, mapped) / max(spread, 1e-30)
     near = np.flatnonzero(away.min(axis=0) < constants.N_SIGMA)
     kernels = np.exp(-(away[:, near] ** 2) / 2)
-    kept, weights = _likely(weights / kernels.sum(axis=1) @ kernels)
+    kept, weights = likely_places(weights / kernels.sum(axis=1) @ kernels)
     return near[kept], weights
 
 
@@ -150,7 +115,3 @@ def describe_tracks(
     ]
 
 
-def _likely(posterior: Array) -> tuple[Array, Array]:
-    rows = largest(posterior, constants.N_SAMPLED)
-    rows = rows[posterior[rows] > constants.RIDGE * posterior.max()]
-    return rows, posterior[rows] / posterior[rows].sum()

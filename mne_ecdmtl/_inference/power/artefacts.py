@@ -6,7 +6,7 @@ from ..._solvers.dense import transform
 from ..._types import Array
 from .. import constants
 from ..adaptive.clusters import Clusters
-from ..adaptive.nuisance import best_cluster_fit, remove_eyes
+from ..adaptive.eyes import best_cluster_fit, remove_eyes
 from ..noise.inputs import Channels, WhiteWindow
 from .segments import Segments
 

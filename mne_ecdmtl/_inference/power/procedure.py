@@ -20,8 +20,8 @@ from .. import constants
 from ..adaptive.clusters import Ensemble
 from ..adaptive.labels import Claim, Hypothesis, label_log_p
 from ..adaptive.location import Tolerance
-from ..adaptive.procedure import place_sources
 from ..adaptive.pvalues import Maps, WindowTest, make_maps
+from ..adaptive.window import Question, test_window
 from ..noise.inputs import Channels, Trials, WhiteWindow
 from ..noise.whitening import smooth_parts
 from ..parallel import start_workers
@@ -81,7 +81,7 @@ def infer_power(
         ensemble, n_jobs, "Testing", len(data.windows), progress
     ) as work:
         windows = list(work.map(_test_window, tasks))
-    maps = make_maps([each.test for each in windows], geometry.graph)
+    maps = make_maps([each.test for each in windows], geometry)
     return PowerOutcome(maps, windows, label_log_p([x.claims for x in windows]))
 
 
@@ -191,7 +191,7 @@ class _Placer:
         root = inverse_root(np.eye(len(columns)) + fields.errors)
         window = WhiteWindow(root @ columns, root @ self._whitener, variance=1.0)
         window = window.orthogonal_to(root @ artefacts) if others else window
-        test = place_sources(self._ensemble, window, self._channels, self._tolerance)
+        test = test_window(self._ensemble, [window], [], Question.about(self._ensemble, self._channels, self._tolerance))[0]
         assert window.whitener is not None
         shared = window.whitener, self._ensemble, self._segments
         generators = credit(test.found, fields, *shared)

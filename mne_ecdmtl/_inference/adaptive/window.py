@@ -1,0 +1,328 @@
+"""One white window, taken through steps 3 to 8."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple, Self
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.special import expit
+
+from ..._types import Array
+from .. import constants
+from ..noise.inputs import Channels, Flipped, WhiteWindow
+from .candidates import Candidates
+from .clusters import Clusters, Ensemble, Space
+from .conditional import Conditional, Scanner, Source
+from .ensemble import Pooled, pool_models
+from .eyes import evidence_for_eyes, remove_eyes
+from .forward_error import SensorErrors, WindowErrors, field_gradients
+from .labels import Claim, Hypothesis, Suspect, weigh_labels
+from .lasso import first_sources
+from .likelihood import Likelihood, Observation, evidence_of_flips, log_mean, scan
+from .location import Tolerance, locate
+from .models import Model, add_draws, search
+from .moments import unmix
+from .nuisance import (
+    BACKGROUND,
+    Component,
+    Nuisance,
+    make_components,
+    shared_terms,
+    starting_levels,
+)
+from .people import Poll, any_effect_log_p
+from .pvalues import Found, WindowTest, background_log_p, existence_log_p
+from .tails import Tail
+
+_P = WeakKeyDictionary()
+
+
+class Question(NamedTuple):
+    """What is asked of every window, and of which sensors."""
+
+    tolerance: Tolerance
+    hypotheses: Sequence[Hypothesis]
+    sensors: SensorErrors | None
+
+    @classmethod
+    def about(
+        cls,
+        ensemble: Ensemble,
+        channels: Channels | None,
+        tolerance: Tolerance,
+        hypotheses: Sequence[Hypothesis] = (),
+    ) -> Self:
+        """Take channels in the ensemble's rows; plain arrays have none."""
+        if ensemble not in _P:
+            _P[ensemble] = field_gradients(ensemble.space), [Candidates.around(x, ensemble.space) for x in ensemble.clusterings]
+        head = ensemble.space, ensemble.clusterings[0], _P[ensemble][0]
+        sensors = channels and SensorErrors.of_head(*head, channels, tolerance.head_error)
+        return cls(tolerance, hypotheses, sensors)
+
+    def seen_through(self, whitener: Array | None) -> Channels | None:
+        """Return the channels in a window's rows."""
+        return self.sensors and self.sensors.channels.seen_through(whitener)
+
+
+class _Screening(NamedTuple):
+    """A window in one band, with a scan for a first source under an exact forward."""
+
+    window: WhiteWindow
+    clusters: Clusters  # of the first clustering, whitened as the window is
+    channels: Channels | None
+    eyes: bool  # whether they moved, and were removed
+    nuisance: Nuisance
+    evidences: Array
+
+    @property
+    def n_rows(self) -> float:
+        return len(self.window.data) + self.window.prior_rows
+
+    @property
+    def evidence(self) -> float:
+        """The evidence for a source anywhere."""
+        if not self.window.data.size:
+            return -np.inf
+        return log_mean(self.evidences, self.clusters.prior)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether no model would keep a source, with a margin for other candidates."""
+        return self.evidence <= 2 * constants.MIN_EVIDENCE
+
+
+class _Faint(NamedTuple):
+    """One source more than the likeliest model has."""
+
+    evidence: float
+    weights: Array
+    nuisance: Nuisance  # beside that model's sources
+
+
+def test_window(
+    ensemble: Ensemble,
+    bands: list[WhiteWindow],
+    flipped: list[Flipped],
+    question: Question,
+) -> tuple[WindowTest, list[Claim]]:
+    """Test a window and the labels in its best band, and add the flips' statistics."""
+    screenings = [_screen(ensemble, x, question) for x in bands if x.data.any()]
+    test = WindowTest([], 0.0, np.zeros(ensemble.space.geometry.n_mapped))
+    claims = [Claim()] * len(question.hypotheses)
+    if screenings:
+        usual, wider = screenings[0], screenings[-1]
+        best = (
+            wider if _as_usual_band(wider.evidence) > max(usual.evidence, 0) else usual
+        )
+        test, claims = _find_sources(ensemble, best, question)
+    if not flipped:
+        return test, claims
+    first = ensemble.clusterings[0]
+    draws = [
+        _null_evidence(x.window, first.whitened(x.window.whitener)) for x in flipped
+    ]
+    evidence = np.max([draws[0], *map(_as_usual_band, draws[1:])], axis=0)
+    statistics = np.array([evidence, np.max([x.powers for x in flipped], axis=0)])
+    test = test._replace(flipped=statistics, independent=flipped[0].independent)
+    return test, claims
+
+
+def _null_evidence(window: WhiteWindow, clusters: Clusters) -> Array:
+    assert window.flips is not None
+    flips, prior_rows = window.flips, window.prior_rows
+    return evidence_of_flips(flips, prior_rows, clusters.fields, clusters.prior)
+
+
+def _as_usual_band(evidence: Array | float) -> Array:
+    """Halve the evidence of twice as many cosines, all but the search's cost."""
+    return np.asarray((evidence - constants.SEARCH_COST) / 2)
+
+
+def _screen(ensemble: Ensemble, window: WhiteWindow, question: Question) -> _Screening:
+    """Remove the eyes, and scan the first clustering."""
+    first, given = ensemble.clusterings[0], window
+    clusters = first.whitened(window.whitener)
+    if seen := question.seen_through(window.whitener):
+        window = remove_eyes(window, clusters.fields, seen)
+    if eyes := window is not given:
+        clusters = first.whitened(window.whitener)
+        seen = question.seen_through(window.whitener)
+    components, evidences = [], np.full(len(clusters.prior), -np.inf)
+    if window.data.size:
+        background = clusters.background if ensemble.space.is_wide else None
+        observation = Observation(window.data, window.prior_rows)
+        components = [Component(observation, shared_terms(background, seen, eyes))]
+    nuisance = starting_levels(components, clusters.fields)
+    if components:
+        evidences = scan(nuisance.likelihoods, clusters.fields)
+    return _Screening(window, clusters, seen, eyes, nuisance, evidences)
+
+
+def _find_sources(
+    ensemble: Ensemble, screening: _Screening, question: Question
+) -> tuple[WindowTest, list[Claim]]:
+    """Sum over the window's models, and test its sources and the labels."""
+    space, window, first = ensemble.space, screening.window, screening.clusters
+    mapped, pooled, sizes = slice(space.geometry.n_mapped), list[Pooled](), None
+    if not window.data.size:
+        test = WindowTest([], 0.0, np.zeros(space.geometry.n_mapped), screening.eyes)
+        return test, [Claim()] * len(question.hypotheses)
+    if screening.is_empty:
+        faint = _faint_source(screening, space, refit=bool(question.hypotheses))
+    else:
+        models, faint, sizes = _explore(ensemble, screening, question)
+        pooled = pool_models(models, space)
+    eyes = screening.eyes or faint.nuisance.eye_evidence > evidence_for_eyes()
+    intensity = expit(faint.evidence) * faint.weights
+    intensity += sum(each.chance * each.weights for each in pooled)
+
+    tail = None
+    if window.flips is not None and pooled:
+        tail = Tail(np.sort(_null_evidence(window, first)), window.dof)
+    log_ps = [_existence(x.evidence, screening, tail) for x in pooled]
+    n_tests = max(sum(x.evidence > constants.MIN_EVIDENCE for x in pooled), 1)
+    found, unmapped, outside = [], [], 0.0
+    for each, log_p in zip(pooled[:n_tests], log_ps, strict=False):
+        if each.evidence <= constants.MIN_EVIDENCE:
+            break
+        weights, others = each.weights, each.others()
+        if window.people:
+            poll = Poll.beside(window.people, others)
+            by_cluster = np.bincount(first.labels, weights) / first.prior
+            log_p = max(log_p, poll.log_p(first.fields, by_cluster, n_tests))
+            weights = poll.widen(weights, first, space.geometry)
+        if each.weights[mapped].sum() <= constants.LEVEL:
+            outside = min(outside, log_p)
+            unmapped.append(int(each.weights.argmax()))
+            continue
+        location = locate(weights, space.geometry, question.tolerance)
+        found.append(Found(log_p, location, _unmixing(each, location.peak, space, screening)))
+    widespread = _widespread_log_p(screening, eyes)
+    test = WindowTest(found, widespread, intensity[mapped], eyes, outside, sizes)
+    claims = _test_labels(space, screening, pooled[:n_tests], faint, question)
+    return test._replace(unmapped=tuple(unmapped)), claims
+
+
+def _explore(
+    ensemble: Ensemble, screening: _Screening, question: Question
+) -> tuple[list[Model], _Faint, list[int]]:
+    """Return the models of all clusterings, a further source, and the Lassos' sizes."""
+    space, window, channels = ensemble.space, screening.window, screening.channels
+    errors = WindowErrors(space, ensemble.clusterings[0], question.sensors, window.whitener)
+    components = make_components(window, screening.nuisance.components[0].terms, errors)
+    start = starting_levels(components, screening.clusters.fields)
+    scanners = [
+        Scanner(each.whitened(window.whitener, channels and channels.to_rows), space.geometry)
+        for each in _P[ensemble][1]
+    ]
+    models, furthers, sizes = list[Model](), list[tuple[Model, Conditional]](), []
+    for scanner in scanners:
+        clusters = scanner.candidates.clusters
+        powers, size = first_sources(clusters, space.geometry, window.data, ensemble.solver)
+        sources = [Source.at(scanner.candidates, k, np.full(len(components), x)) for k, x in powers.items()]
+        own, further = search(scanner, sources, start, down_to_none=not models)
+        furthers.append((max(own, key=lambda each: each.log_mass), further))
+        models, sizes = models + own, [*sizes, size]
+    best, further = max(furthers, key=lambda pair: pair[0].log_mass)
+    chances = further.chances[: len(further.candidates.clusters.prior)] + 1e-300
+    weights = space.on_sources(further.candidates.clusters, chances / chances.sum())
+    # A model that has that source as well holds its chance already.
+    has_more = any(len(x.sources) > len(best.sources) for x in models)
+    evidence = further.evidence + np.log(chances.sum()) if not has_more else -np.inf
+    return add_draws(models, scanners), _Faint(evidence, weights, best.nuisance), sizes
+
+
+def _faint_source(screening: _Screening, space: Space, refit: bool) -> _Faint:
+    """Return the first source of a window that shows none."""
+    clusters, nuisance, evidences = screening.clusters, screening.nuisance, screening.evidences
+    if refit:
+        nuisance = nuisance.fit()
+        evidences = scan(nuisance.likelihoods, clusters.fields)
+    evidence = log_mean(evidences, clusters.prior)
+    chances = clusters.prior * np.exp(evidences - evidence)
+    return _Faint(evidence, space.on_sources(clusters, chances), nuisance)
+
+
+def _unmixing(source: Pooled, peak: int, space: Space, screening: _Screening) -> Array:
+    """Fit a dipole at the peak, with the other sources and any twin cancelled."""
+    window, twin = screening.window, []
+    if source.mirrored.sum() > 1 / 2:
+        assert space.midline and space.geometry.positions is not None
+        places = space.geometry.positions[screening.clusters.centers]
+        (middle, across), own = space.midline, space.geometry.positions[peak]
+        image = own - 2 * (own - middle) @ across * across
+        nearest = np.linalg.norm(places - image, axis=1).argmin()
+        twin = [source.source._replace(fields=screening.clusters.fields[:, nearest].astype(float))]
+    # People tell the noise in time, or a moment would turn toward faint cosines.
+    known = window.people.data[..., :1].size if window.people else window.prior_rows
+    fields, observation = space.fields[peak].astype(float), Observation(window.data, known)
+    return unmix(fields, source.source.powers.max(), source.others(*twin), observation, window.whitener)
+
+
+def _test_labels(
+    space: Space,
+    screening: _Screening,
+    pooled: list[Pooled],
+    faint: _Faint,
+    question: Question,
+) -> list[Claim]:
+    """Weigh in each label the window's sources, and one that is too faint for them."""
+    window, first, hypotheses = screening.window, screening.clusters, question.hypotheses
+    if not hypotheses:
+        return []
+    bonferroni, n_tests = np.log(len(hypotheses)), len(hypotheses) * max(len(pooled), 1)
+
+    @cache
+    def tail(index: int) -> Tail | None:
+        if window.flips is None:
+            return None
+        touched, shares = hypotheses[index].prior(first.labels)
+        fields = first.fields[:, touched]
+        draws = evidence_of_flips(window.flips, window.prior_rows, fields, shares)
+        return Tail(np.sort(draws), window.dof)
+
+    def existence(index: int, evidence: float) -> float:
+        # Flips only ever raise theory's p, so most labels need none.
+        if existence_log_p(evidence, screening.n_rows) + bonferroni >= 0:
+            return 0.0
+        return min(_existence(evidence, screening, tail(index)) + bonferroni, 0)
+
+    def suspect(evidence: float, weights: Array, others: list[Likelihood]) -> Suspect:
+        evidences = evidence + np.log(weights.clip(1e-300) * len(weights))
+        if not window.people:
+            return Suspect(evidences, weights)
+        poll = Poll.beside(window.people, others)
+        by_cluster = np.bincount(first.labels, weights) / first.prior
+
+        def agreed(members: Array) -> float:
+            touched = np.unique(first.labels[members])
+            return poll.log_p(first.fields[:, touched], by_cluster[touched], n_tests)
+
+        return Suspect(evidences, poll.widen(weights, first, space.geometry), agreed)
+
+    suspects = [suspect(faint.evidence, faint.weights, faint.nuisance.likelihoods)]
+    suspects += [suspect(x.evidence, x.weights, x.others()) for x in pooled]
+    return weigh_labels(hypotheses, suspects, existence, question.tolerance)
+
+
+def _existence(evidence: float, screening: _Screening, tail: Tail | None) -> float:
+    """Take the tail from the flips if there are any, but none lighter than theory's."""
+    window, n_rows = screening.window, screening.n_rows
+    if tail is None:
+        return existence_log_p(evidence, n_rows, window.tail_inflation, window.dof)
+    return max(existence_log_p(evidence, n_rows), tail.log_p(evidence))
+
+
+def _widespread_log_p(screening: _Screening, eyes: bool) -> float:
+    """Test for a background by its likelihood ratio, or for power by the flips."""
+    by_shape = background_log_p(
+        screening.nuisance.gain(BACKGROUND), screening.window.dof
+    )
+    by_power, people = screening.window.power_log_p, screening.window.people
+    if people and people.data.size:
+        by_power = any_effect_log_p(people)
+    if by_power is None:
+        return by_shape
+    # The eyes add to a window's power, so then it must look like the brain too.
+    return max(by_power, by_shape) if eyes else by_power

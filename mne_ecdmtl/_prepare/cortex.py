@@ -1,0 +1,112 @@
+"""What the shape of a source space says: its midline, its medial wall, and whose it is."""
+
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._types import Array
+from .heads import names_a_template
+from .sources import Sources
+
+# fsaverage's cortex has these standard deviations along its own axes: to the right, to
+# the front and up. All lengths are in metres.
+_CORTEX = np.array([0.034, 0.038, 0.027])
+# A whole cortex has a size in this range, and proportions within this factor.
+_SIZES, _MISSHAPEN = (0.55, 1.3), 1.3
+# Stretched along its axes, fsaverage fits a copy to within this, on so many vertices.
+_SAME_SHAPE, _FEWEST_VERTICES = 0.003, 8
+# The steps that people choose for a grid are whole multiples of this.
+_ROUND_STEP = 5e-5
+
+
+def cortex_frame(sources: Sources) -> tuple[Array, Array] | None:
+    """Return the middle and scaled axes that carry fsaverage's cortex to this one."""
+    if not (sources.on_surface.any() and all(map(len, sources.vertices[:2]))):
+        return None
+    return _frame(sources.positions[sources.on_surface], len(sources.vertices[0]))
+
+
+def midline(sources: Sources) -> tuple[Array, Array]:
+    """Return a point of the plane between the hemispheres, and the way to its right."""
+    if (frame := cortex_frame(sources)) is None:
+        return sources.positions.mean(axis=0), np.array([1.0, 0, 0])
+    middle, (across, _, _) = frame
+    return middle, across / np.linalg.norm(across)
+
+
+def medial_wall(sources: Sources) -> Array:
+    """Mark the vertices that close each hemisphere's surface, and are not cortex."""
+    marked = np.zeros(len(sources.positions), bool)
+    if (frame := cortex_frame(sources)) is not None:
+        middle, axes = frame
+        points = (sources.positions[sources.on_surface] - middle) @ np.linalg.inv(axes)
+        tree, wall = _normalised_template()
+        near = np.flatnonzero(
+            np.all((points >= tree.data[wall].min(0)) & (points <= tree.data[wall].max(0)), 1)
+        )
+        marked[near] = wall[tree.query(points[near])[1]]
+    return marked
+
+
+def is_template(sources: Sources) -> bool:
+    """Say whether the sources are an average head's, and not the person's own."""
+    return names_a_template(sources.subject) or _is_scaled_template(sources)
+
+
+def _is_scaled_template(sources: Sources) -> bool:
+    """Say whether the sources are a template's, as ``mne.scale_mri`` leaves them.
+
+    A surface is then fsaverage's, vertex by vertex. A grid has lost its round step.
+    """
+    if not sources.on_surface.any():
+        return sources.kind == "volume" and _has_odd_step(sources.positions)
+    white, (left, right) = _template()[0], sources.vertices[:2]
+    vertices, sides = np.r_[left, right], np.repeat([0, 1], [len(left), len(right)])
+    known = np.flatnonzero(vertices < white.shape[1])
+    if len(known) < _FEWEST_VERTICES:
+        return False
+    theirs, ours = (
+        each - each.mean(axis=0)
+        for each in (white[sides[known], vertices[known]], sources.positions[known])
+    )
+    scales = np.sum(ours * theirs, axis=0) / np.sum(theirs**2, axis=0).clip(1e-30)
+    misfit = np.sqrt(np.mean(np.sum((ours - scales * theirs) ** 2, axis=1)))
+    return bool(misfit < _SAME_SHAPE and scales.min() > _SIZES[0])
+
+
+def _has_odd_step(grid: Array) -> bool:
+    gaps = np.diff(np.sort(grid, axis=0), axis=0)
+    steps = np.min(gaps, axis=0, where=gaps > 20 * _ROUND_STEP, initial=1) / _ROUND_STEP
+    return bool(np.abs(steps - steps.round()).max() > 0.02)
+
+
+def _frame(cortex: Array, n_left: int) -> tuple[Array, Array] | None:
+    middle, (left, right) = cortex.mean(axis=0), np.split(cortex, [n_left])
+    across = right.mean(axis=0) - left.mean(axis=0)
+    across /= max(np.linalg.norm(across), 1e-30)
+    sagittal = (cortex - middle) @ (np.eye(3) - np.outer(across, across))
+    ahead = np.linalg.eigh(sagittal.T @ sagittal).eigenvectors[:, -1]
+    ahead = ahead * np.sign(ahead[1])
+    axes = np.array([across, ahead, np.cross(across, ahead)])
+    scales = np.std(cortex @ axes.T, axis=0) / _CORTEX
+    least, most = scales.min(), scales.max()
+    whole = least > _SIZES[0] and most < min(_SIZES[1], _MISSHAPEN * least)
+    return (middle, scales[:, None] * axes) if whole else None
+
+
+@cache
+def _template() -> tuple[Array, Array]:
+    """Return fsaverage5's white surface, (2, n_vertices, 3), and its medial wall."""
+    file = files("mne_ecdmtl") / "datasets" / "data" / "fsaverage5.npz"
+    with file.open("rb") as stream, np.load(stream) as stored:
+        return stored["white"] / 1000, stored["medial_wall"]
+
+
+@cache
+def _normalised_template() -> tuple[KDTree, Array]:
+    white, wall = _template()
+    frame = _frame(points := white.reshape(-1, 3), white.shape[1])
+    assert frame is not None
+    return KDTree((points - frame[0]) @ np.linalg.inv(frame[1])), wall.ravel()
