@@ -16,14 +16,8 @@ from ..._solvers.dense import transform
 from ..._solvers.principal import N_FIELDS, principal_fields
 from ..._types import Array
 from .. import constants
+from ..noise.inputs import Channels
 from .clusters import Clusters, Space, with_unit_power
-
-
-class Family(NamedTuple):
-    """Candidates with the same number of fields."""
-
-    fields: Array  # (width, n_candidates, n_rows)
-    prior: Array
 
 
 class Lobe(NamedTuple):
@@ -31,7 +25,29 @@ class Lobe(NamedTuple):
 
     chances: Array  # in each cluster; they add up to its chance of being there at all
     mirrored: Array  # the part of them that is due to pairs
+    otherwise: float  # the chance that it is not there, to all its digits
     is_twin: bool = False
+
+
+class Faults(NamedTuple):
+    """The few sensors that fit a window least, of which any may be dead."""
+
+    channels: Channels  # all of them, in the window's rows
+    suspects: Array
+
+    @property
+    def fields(self) -> Array:
+        """What each adds to the rows, (n_suspects, n_rows)."""
+        return np.asarray(self.channels.to_rows.T[self.suspects])
+
+    def largest(self, fields: Array) -> Array:
+        """Return the most power that each one's fault can have, beside some fields.
+
+        A dead sensor errs by its own signal and by its reference's.
+        """
+        squares = np.sum((fields @ self.channels.from_rows.T) ** 2, axis=0)
+        signals = (squares + self.channels.mean_of_type(squares))[self.suspects]
+        return np.asarray(constants.N_SIGMA**2 * np.sum(self.fields**2, 1) * signals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +60,7 @@ class Candidates:
     pairs: Array  # (2, n_pairs): their left and right clusters
     sides: Array  # each cluster's distance to the right of the midline
     seeds: Array  # the cluster in the middle of each patch
-    sensors: Array | None = None  # (1, n_channels, n_rows)
+    faults: Faults | None = None
 
     @classmethod
     def around(cls, clusters: Clusters, space: Space) -> Self:
@@ -61,41 +77,37 @@ class Candidates:
                 broad.append(fields)
         return cls(clusters, with_unit_power(np.hstack(broad)), patches, pairs, sides, seeds)
 
-    def whitened(self, whitener: Array | None, to_rows: Array | None) -> Self:
-        """Return them in a window's rows, to which ``to_rows`` leads from channels."""
-        broad, sensors = self.broad, None
-        if whitener is not None and broad.size:
-            broad = with_unit_power(transform(broad, whitener))
-        if to_rows is not None:
-            sizes = np.linalg.norm(to_rows, axis=0)
-            sensors = (to_rows[:, sizes > 0] / sizes[sizes > 0]).T[None].astype(np.float32)
+    def whitened(self, whitener: Array | None, faults: Faults | None) -> Self:
+        """Return them in a window's rows, with that window's faults."""
+        broad = self.broad
+        if faults:
+            sensors = np.zeros((len(broad), *faults.fields.shape), np.float32)
+            sensors[0] = faults.fields / np.abs(faults.fields).max()
+        if whitener is not None:
+            broad = transform(broad, whitener)
+        broad = np.hstack([broad, sensors] if faults else [broad])
         clusters = self.clusters.whitened(whitener)
-        return replace(self, clusters=clusters, broad=broad, sensors=sensors)
+        return replace(self, clusters=clusters, broad=with_unit_power(broad), faults=faults)
 
     @cached_property
-    def families(self) -> list[Family]:
-        """Those that have any candidates, with priors that add up to 1."""
-        prior = self.clusters.prior
-
-        def share(weights: Array, total: float) -> Array:
-            return np.asarray(total * weights / max(weights.sum(), 1e-300))
-
-        broad = np.r_[
-            share(self.patches @ prior, constants.WIDE_SHARE),
-            share(prior[self.pairs].min(axis=0), constants.PAIR_SHARE),
-        ]
-        others = [Family(self.broad, broad)] * bool(broad.size)
-        if self.sensors is not None:
-            alike = np.ones(self.sensors.shape[1])
-            others.append(Family(self.sensors, share(alike, constants.FAULT_SHARE)))
-        left = 1 - sum(each.prior.sum() for each in others)
-        return [Family(self.clusters.fields, left * prior), *others]
+    def families(self) -> list[Array]:
+        """The fields, (width, n_candidates, n_rows), of the clusters and of any others."""
+        return [self.clusters.fields, self.broad][: 1 + bool(self.broad.size)]
 
     @cached_property
     def log_prior(self) -> Array:
         """That of each candidate, in order."""
-        prior = np.concatenate([each.prior for each in self.families])
-        return np.log(prior.clip(1e-300), dtype=float)
+        prior, faults = self.clusters.prior, self.faults
+        kinds = [
+            (self.patches @ prior, constants.WIDE_SHARE),
+            (prior[self.pairs].min(axis=0), constants.PAIR_SHARE),
+        ]
+        others = [share * each / max(each.sum(), 1e-300) for each, share in kinds]
+        if faults:
+            each = constants.FAULT_SHARE / len(faults.channels.types)
+            others.append(np.full(len(faults.suspects), each))
+        broad = np.concatenate(others)
+        return np.log(np.r_[(1 - broad.sum()) * prior, broad].clip(1e-300))
 
     @cached_property
     def homes(self) -> Array:
@@ -105,11 +117,9 @@ class Candidates:
 
     def fields_of(self, index: int) -> Array:
         """Return one candidate's fields, (width, n_rows)."""
-        for family in self.families:
-            if index < len(family.prior):
-                break
-            index -= len(family.prior)
-        return family.fields[:, index].astype(float)
+        count = len(self.sides)
+        family = self.clusters.fields if index < count else self.broad
+        return family[:, index - count * (index >= count)].astype(float)
 
     def lobes(self, chances: Array) -> list[Lobe]:
         """Turn the candidates' chances into places; a faulty sensor has none.
@@ -118,7 +128,7 @@ class Candidates:
         the left one, unless the single source clearly lies to the right.
         """
         sizes = [len(self.sides), self.patches.shape[0], self.pairs.shape[1]]
-        single, wide, paired, _ = np.split(chances, np.cumsum(sizes))
+        single, wide, paired, faults = np.split(chances, np.cumsum(sizes))
         # Within a patch, the source is where one cluster would fit best.
         single = single.clip(1e-300)
         single *= 1 + wide / (self.patches @ single).clip(1e-300) @ self.patches
@@ -126,13 +136,9 @@ class Candidates:
         if single @ self.sides > constants.LEAST_LATERAL * single.sum():
             halves.reverse()
         first, second = halves
-        twin = [Lobe(second, second, True)] * bool(paired.sum() > constants.RIDGE)
-        return [Lobe(single + first, first), *twin]
-
-
-def _evenly(indices: Array, most: int) -> Array:
-    count = min(most, len(indices))
-    return indices[np.arange(count) * len(indices) // max(count, 1)]
+        twin = Lobe(second, second, single.sum() + faults.sum(), True)
+        own = Lobe(single + first, first, faults.sum())
+        return [own, twin] if paired.sum() > constants.RIDGE else [own]
 
 
 def _spread_out(space: Space, clusters: Clusters, allowed: Array, most: int) -> Array:

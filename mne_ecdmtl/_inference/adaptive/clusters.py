@@ -137,7 +137,7 @@ class Space:
 
     def on_sources(self, clusters: Clusters, chances: Array) -> Array:
         """Share each cluster's chance among its sources."""
-        return np.asarray((chances / clusters.prior)[clusters.labels] * self.prior)
+        return np.asarray((chances / clusters.prior)[..., clusters.labels] * self.prior)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,9 @@ from .clusters import Geometry
 from .likelihood import Observation, gram_matrices, mean_over_powers, source_powers
 from .nuisance import Nuisance
 
+# The logarithm of a chance of nothing, which stays finite in sums.
+_NEVER = -1 / 1e-9
+
 
 class Source(NamedTuple):
     """An active candidate."""
@@ -99,16 +102,17 @@ class Scanner:
     def given(self, others: Sequence[Source], nuisance: Nuisance) -> Conditional:
         """Cancel some sources, with the nuisance at its levels, and weigh another."""
         powers, log_prior = source_powers(), self._log_prior(others)
-        n_rows = self._families[0].fields.shape[2]
+        n_rows = self._families[0].shape[2]
         parts = [self._whiten(nuisance, k) for k in range(len(nuisance.components))]
-        cancelled = [
-            _cancel(part, [x.powers[k] ** 0.5 * x.fields for x in others if x.powers[k]])
-            for k, part in enumerate(parts)
+        actives = [
+            np.vstack([np.zeros((0, n_rows))] + [x.powers[k] ** 0.5 * x.fields for x in others if x.powers[k]])
+            for k in range(len(parts))
         ]
+        cancelled = list(map(_cancel, parts, actives))
         stacked = np.vstack([probes for probes, _, _ in cancelled], dtype=np.float32)
         edges = np.cumsum([len(probes) for probes, _, _ in cancelled])[:-1]
         tables = []
-        for index, (fields, _) in enumerate(self._families):
+        for index, fields in enumerate(self._families):
             seen = stacked @ fields.reshape(-1, n_rows).T
             by_part = np.split(seen.reshape(len(seen), *fields.shape[:2]), edges)
             tables.append([
@@ -116,6 +120,9 @@ class Scanner:
                 for part, own, (_, *counts) in zip(parts, by_part, cancelled, strict=True)
             ])
         table = np.concatenate(tables, axis=2)
+        if faults := self.candidates.faults:
+            most = np.array([faults.largest(each) for each in actives])[:, None]
+            table[..., -most.shape[2] :][powers[:, None] > most] = _NEVER
         joint = _in_any_component(mean_over_powers(table)) + log_prior
         top = joint.max()
         chances = np.exp(joint - top)
@@ -130,7 +137,7 @@ class Scanner:
         away = self._geometry.distances(places, candidates.clusters.centers).min(axis=0)
         taken = (away < self._geometry.reach * constants.CORE)[candidates.homes].any(axis=0)
         log_prior = candidates.log_prior.copy()
-        log_prior[np.flatnonzero(taken)] = -1e9
+        log_prior[np.flatnonzero(taken)] = _NEVER
         return log_prior
 
     def _whiten(self, nuisance: Nuisance, index: int) -> _Whitened:
@@ -138,7 +145,7 @@ class Scanner:
         if (key := (index, levels.tobytes())) not in self._whitened:
             covariance, observation = nuisance.components[index].at(levels)
             root = inverse_root(covariance)
-            grams = [gram_matrices(transform(x.fields, root)) for x in self._families]
+            grams = [gram_matrices(transform(x, root)) for x in self._families]
             white = observation._replace(data=root @ observation.data)
             self._whitened[key] = _Whitened(root, white, grams)
         return self._whitened[key]
@@ -154,7 +161,7 @@ def _in_any_component(evidences: Array) -> Array:
     return np.asarray(total + np.log(-np.expm1(-total).clip(max=-1e-300) / n_sets))
 
 
-def _cancel(part: _Whitened, fields: list[Array]) -> tuple[Array, int, float]:
+def _cancel(part: _Whitened, fields: Array) -> tuple[Array, int, float]:
     """Return the rows whose products with a field give its Bayes factor, by Woodbury.
 
     Then come how many of them cancel, and how many rows still hold data. A strong source also empties
@@ -163,7 +170,7 @@ def _cancel(part: _Whitened, fields: list[Array]) -> tuple[Array, int, float]:
     """
     root, observation, _ = part
     data = observation.data
-    taken = root @ np.vstack([np.zeros((0, len(root))), *fields]).T
+    taken = root @ fields.T
     if taken.size:
         taken = taken @ inverse_root(np.eye(taken.shape[1]) + taken.T @ taken).T
     scores = data - taken @ (taken.T @ data)

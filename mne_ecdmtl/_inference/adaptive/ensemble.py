@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.special import logsumexp
+from scipy.special import log_softmax, softmax
 
 from ..._types import Array
 from .. import constants
 from .candidates import Lobe
-from .clusters import Clusters, Space
+from .clusters import Clusters, Geometry, Space
 from .conditional import Source, covariances
 from .likelihood import Likelihood
 from .models import Model
@@ -49,6 +49,10 @@ class _Member(NamedTuple):
     clusters: Clusters
     lobe: Lobe
 
+    @property
+    def chance(self) -> float:
+        return float(self.lobe.chances.sum())
+
 
 @dataclass
 class _Match:
@@ -61,75 +65,90 @@ class _Match:
 def pool_models(models: list[Model], space: Space) -> list[Pooled]:
     """Return the sources that any of the models has, the surest first."""
     models = sorted(models, key=lambda each: -each.log_mass)
-    pooled = [_pool(each.members, models, space) for each in _match(models, space)]
-    return sorted(pooled, key=lambda each: -each.evidence)
-
-
-def _match(models: list[Model], space: Space) -> list[_Match]:
-    """Pair each model's sources with those of the likelier ones, one to one.
-
-    Two that lie far apart are still paired if nothing else is left. They are then two
-    explanations of one field, and its place is doubtful.
-    """
-    geometry, matches = space.geometry, list[_Match]()
-    for number, model in enumerate(models):
-        members = [
+    log_chances = log_softmax([each.log_mass for each in models])
+    by_model = [
+        [
             _Member(number, index, each.candidates.clusters, lobe)
             for index, each in enumerate(model.conditionals)
             for lobe in each.candidates.lobes(each.chances)
             if lobe.chances.sum() > constants.ROUNDING
         ]
-        gains = [
-            [x.lobe.chances @ (1 + y.closeness[x.clusters.centers]) for y in matches]
-            for x in members
-        ]
-        rows, columns = linear_sum_assignment(
-            np.reshape(gains, (len(members), len(matches))), maximize=True
-        )
-        partners = dict(zip(rows.tolist(), columns.tolist(), strict=True))
-        for row, member in enumerate(members):
-            if row not in partners:
-                peak = member.clusters.centers[member.lobe.chances.argmax()]
-                away = geometry.distances([peak])[0] / geometry.reach
-                partners[row] = len(matches)
-                matches.append(_Match(member.lobe.chances.sum() / (1 + away**2)))
-            matches[partners[row]].members.append(member)
-    return matches
+        for number, model in enumerate(models)
+    ]
+    matches: list[_Match] = []
+    for members in by_model:
+        _assign(members, matches, space.geometry)
+    # Of a model with k sources, each then joins one of the k surest. So a source whose
+    # place differs between the models is still sure to exist.
+    matches.sort(key=lambda each: -_log_odds(each.members, log_chances, 1))
+    matches = [_Match(each.closeness) for each in matches]
+    for members in by_model:
+        likely = [x for x in members if x.chance > 1 / 2]
+        _assign(likely, matches[: len(likely)], space.geometry)
+        unlikely = [x for x in members if x.chance <= 1 / 2]
+        _assign(unlikely, matches[len(likely) :], space.geometry)
+    pooled = [_pool(x.members, models, log_chances, space) for x in matches if x.members]
+    return sorted(pooled, key=lambda each: -each.evidence)
 
 
-def _pool(members: list[_Member], models: list[Model], space: Space) -> Pooled:
-    log_masses = np.array([each.log_mass for each in models])
-    log_masses -= logsumexp(log_masses)
-    numbers = [each.number for each in members]
-    chances = np.array([each.lobe.chances.sum() for each in members])
-    present, absent = log_masses[numbers] + np.log(chances), np.ones(len(models))
-    absent[numbers] = np.maximum(1 - chances, 0)
-    # A twin costs its model nothing, where a further source must pay for its moments.
-    # So it needs odds of 1 / LEVEL to be as sure as such a source is at even odds.
-    twins = np.array([each.lobe.is_twin for each in members])
-    own = logsumexp(present + twins * np.log(constants.LEVEL))
-    # Rounding hides a smaller chance of being another candidate.
-    absent[absent < 10 * constants.ROUNDING] = 0
+def _assign(members: list[_Member], matches: list[_Match], geometry: Geometry) -> None:
+    """Pair a model's sources with the matches, one to one, and add any that are lacking.
+
+    Two that lie far apart are still paired if nothing else is left. They are then two
+    explanations of one field, and its place is doubtful.
+    """
+    gains = [
+        [x.lobe.chances @ (1 + y.closeness[x.clusters.centers]) for y in matches]
+        for x in members
+    ]
+    rows, columns = linear_sum_assignment(
+        np.reshape(gains, (len(members), len(matches))), maximize=True
+    )
+    partners = dict(zip(rows.tolist(), columns.tolist(), strict=True))
+    for row, member in enumerate(members):
+        if row not in partners:
+            peak = member.clusters.centers[member.lobe.chances.argmax()]
+            away = geometry.distances([peak])[0] / geometry.reach
+            partners[row] = len(matches)
+            matches.append(_Match(member.chance / (1 + away**2)))
+        matches[partners[row]].members.append(member)
+
+
+def _log_odds(members: list[_Member], log_chances: Array, of_twins: float) -> float:
+    """Weigh the models that have a source against those that do not.
+
+    A twin costs its model nothing, where a further source must pay for its moments. So
+    it needs odds of 1 / LEVEL to be as sure as such a source is at even odds.
+    """
+    present, absent = np.zeros(len(log_chances)), np.ones(len(log_chances))
+    for each in members:
+        present[each.number] = each.chance * of_twins**each.lobe.is_twin
+        absent[each.number] = each.lobe.otherwise
     with np.errstate(divide="ignore"):
-        odds = float(own - logsumexp(log_masses, b=absent))
+        ours, theirs = np.logaddexp.reduce(log_chances + np.log([present, absent]), 1)
+    return float(ours - theirs)
 
+
+def _pool(
+    members: list[_Member], models: list[Model], log_chances: Array, space: Space
+) -> Pooled:
+    numbers = [each.number for each in members]
+    chances = np.array([each.chance for each in members])
+    present = log_chances[numbers] + np.log(chances)
     # The models without it may lack weaker sources too, whose evidence is not its own.
     counts = np.array([len(models[k].sources) for k in numbers])
     alone = np.array([models[x.number].conditionals[x.index].evidence for x in members])
-    shares = np.exp(present - logsumexp(present))
-    beside = max(
-        np.average(alone[same], weights=np.exp(present[same] - present[same].max()))
-        for same in counts == np.unique(counts)[:, None]
-    )
+    sizes = counts == np.unique(counts)[:, None]
+    beside = max(float(alone[same] @ softmax(present[same])) for same in sizes)
+    evidence = min(_log_odds(members, log_chances, constants.LEVEL), beside)
 
-    by_clustering: dict[Clusters, Array] = {}
+    shares, by_clustering = softmax(present), dict[Clusters, Array]()
     for (_, _, clusters, lobe), share in zip(members, shares / chances, strict=True):
-        both = share * np.array(lobe[:2])
+        both = share * np.array([lobe.chances, lobe.mirrored])
         by_clustering[clusters] = by_clustering.get(clusters, 0) + both
-    weights, mirrored = (
-        sum(space.on_sources(x, both[k]) for x, both in by_clustering.items())
-        for k in range(2)
+    weights, mirrored = np.sum(
+        [space.on_sources(x, both) for x, both in by_clustering.items()], axis=0
     )
-    typical, evidence = members[shares.argmax()], min(odds, float(beside))
-    chance = float(np.exp(present[~twins | (evidence > 0)]).sum())
-    return Pooled(evidence, weights, mirrored, chance, models[typical.number], typical.index)
+    counted = [evidence > 0 or not each.lobe.is_twin for each in members]
+    chance, (number, index, _, _) = np.exp(present) @ counted, members[shares.argmax()]
+    return Pooled(evidence, weights, mirrored, float(chance), models[number], index)

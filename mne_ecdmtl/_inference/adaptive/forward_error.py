@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..._solvers.dense import inverse_root, transform
+from ..._solvers.dense import inverse_root, largest, transform
 from ..._types import Array
 from .. import constants
 from ..design import subsample
@@ -84,10 +84,10 @@ class SensorErrors:
 
     def covariance(self, field: Array) -> Array:
         """Return that of a field's error at the channels."""
-        changes, types = self.gradients @ field, self.channels.types
+        changes = self.gradients @ field
         squares = (self.channels.from_rows @ field) ** 2
         # The reference, and any signal that was projected out, add to a channel's own.
-        squares += (np.bincount(types, squares) / np.bincount(types))[types] / 4
+        squares += self.channels.mean_of_type(squares) / 4
         return changes.T @ changes * self.shifts + np.diag(self.gains**2 * squares)
 
 
@@ -107,14 +107,19 @@ class WindowErrors:
         self._whitener = whitener = identity if whitener is None else whitener
         brain = whitener @ clusters.background @ whitener.T
         variances, self._axes = np.linalg.eigh(brain)
-        self._variances = variances.clip(0)
+        self._variances, self._quiet = variances.clip(0), self._axes.T[: len(brain) // 2]
         self._geometry = space.geometry
         self._to_rows = sensors and whitener @ sensors.channels.to_rows
 
     def noise_variance(self, patterns: Array) -> float:
         """Return that of the weaker time courses, in the rows that sources reach least."""
-        quiet = self._axes[:, : len(self._axes) // 2].T @ patterns
-        return float(np.quantile(np.mean(quiet**2, axis=0), 1 / 3))
+        return float(np.quantile(np.mean((self._quiet @ patterns) ** 2, axis=0), 1 / 3))
+
+    def suspects(self, data: Array, channels: Channels) -> Array:
+        """Return the channels that explain most of the rows which sources reach least."""
+        own = self._quiet @ channels.to_rows
+        shown = np.sum((own.T @ self._quiet @ data) ** 2, axis=1)
+        return largest(shown / np.sum(own**2, axis=0).clip(1e-300), constants.N_SUSPECTS)
 
     def of(self, pattern: Array) -> Array:
         """Return the covariance of a pattern's error, if its noise has unit variance.
@@ -135,7 +140,8 @@ class WindowErrors:
             score = self._axes @ (powers[best] * seen / totals[best]) @ self._whitener
             field = self._clusters.background @ score
             error += self._to_rows @ self._sensors.covariance(field) @ self._to_rows.T
-        return error + self._shape_error(pattern, error)
+        error += self._shape_error(pattern, error)
+        return _without_amplitude(error, self._axes @ (seen - seen / totals[best]))
 
     def _shape_error(self, pattern: Array, known: Array) -> Array:
         clusters, root = self._clusters, inverse_root(np.eye(len(known)) + known)
@@ -155,3 +161,15 @@ class WindowErrors:
         own = np.linalg.qr((clusters.fields[:, support].swapaxes(0, 1) @ self._whitener.T).mT).Q
         around = np.vstack(list(around - around @ own @ own.mT))
         return np.asarray(constants.SPREAD**2 * around.T @ around)
+
+
+def _without_amplitude(error: Array, field: Array) -> Array:
+    """Take out of an error what only scales its field.
+
+    A source's amplitude is free anyway, and as an error it could stand in for the
+    source itself. The amplitude is read by a filter that avoids the largest errors.
+    """
+    identity = np.eye(len(field))
+    reader = np.linalg.solve(identity + constants.PA * error, field)
+    projector = identity - np.outer(field, reader) / (field @ reader)
+    return np.asarray(projector @ error @ projector.T)

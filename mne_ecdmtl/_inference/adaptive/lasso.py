@@ -30,7 +30,10 @@ def first_sources(
     noise = np.median(np.mean(data**2, axis=1)) / np.mean(data**2)
     scale = 1 / (1 - constants.LASSO_PENALTY) ** 2 / data.shape[1]
     scale /= max(noise, constants.RIDGE)
-    return {int(support[k]): scale * x**2 for k, x in totals.items()}, len(support)
+    powers = {int(support[k]): scale * x**2 for k, x in totals.items()}
+    # The search adds a faint source faster than it drops one.
+    least = constants.CLEAR_POWER / data.shape[1]
+    return {k: x for k, x in powers.items() if x > least}, len(support)
 
 
 def propose(fields: Array, data: Array, solver: str, share=0.3) -> tuple[Array, Array]:

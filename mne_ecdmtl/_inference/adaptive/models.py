@@ -96,7 +96,7 @@ def add_draws(models: list[Model], scanners: Sequence[Scanner]) -> list[Model]:
 
     The draws go round the clusterings. Their seed is fixed, so a result repeats.
     """
-    rng, count = np.random.default_rng(0), constants.N_DRAWS
+    rng, count = np.random.default_rng(0), max(constants.N_DRAWS, len(scanners))
     totals = np.cumsum(softmax([each.log_mass for each in models]))
     chosen = totals.searchsorted((np.arange(count) + 0.5) / count)
     pooled = []

@@ -11,7 +11,7 @@ from scipy.special import expit
 from ..._types import Array
 from .. import constants
 from ..noise.inputs import Channels, Flipped, WhiteWindow
-from .candidates import Candidates
+from .candidates import Candidates, Faults
 from .clusters import Clusters, Ensemble, Space
 from .conditional import Conditional, Scanner, Source
 from .ensemble import Pooled, pool_models
@@ -180,6 +180,10 @@ def _find_sources(
     tail = None
     if window.flips is not None and pooled:
         tail = Tail(np.sort(_null_evidence(window, first)), window.dof)
+    if pooled:
+        tr = np.trace(np.atleast_2d(pooled[0].model.nuisance.components[0].error))
+        infl = 1 + constants.ERROR_TAIL * tr / (tr + len(window.data))
+        pooled[1:] = [x._replace(evidence=(x.evidence + 4) / infl - 4) for x in pooled[1:]]
     log_ps = [_existence(x.evidence, screening, tail) for x in pooled]
     n_tests = max(sum(x.evidence > constants.MIN_EVIDENCE for x in pooled), 1)
     found, unmapped, outside = [], [], 0.0
@@ -212,12 +216,13 @@ def _explore(
     errors = WindowErrors(space, ensemble.clusterings[0], question.sensors, window.whitener)
     components = make_components(window, screening.nuisance.components[0].terms, errors)
     start = starting_levels(components, screening.clusters.fields)
+    faults = channels and Faults(channels, errors.suspects(window.data, channels))
     scanners = [
-        Scanner(each.whitened(window.whitener, channels and channels.to_rows), space.geometry)
+        Scanner(each.whitened(window.whitener, faults), space.geometry)
         for each in _P[ensemble][1]
     ]
     models, furthers, sizes = list[Model](), list[tuple[Model, Conditional]](), []
-    for scanner in scanners:
+    for scanner in scanners[: constants.N_SEARCHES]:
         clusters = scanner.candidates.clusters
         powers, size = first_sources(clusters, space.geometry, window.data, ensemble.solver)
         sources = [Source.at(scanner.candidates, k, np.full(len(components), x)) for k, x in powers.items()]

@@ -101,10 +101,10 @@ class Channels(NamedTuple):
     is_eeg: Array
     eyes: Array | None  # (n_rows, n_fields), whose covariance is that of the eyes
 
-    @property
-    def electrode_gains(self) -> Array:
-        """The power in the rows of a unit signal at each electrode."""
-        return np.asarray(np.sum(self.to_rows[:, self.is_eeg] ** 2, axis=0))
+    def mean_of_type(self, values: Array) -> Array:
+        """Give each channel the mean value of all channels of its type."""
+        means = np.bincount(self.types, values) / np.bincount(self.types)
+        return np.asarray(means[self.types])
 
     @property
     def at_sensors(self) -> Array:
