@@ -104,6 +104,11 @@ class Clusters:
         columns = scaled.reshape(-1, scaled.shape[2]).astype(float)
         return np.asarray(columns.T @ columns)
 
+    def on_sources(self, chances: Array, weights: Array) -> Array:
+        """Share each cluster's chance among its sources, in proportion to weights."""
+        totals = np.bincount(self.labels, weights)
+        return np.asarray((chances / totals)[..., self.labels] * weights)
+
     def whitened(self, whitener: Array | None) -> Self:
         """Return the same clusters, as seen through a better model of the noise."""
         if whitener is None:
@@ -134,10 +139,6 @@ class Space:
         lengths = np.sum(directions**2, axis=2, keepdims=True).clip(1e-30)
         turns = (directions / lengths).mT * self.norms[some, None, None]
         return np.asarray(turns @ self.fields[some])
-
-    def on_sources(self, clusters: Clusters, chances: Array) -> Array:
-        """Share each cluster's chance among its sources."""
-        return np.asarray((chances / clusters.prior)[..., clusters.labels] * self.prior)
 
 
 @dataclass(frozen=True, eq=False)

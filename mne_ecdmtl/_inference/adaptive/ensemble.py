@@ -11,12 +11,13 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import log_softmax, softmax
 
+from ..._solvers.dense import largest, transform
 from ..._types import Array
 from .. import constants
 from .candidates import Lobe
-from .clusters import Clusters, Geometry, Space
+from .clusters import Clusters, Geometry, Space, with_unit_power
 from .conditional import Source, covariances
-from .likelihood import Likelihood
+from .likelihood import Likelihood, scan
 from .models import Model
 
 
@@ -62,7 +63,7 @@ class _Match:
     members: list[_Member] = field(default_factory=list)
 
 
-def pool_models(models: list[Model], space: Space) -> list[Pooled]:
+def pool_models(models: list[Model], space: Space, whitener: Array | None = None) -> list[Pooled]:
     """Return the sources that any of the models has, the surest first."""
     models = sorted(models, key=lambda each: -each.log_mass)
     log_chances = log_softmax([each.log_mass for each in models])
@@ -87,7 +88,7 @@ def pool_models(models: list[Model], space: Space) -> list[Pooled]:
         _assign(likely, matches[: len(likely)], space.geometry)
         unlikely = [x for x in members if x.chance <= 1 / 2]
         _assign(unlikely, matches[len(likely) :], space.geometry)
-    pooled = [_pool(x.members, models, log_chances, space) for x in matches if x.members]
+    pooled = [_pool(x.members, models, log_chances, space, whitener) for x in matches if x.members]
     return sorted(pooled, key=lambda each: -each.evidence)
 
 
@@ -130,7 +131,7 @@ def _log_odds(members: list[_Member], log_chances: Array, of_twins: float) -> fl
 
 
 def _pool(
-    members: list[_Member], models: list[Model], log_chances: Array, space: Space
+    members: list[_Member], models: list[Model], log_chances: Array, space: Space, whitener: Array | None
 ) -> Pooled:
     numbers = [each.number for each in members]
     chances = np.array([each.chance for each in members])
@@ -146,9 +147,22 @@ def _pool(
     for (_, _, clusters, lobe), share in zip(members, shares / chances, strict=True):
         both = share * np.array([lobe.chances, lobe.mirrored])
         by_clustering[clusters] = by_clustering.get(clusters, 0) + both
-    weights, mirrored = np.sum(
-        [space.on_sources(x, both) for x, both in by_clustering.items()], axis=0
-    )
     counted = [evidence > 0 or not each.lobe.is_twin for each in members]
     chance, (number, index, _, _) = np.exp(present) @ counted, members[shares.argmax()]
-    return Pooled(evidence, weights, mirrored, float(chance), models[number], index)
+
+    def spread(within: Array) -> Pooled:
+        both = sum(x.on_sources(own, within) for x, own in by_clustering.items())
+        return Pooled(evidence, *both, float(chance), models[number], index)
+
+    rough = spread(space.prior)
+    if evidence <= constants.MIN_EVIDENCE:
+        return rough
+    # Within a cluster, the likely sources are told apart by their own fields.
+    likely = largest(rough.weights, constants.N_SAMPLED)
+    fields = np.ascontiguousarray(space.fields[likely].swapaxes(0, 1))
+    if whitener is not None:
+        fields = with_unit_power(transform(fields, whitener))
+    own = scan(rough.others(), fields)
+    evidences = np.full(len(space.prior), own.min())
+    evidences[likely] = own
+    return spread(space.prior * np.exp(evidences - own.max()).clip(1e-100))

@@ -106,6 +106,10 @@ class WindowErrors:
         self._clusters, self._sensors = clusters, sensors
         self._whitener = whitener = identity if whitener is None else whitener
         brain = whitener @ clusters.background @ whitener.T
+        self._brain = brain
+        if sensors and (ch := sensors.channels).is_eeg.any():
+            own, back = whitener @ ch.to_rows[:, ch.is_eeg], ch.from_rows[ch.is_eeg]
+            brain = brain + constants.RHO**2 * np.vdot(back @ clusters.background, back) / len(back) * own @ own.T
         variances, self._axes = np.linalg.eigh(brain)
         self._variances, self._quiet = variances.clip(0), self._axes.T[: len(brain) // 2]
         self._geometry = space.geometry
@@ -134,14 +138,23 @@ class WindowErrors:
         best = np.sum(seen**2 / totals + np.log(totals), axis=1).argmin()
         error = np.zeros((len(seen), len(seen)))
         if np.sum((seen - seen / totals[best]) ** 2) < constants.LEAST_POWER:
-            return error
-        error += constants.BRAIN**2 * powers[best] * (self._axes * variances) @ self._axes.T
+            return error, None
+        roughest = None
         if self._sensors:
             score = self._axes @ (powers[best] * seen / totals[best]) @ self._whitener
             field = self._clusters.background @ score
+            channels = self._sensors.channels
             error += self._to_rows @ self._sensors.covariance(field) @ self._to_rows.T
+            metric = channels.at_sensors.T @ channels.at_sensors
+            brain = self._brain.copy()
+            brain *= field @ metric @ field / np.vdot(metric, self._clusters.background)
+            error += constants.BRAIN**2 * brain
+            if channels.is_eeg.any():
+                own = self._to_rows[:, channels.is_eeg]
+                level = np.mean((channels.from_rows[channels.is_eeg] @ field) ** 2)
+                roughest = constants.MAX_EEG_ERROR**2 * (level * own @ own.T + constants.RS * brain)
         error += self._shape_error(pattern, error)
-        return _without_amplitude(error, self._axes @ (seen - seen / totals[best]))
+        return _without_amplitude(error, self._axes @ (seen - seen / totals[best])), roughest
 
     def _shape_error(self, pattern: Array, known: Array) -> Array:
         clusters, root = self._clusters, inverse_root(np.eye(len(known)) + known)

@@ -63,7 +63,7 @@ def _settle(
     With ``prune``, a source that has no evidence goes.
     """
     sources = list(sources)
-    nuisance = nuisance if sources else _refit(nuisance, sources)
+    nuisance = _refit(nuisance, sources) if prune or not sources else nuisance
     steps: dict[int, tuple[Conditional, float]] = {}
     index, n_steady = 0, 0
     if prune:

@@ -17,7 +17,7 @@ from ..noise.inputs import Channels, WhiteWindow
 from .forward_error import WindowErrors
 from .likelihood import Likelihood, Observation, scan
 
-TERMS = BACKGROUND, EYES = range(2)
+TERMS = BACKGROUND, EYES, ROUGHNESS = range(3)
 
 
 class Terms(NamedTuple):
@@ -117,7 +117,8 @@ class Nuisance(NamedTuple):
 
     @property
     def _log_value(self) -> float:
-        return sum(each.log_value for each in self.likelihoods)
+        cost = constants.ROUGHNESS_COST * self.levels[:, ROUGHNESS].sum()
+        return float(sum(each.log_value for each in self.likelihoods) - cost)
 
     def beside(self, sources: Array | float) -> "Nuisance":
         """Return the same levels, with sources of this covariance."""
@@ -154,6 +155,11 @@ class Nuisance(NamedTuple):
         start = self.levels[first, term]
         # Beyond this, the noise would be lost in the term's rounding.
         top = int(-np.log(constants.ROUNDING) / np.log(constants.POWER_STEP))
+        if term == ROUGHNESS:
+            # It is an error of the sources' fields, and there is none without them.
+            if not self.sources[first].any():
+                return self._at(term, members, 0) if start else self
+            top = constants.N_ROUGHNESSES
         for levels in range(start + 1, top + 1), range(start - 1, -1, -1):
             for level in levels:
                 trial = best._at(term, members, level)
@@ -207,17 +213,20 @@ def make_components(
         least = constants.ROUNDING * np.mean(patterns**2)
         variance = max(variance, errors.noise_variance(patterns), least)
     for pattern in patterns.T:
-        error = errors.of(pattern / np.sqrt(variance))
+        error, roughest = errors.of(pattern / np.sqrt(variance))
         if error.trace() <= constants.NEGLIGIBLE_ERROR:
             break
         # Heads differ in how large their error is, so where it is much of the
         # covariance, other data tell little of that covariance's scale.
         total = np.eye(len(error)) + error
         share = 1 - np.sum(inverse_root(total) ** 2) / len(error)
-        rows = whole.prior_rows
+        rows = whole.prior_rows or constants.AV
         rows /= (1 - share) ** 2 + share**2 * rows / constants.ERROR_DOF
-        own = Observation(pattern[:, None], rows)
-        components.append(Component(own, terms, error))
+        own = Observation(pattern[:, None], rows, variance)
+        covariances = dict(terms.covariances)
+        if roughest is not None:
+            covariances[ROUGHNESS] = roughest / _power(constants.N_ROUGHNESSES)
+        components.append(Component(own, Terms(covariances, terms.eye_cost), error))
     if not components:
         return [Component(whole, terms)]
     rest = patterns[:, len(components) :]

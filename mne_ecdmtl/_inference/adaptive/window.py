@@ -89,7 +89,11 @@ class _Screening(NamedTuple):
     @property
     def is_empty(self) -> bool:
         """Whether no model would keep a source, with a margin for other candidates."""
-        return self.evidence <= 2 * constants.MIN_EVIDENCE
+        # Under a wrong forward, a strong response can fit no cluster at all.
+        first, *others = np.linalg.svd(self.window.data, compute_uv=False) ** 2
+        usual = max(np.median(others or 0), self.window.variance * len(self.window.data))
+        stands_out = first > constants.OUTLIER_RATIO * usual
+        return self.evidence <= 2 * constants.MIN_EVIDENCE and not stands_out
 
 
 class _Faint(NamedTuple):
@@ -172,7 +176,7 @@ def _find_sources(
         faint = _faint_source(screening, space, refit=bool(question.hypotheses))
     else:
         models, faint, sizes = _explore(ensemble, screening, question)
-        pooled = pool_models(models, space)
+        pooled = pool_models(models, space, window.whitener)
     eyes = screening.eyes or faint.nuisance.eye_evidence > evidence_for_eyes()
     intensity = expit(faint.evidence) * faint.weights
     intensity += sum(each.chance * each.weights for each in pooled)
@@ -231,7 +235,7 @@ def _explore(
         models, sizes = models + own, [*sizes, size]
     best, further = max(furthers, key=lambda pair: pair[0].log_mass)
     chances = further.chances[: len(further.candidates.clusters.prior)] + 1e-300
-    weights = space.on_sources(further.candidates.clusters, chances / chances.sum())
+    weights = further.candidates.clusters.on_sources(chances / chances.sum(), space.prior)
     # A model that has that source as well holds its chance already.
     has_more = any(len(x.sources) > len(best.sources) for x in models)
     evidence = further.evidence + np.log(chances.sum()) if not has_more else -np.inf
@@ -246,7 +250,7 @@ def _faint_source(screening: _Screening, space: Space, refit: bool) -> _Faint:
         evidences = scan(nuisance.likelihoods, clusters.fields)
     evidence = log_mean(evidences, clusters.prior)
     chances = clusters.prior * np.exp(evidences - evidence)
-    return _Faint(evidence, space.on_sources(clusters, chances), nuisance)
+    return _Faint(evidence, clusters.on_sources(chances, space.prior), nuisance)
 
 
 def _unmixing(source: Pooled, peak: int, space: Space, screening: _Screening) -> Array:
