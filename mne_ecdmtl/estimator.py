@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from ._docs import fill_doc
-from ._inference.adaptive import clusters as adaptive
+from ._inference.adaptive import ensemble as adaptive
 from ._inference.adaptive.location import Tolerance
 from ._inference.adaptive.moments import desparsify
 from ._inference.adaptive.procedure import infer

@@ -7,7 +7,7 @@ derived
 tolerance
     It sets the precision of a computation, and a finer one only costs time.
 tuned
-    It was chosen on simulations. doc/method.rst gives its sensitivity.
+    It was chosen on simulations. doc/sensitivity.rst gives its sensitivity.
 
 They are read as ``constants.NAME`` on each use, so that ``benchmarks/ablation.py`` can
 halve and double them. The defaults of public arguments are with those arguments.
@@ -62,42 +62,75 @@ BLOCK_MARGIN: _Is[int, "tuned", "ratio of lengths"] = 4
 # A group of sign flips has 2 to this power members.
 FLIP_BITS: _Is[int, "tolerance", "bits"] = 8
 
-# Step 2, clusters.
+# Step 2, clusters and candidates.
 
 # Folds and coregistration turn a source's field: the least variance off its normal.
 TANGENTIAL_VARIANCE: _Is[float, "tuned", "ratio of variances"] = 0.15
-# The size of one source, along each axis.
+# The size of one source, along each axis. No other lies within three of these.
 SOURCE_EXTENT: _Is[float, "tuned", "m"] = 0.007
-MEDIAL_WALL: _Is[float, "tuned", "ratio of chances"] = 1e-20
-CEREBELLUM: _Is[float, "tuned", "ratio of chances"] = 1.0
-PAIR_SHARE: _Is[float, "tuned", "probability"] = 0.25
-WIDE_SHARE: _Is[float, "tuned", "probability"] = 0.1
-FAULT_SHARE: _Is[float, "tuned", "probability"] = 0.01
-WIDE_EXTENT: _Is[float, "tuned", "m"] = 0.012
-LEAST_LATERAL: _Is[float, "tuned", "m"] = 0.015
-PAIR_ASYMMETRY: _Is[float, "tuned", "ratio of amplitudes"] = 0.33
-N_PAIRS: _Is[int, "tolerance", "pairs"] = 200
-N_WIDE: _Is[int, "tolerance", "patches"] = 100
-N_MEMBERS: _Is[int, "tolerance", "clusters"] = 32
-EEG_GAIN: _Is[float, "tuned", "ratio of amplitudes"] = 0.03
-MEG_GAIN: _Is[float, "tuned", "ratio of amplitudes"] = 0.01
-ELECTRODE_SLIP: _Is[float, "tuned", "head errors"] = 0.3
-EEG_WARP: _Is[float, "tuned", "head errors"] = 0.5
-MEG_WARP: _Is[float, "tuned", "head errors"] = 0.15
-WARP_WIDTH: _Is[float, "tuned", "m"] = 0.035
-SPREAD: _Is[float, "tuned", "ratio of amplitudes"] = 0.5
-LEAST_POWER=10
-PROJECT=0
-SW=1
-NEGLIGIBLE_ERROR: _Is[float, "tolerance", "noise variances"] = 5.0
-N_DRAWS: _Is[int, "tolerance", "sweeps"] = 4
-N_SEARCHES: _Is[int, "tolerance", "sweeps"] = 2
 # A detection must be able to lie just over two grid steps, or cluster radii, away.
 RESOLUTION: _Is[float, "derived", "steps"] = 2.1
 # The sources or clusters that stand for a smooth sum, or hold nearly all of a peak.
 N_SAMPLED: _Is[int, "tolerance", "sources"] = 400
+# A place in the cerebellum, over one in the cortex. It has few, and they are rough.
+CEREBELLUM_ODDS: _Is[float, "tuned", "ratio of chances"] = 3.0
+# The chance that a source is a wide patch.
+WIDE_SHARE: _Is[float, "tuned", "probability"] = 0.1
+# The size of such a patch, along each axis.
+WIDE_EXTENT: _Is[float, "tuned", "m"] = 0.012
+# The patches that cover a brain.
+N_WIDE: _Is[int, "tolerance", "patches"] = 100
+# The nearest clusters or sources that make up a neighbourhood.
+N_MEMBERS: _Is[int, "tolerance", "neighbours"] = 32
+# The chance that a source is a mirrored pair.
+PAIR_SHARE: _Is[float, "tuned", "probability"] = 0.25
+# The part of its moments that does not mirror, over the part that does.
+PAIR_ASYMMETRY: _Is[float, "tuned", "ratio of amplitudes"] = 0.33
+# Nearer to the midline than this, a pair is one source.
+LEAST_LATERAL: _Is[float, "tuned", "m"] = 0.015
+# The pairs that cover a brain.
+N_PAIRS: _Is[int, "tolerance", "pairs"] = 200
+# The chance that what looks like a further source is a faulty sensor.
+FAULT_SHARE: _Is[float, "tuned", "probability"] = 0.01
+# The most by which such a sensor errs, over the usual signal near it.
+MAX_FAULT: _Is[float, "derived", "ratio of amplitudes"] = 3.0
+# The sensors of a window that are tried for that.
+N_SUSPECTS: _Is[int, "tolerance", "sensors"] = 4
 
-# Step 3, the Bayes factor.
+# Step 3, the forward's error. Its shifts are in units of ``head_error``.
+
+# How far an electrode's gain is off, and an MEG sensor's.
+EEG_GAIN_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.03
+MEG_GAIN_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.01
+# The shift of the sources that neighbouring electrodes share, and MEG sensors.
+EEG_WARP: _Is[float, "tuned", "head errors"] = 0.5
+MEG_WARP: _Is[float, "tuned", "head errors"] = 0.15
+# The distance over which that shift changes.
+WARP_WIDTH: _Is[float, "tuned", "m"] = 0.035
+# The shift that each electrode has on its own.
+ELECTRODE_SLIP: _Is[float, "tuned", "head errors"] = 0.3
+# The pairs of sources from which a shift's effect on a field is learnt.
+N_NEIGHBOUR_PAIRS: _Is[int, "tolerance", "pairs"] = 1000
+# A wrong conductor adds fields that could come from anywhere in the brain.
+CONDUCTOR_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.08
+# The activity around a cluster that its own fields lack, over its own.
+SHAPE_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.5
+# The cerebellum's fields are rough, so that activity is wider and stronger there.
+OUTSIDE_EXTENT: _Is[float, "tuned", "ratio"] = 3.0
+# The penalty of the Lasso that places it, and the most clusters that are taken from it.
+SHAPE_PENALTY: _Is[float, "tuned", "ratio"] = 0.1
+N_SHAPED: _Is[int, "tolerance", "clusters"] = 16
+# The filter that reads a field's amplitude avoids this much of its error.
+AVOIDED_ERROR: _Is[float, "tuned", "ratio of powers"] = 0.1
+# A fainter signal has no error worth computing, and a smaller error is left out.
+LEAST_SIGNAL: _Is[float, "tolerance", "noise variances"] = 20.0
+NEGLIGIBLE_ERROR: _Is[float, "tolerance", "noise variances"] = 5.0
+# How well the size of one head's error is known.
+ERROR_DOF: _Is[float, "tuned", "degrees of freedom"] = 8.0
+# The same for the noise's level in one time course of an average.
+NOISE_LEVEL_DOF: _Is[float, "tuned", "degrees of freedom"] = 8.0
+
+# Step 4, the likelihood.
 
 # A power is a whole power of this step, in units of the noise.
 POWER_STEP: _Is[float, "tolerance", "ratio of powers"] = 10**0.5
@@ -105,49 +138,53 @@ POWER_STEP: _Is[float, "tolerance", "ratio of powers"] = 10**0.5
 N_POWERS: _Is[int, "tolerance", "powers"] = 12
 # Noise gives all its evidence at the first so many, which suffice for the flips.
 N_NULL_POWERS: _Is[int, "tolerance", "powers"] = 5
-
-# Step 4, nuisance terms.
-
 # The eyes' leading fields hold this share of a typical pattern of theirs, and at least
 # its square of any.
 OCULAR_SHARE: _Is[float, "tuned", "ratio of powers"] = 0.8
 # One fit of such a pattern is clearly better if it leaves this share of another's rest.
 CLEARLY_BETTER: _Is[float, "tuned", "ratio of powers"] = 0.5
-# The most by which an electrode's forward is off, near a skull's holes and seams. The
-# field of a change of power is placed as if any sensor's could be.
-MAX_EEG_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.3
-# Beside those errors, the weaker time courses tell the noise's variance. They count as
-# this many more rows for each row.
-PRIOR_ROWS: _Is[float, "tuned", "ratio"] = 0.25
-# The electrodes' errors follow Student's law, as is usual in robust regression.
-ERROR_DOF: _Is[float, "derived", "degrees of freedom"] = 8.0
+# The most by which all electrodes are off, each on its own, as over a patient's skull.
+MAX_ROUGHNESS: _Is[float, "tuned", "ratio of amplitudes"] = 0.3
+# The conductor's error that comes with that.
+ROUGH_CONDUCTOR_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.16
+# The steps of power up to there, and the log prior odds against each.
+N_ROUGHNESSES: _Is[int, "tolerance", "levels"] = 4
+ROUGHNESS_COST: _Is[float, "tuned", "log odds"] = 2.0
 
-# Step 5, selection.
+# Step 5, the models.
 
-# The penalty of the Lasso that proposes sources, over the least that proposes none.
+# The clusterings on which models are searched for, each from its own Lasso.
+N_SEARCHES: _Is[int, "tolerance", "clusterings"] = 2
+# The penalty of that Lasso, over the least that proposes no source.
 LASSO_PENALTY: _Is[float, "tuned", "ratio"] = 0.3
-# The clusters that join that Lasso's working set at once.
+# The clusters that join its working set at once.
 N_ADDED: _Is[int, "tolerance", "clusters"] = 8
-# A source stays in a model while its evidence is above this, where none is shown yet.
+# A search starts only from its sources that have this much power in all.
+CLEAR_POWER: _Is[float, "tolerance", "noise variances"] = 40.0
+# A model gets another source if its evidence is above this, where none is shown yet.
 MIN_EVIDENCE: _Is[float, "tolerance", "log Bayes factor"] = -1.0
-# Until a model has settled, a source moves only among its nearest clusters.
-N_NEARBY: _Is[int, "tolerance", "clusters"] = 80
+# A model takes the place of another of its size if it is better by this much.
+MIN_GAIN: _Is[float, "tolerance", "log Bayes factor"] = 1.0
+# The sweeps of Gibbs's sampler, unless there are more clusterings.
+N_DRAWS: _Is[int, "tolerance", "sweeps"] = 4
 
-# Step 6, location.
+# Step 6, pooling.
 
-# The temperature of a faint source's posterior, where a head's error widens it anyway.
-BASE_TEMPERATURE: _Is[float, "tuned", "ratio"] = 0.8
-# A forward's error grows with the signal, and raises the temperature at this rate.
-TEMPERING: _Is[float, "tuned", "per log Bayes factor"] = 0.015
+# A pair that is less likely than this has no second half.
+LEAST_TWIN: _Is[float, "tolerance", "probability"] = 1e-3
+# That half needs these odds to count as a further source does at even odds, at which
+# such a source has a p-value of about their inverse.
+TWIN_COST: _Is[float, "derived", "odds"] = 20.0
+# Where the forward's error outweighs the noise, the evidence of a further source has a
+# tail that is heavier by this much.
+ERROR_TAIL: _Is[float, "tuned", "ratio"] = 0.8
+
+# Step 7, location.
+
 # The step of the quadrature over the size of the head's shift.
 SHIFT_STEP: _Is[float, "tolerance", "standard deviations"] = 0.125
 # Where that quadrature ends.
 MAX_SHIFT: _Is[float, "tolerance", "standard deviations"] = 10.0
-
-# Step 7, the ensemble.
-
-# A source must be found in this share of the clusterings.
-QUORUM: _Is[float, "tuned", "share"] = 0.75
 
 # Step 8, p-values.
 
@@ -171,6 +208,8 @@ RANKING_RANGE: _Is[float, "tolerance", "probability"] = 0.01
 
 # The cortex's strong rhythms end here, with beta. A muscle's spectrum goes on.
 FASTEST_RHYTHM: _Is[float, "derived", "Hz"] = 30.0
+MAX_EEG_ERROR = 0.3
+PE = 1
 
 # Groups and populations.
 
@@ -192,20 +231,7 @@ FALSE_RESPONSE: _Is[float, "tuned", "probability"] = 0.1
 PEOPLE_BITS: _Is[int, "tolerance", "bits"] = 12
 # People's amplitudes differ by at least this, which hides a smaller bias of sensors.
 AMPLITUDE_SPREAD: _Is[float, "derived", "ratio of amplitudes"] = 0.2
+# Between samples of people, a source's peak moves among so many of the nearest clusters.
+N_NEARBY: _Is[int, "tolerance", "clusters"] = 80
 # An orientation this much weaker than the best, as a radial one in MEG, is not fitted.
 WEAK_ORIENTATION: _Is[float, "tolerance", "ratio of amplitudes"] = 0.2
-LOSS=0.0
-MIN_GAIN=1.0
-CORE=1
-BRAIN=.04
-LP=.1
-OWN=0
-PA=.1
-ERROR_TAIL=.5
-CLEAR_POWER=40
-N_SUSPECTS=4
-ROUGHNESS_COST=2
-N_ROUGHNESSES=4
-RS=.3
-RHO=.3
-AV=8

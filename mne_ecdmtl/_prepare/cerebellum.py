@@ -25,7 +25,10 @@ _CENTER, _SEMI_AXES = np.array([0, -0.03, -0.06]), np.array([0.052, 0.028, 0.024
 _SHARE = 0.06
 # A forward's own source stands for all that is this near.
 _COVERED = 0.007
-_N_NEARBY, _NEARBY, _RIDGE = 200, 0.07, 0.3
+_N_NEARBY, _NEARBY = 200, 0.07
+# How far the simple conductor is trusted over the regression. A sphere is nearly right
+# for MEG, and a skull's mesh gives the sources beside it fields that mislead.
+_EEG_RIDGE, _MEG_RIDGE = 0.01, 10.0
 
 
 def missing_cerebellum(
@@ -63,7 +66,10 @@ def missing_cerebellum(
         for kind in np.unique(types[channels])
     ]
     known = Gain(gain.blocks[nearby], gain.directions[nearby])
-    fields = _corrected(parts, whitener, known)
+    ridges = np.concatenate(
+        [np.where(types[x] == "eeg", _EEG_RIDGE, _MEG_RIDGE) for x, _ in parts]
+    )
+    fields = _corrected(parts, whitener, known, ridges)
     labels = np.unique(cells[lacking], axis=0, return_inverse=True)[1].ravel()
     return Outside(positions[lacking], fields, labels)
 
@@ -78,7 +84,9 @@ def _grid(n_cortical: int) -> tuple[Array, Array]:
     return _CENTER + offsets[inside], indices[inside] // 2
 
 
-def _corrected(parts: list[tuple[Array, Array]], whitener: Array, known: Gain) -> Array:
+def _corrected(
+    parts: list[tuple[Array, Array]], whitener: Array, known: Gain, ridges: Array
+) -> Array:
     """Regress the known gain on the first simple fields, and predict the rest."""
     count, target = len(known.blocks), known.blocks.reshape(-1, len(whitener))
     # Scaled, they fit single precision in any unit.
@@ -92,7 +100,7 @@ def _corrected(parts: list[tuple[Array, Array]], whitener: Array, known: Gain) -
     plain = np.vstack([s * w.T for s, w in zip(scales, whiteners, strict=True)])
     design = np.hstack(nearby, dtype=float)
     gram = design.T @ design
-    ridge = _RIDGE * gram.trace() / len(gram) * np.eye(len(gram))
+    ridge = gram.trace() / len(gram) * np.diag(ridges)
     coef = np.linalg.solve(gram + ridge, design.T @ target + ridge @ plain)
     fields = np.concatenate(simple, axis=2)[count:]
     return transform(fields, coef.T / np.abs(coef).max())

@@ -44,7 +44,10 @@ def medial_wall(sources: Sources) -> Array:
         points = (sources.positions[sources.on_surface] - middle) @ np.linalg.inv(axes)
         tree, wall = _normalised_template()
         near = np.flatnonzero(
-            np.all((points >= tree.data[wall].min(0)) & (points <= tree.data[wall].max(0)), 1)
+            np.all(
+                (points >= tree.data[wall].min(0)) & (points <= tree.data[wall].max(0)),
+                1,
+            )
         )
         marked[near] = wall[tree.query(points[near])[1]]
     return marked

@@ -167,5 +167,3 @@ def _nasion(info: mne.Info, forward: mne.Forward) -> Array:
         if marked and np.isfinite(point["r"]).all() and point["r"].any():
             return np.array(point["r"], float)
     return np.array(_USUAL_NASION)
-
-

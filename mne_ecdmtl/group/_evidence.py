@@ -16,7 +16,7 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from .._inference import constants
-from .._inference.adaptive.clusters import Ensemble
+from .._inference.adaptive.ensemble import Ensemble
 from .._inference.adaptive.procedure import infer
 from .._inference.adaptive.tracks import blur, join_windows
 from .._inference.parallel import start_workers

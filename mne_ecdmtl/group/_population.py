@@ -13,7 +13,7 @@ import numpy as np
 from joblib import parallel_config
 
 from .._docs import fill_doc
-from .._inference.adaptive.clusters import Ensemble, make_ensemble
+from .._inference.adaptive.ensemble import Ensemble, make_ensemble
 from .._inference.design import Design
 from .._inference.group import group_tolerance
 from .._inference.linear_model import Regression
@@ -280,7 +280,9 @@ def infer_population(
 def _common_axes(sources: Sources) -> Array:
     """Return what the common gain's columns stand for: the MRI's axes."""
     assert sources.mri_to_head is not None
-    return np.broadcast_to(sources.mri_to_head[:3, :3].T, (len(sources.positions), 3, 3))
+    return np.broadcast_to(
+        sources.mri_to_head[:3, :3].T, (len(sources.positions), 3, 3)
+    )
 
 
 def _signal(common: Common, evidence: Sequence[Evidence]) -> Signal:

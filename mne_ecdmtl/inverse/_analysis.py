@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inference import constants
-from .._inference.adaptive.clusters import Ensemble
 from .._inference.adaptive.courses import Conductor, Origin, fit_courses
 from .._inference.adaptive.effects import measure_effect
+from .._inference.adaptive.ensemble import Ensemble
 from .._inference.adaptive.location import Tolerance
 from .._inference.adaptive.procedure import Outcome, infer
 from .._inference.adaptive.pvalues import Found
@@ -212,7 +212,10 @@ def _diagnostics(outcome: Outcome, n_clusterings: int, nave: float) -> dict[str,
         "noise_level": np.sqrt(variances * max(nave, 0)),
         "n_components": np.array([fit.residuals.shape[1] for fit in fits]),
         "support_sizes": np.array(
-            [each.support_sizes or [0] * min(n_clusterings, constants.N_SEARCHES) for each in outcome.windows]
+            [
+                each.support_sizes or [0] * min(n_clusterings, constants.N_SEARCHES)
+                for each in outcome.windows
+            ]
         ),
         **{name: np.array([getattr(fit, name) for fit in fits]) for name in figures},
         "residuals": [fit.residuals for fit in fits],

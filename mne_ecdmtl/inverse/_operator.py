@@ -10,7 +10,7 @@ import numpy as np
 from mne.utils import logger
 
 from .._docs import fill_doc
-from .._inference.adaptive import clusters as adaptive
+from .._inference.adaptive import ensemble as adaptive
 from .._inference.design import Design, Outside
 from .._inference.nodewise import ensemble as nodewise
 from .._inference.nodewise.ensemble import Clustering

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._docs import fill_doc
 from .._inference import constants
-from .._inference.adaptive.clusters import Ensemble
+from .._inference.adaptive.ensemble import Ensemble
 from .._inference.noise.whitening import lost_directions
 from .._inference.parallel import one_blas_thread
 from .._inference.power.generators import Generator

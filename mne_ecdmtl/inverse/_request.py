@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from .._inference.adaptive import clusters as adaptive
+from .._inference.adaptive import ensemble as adaptive
 from .._inference.adaptive.location import Tolerance
 from .._inference.design import Design
 from .._inference.nodewise import ensemble as nodewise

@@ -7,7 +7,7 @@ import pytest
 from helpers import on_dask
 from numpy.testing import assert_array_equal
 
-from mne_ecdmtl._inference.adaptive.clusters import Ensemble
+from mne_ecdmtl._inference.adaptive.ensemble import Ensemble
 from mne_ecdmtl.group import _evidence
 
 pytestmark = pytest.mark.slow

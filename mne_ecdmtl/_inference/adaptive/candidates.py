@@ -47,7 +47,7 @@ class Faults(NamedTuple):
         """
         squares = np.sum((fields @ self.channels.from_rows.T) ** 2, axis=0)
         signals = (squares + self.channels.mean_of_type(squares))[self.suspects]
-        return np.asarray(constants.N_SIGMA**2 * np.sum(self.fields**2, 1) * signals)
+        return np.asarray(constants.MAX_FAULT**2 * np.sum(self.fields**2, 1) * signals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,43 +55,42 @@ class Candidates:
     """The clusters, then the wide patches and the pairs, and then any sensors."""
 
     clusters: Clusters
-    broad: Array  # the fields of the patches and the pairs
-    patches: sparse.csr_array  # (n_patches, n_clusters): where each one's middle is
+    broad: Array  # the fields of all but the clusters, (2 * N_FIELDS, n, n_rows)
+    seeds: Array  # the cluster in the middle of each patch
+    patches: sparse.csr_array  # (n_patches, n_clusters): their members' weights
     pairs: Array  # (2, n_pairs): their left and right clusters
     sides: Array  # each cluster's distance to the right of the midline
-    seeds: Array  # the cluster in the middle of each patch
     faults: Faults | None = None
 
     @classmethod
     def around(cls, clusters: Clusters, space: Space) -> Self:
         """Add the patches and the pairs that a head has."""
         count, n_rows = clusters.fields.shape[1:]
-        broad = [np.zeros((2 * N_FIELDS, 0, n_rows), np.float32)]
-        patches, pairs = sparse.csr_array((0, count)), np.zeros((2, 0), int)
-        sides, seeds = np.zeros(count), np.zeros(0, int)
+        wide = paired = np.zeros((2 * N_FIELDS, 0, n_rows), np.float32)
+        seeds, patches = np.zeros(0, int), sparse.csr_array((0, count))
+        pairs, sides = np.zeros((2, 0), int), np.zeros(count)
         if space.in_head and space.is_wide:
-            fields, seeds, patches = _wide_patches(clusters, space)
-            broad.append(fields)
+            wide, seeds, patches = _wide_patches(clusters, space)
             if space.midline and space.directions is not None:
-                fields, pairs, sides = _mirrored_pairs(clusters, space)
-                broad.append(fields)
-        return cls(clusters, with_unit_power(np.hstack(broad)), patches, pairs, sides, seeds)
+                paired, pairs, sides = _mirrored_pairs(clusters, space)
+        broad = with_unit_power(np.hstack([wide, paired]))
+        return cls(clusters, broad, seeds, patches, pairs, sides)
 
     def whitened(self, whitener: Array | None, faults: Faults | None) -> Self:
         """Return them in a window's rows, with that window's faults."""
-        broad = self.broad
+        parts = [self.broad if whitener is None else transform(self.broad, whitener)]
         if faults:
-            sensors = np.zeros((len(broad), *faults.fields.shape), np.float32)
-            sensors[0] = faults.fields / np.abs(faults.fields).max()
-        if whitener is not None:
-            broad = transform(broad, whitener)
-        broad = np.hstack([broad, sensors] if faults else [broad])
+            parts.append(np.zeros((2 * N_FIELDS, *faults.fields.shape), np.float32))
+            parts[-1][0] = faults.fields / np.abs(faults.fields).max()
+        broad = np.hstack(parts)
         clusters = self.clusters.whitened(whitener)
-        return replace(self, clusters=clusters, broad=with_unit_power(broad), faults=faults)
+        return replace(
+            self, clusters=clusters, broad=with_unit_power(broad), faults=faults
+        )
 
     @cached_property
     def families(self) -> list[Array]:
-        """The fields, (width, n_candidates, n_rows), of the clusters and of any others."""
+        """The fields of the clusters, and of any others, which have more each."""
         return [self.clusters.fields, self.broad][: 1 + bool(self.broad.size)]
 
     @cached_property
@@ -138,11 +137,11 @@ class Candidates:
         first, second = halves
         twin = Lobe(second, second, single.sum() + faults.sum(), True)
         own = Lobe(single + first, first, faults.sum())
-        return [own, twin] if paired.sum() > constants.RIDGE else [own]
+        return [own, twin] if paired.sum() > constants.LEAST_TWIN else [own]
 
 
 def _spread_out(space: Space, clusters: Clusters, allowed: Array, most: int) -> Array:
-    """Choose clusters that cover the allowed ones, each as far as can be from the rest."""
+    """Choose some of the allowed clusters, each as far as can be from those before."""
     indices = np.flatnonzero(allowed)
     if len(indices) <= most:
         return indices
@@ -155,21 +154,24 @@ def _spread_out(space: Space, clusters: Clusters, allowed: Array, most: int) -> 
     return np.asarray(indices[chosen])
 
 
-def _wide_patches(clusters: Clusters, space: Space) -> tuple[Array, sparse.csr_array]:
-    """Return the principal fields of Gaussians of clusters, and where their middles are."""
+def _wide_patches(
+    clusters: Clusters, space: Space
+) -> tuple[Array, Array, sparse.csr_array]:
+    """Return the fields, the middles and the members of Gaussians of clusters."""
     assert space.geometry.positions is not None
     places, prior = space.geometry.positions[clusters.centers], clusters.prior
-    seeds = _spread_out(space, clusters, prior > constants.LEVEL * prior.mean(), constants.N_WIDE)
+    seeds = _spread_out(space, clusters, prior > constants.ROUNDING, constants.N_WIDE)
     ranks = 1 + np.arange(min(constants.N_MEMBERS, len(places)))
     away, members = KDTree(places).query(places[seeds], ranks)
     width = max(constants.WIDE_EXTENT, space.geometry.extent)
-    weights = prior[members] * np.exp(-((away / width) ** 2) / 2)
-    fields = clusters.fields.swapaxes(0, 1)[members.ravel()]
-    fields *= np.sqrt(weights.reshape(-1, 1, 1), dtype=np.float32)
-    owners = np.repeat(np.arange(len(seeds)), len(ranks))
-    return principal_fields(fields, owners, 2 * N_FIELDS), seeds, sparse.csr_array(
-        (np.exp(-((away / width) ** 2) / 2).ravel(), (owners, members.ravel())), (len(seeds), len(places))
+    closeness = np.exp(-((away / width) ** 2) / 2).ravel()
+    owners, members = np.repeat(np.arange(len(seeds)), len(ranks)), members.ravel()
+    fields = clusters.fields.swapaxes(0, 1)[members]
+    fields *= np.sqrt(prior[members] * closeness, dtype=np.float32)[:, None, None]
+    patches = sparse.csr_array(
+        (closeness, (owners, members)), (len(seeds), len(places))
     )
+    return principal_fields(fields, owners, 2 * N_FIELDS), seeds, patches
 
 
 def _mirrored_pairs(clusters: Clusters, space: Space) -> tuple[Array, Array, Array]:
@@ -180,11 +182,11 @@ def _mirrored_pairs(clusters: Clusters, space: Space) -> tuple[Array, Array, Arr
     assert space.geometry.positions is not None and space.midline
     places, (middle, across) = space.geometry.positions[clusters.centers], space.midline
     sides, least = (places - middle) @ across, constants.LEAST_LATERAL
-    mapped = np.flatnonzero(clusters.centers < space.geometry.n_mapped)
-    away, nearest = KDTree(places[mapped]).query(places - 2 * np.outer(sides, across))
-    allowed = (sides < -least) & (away < least) & (clusters.centers < space.geometry.n_mapped)
+    mapped = places[clusters.centers < space.geometry.n_mapped]
+    away, nearest = KDTree(mapped).query(places - 2 * np.outer(sides, across))
+    allowed = (sides < -least) & (away < least) & (np.arange(len(sides)) < len(mapped))
     lefts = _spread_out(space, clusters, allowed, constants.N_PAIRS)
-    pairs = np.array([lefts, mapped[nearest[lefts]]])
+    pairs = np.array([lefts, nearest[lefts]])
     left, right = (space.vector_fields(clusters.centers[each]) for each in pairs)
     right = (np.eye(3) - 2 * np.outer(across, across)) @ right
     fields = np.hstack([left + right, constants.PAIR_ASYMMETRY * (left - right)])

@@ -1,7 +1,4 @@
-"""Step 2: Ward's clusterings of the sources, and each cluster's principal fields.
-
-None of this needs data, so an operator does it once.
-"""
+"""Step 2: a clustering of the sources by Ward's criterion, and its principal fields."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,9 +15,8 @@ from ..._solvers.principal import N_FIELDS, principal_fields
 from ..._solvers.ward import ward_labels
 from ..._types import Array
 from .. import constants
-from ..design import Design, Layout, Outside, plan_clusterings, subsample
-from ..parallel import start_workers
-from ..settings import MIN_RANK, EnsembleSettings
+from ..design import Design, Layout, Outside, subsample
+from ..settings import MIN_RANK
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,48 +137,6 @@ class Space:
         return np.asarray(turns @ self.fields[some])
 
 
-@dataclass(frozen=True, eq=False)
-class Ensemble:
-    """A design with its clusterings, ready for data."""
-
-    design: Design
-    space: Space
-    clusterings: list[Clusters]
-    solver: str
-    resolution: float  # the least tolerance that the sources and clusters allow
-
-    @property
-    def labels(self) -> list[Array]:
-        """Each source's cluster, in each clustering."""
-        return [each.labels[: len(self.design.blocks)] for each in self.clusterings]
-
-    @classmethod
-    def from_labels(
-        cls, design: Design, layout: Layout, labels: list[Array], solver: str
-    ) -> "Ensemble":
-        """Rebuild a saved ensemble."""
-        space = _make_space(design, layout)
-        return _assemble(design, space, [_reduce(space, x) for x in labels], solver)
-
-
-def make_ensemble(
-    design: Design,
-    layout: Layout,
-    settings: EnsembleSettings,
-    rng: np.random.Generator,
-    n_jobs: int | None,
-    progress: bool,
-) -> Ensemble:
-    """Draw the clusterings, and find each cluster's principal fields."""
-    n_rows = min(design.n_rows, constants.MAX_ROWS) if layout.in_head else design.n_rows
-    n_clusters, subsamples = plan_clusterings(design, settings, rng, N_FIELDS * n_rows)
-    space = _make_space(design, layout)
-    tasks = ((_gains(design, layout, rows), n_clusters) for rows in subsamples)
-    with start_workers(space, n_jobs, "Clustering", len(subsamples), progress) as pool:
-        clusterings = list(pool.map(_cluster, tasks))
-    return _assemble(design, space, clusterings, settings.solver)
-
-
 def with_unit_power(fields: Array) -> Array:
     """Scale each cluster's fields together, in place."""
     norms = np.sqrt(np.einsum("fcn,fcn->c", fields, fields))
@@ -190,7 +144,8 @@ def with_unit_power(fields: Array) -> Array:
     return fields
 
 
-def _make_space(design: Design, layout: Layout) -> Space:
+def make_space(design: Design, layout: Layout) -> Space:
+    """Keep the rows that sources reach, and add any sources outside the map."""
     n_sources, width, _ = design.blocks.shape
     variances, axes = design.field_modes
     kept = slice(-constants.MAX_ROWS if layout.in_head else 0, None)
@@ -210,8 +165,8 @@ def _make_space(design: Design, layout: Layout) -> Space:
     geometry = Geometry(positions, design.graph, extent)
     prior, directions = np.ones(len(fields)), None
     if layout.medial_wall is not None:
-        prior[:n_sources][layout.medial_wall[design.has_gain]] = constants.MEDIAL_WALL
-    prior[n_sources:] = constants.CEREBELLUM
+        prior[:n_sources][layout.medial_wall[design.has_gain]] = 1e-20
+    prior[n_sources:] = constants.CEREBELLUM_ODDS
     if layout.directions is not None and width == N_FIELDS:
         directions = layout.directions[design.has_gain]
     anatomy = prior / prior.sum(), layout.in_head, directions, layout.midline
@@ -220,42 +175,24 @@ def _make_space(design: Design, layout: Layout) -> Space:
     )
 
 
-def _gains(design: Design, layout: Layout, rows: Array) -> Array:
-    """Describe each source by some rows of its gain, along its normal if it has one."""
-    oriented = np.zeros(len(design.blocks), bool)
-    if layout.oriented is not None:
-        oriented = layout.oriented[design.has_gain]
-    gains = design.blocks[:, -1 if oriented.all() else 0 :, rows] / np.sqrt(len(rows))
-    gains[oriented, :-1] = 0
-    return np.asarray(gains.reshape(len(gains), -1))
-
-
-def _cluster(space: Space, features: Array, n_clusters: int) -> Clusters:
+def draw_clusters(space: Space, features: Array, n_clusters: int) -> Clusters:
     """Merge neighbours by their gain, and by place so that clusters stay compact."""
     geometry = space.geometry
     if geometry.positions is not None:
         # Sources that are one extent apart differ as much as unrelated fields do.
         unit = max(geometry.extent, geometry.spacing) or np.inf
         features = np.hstack([features, geometry.positions[: len(features)] / unit])
-    return _reduce(space, ward_labels(features, geometry.graph, n_clusters))
+    return reduce_clusters(space, ward_labels(features, geometry.graph, n_clusters))
 
 
-def _reduce(space: Space, labels: Array) -> Clusters:
+def reduce_clusters(space: Space, labels: Array) -> Clusters:
+    """Give each cluster of the map, and any outside it, its principal fields."""
     if space.outside:
         labels = np.r_[labels, labels.max() + 1 + space.outside.labels]
-    fields, prior = principal_fields(space.fields, labels), np.bincount(labels, space.prior)
+    fields, prior = (
+        principal_fields(space.fields, labels),
+        np.bincount(labels, space.prior),
+    )
     loss = max(1 - float(np.vdot(fields, fields)) / len(labels), 0)
     centers = space.geometry.centers(labels)
     return Clusters(labels, with_unit_power(fields), centers, prior, loss)
-
-
-def _assemble(
-    design: Design, space: Space, clusterings: list[Clusters], solver: str
-) -> Ensemble:
-    """Widen a source as far as coarse sources or clusters call for."""
-    geometry, first = space.geometry, clusterings[0]
-    step = max(geometry.spacing, geometry.radius(first.labels, first.centers))
-    space = replace(
-        space, geometry=replace(geometry, extent=max(geometry.extent, step))
-    )
-    return Ensemble(design, space, clusterings, solver, constants.RESOLUTION * step)

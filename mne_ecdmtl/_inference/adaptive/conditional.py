@@ -13,7 +13,6 @@ from scipy.special import softmax
 from ..._solvers.dense import inverse_root, transform
 from ..._solvers.scan import log_factors
 from ..._types import Array
-from .. import constants
 from .candidates import Candidates
 from .clusters import Geometry
 from .likelihood import Observation, gram_matrices, mean_over_powers, source_powers
@@ -34,17 +33,26 @@ class Source(NamedTuple):
     def at(cls, candidates: Candidates, index: int, powers: Array) -> Self:
         """Make one of the candidates active."""
         homes = np.unique(candidates.homes[:, index : index + 1])
-        return cls(candidates.fields_of(index), powers, candidates.clusters.centers[homes])
+        return cls(
+            candidates.fields_of(index), powers, candidates.clusters.centers[homes]
+        )
+
+    def active(self, component: int) -> Array:
+        """Return its fields at their power in a component, or none if it is silent."""
+        power = self.powers[component]
+        return np.asarray(
+            np.sqrt(power) * self.fields[: len(self.fields) * (power > 0)]
+        )
 
     def is_like(self, other: "Source") -> bool:
         """Say whether they are the same candidate."""
         return np.array_equal(self.fields, other.fields)
 
 
-def covariances(sources: Sequence[Source]) -> Array | float:
+def covariances(sources: Sequence[Source]) -> Array | None:
     """Return what some sources add to each component's covariance."""
     each = (np.multiply.outer(x.powers, x.fields.T @ x.fields) for x in sources)
-    return sum(each, 0.0)
+    return np.asarray(sum(each)) if sources else None
 
 
 class Conditional(NamedTuple):
@@ -105,7 +113,7 @@ class Scanner:
         n_rows = self._families[0].shape[2]
         parts = [self._whiten(nuisance, k) for k in range(len(nuisance.components))]
         actives = [
-            np.vstack([np.zeros((0, n_rows))] + [x.powers[k] ** 0.5 * x.fields for x in others if x.powers[k]])
+            np.vstack([np.zeros((0, n_rows)), *(x.active(k) for x in others)])
             for k in range(len(parts))
         ]
         cancelled = list(map(_cancel, parts, actives))
@@ -115,10 +123,14 @@ class Scanner:
         for index, fields in enumerate(self._families):
             seen = stacked @ fields.reshape(-1, n_rows).T
             by_part = np.split(seen.reshape(len(seen), *fields.shape[:2]), edges)
-            tables.append([
-                log_factors(part.grams[index], own, *counts, powers)
-                for part, own, (_, *counts) in zip(parts, by_part, cancelled, strict=True)
-            ])
+            tables.append(
+                [
+                    log_factors(part.grams[index], own, *counts, powers)
+                    for part, own, (_, *counts) in zip(
+                        parts, by_part, cancelled, strict=True
+                    )
+                ]
+            )
         table = np.concatenate(tables, axis=2)
         if faults := self.candidates.faults:
             most = np.array([faults.largest(each) for each in actives])[:, None]
@@ -131,11 +143,14 @@ class Scanner:
 
     def _log_prior(self, others: Sequence[Source]) -> Array:
         """Leave out what lies within another source's reach, and so is part of that."""
-        candidates, places = self.candidates, [x for each in others for x in each.places]
+        candidates, places = (
+            self.candidates,
+            [x for each in others for x in each.places],
+        )
         if not places:
             return candidates.log_prior
         away = self._geometry.distances(places, candidates.clusters.centers).min(axis=0)
-        taken = (away < self._geometry.reach * constants.CORE)[candidates.homes].any(axis=0)
+        taken = (away < self._geometry.reach)[candidates.homes].any(axis=0)
         log_prior = candidates.log_prior.copy()
         log_prior[np.flatnonzero(taken)] = _NEVER
         return log_prior
@@ -179,4 +194,8 @@ def _cancel(part: _Whitened, fields: Array) -> tuple[Array, int, float]:
     scores, left = scores @ in_time, np.vdot(own @ in_time, in_time)
     level = np.vdot(scores, scores) / (len(data) - np.vdot(taken, taken))
     emptied = max(float(len(data) - left / level), 0)
-    return np.hstack([taken, scores]).T @ root, taken.shape[1], observation.n_rows - emptied
+    return (
+        np.hstack([taken, scores]).T @ root,
+        taken.shape[1],
+        observation.n_rows - emptied,
+    )

@@ -95,5 +95,3 @@ def best_cluster_fit(pattern: Array, fields: Array) -> Array:
     coef = np.linalg.solve(gram + ridge * np.eye(len(fields)), seen[..., None])[..., 0]
     best = np.sum(seen * coef, axis=1).argmax()
     return np.asarray(coef[best] @ blocks[best])
-
-

@@ -9,7 +9,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import logsumexp
 
 from ..._types import Array
 from .clusters import Geometry
@@ -65,10 +64,22 @@ class Hypothesis(NamedTuple):
 class Suspect(NamedTuple):
     """A source that a label may hold, with the others cancelled."""
 
-    evidences: Array  # that it lies at each source
+    evidence: float  # that it exists, anywhere
     posterior: Array
+    mirrored: Array  # the part of that which is one half of a pair
+    widened: Array  # the posterior, with any scatter of people
     # In a population, the log p for the people's agreement, within some sources.
     agreed: Callable[[Array], float] | None = None
+
+    def evidence_in(self, members: Array) -> float:
+        """Return that for it to lie among some sources, if only they were searched.
+
+        A pair's other half has done the search already, so a pair gains nothing.
+        """
+        paired = self.mirrored[members].sum()
+        single = max(self.posterior[members].sum() - paired, 0)
+        narrowing = len(self.posterior) / len(members)
+        return float(self.evidence + np.log(narrowing * single + paired + 1e-300))
 
 
 def weigh_labels(
@@ -82,12 +93,12 @@ def weigh_labels(
     ``existence`` gives a log p for a label's index and its evidence.
     """
     claims = [Claim()] * len(hypotheses)
-    for evidences, posterior, by_people in sources:
+    for source in sources:
         for index, each in enumerate(hypotheses):
-            evidence = logsumexp(evidences[each.members]) - np.log(len(each.members))
-            if (log_p := existence(index, float(evidence))) < 0:
-                log_p = max(log_p, by_people(each.members)) if by_people else log_p
-                own = Claim(log_p, each.risks(posterior, tolerance))
+            if (log_p := existence(index, source.evidence_in(each.members))) < 0:
+                if source.agreed:
+                    log_p = max(log_p, source.agreed(each.members))
+                own = Claim(log_p, each.risks(source.widened, tolerance))
                 claims[index] = min(claims[index], own, key=lambda x: x.worse)
     return claims
 

@@ -1,4 +1,4 @@
-"""The sources that a multi-task Lasso proposes, for a search of models to start from."""
+"""The multi-task Lasso, which says roughly where a window's fields come from."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def first_sources(
 
     The size of that support comes second.
     """
-    support, norms = propose(clusters.fields, data, solver)
+    support, norms = propose(clusters.fields, data, constants.LASSO_PENALTY, solver)
     places, most = clusters.centers[support], len(data) // constants.ROWS_A_DIMENSION
     apart, totals = geometry.distances(places, places), dict[int, float]()
     for index, norm in enumerate(norms):
@@ -36,8 +36,13 @@ def first_sources(
     return {k: x for k, x in powers.items() if x > least}, len(support)
 
 
-def propose(fields: Array, data: Array, solver: str, share=0.3) -> tuple[Array, Array]:
-    """Return the Lasso's clusters, the strongest first, and the norm of each."""
+def propose(
+    fields: Array, data: Array, share: float, solver: str = "auto"
+) -> tuple[Array, Array]:
+    """Return the Lasso's clusters, the strongest first, and the norm of each.
+
+    Its penalty is this ``share`` of the least that proposes none.
+    """
     data = data / np.sqrt(np.mean(data**2))
     penalty = share * _correlations(fields, data).max()
     if solver == "celer":

@@ -91,7 +91,9 @@ def scan(likelihoods: Sequence[Likelihood], fields: Array) -> Array:
     for each in likelihoods:
         white = whiten(fields, each.factor)
         seen = np.moveaxis(transform(white, each.data.T), 2, 0)
-        table += log_factors(gram_matrices(white), seen, 0, each.n_rows, source_powers())
+        table += log_factors(
+            gram_matrices(white), seen, 0, each.n_rows, source_powers()
+        )
     return mean_over_powers(table)
 
 

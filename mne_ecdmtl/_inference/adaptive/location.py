@@ -65,8 +65,8 @@ def joint_risks(
 
     ``risks`` has a sighting's claims, (n_claims, n_sizes), each of which includes the
     one before. They enter in a fixed order, and none before its p-value for existing.
-    Given the size of the head's shift, their risks add up. But the shift misplaces a
-    source once, so of sightings with one of the ``owners`` only the worst pays for it.
+    Given the size of the head's shift, the risks of different ``owners`` add up. One
+    source is misplaced only once, so it pays for its worst sighting alone.
     """
     if not len(risks):
         return []
@@ -79,14 +79,11 @@ def joint_risks(
     ]
     all_keys = np.concatenate(keys)
     order = np.argsort(all_keys, kind="stable")
-    unshifted = np.concatenate([np.diff(x[:, 0], prepend=0) for x in risks])[order] * constants.OWN
-    by_shift = np.vstack([x - x[:, :1] * constants.OWN for x in risks])[order]
+    steps = np.vstack(risks)[order]
     owners = np.repeat(owners, [len(each) for each in risks])[order]
     for own in owners == np.unique(owners)[:, None]:
-        worst = np.maximum.accumulate(by_shift[own].clip(0))
-        by_shift[own] = np.diff(worst, axis=0, prepend=0)
-    totals = np.cumsum(unshifted[:, None] + by_shift, axis=0).clip(max=1) @ chances
-    totals = totals.clip(1e-300, 1)
+        steps[own] = np.diff(np.maximum.accumulate(steps[own]), axis=0, prepend=0)
+    totals = (np.cumsum(steps, axis=0).clip(max=1) @ chances).clip(1e-300, 1)
     return [totals[all_keys[order].searchsorted(key, "right") - 1] for key in keys]
 
 

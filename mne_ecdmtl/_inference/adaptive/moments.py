@@ -7,7 +7,7 @@ from scipy import special
 
 from ..._types import Array
 from .. import constants
-from .clusters import Ensemble
+from .ensemble import Ensemble
 from .likelihood import Likelihood, Observation, mean_covariance
 
 

@@ -1,7 +1,8 @@
 """Step 4: the covariance of all that a window holds besides its sources.
 
-That is the noise and the forward's error, and two variance components that are each at
-their most likely level: activity all over the brain, and weak fields of the eyes.
+That is the noise and the forward's error, and three variance components that are each at
+their most likely level: activity all over the brain, weak fields of the eyes, and
+electrodes that are further off than usual.
 """
 
 from dataclasses import dataclass, field
@@ -10,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._solvers.dense import cholesky, inverse_root
+from ..._solvers.dense import cholesky
 from ..._types import Array
 from .. import constants
-from ..noise.inputs import Channels, WhiteWindow
-from .forward_error import WindowErrors
+from ..noise.inputs import Channels
 from .likelihood import Likelihood, Observation, scan
 
 TERMS = BACKGROUND, EYES, ROUGHNESS = range(3)
@@ -23,8 +23,15 @@ TERMS = BACKGROUND, EYES, ROUGHNESS = range(3)
 class Terms(NamedTuple):
     """The variance components that some time courses can have."""
 
-    covariances: dict[int, Array]  # each of unit trace
+    covariances: dict[int, Array]  # each at unit power
     eye_cost: float = 0  # the log prior odds against the eyes
+
+    def with_roughness(self, roughest: Array | None) -> "Terms":
+        """Add that of the electrodes, whose covariance at its top level is given."""
+        if roughest is None:
+            return self
+        own = {ROUGHNESS: roughest / _power(constants.N_ROUGHNESSES)}
+        return self._replace(covariances=self.covariances | own)
 
 
 def shared_terms(
@@ -87,16 +94,15 @@ class Nuisance(NamedTuple):
     likelihoods: list[Likelihood]
 
     @classmethod
-    def absent(
-        cls, components: list[Component], sources: Array | float = 0
-    ) -> "Nuisance":
-        """Start from noise alone."""
-        levels = np.zeros((len(components), len(TERMS)), int)
-        return cls(components, levels, 0, []).beside(sources)
+    def at(cls, components: list[Component], levels: Array | None = None) -> "Nuisance":
+        """Start without sources, and by default from noise alone."""
+        if levels is None:
+            levels = np.zeros((len(components), len(TERMS)), int)
+        return cls(components, levels, np.zeros(0), []).beside()
 
     @property
     def log_likelihood(self) -> float:
-        """That of all components, less the prior odds against the eyes."""
+        """That of all components, less the prior odds against their terms."""
         moving = compress(self.components, self.levels[:, EYES])
         cost = sum(each.terms.eye_cost for each in moving)
         return self._log_value - cost
@@ -112,7 +118,7 @@ class Nuisance(NamedTuple):
         if not self.has_eyes:
             return 0.0
         moving = np.flatnonzero(self.levels[:, EYES]).tolist()
-        still = self._at(EYES, moving, 0).fit(BACKGROUND)
+        still = self._moved(EYES, moving, 0).fit(BACKGROUND)
         return self._log_value - still._log_value
 
     @property
@@ -120,9 +126,9 @@ class Nuisance(NamedTuple):
         cost = constants.ROUGHNESS_COST * self.levels[:, ROUGHNESS].sum()
         return float(sum(each.log_value for each in self.likelihoods) - cost)
 
-    def beside(self, sources: Array | float) -> "Nuisance":
-        """Return the same levels, with sources of this covariance."""
-        sources = sources if np.ndim(sources) else np.zeros(len(self.components))
+    def beside(self, sources: Array | None = None) -> "Nuisance":
+        """Return the same levels, with sources of these covariances, or none."""
+        sources = np.zeros(len(self.components)) if sources is None else sources
         terms = zip(self.components, self.levels, sources, strict=True)
         likelihoods = [each.likelihood(levels, own) for each, levels, own in terms]
         return self._replace(sources=sources, likelihoods=likelihoods)
@@ -158,11 +164,11 @@ class Nuisance(NamedTuple):
         if term == ROUGHNESS:
             # It is an error of the sources' fields, and there is none without them.
             if not self.sources[first].any():
-                return self._at(term, members, 0) if start else self
+                return self._moved(term, members, 0) if start else self
             top = constants.N_ROUGHNESSES
         for levels in range(start + 1, top + 1), range(start - 1, -1, -1):
             for level in levels:
-                trial = best._at(term, members, level)
+                trial = best._moved(term, members, level)
                 if trial._log_value <= best._log_value:
                     break
                 best = trial
@@ -170,10 +176,10 @@ class Nuisance(NamedTuple):
                 break
         if term != EYES or not best.levels[first, EYES]:
             return best
-        still = self._at(EYES, members, 0) if start else self
+        still = self._moved(EYES, members, 0) if start else self
         return best if best.log_likelihood > still.log_likelihood else still
 
-    def _at(self, term: int, members: list[int], level: int) -> "Nuisance":
+    def _moved(self, term: int, members: list[int], level: int) -> "Nuisance":
         levels, likelihoods = self.levels.copy(), list(self.likelihoods)
         levels[members, term] = level
         for k in members:
@@ -189,45 +195,9 @@ def starting_levels(components: list[Component], fields: Array) -> Nuisance:
     """
     levels = np.zeros((len(components), len(TERMS)), int)
     for row, component in zip(levels, components, strict=True):
-        still = Nuisance.absent([component])
+        still = Nuisance.at([component])
         moving = still.fit(EYES)
         gain = moving._log_value - still._log_value
         if moving.has_eyes and gain > scan(still.likelihoods, fields).max():
             row[:] = moving.levels[0]
-    return Nuisance(components, levels, 0, []).beside(0)
-
-
-def make_components(
-    window: WhiteWindow, terms: Terms, errors: WindowErrors
-) -> list[Component]:
-    """Give a component to each principal time course whose error reaches the noise.
-
-    An error follows the time course of the field that it distorts. The last component
-    has the other courses.
-    """
-    whole = Observation(window.data, window.prior_rows)
-    axes, sizes, _ = np.linalg.svd(window.data, full_matrices=False)
-    patterns, components = axes * sizes, []
-    variance = window.variance
-    if not window.prior_rows:
-        least = constants.ROUNDING * np.mean(patterns**2)
-        variance = max(variance, errors.noise_variance(patterns), least)
-    for pattern in patterns.T:
-        error, roughest = errors.of(pattern / np.sqrt(variance))
-        if error.trace() <= constants.NEGLIGIBLE_ERROR:
-            break
-        # Heads differ in how large their error is, so where it is much of the
-        # covariance, other data tell little of that covariance's scale.
-        total = np.eye(len(error)) + error
-        share = 1 - np.sum(inverse_root(total) ** 2) / len(error)
-        rows = whole.prior_rows or constants.AV
-        rows /= (1 - share) ** 2 + share**2 * rows / constants.ERROR_DOF
-        own = Observation(pattern[:, None], rows, variance)
-        covariances = dict(terms.covariances)
-        if roughest is not None:
-            covariances[ROUGHNESS] = roughest / _power(constants.N_ROUGHNESSES)
-        components.append(Component(own, Terms(covariances, terms.eye_cost), error))
-    if not components:
-        return [Component(whole, terms)]
-    rest = patterns[:, len(components) :]
-    return components + [Component(whole._replace(data=rest), terms)] * (rest.size > 0)
+    return Nuisance.at(components, levels)

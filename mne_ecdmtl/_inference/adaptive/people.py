@@ -35,10 +35,21 @@ class Poll:
         """Cancel the sources and the nuisance that these likelihoods hold."""
         return cls(people, inverse_root(mean_covariance(likelihoods)))
 
-    def log_p(self, fields: Array, evidences: Array, n_tests: int) -> float:
-        """Test the most evident of some clusters, against each flip's strongest."""
-        searched = self._seen(fields[:, subsample(len(evidences))])
-        own = self._seen(fields[:, [evidences.argmax()]])
+    def log_p(
+        self,
+        clusters: Clusters,
+        posterior: Array,
+        n_tests: int,
+        members: Array | slice = slice(None),
+    ) -> float:
+        """Test a source's best cluster, against each flip's strongest.
+
+        Only those are searched that hold some ``members``.
+        """
+        touched = np.unique(clusters.labels[members])
+        best = np.bincount(clusters.labels, posterior)[touched].argmax()
+        searched = self._seen(clusters.fields[:, touched[subsample(len(touched))]])
+        own = self._seen(clusters.fields[:, touched[[best]]])
         # The rest of the level is for an effect of any pattern.
         return _flip_log_p(self._people, own, searched, n_tests / constants.FOCAL_SHARE)
 

@@ -28,7 +28,8 @@ from ..noise.inputs import Response
 from ..noise.whitening import Noise
 from ..parallel import start_workers
 from ..validity import Goodness, check_fits, judge_windows, name_others
-from .clusters import Ensemble, Space
+from .clusters import Space
+from .ensemble import Ensemble
 from .labels import Hypothesis, best_of_pieces, label_log_p
 from .location import Tolerance
 from .pvalues import Maps, WindowTest, costs_of_parts, join_pieces, make_maps

@@ -49,6 +49,9 @@ class Found(NamedTuple):
     log_p: float  # that it exists, corrected over sources but not over windows
     location: Location
     unmixing: Array  # (n_fields, n_rows): from data to the coefficients at its peak
+    pair_chance: float = 0  # that it is one half of a mirrored pair
+    # If a single source and a pair both fit and lie apart, the best place of each.
+    alternatives: tuple[int, ...] = ()
 
 
 class WindowTest(NamedTuple):
@@ -59,7 +62,7 @@ class WindowTest(NamedTuple):
     intensity: Array  # the chance of a source at each place, however faint
     eyes: bool = False  # whether they moved, and were removed
     outside_log_p: float = 0  # for a source that is surely outside the map
-    support_sizes: list[int] | None = None  # of each clustering's Lasso
+    support_sizes: list[int] | None = None  # of each search's Lasso
     # Under each flip of the trials' signs, the evidence and the power: (2, n_flips).
     flipped: Array | None = None
     independent: bool = True  # whether what was flipped is
@@ -146,7 +149,9 @@ def make_maps(windows: list[WindowTest], geometry: Geometry) -> Maps:
     ]
     sightings = [Sighting(k, exists, x.posterior) for k, x, exists in entries]
     owners = number_tracks(sightings, geometry)
-    risks = joint_risks([x[1].risks for x in entries], [np.exp(x[2]) for x in entries], owners)
+    risks = joint_risks(
+        [x[1].risks for x in entries], [np.exp(x[2]) for x in entries], owners
+    )
     for (index, location, exists), risk in zip(entries, risks, strict=True):
         # The nearer to the peak the smaller, even where existence decides.
         order = constants.RIDGE * np.arange(len(risk)) / len(risk)

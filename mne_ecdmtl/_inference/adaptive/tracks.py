@@ -113,5 +113,3 @@ def describe_tracks(
         }
         for track, course in zip(joined, courses, strict=True)
     ]
-
-

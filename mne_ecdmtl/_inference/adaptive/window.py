@@ -1,9 +1,8 @@
 """One white window, taken through steps 3 to 8."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple, Self
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import expit
@@ -11,12 +10,13 @@ from scipy.special import expit
 from ..._types import Array
 from .. import constants
 from ..noise.inputs import Channels, Flipped, WhiteWindow
-from .candidates import Candidates, Faults
-from .clusters import Clusters, Ensemble, Space
+from .candidates import Faults
+from .clusters import Clusters, Space
+from .components import make_components
 from .conditional import Conditional, Scanner, Source
-from .ensemble import Pooled, pool_models
+from .ensemble import Ensemble
 from .eyes import evidence_for_eyes, remove_eyes
-from .forward_error import SensorErrors, WindowErrors, field_gradients
+from .forward_error import SensorErrors, WindowErrors
 from .labels import Claim, Hypothesis, Suspect, weigh_labels
 from .lasso import first_sources
 from .likelihood import Likelihood, Observation, evidence_of_flips, log_mean, scan
@@ -27,15 +27,13 @@ from .nuisance import (
     BACKGROUND,
     Component,
     Nuisance,
-    make_components,
     shared_terms,
     starting_levels,
 )
 from .people import Poll, any_effect_log_p
+from .pooling import Pooled, pool_models
 from .pvalues import Found, WindowTest, background_log_p, existence_log_p
 from .tails import Tail
-
-_P = WeakKeyDictionary()
 
 
 class Question(NamedTuple):
@@ -54,10 +52,10 @@ class Question(NamedTuple):
         hypotheses: Sequence[Hypothesis] = (),
     ) -> Self:
         """Take channels in the ensemble's rows; plain arrays have none."""
-        if ensemble not in _P:
-            _P[ensemble] = field_gradients(ensemble.space), [Candidates.around(x, ensemble.space) for x in ensemble.clusterings]
-        head = ensemble.space, ensemble.clusterings[0], _P[ensemble][0]
-        sensors = channels and SensorErrors.of_head(*head, channels, tolerance.head_error)
+        head = ensemble.space, ensemble.clusterings[0], ensemble.gradients
+        sensors = channels and SensorErrors.of_head(
+            *head, channels, tolerance.head_error
+        )
         return cls(tolerance, hypotheses, sensors)
 
     def seen_through(self, whitener: Array | None) -> Channels | None:
@@ -91,7 +89,9 @@ class _Screening(NamedTuple):
         """Whether no model would keep a source, with a margin for other candidates."""
         # Under a wrong forward, a strong response can fit no cluster at all.
         first, *others = np.linalg.svd(self.window.data, compute_uv=False) ** 2
-        usual = max(np.median(others or 0), self.window.variance * len(self.window.data))
+        usual = max(
+            np.median(others or 0), self.window.variance * len(self.window.data)
+        )
         stands_out = first > constants.OUTLIER_RATIO * usual
         return self.evidence <= 2 * constants.MIN_EVIDENCE and not stands_out
 
@@ -181,34 +181,27 @@ def _find_sources(
     intensity = expit(faint.evidence) * faint.weights
     intensity += sum(each.chance * each.weights for each in pooled)
 
-    tail = None
-    if window.flips is not None and pooled:
+    shown = [each for each in pooled if each.evidence > constants.MIN_EVIDENCE]
+    tail, found, unmapped, outside = None, [], [], 0.0
+    if window.flips is not None and shown:
         tail = Tail(np.sort(_null_evidence(window, first)), window.dof)
-    if pooled:
-        tr = np.trace(np.atleast_2d(pooled[0].model.nuisance.components[0].error))
-        infl = 1 + constants.ERROR_TAIL * tr / (tr + len(window.data))
-        pooled[1:] = [x._replace(evidence=(x.evidence + 4) / infl - 4) for x in pooled[1:]]
-    log_ps = [_existence(x.evidence, screening, tail) for x in pooled]
-    n_tests = max(sum(x.evidence > constants.MIN_EVIDENCE for x in pooled), 1)
-    found, unmapped, outside = [], [], 0.0
-    for each, log_p in zip(pooled[:n_tests], log_ps, strict=False):
-        if each.evidence <= constants.MIN_EVIDENCE:
-            break
-        weights, others = each.weights, each.others()
+    for each in shown:
+        log_p, weights = _existence(each.evidence, screening, tail), each.weights
         if window.people:
-            poll = Poll.beside(window.people, others)
-            by_cluster = np.bincount(first.labels, weights) / first.prior
-            log_p = max(log_p, poll.log_p(first.fields, by_cluster, n_tests))
+            poll = Poll.beside(window.people, each.others())
+            log_p = max(log_p, poll.log_p(first, weights, len(shown)))
             weights = poll.widen(weights, first, space.geometry)
         if each.weights[mapped].sum() <= constants.LEVEL:
             outside = min(outside, log_p)
             unmapped.append(int(each.weights.argmax()))
             continue
         location = locate(weights, space.geometry, question.tolerance)
-        found.append(Found(log_p, location, _unmixing(each, location.peak, space, screening)))
+        unmixing = _unmixing(each, location.peak, space, screening)
+        rivals = each.mirrored.sum(), each.alternatives(space.geometry)
+        found.append(Found(log_p, location, unmixing, *rivals))
     widespread = _widespread_log_p(screening, eyes)
     test = WindowTest(found, widespread, intensity[mapped], eyes, outside, sizes)
-    claims = _test_labels(space, screening, pooled[:n_tests], faint, question)
+    claims = _test_labels(space, screening, pooled, faint, question)
     return test._replace(unmapped=tuple(unmapped)), claims
 
 
@@ -217,25 +210,34 @@ def _explore(
 ) -> tuple[list[Model], _Faint, list[int]]:
     """Return the models of all clusterings, a further source, and the Lassos' sizes."""
     space, window, channels = ensemble.space, screening.window, screening.channels
-    errors = WindowErrors(space, ensemble.clusterings[0], question.sensors, window.whitener)
+    errors = WindowErrors(
+        space, ensemble.clusterings[0], question.sensors, window.whitener
+    )
     components = make_components(window, screening.nuisance.components[0].terms, errors)
     start = starting_levels(components, screening.clusters.fields)
     faults = channels and Faults(channels, errors.suspects(window.data, channels))
     scanners = [
         Scanner(each.whitened(window.whitener, faults), space.geometry)
-        for each in _P[ensemble][1]
+        for each in ensemble.candidates
     ]
     models, furthers, sizes = list[Model](), list[tuple[Model, Conditional]](), []
     for scanner in scanners[: constants.N_SEARCHES]:
         clusters = scanner.candidates.clusters
-        powers, size = first_sources(clusters, space.geometry, window.data, ensemble.solver)
-        sources = [Source.at(scanner.candidates, k, np.full(len(components), x)) for k, x in powers.items()]
+        powers, size = first_sources(
+            clusters, space.geometry, window.data, ensemble.solver
+        )
+        sources = [
+            Source.at(scanner.candidates, k, np.full(len(components), x))
+            for k, x in powers.items()
+        ]
         own, further = search(scanner, sources, start, down_to_none=not models)
         furthers.append((max(own, key=lambda each: each.log_mass), further))
         models, sizes = models + own, [*sizes, size]
     best, further = max(furthers, key=lambda pair: pair[0].log_mass)
     chances = further.chances[: len(further.candidates.clusters.prior)] + 1e-300
-    weights = further.candidates.clusters.on_sources(chances / chances.sum(), space.prior)
+    weights = further.candidates.clusters.on_sources(
+        chances / chances.sum(), space.prior
+    )
     # A model that has that source as well holds its chance already.
     has_more = any(len(x.sources) > len(best.sources) for x in models)
     evidence = further.evidence + np.log(chances.sum()) if not has_more else -np.inf
@@ -244,7 +246,11 @@ def _explore(
 
 def _faint_source(screening: _Screening, space: Space, refit: bool) -> _Faint:
     """Return the first source of a window that shows none."""
-    clusters, nuisance, evidences = screening.clusters, screening.nuisance, screening.evidences
+    clusters, nuisance, evidences = (
+        screening.clusters,
+        screening.nuisance,
+        screening.evidences,
+    )
     if refit:
         nuisance = nuisance.fit()
         evidences = scan(nuisance.likelihoods, clusters.fields)
@@ -262,11 +268,24 @@ def _unmixing(source: Pooled, peak: int, space: Space, screening: _Screening) ->
         (middle, across), own = space.midline, space.geometry.positions[peak]
         image = own - 2 * (own - middle) @ across * across
         nearest = np.linalg.norm(places - image, axis=1).argmin()
-        twin = [source.source._replace(fields=screening.clusters.fields[:, nearest].astype(float))]
+        twin = [
+            source.source._replace(
+                fields=screening.clusters.fields[:, nearest].astype(float)
+            )
+        ]
     # People tell the noise in time, or a moment would turn toward faint cosines.
     known = window.people.data[..., :1].size if window.people else window.prior_rows
-    fields, observation = space.fields[peak].astype(float), Observation(window.data, known)
-    return unmix(fields, source.source.powers.max(), source.others(*twin), observation, window.whitener)
+    fields, observation = (
+        space.fields[peak].astype(float),
+        Observation(window.data, known),
+    )
+    return unmix(
+        fields,
+        source.source.powers.max(),
+        source.others(*twin),
+        observation,
+        window.whitener,
+    )
 
 
 def _test_labels(
@@ -277,10 +296,15 @@ def _test_labels(
     question: Question,
 ) -> list[Claim]:
     """Weigh in each label the window's sources, and one that is too faint for them."""
-    window, first, hypotheses = screening.window, screening.clusters, question.hypotheses
+    window, first, hypotheses = (
+        screening.window,
+        screening.clusters,
+        question.hypotheses,
+    )
     if not hypotheses:
         return []
-    bonferroni, n_tests = np.log(len(hypotheses)), len(hypotheses) * max(len(pooled), 1)
+    n_shown = sum(each.evidence > constants.MIN_EVIDENCE for each in pooled)
+    bonferroni, n_tests = np.log(len(hypotheses)), len(hypotheses) * max(n_shown, 1)
 
     @cache
     def tail(index: int) -> Tail | None:
@@ -297,21 +321,19 @@ def _test_labels(
             return 0.0
         return min(_existence(evidence, screening, tail(index)) + bonferroni, 0)
 
-    def suspect(evidence: float, weights: Array, others: list[Likelihood]) -> Suspect:
-        evidences = evidence + np.log(weights.clip(1e-300) * len(weights))
+    def suspect(
+        evidence: float, weights: Array, mirrored: Array, others: list[Likelihood]
+    ) -> Suspect:
         if not window.people:
-            return Suspect(evidences, weights)
+            return Suspect(evidence, weights, mirrored, weights)
         poll = Poll.beside(window.people, others)
-        by_cluster = np.bincount(first.labels, weights) / first.prior
+        agreed = partial(poll.log_p, first, weights, n_tests)
+        widened = poll.widen(weights, first, space.geometry)
+        return Suspect(evidence, weights, mirrored, widened, agreed)
 
-        def agreed(members: Array) -> float:
-            touched = np.unique(first.labels[members])
-            return poll.log_p(first.fields[:, touched], by_cluster[touched], n_tests)
-
-        return Suspect(evidences, poll.widen(weights, first, space.geometry), agreed)
-
-    suspects = [suspect(faint.evidence, faint.weights, faint.nuisance.likelihoods)]
-    suspects += [suspect(x.evidence, x.weights, x.others()) for x in pooled]
+    evidence, weights, nuisance = faint
+    suspects = [suspect(evidence, weights, 0 * weights, nuisance.likelihoods)]
+    suspects += [suspect(*x[:3], x.others()) for x in pooled if x.chance > 0]
     return weigh_labels(hypotheses, suspects, existence, question.tolerance)
 
 

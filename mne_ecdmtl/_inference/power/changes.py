@@ -16,7 +16,7 @@ from scipy.special import ndtri, softmax
 from ..._solvers.dense import transform
 from ..._types import Array
 from .. import constants
-from ..adaptive.clusters import Ensemble
+from ..adaptive.ensemble import Ensemble
 from ..adaptive.tails import Tail
 from ..design import subsample
 from ..linear_model import LinearModel

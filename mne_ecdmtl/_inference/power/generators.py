@@ -7,7 +7,7 @@ from scipy.special import log_ndtr
 
 from ..._types import Array
 from .. import constants
-from ..adaptive.clusters import Ensemble
+from ..adaptive.ensemble import Ensemble
 from ..adaptive.pvalues import Found
 from .changes import Change
 from .segments import Segments

@@ -17,7 +17,7 @@ from scipy.linalg import null_space
 from ..._solvers.dense import inverse_root
 from ..._types import Array
 from .. import constants
-from ..adaptive.clusters import Ensemble
+from ..adaptive.ensemble import Ensemble
 from ..adaptive.labels import Claim, Hypothesis, label_log_p
 from ..adaptive.location import Tolerance
 from ..adaptive.pvalues import Maps, WindowTest, make_maps
@@ -188,10 +188,15 @@ class _Placer:
         columns = np.transpose([each.field for each in own])
         artefacts = np.reshape(others, (-1, len(columns))).T
         fields = Fields(own, artefacts, self._forward_errors(columns), self._whitener)
-        root = inverse_root(np.eye(len(columns)) + fields.errors)
+        root = inverse_root(np.eye(len(columns)) + constants.PE * fields.errors)
         window = WhiteWindow(root @ columns, root @ self._whitener, variance=1.0)
         window = window.orthogonal_to(root @ artefacts) if others else window
-        test = test_window(self._ensemble, [window], [], Question.about(self._ensemble, self._channels, self._tolerance))[0]
+        test = test_window(
+            self._ensemble,
+            [window],
+            [],
+            Question.about(self._ensemble, self._channels, self._tolerance),
+        )[0]
         assert window.whitener is not None
         shared = window.whitener, self._ensemble, self._segments
         generators = credit(test.found, fields, *shared)
