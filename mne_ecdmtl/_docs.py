@@ -41,7 +41,8 @@ head_error : float | "auto"
     How far the brain may lie from where the forward has it: a standard deviation in
     metres, along each axis. The map, every radius and ``delta="auto"`` include it.
     ``"auto"`` is 0.0035 for a person's own MRI, which covers a coregistration that is
-    off by 5 mm and 2 degrees, and 0.008 for a template, such as fsaverage.
+    off by 5 mm and 2 degrees, and 0.008 for a template, such as fsaverage or a
+    scaled copy of it. The errors that the forward's fields may have grow with it.
 labels : list of mne.Label | None
     Cortical regions to test too, chosen before seeing the data. Their p-values are in
     ``result.label_pvalues``. The map and the foci do not depend on them.
@@ -79,8 +80,7 @@ noise_model : "auto" | "ar1" | "white"
     For nodewise scores, the noise in time. ``"auto"`` is ``"ar1"``, as in the paper.
     ``"white"`` is its AR0, which gives false detections if the noise is not white.
 gamma_min : float
-    The least share of the clusterings that must detect a source. Adaptive scores ask
-    for three quarters, and take only a share above that.
+    For nodewise scores, the least share of the clusterings that must detect a source.
 rng : int | numpy.random.Generator | numpy.random.RandomState | None
     The seed of the clusterings.
 return_result : bool

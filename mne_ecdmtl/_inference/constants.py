@@ -208,8 +208,8 @@ RANKING_RANGE: _Is[float, "tolerance", "probability"] = 0.01
 
 # The cortex's strong rhythms end here, with beta. A muscle's spectrum goes on.
 FASTEST_RHYTHM: _Is[float, "derived", "Hz"] = 30.0
-MAX_EEG_ERROR = 0.3
-PE = 1
+# The field of a change comes from two covariances, and is off by this much.
+FIELD_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.3
 
 # Groups and populations.
 
@@ -231,7 +231,7 @@ FALSE_RESPONSE: _Is[float, "tuned", "probability"] = 0.1
 PEOPLE_BITS: _Is[int, "tolerance", "bits"] = 12
 # People's amplitudes differ by at least this, which hides a smaller bias of sensors.
 AMPLITUDE_SPREAD: _Is[float, "derived", "ratio of amplitudes"] = 0.2
-# Between samples of people, a source's peak moves among so many of the nearest clusters.
+# Between samples of people, a source's peak moves among so many nearby clusters.
 N_NEARBY: _Is[int, "tolerance", "clusters"] = 80
 # An orientation this much weaker than the best, as a radial one in MEG, is not fitted.
 WEAK_ORIENTATION: _Is[float, "tolerance", "ratio of amplitudes"] = 0.2

@@ -326,7 +326,7 @@ def pool_courses(
     samples ``shown``. That would make a response of the others' noise, so these are
     signed by their orientations.
     """
-    parts = list(zip(*people, strict=True))[:-1]
+    parts = list(zip(*people, strict=True))[:-2]
     axes, courses, errors, goodness, log_p = map(np.array, parts)
     signs, during = np.ones(len(people)), courses[:, shown]
     sizes = np.linalg.norm(during, axis=1).clip(1e-300)

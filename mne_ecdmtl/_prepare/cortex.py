@@ -1,4 +1,4 @@
-"""What the shape of a source space says: its midline, its medial wall, and whose it is."""
+"""What a source space's shape says: its midline, its medial wall, and whose it is."""
 
 from functools import cache
 from importlib.resources import files

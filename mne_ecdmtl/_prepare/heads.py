@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import mne
+import numpy as np
 
 # Not "fsaverage", of which MNE assumes the full mesh, nor "fsaverage5", which
 # FreeSurfer puts in its users' subjects directories.
@@ -16,8 +17,9 @@ _TEMPLATES = re.compile(r"fsaverage|ants\d|.*(mni|icbm)_?152|.*colin27", re.IGNO
 _OWN_ERROR, _TEMPLATE_ERROR = 0.0035, 0.008
 # The same for those heads, if only the shape of an array on the scalp places them.
 _ARRAY_ERROR = 0.012
-# A skull's conductivity is known to within a factor of two, and EEG's gain follows it.
-_SKULL_ERROR = 0.2
+# How far off all of a gain is, under a person's own MRI and under a template. EEG's
+# follows the skull's conductivity and thickness, and MEG's the depth of the cortex.
+_EEG_SCALE_ERRORS, _MEG_SCALE_ERRORS = (0.2, 0.35), (0, 0.12)
 # Such a forward says so where others name the file of their coregistration.
 FITTED_ARRAY = "none: the MEG array was fitted to the template's scalp"
 
@@ -57,4 +59,5 @@ def usual_head_error(template: bool, fitted_array: bool = False) -> float:
 
 def gain_scale_error(eeg_alone: bool, head_error: float) -> float:
     """Return how far off all of a gain may be, as a share; 0 for an exact head."""
-    return _SKULL_ERROR if eeg_alone and head_error else 0.0
+    errors = _EEG_SCALE_ERRORS if eeg_alone else _MEG_SCALE_ERRORS
+    return float(np.interp(head_error, (0, _OWN_ERROR, _TEMPLATE_ERROR), (0, *errors)))

@@ -14,7 +14,7 @@ _SPANNED = 1e-12
 def principal_fields(fields: Array, labels: Array, count: int = N_FIELDS) -> Array:
     """Mix each cluster's rows into the few that keep most of their covariance.
 
-    ``fields`` are (n_sources, width, n_rows); the result is (count, n_clusters, n_rows).
+    It takes (n_sources, width, n_rows), and returns (count, n_clusters, n_rows).
     """
     _, width, n_rows = fields.shape
     sizes = width * np.bincount(labels)

@@ -14,7 +14,8 @@ from .._inference.adaptive.clusters import Geometry
 from .._inference.adaptive.courses import Conductor, Course, Origin, fit_courses
 from .._inference.adaptive.location import Tolerance
 from .._inference.adaptive.moments import fit_dipoles
-from .._inference.adaptive.tracks import Joined, Sighting, describe_tracks, join_windows
+from .._inference.adaptive.sightings import Sighting
+from .._inference.adaptive.tracks import Joined, describe_tracks, join_windows
 from .._inference.group import Shared, group_tolerance, pool_courses
 from .._inference.noise.inputs import WhiteResponse
 from .._prepare.channels import rows_of

@@ -56,6 +56,7 @@ def summarize(facts: Mapping[str, dict[str, Any]], method: Method) -> dict[str, 
             {x for y in everyone for x in y["dropped_channels"]}
         ),
         "cluster_sizes": first["cluster_sizes"],
+        "summed_models": True,
         "noise": "; ".join(sorted({each["noise"] for each in everyone})),
         **{key: np.median([x[key] for x in everyone], axis=0) for key in _BY_WINDOW},
         "eyes": np.any([each["eyes"] for each in everyone], axis=0),

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inference import constants
-from .._inference.adaptive.courses import Conductor, Origin, fit_courses
+from .._inference.adaptive.courses import Conductor, Course, Origin, fit_courses
 from .._inference.adaptive.effects import measure_effect
 from .._inference.adaptive.ensemble import Ensemble
-from .._inference.adaptive.location import Tolerance
+from .._inference.adaptive.location import Location, Tolerance
 from .._inference.adaptive.procedure import Outcome, infer
 from .._inference.adaptive.pvalues import Found
 from .._inference.adaptive.tracks import blur, describe_tracks, join_windows
@@ -56,7 +56,7 @@ def analyse_adaptive(
     outcome = infer(ensemble, response, tolerance, *jobs, seen)
     log_p = np.zeros((len(has_gain), len(response.windows)))
     log_p[has_gain] = outcome.maps.sources
-    describer = _Describer(ensemble, dipoles, signal, outcome)
+    describer = _Describer(ensemble, dipoles, signal, outcome, tolerance)
     foci = [
         describer.focus(found, index, exists)
         for index, window in enumerate(outcome.windows)
@@ -74,7 +74,7 @@ def analyse_adaptive(
             "moments": keep_moments(response.windows, normals),
             "window_log_p": outcome.maps.windows,
             "foci": foci,
-            "tracks": describer.tracks(tolerance),
+            "tracks": describer.tracks(),
             "label_names": labels.names,
             "label_log_p": outcome.label_log_p,
             "delta_along": "line",
@@ -100,7 +100,12 @@ class _Describer:
     """Gives the sources that were found their moments, and a design's their effects."""
 
     def __init__(
-        self, ensemble: Ensemble, dipoles: Dipoles, signal: Signal, outcome: Outcome
+        self,
+        ensemble: Ensemble,
+        dipoles: Dipoles,
+        signal: Signal,
+        outcome: Outcome,
+        tolerance: Tolerance,
     ) -> None:
         self._space, self._signal, self._outcome = ensemble.space, signal, outcome
         self._rows = np.flatnonzero(ensemble.design.has_gain)
@@ -108,6 +113,18 @@ class _Describer:
         positions = ensemble.space.geometry.positions
         assert positions is not None
         self._positions = positions[: len(self._rows)]
+        windows, geometry = signal.response.windows, ensemble.space.geometry
+        self._joined = join_windows(
+            outcome.sightings, len(windows), geometry, tolerance
+        )
+        self._origins = [
+            Origin(
+                *blur(each.location.posterior, geometry, tolerance.head_error),
+                each.shown(windows, len(signal.times)),
+            )
+            for each in self._joined
+        ]
+        self._courses = self._fit_courses(tolerance.delta) if self._joined else []
 
     def focus(self, found: Found, window: int, log_p: float) -> FocusEstimate:
         """Refit a dipole at the peak, to the window's samples."""
@@ -125,43 +142,28 @@ class _Describer:
             "weights": found.location.weights,
             "moment": axes.T @ coef[: len(axes)] / norm,
             "goodness": np.clip(1 - left / np.sum(data**2, axis=0).clip(1e-300), 0, 1),
+            **found.rivals(self._rows),
         }
         if self._signal.regression is None:
             return FocusEstimate(**fields)
         # The moment has one orientation, and so one filter.
         to_moment = axes.T @ found.unmixing[: len(axes)] / norm
         orientation = np.linalg.svd(to_moment, False).U[:, 0]
-        effect = self._effect(orientation @ to_moment, orientation, peak, samples)
+        course = self._courses[self._nearest([x.location for x in self._joined], peak)]
+        weights, error = orientation @ to_moment, course.relative_error
+        effect = self._effect(weights, orientation, peak, samples, error)
         del effect["courses"]
         return EffectFocusEstimate(**fields, **effect)
 
-    def tracks(self, tolerance: Tolerance) -> list[TrackEstimate]:
-        """Join the windows' sources, and fit each one's course to all samples."""
-        space, outcome, rows = self._space, self._outcome, self._rows
-        windows, times = self._signal.response.windows, self._signal.times
-        joined = join_windows(
-            outcome.sightings, len(windows), space.geometry, tolerance
-        )
-        if not joined:
-            return []
-
-        def gain(some: Array) -> tuple[Array, Array]:
-            fields = space.fields[some, : self._directions.shape[1]]
-            return fields * space.norms[some, None, None], self._directions[rows[some]]
-
-        errors = tolerance.delta, self._signal.scale_error
-        conductor = Conductor(
-            gain, self._positions, *errors, outcome.off_the_map(space)
-        )
-        origins = [
-            Origin(
-                *blur(each.location.posterior, space.geometry, tolerance.head_error),
-                each.shown(windows, len(times)),
-            )
-            for each in joined
-        ]
-        courses = fit_courses(outcome.whitening.whole(), origins, conductor)
-        described = describe_tracks(joined, courses, windows, float(times[0]), rows)
+    def tracks(self) -> list[TrackEstimate]:
+        """Describe each source of all windows, with its course over all samples."""
+        joined, origins, courses = self._joined, self._origins, self._courses
+        windows, start = self._signal.response.windows, float(self._signal.times[0])
+        described = describe_tracks(joined, courses, windows, start, self._rows)
+        for fields, track in zip(described, joined, strict=True):
+            found = self._outcome.windows[fields["window"]].found
+            best = self._nearest([x.location for x in found], track.location.peak)
+            fields |= found[best].rivals(self._rows)
         if self._signal.regression is None:
             return [TrackEstimate(**each) for each in described]
         for fields, track, origin, course in zip(
@@ -169,16 +171,44 @@ class _Describer:
         ):
             assert course.weights is not None
             axis, peak = course.orientation, track.location.peak
-            fields |= self._effect(course.weights, axis, peak, origin.shown)
+            fields |= self._effect(
+                course.weights, axis, peak, origin.shown, course.relative_error
+            )
             fields["amplitude"] = (
                 np.sign(axis @ fields["orientation"]) * course.amplitude
             )
         return [EffectTrackEstimate(**each) for each in described]
 
+    def _fit_courses(self, delta: float) -> list[Course]:
+        space, outcome = self._space, self._outcome
+
+        def gain(some: Array) -> tuple[Array, Array]:
+            fields = space.fields[some, : self._directions.shape[1]]
+            directions = self._directions[self._rows[some]]
+            return fields * space.norms[some, None, None], directions
+
+        errors = delta, self._signal.scale_error
+        conductor = Conductor(
+            gain, self._positions, *errors, outcome.off_the_map(space)
+        )
+        return fit_courses(outcome.whitening.whole(), self._origins, conductor)
+
+    def _nearest(self, locations: list[Location], source: int) -> int:
+        peaks = np.array([each.peak for each in locations])
+        return int(self._space.geometry.distances([source], peaks).argmin())
+
     def _effect(
-        self, weights: Array, orientation: Array, peak: int, shown: Array | slice
+        self,
+        weights: Array,
+        orientation: Array,
+        peak: int,
+        shown: Array | slice,
+        relative_error: float,
     ) -> dict[str, Any]:
-        """Pass each trial or person through a source's filter, and fit the design."""
+        """Pass each trial or person through a source's filter, and fit the design.
+
+        Its place and the head scale all their values alike, by a ``relative_error``.
+        """
         trials, regression = self._signal.response.trials, self._signal.regression
         arrangement = self._outcome.whitening.arrangement
         assert trials and regression and arrangement
@@ -190,7 +220,9 @@ class _Describer:
         found = measure_effect(courses, shown, axes, arrangement, regression.others)
         return {
             "effect": found.effect,
-            "effect_error": found.effect_error,
+            "effect_error": float(
+                np.hypot(found.effect_error, relative_error * found.effect)
+            ),
             "effect_time": float(self._signal.times[found.sample]),
             "direction": found.direction,
             "orientation": found.sign * orientation,

@@ -329,6 +329,7 @@ class PowerQuestion:
             frequencies=frequencies,
             densities=np.array(list(spectra.values())),
             spectrum_names=list(spectra),
+            **source.found.rivals(rows),
         )
 
     def _by_condition(self, densities: Array, in_window: Array) -> dict[str, Array]:

@@ -250,6 +250,7 @@ def describe_operator(
         "channels": list(sensors.names),
         "dropped_channels": list(sensors.dropped),
         "cluster_sizes": np.bincount(ensemble.labels[0]),
+        "summed_models": isinstance(ensemble, adaptive.Ensemble),
     }
 
 

@@ -57,8 +57,9 @@ class EffectFocus(Focus):
     effect : float
         Its signed size at ``effect_time``, in A·m for a unit of the column.
     effect_error : float
-        The standard error of that, from the spread of ``values``. It leaves out the
-        doubt about the source's depth, which scales all values alike.
+        The standard error of that. It holds the spread of ``values``, and the doubt
+        about the source's place and the head, which scales them all alike. So
+        ``effect / effect_error`` is no test: ``pvalue`` is.
     effect_time : float
         When the effect is largest in the window, in seconds.
     orientation : ndarray, shape (3,)

@@ -10,7 +10,8 @@ import numpy as np
 
 from .._prepare.sources import Sources
 from .._types import Array
-from ._levels import CORTEX, detected, main_direction, to_neg_log10
+from ._anatomy import Atlas
+from ._levels import CORTEX, detected, format_span, main_direction, to_neg_log10
 from ._maps import Finding, TrackEstimate
 from ._tables import Place, Table
 
@@ -32,6 +33,13 @@ class Focus(Place):
     placed : bool
         Whether ``radius`` is at most the result's ``delta``. If not, the source
         exists, but the map may show nothing of it.
+    pair_chance : float
+        The probability that it is one half of a mirrored pair, which has one source in
+        each hemisphere. Two sources that differ in their time course are no such pair.
+    alternatives : tuple of int
+        Empty, unless one source and a mirrored pair both fit, at different places.
+        Then it has the best place of that source and of one half of that pair, as rows
+        of an estimate. The table's notes say so, and ``radius`` allows for both.
     sources : ndarray of int
         The 95 % confidence region, as rows of an estimate.
     weights : ndarray
@@ -46,6 +54,8 @@ class Focus(Place):
 
     radius: float
     placed: bool
+    pair_chance: float
+    alternatives: tuple[int, ...]
     weights: Array = field(repr=False, compare=False)
     times: Array = field(repr=False, compare=False)
     moment: Array = field(repr=False, compare=False)
@@ -59,6 +69,8 @@ class Focus(Place):
         row: dict[str, Any] = place | {
             "radius": float(estimate.radius),
             "placed": bool(estimate.radius <= delta),
+            "pair_chance": float(estimate.pair_chance),
+            "alternatives": tuple(map(int, estimate.alternatives)),
             "times": estimate.first_time + np.arange(len(estimate.goodness)) / sfreq,
         }
         rest = [each.name for each in fields(cls) if each.name not in row]
@@ -130,11 +142,29 @@ class FocusTable(_SourceTable[Focus]):
     Attributes
     ----------
     notes : list of str
-        Which foci are not placed within ``delta``, and which windows hold a response
-        but no focus.
+        Which foci are not placed within ``delta``, which may be one source or a pair,
+        and which windows hold a response but no focus.
     """
 
     _nouns = ("focus", "foci")
+
+
+def note_alternatives(rows: Iterable[Focus], atlas: Atlas) -> list[str]:
+    """Word each row that one source and a mirrored pair both explain."""
+
+    def where(row: Focus, source: int) -> str:
+        place = atlas.describe(row.window, source, 0)
+        if place["mni"] is None:
+            return f"vertex {place['vertex']} of {place['hemi'] or place['space']}"
+        return f"MNI ({', '.join(str(round(x)) for x in place['mni'])})"
+
+    return [
+        f"At {format_span(x.tmin, x.tmax)}, two explanations fit: one source near "
+        f"{where(x, x.alternatives[0])}, or with a chance of {100 * x.pair_chance:.0f} "
+        f"% a mirrored pair, of which one half is near {where(x, x.alternatives[1])}."
+        for x in rows
+        if x.alternatives
+    ]
 
 
 def _make_dipole(focus: Focus, mri_to_head: Array) -> mne.Dipole:
@@ -249,7 +279,8 @@ class TrackTable(_SourceTable[Track]):
     Attributes
     ----------
     notes : list of str
-        Which windows hold a response that no track accounts for.
+        Which tracks may be one source or a pair, and which windows hold a response that
+        no track accounts for.
     """
 
     _nouns = ("track", "tracks")

@@ -1,7 +1,7 @@
 """A result's p-values and moments as MNE's source estimates."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias, TypedDict
 
 import mne
@@ -35,6 +35,9 @@ class Finding:
     weights: Array  # each of those rows' probability
     first_time: float
     goodness: Array  # (n_times,), its share of the whitened power
+    # A group's findings have neither of these, and nor do files of formats 1 to 7.
+    pair_chance: float = field(default=0.0, kw_only=True)
+    alternatives: Sequence[int] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ from ._foci import (
     TrackTable,
     check_has_cortex,
     make_label,
+    note_alternatives,
 )
 from ._levels import (
     CORTEX,
@@ -123,12 +124,13 @@ class ECDMTLResult(SourceMaps):
         The response's sampling rate, in Hz.
     diagnostics : dict
         ``rank``, ``channels``, ``dropped_channels``, ``cluster_sizes``, ``warnings``,
+        ``summed_models`` (whether the test summed over models; formats 1 to 7 lack it),
         ``settings``, ``noise`` (where it came from), ``n_blocks`` (of trials that count
         as independent; 0 for an average), ``trend`` (whether one over the trials was
         taken out of a contrast) and ``band`` (the Hz tested); and for each window
         ``explained_variance``, ``misfit`` (the unexplained power over what the noise
         allows), ``noise_level`` (the noise's standard deviation over the predicted
-        one), ``n_components``, ``support_sizes`` (one a clustering), ``snr`` and
+        one), ``n_components``, ``support_sizes`` (of each Lasso), ``snr`` and
         ``residuals`` (whitened), and ``eyes`` (whether they moved, and were
         cancelled). Files of format 1 lack ``noise`` and ``misfit``; nodewise results
         and formats 1 and 2 lack ``eyes``. Older files lack ``band``, ``n_blocks`` and
@@ -268,7 +270,7 @@ class ECDMTLResult(SourceMaps):
             )
             for x in self._existing(alpha)
         ]
-        notes = self._notes(alpha, on_map=False)
+        notes = self._notes(alpha, on_map=False) + note_alternatives(rows, atlas)
         table = self._focus_table(rows, alpha, notes, self._sources, atlas.hint)
         return table._made_by(self.method)
 
@@ -303,6 +305,7 @@ class ECDMTLResult(SourceMaps):
                 lengths = self.sfreq, self.delta
                 rows.append(self._track_type._at_level(each, place, *lengths, alpha))
         notes = note_unplaced(self.windows, [], self._diffuse(alpha), self.delta, False)
+        notes += note_alternatives(rows, atlas)
         table = self._track_table(rows, alpha, notes, self._sources, atlas.hint)
         return table._made_by(self.method)
 

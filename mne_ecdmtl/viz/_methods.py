@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._inference import constants
 from .._inference.nodewise.lasso import N_CROSS_VALIDATED
 from .._prepare.cortex import is_template
 from .._prepare.regression import formula, is_grouping
@@ -156,17 +155,22 @@ def _head(result: ECDMTLResult) -> str:
         return ""
     template = is_template(result.geometry) and not hasattr(result, "people")
     eyes = np.count_nonzero(result.diagnostics["eyes"])
+    of_fields = (
+        " The error of the forward's fields was modelled as a covariance that follows "
+        "the measured field."
+    ) * _summed_models(result)
+    of_eyes = f" Fields of the eyes were found and cancelled in {eyes} of the windows."
     return (
         f"{'The head was a template. ' * template}The brain's position relative to the "
         "sensors was taken as uncertain, with a standard deviation of "
         f"{1000 * result.head_error:.2g} mm along each axis, which the p-values and "
-        "the confidence radii include. Errors of single electrodes' forward fields "
-        "were modelled where the data showed them."
-    ) + (
-        f" Fields of the eyes were found and cancelled in {eyes} of the windows."
-        if eyes
-        else ""
+        f"the confidence radii include.{of_fields}{of_eyes * bool(eyes)}"
     )
+
+
+def _summed_models(result: ECDMTLResult) -> bool:
+    """Say no of a file of formats 1 to 7, whose test kept one model a clustering."""
+    return bool(result.diagnostics.get("summed_models"))
 
 
 def _clusters(result: ECDMTLResult) -> str:
@@ -229,18 +233,16 @@ def _noise(result: ECDMTLResult) -> str:
 
 
 def _evidence_test(result: ECDMTLResult, alpha: float) -> str:
-    settings = result.diagnostics["settings"]
-    pooled = (
-        " In the ensemble, a source had to be found in at least "
-        f"{100 * max(settings['gamma_min'], constants.QUORUM):g} % of the clusterings."
-        if _is_ensemble(result)
-        else ""
-    )
+    summed = (
+        " Evidence and places were summed over models with different numbers of sources"
+        f"{' and over the clusterings' * _is_ensemble(result)}. A source could be a "
+        "cluster, a wide patch or a mirrored pair."
+    ) * _summed_models(result)
     space = "cortex" if result.geometry.kind == "surface" else "source space"
     return (
         "In each window, a multi-task Lasso proposed sources, and this model was "
         "pruned and refitted by its evidence. Each source was tested with "
-        f"desparsifying scores that cancel only the model's other sources.{pooled} "
+        f"desparsifying scores that cancel only the model's other sources.{summed} "
         "Each p-value of the map is the larger of two: that of a test that the source "
         f"exists, corrected over the {space} and the windows, and the chance that any "
         f"detection lies more than {1000 * result.delta:.0f} mm, in a straight line, "

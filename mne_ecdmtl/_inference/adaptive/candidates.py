@@ -1,7 +1,7 @@
 """Step 2, continued: all that one source of a model may be, on one clustering.
 
 It is a cluster, a wide patch, a pair of clusters that mirror each other, or a sensor
-that is faulty. Each candidate has a few fields, of unit total power, and a prior chance.
+that is faulty. Each has a few fields, of unit total power, and a prior chance.
 """
 
 from dataclasses import dataclass, replace
@@ -106,13 +106,13 @@ class Candidates:
             each = constants.FAULT_SHARE / len(faults.channels.types)
             others.append(np.full(len(faults.suspects), each))
         broad = np.concatenate(others)
-        return np.log(np.r_[(1 - broad.sum()) * prior, broad].clip(1e-300))
+        return np.log(np.concatenate([(1 - broad.sum()) * prior, broad]).clip(1e-300))
 
     @cached_property
     def homes(self) -> Array:
         """The clusters, (2, n), in which each candidate but the sensors lies."""
         singles = np.r_[np.arange(len(self.sides)), self.seeds]
-        return np.c_[[singles, singles], self.pairs]
+        return np.hstack([np.tile(singles, (2, 1)), self.pairs])
 
     def fields_of(self, index: int) -> Array:
         """Return one candidate's fields, (width, n_rows)."""

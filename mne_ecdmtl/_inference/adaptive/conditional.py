@@ -119,19 +119,18 @@ class Scanner:
         cancelled = list(map(_cancel, parts, actives))
         stacked = np.vstack([probes for probes, _, _ in cancelled], dtype=np.float32)
         edges = np.cumsum([len(probes) for probes, _, _ in cancelled])[:-1]
-        tables = []
+        tables: list[list[Array]] = []
         for index, fields in enumerate(self._families):
             seen = stacked @ fields.reshape(-1, n_rows).T
             by_part = np.split(seen.reshape(len(seen), *fields.shape[:2]), edges)
+            terms = zip(parts, by_part, cancelled, strict=True)
             tables.append(
                 [
-                    log_factors(part.grams[index], own, *counts, powers)
-                    for part, own, (_, *counts) in zip(
-                        parts, by_part, cancelled, strict=True
-                    )
+                    log_factors(part.grams[index], own, count, n_left, powers)
+                    for part, own, (_, count, n_left) in terms
                 ]
             )
-        table = np.concatenate(tables, axis=2)
+        table: Array = np.concatenate(tables, axis=2)
         if faults := self.candidates.faults:
             most = np.array([faults.largest(each) for each in actives])[:, None]
             table[..., -most.shape[2] :][powers[:, None] > most] = _NEVER
@@ -140,6 +139,13 @@ class Scanner:
         chances = np.exp(joint - top)
         evidence = float(top + np.log(chances.sum()))
         return Conditional(self.candidates, evidence, chances / chances.sum(), table)
+
+    def halves(self, source: Source) -> list[Source]:
+        """Return a pair as two clusters, and any other source as it is."""
+        if len(source.places) < 2:
+            return [source]
+        clusters = self.candidates.clusters.labels[source.places]
+        return [Source.at(self.candidates, each, source.powers) for each in clusters]
 
     def _log_prior(self, others: Sequence[Source]) -> Array:
         """Leave out what lies within another source's reach, and so is part of that."""
@@ -179,9 +185,9 @@ def _in_any_component(evidences: Array) -> Array:
 def _cancel(part: _Whitened, fields: Array) -> tuple[Array, int, float]:
     """Return the rows whose products with a field give its Bayes factor, by Woodbury.
 
-    Then come how many of them cancel, and how many rows still hold data. A strong source also empties
-    directions that its field never had. Counted as rows, they would make the noise in
-    the others pass for sources.
+    Then come how many of them cancel, and how many rows still hold data. A strong
+    source also empties directions that its field never had. Counted as rows, they would
+    make the noise in the others pass for sources.
     """
     root, observation, _ = part
     data = observation.data

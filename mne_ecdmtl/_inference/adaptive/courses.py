@@ -46,6 +46,7 @@ class Course(NamedTuple):
     standard_error: Array
     goodness: Array  # its share of the whitened power
     onset_log_p: Array  # that it is active by each sample, corrected over the samples
+    relative_error: float = 0  # what its place and the head add, as a share of it
     weights: Array | None = None  # its filter, of the rows before they are made white
 
 
@@ -79,6 +80,7 @@ def fit_courses(
                 np.sqrt(variances[0] + relative * amplitude**2),
                 np.clip(1 - left / np.sum(data**2, axis=0).clip(1e-300), 0, 1),
                 _onset_log_p(filters @ data / np.sqrt(variances), response),
+                float(np.sqrt(relative)),
                 sign * filters[0] @ whitener,
             )
         )

@@ -30,8 +30,8 @@ def search(
 ) -> tuple[list[Model], Conditional]:
     """Return the best model found for each number of sources, and the next source.
 
-    From the best so far, the search tries one source more and one fewer. If it goes
-    ``down_to_none``, it tries one fewer from every model.
+    From the best so far, the search tries one source more, one fewer, and the halves of
+    its pairs on their own. If it goes ``down_to_none``, it tries one fewer from all.
     """
     n_rows = scanner.candidates.clusters.fields.shape[2]
     most = n_rows // constants.ROWS_A_DIMENSION
@@ -52,6 +52,9 @@ def search(
             if further.evidence > constants.MIN_EVIDENCE and count < most:
                 more = [*model.sources, further.best()[0]]
                 pending.append(_settle(scanner, more, model.nuisance))
+            halves = [x for each in model.sources for x in scanner.halves(each)]
+            if count < len(halves) <= most:
+                pending.append(_settle(scanner, halves, model.nuisance))
     return list(found.values()), further
 
 
@@ -102,7 +105,7 @@ def add_draws(models: list[Model], scanners: Sequence[Scanner]) -> list[Model]:
     pooled = []
     for index, model in enumerate(models):
         own, sources = [model], list(model.sources)
-        for turn in np.flatnonzero((chosen == index) & bool(sources)):
+        for turn in np.flatnonzero((chosen == index) & bool(sources)).tolist():
             scanner, conditionals = scanners[turn % len(scanners)], []
             for k in range(len(sources)):
                 others = sources[:k] + sources[k + 1 :]

@@ -1,6 +1,6 @@
 """Step 4: the covariance of all that a window holds besides its sources.
 
-That is the noise and the forward's error, and three variance components that are each at
+That is the noise, the forward's error, and three variance components that are each at
 their most likely level: activity all over the brain, weak fields of the eyes, and
 electrodes that are further off than usual.
 """

@@ -1,7 +1,7 @@
 """Step 6: the sources of a window, summed over all models and clusterings.
 
-The models' sources are matched by place. A source's evidence weighs the models that have
-it against those that do not, and its posterior is the mean over the former.
+The models' sources are matched by place. A source's evidence weighs the models that
+have it against those that do not, and its posterior is the mean over the former.
 """
 
 from dataclasses import dataclass, field
@@ -29,12 +29,12 @@ class Pooled(NamedTuple):
     mirrored: Array  # the part of that which is one half of a pair
     chance: float  # that it is there, and not merely as the twin of another
     model: Model  # the likeliest that has it
-    index: int  # among that model's sources
+    slot: int  # among that model's sources
 
     @property
     def source(self) -> Source:
         """What it is in that model."""
-        return self.model.sources[self.index]
+        return self.model.sources[self.slot]
 
     def alternatives(self, geometry: Geometry) -> tuple[int, ...]:
         """Return the best place of a single source and of a pair, if both fit apart."""
@@ -47,7 +47,7 @@ class Pooled(NamedTuple):
 
     def others(self, *more: Source) -> list[Likelihood]:
         """Return that model's components without it, and with any further sources."""
-        rest = [x for k, x in enumerate(self.model.sources) if k != self.index]
+        rest = [x for k, x in enumerate(self.model.sources) if k != self.slot]
         return self.model.nuisance.beside(covariances([*rest, *more])).likelihoods
 
 
@@ -55,7 +55,7 @@ class _Member(NamedTuple):
     """A lobe of one source of one model."""
 
     number: int  # the model's
-    index: int
+    slot: int
     clusters: Clusters
     lobe: Lobe
 
@@ -113,6 +113,8 @@ def _beside_errors(source: Pooled) -> Pooled:
     loudest = source.model.nuisance.components[0]
     power = np.trace(np.atleast_2d(loudest.error))
     share, cost = power / (power + len(loudest.observation.data)), constants.SEARCH_COST
+    # No such error looks like a mirror image.
+    share *= 1 - source.mirrored.sum()
     evidence = (source.evidence + cost) / (1 + constants.ERROR_TAIL * share) - cost
     evidence = min(float(evidence), source.evidence)
     return source._replace(
@@ -121,7 +123,7 @@ def _beside_errors(source: Pooled) -> Pooled:
 
 
 def _assign(members: list[_Member], matches: list[_Match], geometry: Geometry) -> None:
-    """Pair a model's sources with the matches, one to one, and add any that are lacking.
+    """Pair a model's sources with the matches, one to one, and add any that lack.
 
     Two that lie far apart are still paired if nothing else is left. They are then two
     explanations of one field, and its place is doubtful.
@@ -170,7 +172,7 @@ def _pool(
     present = log_chances[numbers] + np.log(chances)
     # The models without it may lack weaker sources too, whose evidence is not its own.
     counts = np.array([len(models[k].sources) for k in numbers])
-    alone = np.array([models[x.number].conditionals[x.index].evidence for x in members])
+    alone = np.array([models[x.number].conditionals[x.slot].evidence for x in members])
     sizes = counts == np.unique(counts)[:, None]
     beside = max(float(alone[same] @ softmax(present[same])) for same in sizes)
     evidence = min(_log_odds(members, log_chances, 1 / constants.TWIN_COST), beside)

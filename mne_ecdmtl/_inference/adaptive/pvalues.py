@@ -1,6 +1,6 @@
 """Step 8: p-values for each source, each window and the map, corrected over all."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -52,6 +52,11 @@ class Found(NamedTuple):
     pair_chance: float = 0  # that it is one half of a mirrored pair
     # If a single source and a pair both fit and lie apart, the best place of each.
     alternatives: tuple[int, ...] = ()
+
+    def rivals(self, rows: Array) -> dict[str, Any]:
+        """Return what a result keeps of the last two, given its sources' rows."""
+        places = rows[list(self.alternatives)].tolist()
+        return {"pair_chance": float(self.pair_chance), "alternatives": places}
 
 
 class WindowTest(NamedTuple):

@@ -14,6 +14,8 @@ from .courses import Course
 from .location import Location, Tolerance, locate
 from .sightings import Sighting, likely_places, number_tracks
 
+_NOT_KEPT = "relative_error", "weights"
+
 
 class Joined(NamedTuple):
     """One source, over all windows."""
@@ -99,7 +101,7 @@ def describe_tracks(
 ) -> list[dict[str, Any]]:
     """Return what a result keeps of each track; ``rows`` are the sources' in it."""
     return [
-        {key: value for key, value in course._asdict().items() if key != "weights"}
+        {key: x for key, x in course._asdict().items() if key not in _NOT_KEPT}
         | {
             "window": int(track.log_p.argmin()),
             "log_p": float(track.log_p.min()),

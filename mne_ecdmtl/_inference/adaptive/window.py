@@ -60,7 +60,7 @@ class Question(NamedTuple):
 
     def seen_through(self, whitener: Array | None) -> Channels | None:
         """Return the channels in a window's rows."""
-        return self.sensors and self.sensors.channels.seen_through(whitener)
+        return self.sensors.channels.seen_through(whitener) if self.sensors else None
 
 
 class _Screening(NamedTuple):
@@ -220,7 +220,8 @@ def _explore(
         Scanner(each.whitened(window.whitener, faults), space.geometry)
         for each in ensemble.candidates
     ]
-    models, furthers, sizes = list[Model](), list[tuple[Model, Conditional]](), []
+    models, sizes = list[Model](), list[int]()
+    furthers: list[tuple[Model, Conditional]] = []
     for scanner in scanners[: constants.N_SEARCHES]:
         clusters = scanner.candidates.clusters
         powers, size = first_sources(

@@ -64,7 +64,7 @@ def is_rough(
     """
     quiet = slice(len(field) // 2)
     of_sources = np.max(np.sum(clusters.fields[..., quiet] ** 2, axis=(0, 2)))
-    of_errors = 0 if suspected else constants.MAX_EEG_ERROR**2 / 2
+    of_errors = 0 if suspected else constants.FIELD_ERROR**2 / 2
     allowed = (of_sources + of_errors) * (field @ field)
     of_noise = noise[quiet, quiet]
     most = of_noise.trace() + constants.N_SIGMA * np.sqrt(2 * np.sum(of_noise**2))

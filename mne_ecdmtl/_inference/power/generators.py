@@ -18,7 +18,7 @@ class Fields(NamedTuple):
 
     changes: list[Change]
     artefacts: Array  # (n_rows, n), the fields of the eyes' and the muscles' changes
-    errors: Array  # the covariance of the forward's
+    errors: Array  # the covariance of the fields' own
     whitener: Array  # from the ensemble's rows to these
 
     @property
@@ -85,7 +85,7 @@ def _own_filter(
 ) -> tuple[Array, float]:
     """Return a source's filter with the others cancelled, and the log p of its change.
 
-    Allowing for all of the forward's errors lets much noise through, and allowing for
+    Allowing for all of the fields' errors lets much noise through, and allowing for
     none cancels the source itself. So the best of a few steps between is taken.
     """
     sizes = np.linalg.norm(loads, axis=1)

@@ -187,16 +187,12 @@ class _Placer:
         others = [each.field for each, kind in pairs if kind != "brain"]
         columns = np.transpose([each.field for each in own])
         artefacts = np.reshape(others, (-1, len(columns))).T
-        fields = Fields(own, artefacts, self._forward_errors(columns), self._whitener)
-        root = inverse_root(np.eye(len(columns)) + constants.PE * fields.errors)
+        fields = Fields(own, artefacts, self._field_errors(columns), self._whitener)
+        root = inverse_root(np.eye(len(columns)) + fields.errors)
         window = WhiteWindow(root @ columns, root @ self._whitener, variance=1.0)
         window = window.orthogonal_to(root @ artefacts) if others else window
-        test = test_window(
-            self._ensemble,
-            [window],
-            [],
-            Question.about(self._ensemble, self._channels, self._tolerance),
-        )[0]
+        question = Question.about(self._ensemble, self._channels, self._tolerance)
+        test = test_window(self._ensemble, [window], [], question)[0]
         assert window.whitener is not None
         shared = window.whitener, self._ensemble, self._segments
         generators = credit(test.found, fields, *shared)
@@ -207,16 +203,16 @@ class _Placer:
         found = [each.found for each in generators]
         return test._replace(found=found, outside_log_p=outside), generators
 
-    def _forward_errors(self, fields: Array) -> Array:
-        """Return the covariance of the forward's errors, in the fields' white rows.
+    def _field_errors(self, fields: Array) -> Array:
+        """Return the covariance of the errors with which the fields were estimated.
 
         The trials' covariance is known so well that its faintest directions would
-        decide the place, and a forward is not that right. Some of its errors are as
-        smooth as the noise. Those of single sensors show in the rows that sources
-        hardly reach, and are as large in the others.
+        decide the place, and a change's field is not that right. Some of its errors are
+        as smooth as the noise. Others show in the rows that sources hardly reach, and
+        are as large in the rest. The forward's own error is added as for any window.
         """
         powers = np.sum(fields * np.linalg.solve(self._smooth, fields), axis=0)
-        errors = constants.MAX_EEG_ERROR**2 * powers.max() / len(fields) * self._smooth
+        errors = constants.FIELD_ERROR**2 * powers.max() / len(fields) * self._smooth
         quiet = self._colourer[: len(self._colourer) // 2]
         rough = np.sum((quiet @ fields) ** 2, axis=0).max() - np.sum(quiet**2)
         errors += max(rough, 0) / len(quiet) * self._whitener @ self._whitener.T
