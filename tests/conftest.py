@@ -93,7 +93,11 @@ def template(once, shared_folder):
 
 @pytest.fixture(scope="session")
 def own_head(template):
-    """Build the same heads as a person's own, for tests that plant sources there."""
+    """Build the same heads as a person's own, for tests that plant sources there.
+
+    The cortex lies turned in that person's MRI, or its shape would give it away.
+    """
+    turn = mne.transforms.rotation(np.radians(5))
 
     @cache
     def build(*args, **kwargs):
@@ -105,11 +109,19 @@ def own_head(template):
             shutil.copytree(head.subjects_dir / head.subject, draft, ignore=unfinished)
             scalp = draft / "bem" / f"{head.subject}-head.fif"
             scalp.rename(draft / "bem" / "person-head.fif")
+            for name in "white", "pial":
+                for file in draft.glob(f"surf/?h.{name}"):
+                    points, triangles = mne.read_surface(file)
+                    points = points @ turn[:3, :3].T
+                    mne.write_surface(file, points, triangles, overwrite=True)
             with suppress(OSError):  # another worker was first
                 draft.rename(folder)
         for space in forward["src"]:
             space["subject_his_id"] = "person"
-        return replace(head, forward=forward, subject="person")
+        to_head = mne.Transform("mri", "head", forward["mri_head_t"]["trans"] @ turn.T)
+        forward["mri_head_t"] = to_head
+        trans = mne.transforms.invert_transform(to_head)
+        return replace(head, forward=forward, trans=trans, subject="person")
 
     return build
 

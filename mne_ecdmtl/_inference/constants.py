@@ -112,7 +112,7 @@ ELECTRODE_SLIP: _Is[float, "tuned", "head errors"] = 0.3
 # The pairs of sources from which a shift's effect on a field is learnt.
 N_NEIGHBOUR_PAIRS: _Is[int, "tolerance", "pairs"] = 1000
 # A wrong conductor adds fields that could come from anywhere in the brain.
-CONDUCTOR_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.08
+CONDUCTOR_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.06
 # The activity around a cluster that its own fields lack, over its own.
 SHAPE_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.5
 # The cerebellum's fields are rough, so that activity is wider and stronger there.
@@ -122,11 +122,15 @@ SHAPE_PENALTY: _Is[float, "tuned", "ratio"] = 0.1
 N_SHAPED: _Is[int, "tolerance", "clusters"] = 16
 # The filter that reads a field's amplitude avoids this much of its error.
 AVOIDED_ERROR: _Is[float, "tuned", "ratio of powers"] = 0.1
+# A window with less evidence for a source may hold none, and so gets no error.
+CLEAR_EVIDENCE: _Is[float, "tuned", "log Bayes factor"] = 4.0
+# Real rhythms burst to about half this power, over that of their baseline.
+MAX_BURST: _Is[float, "tuned", "ratio of powers"] = 50.0
 # A fainter signal has no error worth computing, and a smaller error is left out.
 LEAST_SIGNAL: _Is[float, "tolerance", "noise variances"] = 20.0
 NEGLIGIBLE_ERROR: _Is[float, "tolerance", "noise variances"] = 5.0
 # How well the size of one head's error is known.
-ERROR_DOF: _Is[float, "tuned", "degrees of freedom"] = 8.0
+ERROR_DOF: _Is[float, "tuned", "degrees of freedom"] = 12.0
 # The same for the noise's level in one time course of an average.
 NOISE_LEVEL_DOF: _Is[float, "tuned", "degrees of freedom"] = 8.0
 
@@ -149,7 +153,9 @@ MAX_ROUGHNESS: _Is[float, "tuned", "ratio of amplitudes"] = 0.3
 ROUGH_CONDUCTOR_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.16
 # The steps of power up to there, and the log prior odds against each.
 N_ROUGHNESSES: _Is[int, "tolerance", "levels"] = 4
-ROUGHNESS_COST: _Is[float, "tuned", "log odds"] = 2.0
+ROUGHNESS_COST: _Is[float, "tuned", "log odds"] = 1.0
+# The same against each step by which a time course is noisier than the others.
+NOISE_COST: _Is[float, "tuned", "log odds"] = 5.0
 
 # Step 5, the models.
 

@@ -34,7 +34,9 @@ def make_components(
         of_noise = window.prior_rows or constants.NOISE_LEVEL_DOF
         dof = 1 / ((1 - share) ** 2 / of_noise + share**2 / constants.ERROR_DOF)
         own = Observation(pattern[:, None], dof, variance)
-        components.append(Component(own, terms.with_roughness(roughest), error))
+        # An average's strongest time course can be that of its noise.
+        free = terms if window.prior_rows else terms.with_noise(len(error))
+        components.append(Component(own, free.with_roughness(roughest), error))
     if not components:
         return [Component(whole, terms)]
     rest = patterns[:, len(components) :]

@@ -91,7 +91,7 @@ def _choose(weights: Array, rng: np.random.Generator) -> int:
     return int(totals.searchsorted(rng.random() * totals[-1]))
 
 
-class _Whitened(NamedTuple):
+class _WhiteComponent(NamedTuple):
     """A component at some levels of its terms, before any source is cancelled."""
 
     root: Array
@@ -105,7 +105,7 @@ class Scanner:
     def __init__(self, candidates: Candidates, geometry: Geometry) -> None:
         self._geometry = geometry
         self.candidates, self._families = candidates, candidates.families
-        self._whitened: dict[tuple[int, bytes], _Whitened] = {}
+        self._whitened: dict[tuple[int, bytes], _WhiteComponent] = {}
 
     def given(self, others: Sequence[Source], nuisance: Nuisance) -> Conditional:
         """Cancel some sources, with the nuisance at its levels, and weigh another."""
@@ -161,14 +161,14 @@ class Scanner:
         log_prior[np.flatnonzero(taken)] = _NEVER
         return log_prior
 
-    def _whiten(self, nuisance: Nuisance, index: int) -> _Whitened:
+    def _whiten(self, nuisance: Nuisance, index: int) -> _WhiteComponent:
         levels = nuisance.levels[index]
         if (key := (index, levels.tobytes())) not in self._whitened:
             covariance, observation = nuisance.components[index].at(levels)
             root = inverse_root(covariance)
             grams = [gram_matrices(transform(x, root)) for x in self._families]
             white = observation._replace(data=root @ observation.data)
-            self._whitened[key] = _Whitened(root, white, grams)
+            self._whitened[key] = _WhiteComponent(root, white, grams)
         return self._whitened[key]
 
 
@@ -182,7 +182,7 @@ def _in_any_component(evidences: Array) -> Array:
     return np.asarray(total + np.log(-np.expm1(-total).clip(max=-1e-300) / n_sets))
 
 
-def _cancel(part: _Whitened, fields: Array) -> tuple[Array, int, float]:
+def _cancel(part: _WhiteComponent, fields: Array) -> tuple[Array, int, float]:
     """Return the rows whose products with a field give its Bayes factor, by Woodbury.
 
     Then come how many of them cancel, and how many rows still hold data. A strong

@@ -1,8 +1,8 @@
 """Step 4: the covariance of all that a window holds besides its sources.
 
-That is the noise, the forward's error, and three variance components that are each at
-their most likely level: activity all over the brain, weak fields of the eyes, and
-electrodes that are further off than usual.
+That is the noise, the forward's error, and four variance components that are each at
+their most likely level: activity all over the brain, weak fields of the eyes,
+electrodes that are further off than usual, and more noise than was thought.
 """
 
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ from .. import constants
 from ..noise.inputs import Channels
 from .likelihood import Likelihood, Observation, scan
 
-TERMS = BACKGROUND, EYES, ROUGHNESS = range(3)
+TERMS = BACKGROUND, EYES, ROUGHNESS, NOISE = range(4)
 
 
 class Terms(NamedTuple):
@@ -25,6 +25,11 @@ class Terms(NamedTuple):
 
     covariances: dict[int, Array]  # each at unit power
     eye_cost: float = 0  # the log prior odds against the eyes
+
+    def with_noise(self, n_rows: int) -> "Terms":
+        """Add more white noise, which its first level doubles."""
+        own = {NOISE: np.eye(n_rows) / _power(1)}
+        return self._replace(covariances=self.covariances | own)
 
     def with_roughness(self, roughest: Array | None) -> "Terms":
         """Add that of the electrodes, whose covariance at its top level is given."""
@@ -113,17 +118,23 @@ class Nuisance(NamedTuple):
         return bool(self.levels[:, EYES].any())
 
     @property
+    def is_rough(self) -> bool:
+        """Whether the loudest component's electrodes are far further off than usual."""
+        return bool(self.levels[0, ROUGHNESS] >= constants.N_ROUGHNESSES - 1)
+
+    @property
     def eye_evidence(self) -> float:
         """The log likelihood that the eyes gain over the other terms alone."""
         if not self.has_eyes:
             return 0.0
         moving = np.flatnonzero(self.levels[:, EYES]).tolist()
-        still = self._moved(EYES, moving, 0).fit(BACKGROUND)
+        still = self._moved(EYES, moving, 0).fit(BACKGROUND, NOISE)
         return self._log_value - still._log_value
 
     @property
     def _log_value(self) -> float:
         cost = constants.ROUGHNESS_COST * self.levels[:, ROUGHNESS].sum()
+        cost += constants.NOISE_COST * self.levels[:, NOISE].sum()
         return float(sum(each.log_value for each in self.likelihoods) - cost)
 
     def beside(self, sources: Array | None = None) -> "Nuisance":
@@ -132,6 +143,15 @@ class Nuisance(NamedTuple):
         terms = zip(self.components, self.levels, sources, strict=True)
         likelihoods = [each.likelihood(levels, own) for each, levels, own in terms]
         return self._replace(sources=sources, likelihoods=likelihoods)
+
+    def with_errors_for_noise(self) -> "Nuisance | None":
+        """Return the other reading of any excess of noise: as the forward's error."""
+        if not self.levels[:, NOISE].any():
+            return None
+        levels = np.zeros_like(self.levels)
+        rough = [ROUGHNESS in each.terms.covariances for each in self.components]
+        levels[rough, ROUGHNESS] = constants.N_ROUGHNESSES - 1
+        return self.at(self.components, levels)
 
     def gain(self, *terms: int) -> float:
         """Return the log likelihood that fitting these terms, or all, would gain."""
@@ -195,9 +215,10 @@ def starting_levels(components: list[Component], fields: Array) -> Nuisance:
     """
     levels = np.zeros((len(components), len(TERMS)), int)
     for row, component in zip(levels, components, strict=True):
-        still = Nuisance.at([component])
-        moving = still.fit(EYES)
+        still = Nuisance.at([component]).fit(NOISE)
+        moving = still.fit(EYES, NOISE)
         gain = moving._log_value - still._log_value
         if moving.has_eyes and gain > scan(still.likelihoods, fields).max():
-            row[:] = moving.levels[0]
+            still = moving
+        row[:] = still.levels[0]
     return Nuisance.at(components, levels)

@@ -5,7 +5,7 @@ have it against those that do not, and its posterior is the mean over the former
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -21,7 +21,7 @@ from .likelihood import Likelihood, scan
 from .models import Model
 
 
-class Pooled(NamedTuple):
+class PooledSource(NamedTuple):
     """A source, as all models together see it."""
 
     evidence: float  # that it exists, beside the others
@@ -35,6 +35,13 @@ class Pooled(NamedTuple):
     def source(self) -> Source:
         """What it is in that model."""
         return self.model.sources[self.slot]
+
+    def at_most(self, evidence: float) -> Self:
+        """Return it with no more than this evidence, and the chance that goes with it."""
+        evidence = min(self.evidence, evidence)
+        return self._replace(
+            evidence=evidence, chance=min(self.chance, expit(evidence))
+        )
 
     def alternatives(self, geometry: Geometry) -> tuple[int, ...]:
         """Return the best place of a single source and of a pair, if both fit apart."""
@@ -65,7 +72,7 @@ class _Member(NamedTuple):
 
 
 @dataclass
-class _Match:
+class _Place:
     """What the models have at about one place."""
 
     closeness: Array  # of each source to it, up to 1
@@ -74,7 +81,7 @@ class _Match:
 
 def pool_models(
     models: list[Model], space: Space, whitener: Array | None
-) -> list[Pooled]:
+) -> list[PooledSource]:
     """Return the sources that any of the models has, the surest first."""
     models = sorted(models, key=lambda each: -each.log_mass)
     log_chances = log_softmax([each.log_mass for each in models])
@@ -87,13 +94,13 @@ def pool_models(
         ]
         for number, model in enumerate(models)
     ]
-    matches: list[_Match] = []
+    matches: list[_Place] = []
     for members in by_model:
         _assign(members, matches, space.geometry)
     # Of a model with k sources, each then joins one of the k surest. So a source whose
     # place differs between the models is still sure to exist.
     matches.sort(key=lambda each: -_log_odds(each.members, log_chances, 1))
-    matches = [_Match(each.closeness) for each in matches]
+    matches = [_Place(each.closeness) for each in matches]
     for members in by_model:
         likely = [x for x in members if x.chance > 1 / 2]
         _assign(likely, matches[: len(likely)], space.geometry)
@@ -108,7 +115,7 @@ def pool_models(
     return pooled[:1] + [_beside_errors(each) for each in pooled[1:]]
 
 
-def _beside_errors(source: Pooled) -> Pooled:
+def _beside_errors(source: PooledSource) -> PooledSource:
     """Allow for the heavier tail that a surer source's error gives the evidence."""
     loudest = source.model.nuisance.components[0]
     power = np.trace(np.atleast_2d(loudest.error))
@@ -116,13 +123,10 @@ def _beside_errors(source: Pooled) -> Pooled:
     # No such error looks like a mirror image.
     share *= 1 - source.mirrored.sum()
     evidence = (source.evidence + cost) / (1 + constants.ERROR_TAIL * share) - cost
-    evidence = min(float(evidence), source.evidence)
-    return source._replace(
-        evidence=evidence, chance=min(source.chance, expit(evidence))
-    )
+    return source.at_most(float(evidence))
 
 
-def _assign(members: list[_Member], matches: list[_Match], geometry: Geometry) -> None:
+def _assign(members: list[_Member], matches: list[_Place], geometry: Geometry) -> None:
     """Pair a model's sources with the matches, one to one, and add any that lack.
 
     Two that lie far apart are still paired if nothing else is left. They are then two
@@ -141,7 +145,7 @@ def _assign(members: list[_Member], matches: list[_Match], geometry: Geometry) -
             peak = member.clusters.centers[member.lobe.chances.argmax()]
             away = geometry.distances([peak])[0] / geometry.reach
             partners[row] = len(matches)
-            matches.append(_Match(member.chance / (1 + away**2)))
+            matches.append(_Place(member.chance / (1 + away**2)))
         matches[partners[row]].members.append(member)
 
 
@@ -166,7 +170,7 @@ def _pool(
     log_chances: Array,
     space: Space,
     whitener: Array | None,
-) -> Pooled:
+) -> PooledSource:
     numbers = [each.number for each in members]
     chances = np.array([each.chance for each in members])
     present = log_chances[numbers] + np.log(chances)
@@ -184,10 +188,12 @@ def _pool(
     counted = [evidence > 0 or not each.lobe.is_twin for each in members]
     chance, (number, index, _, _) = np.exp(present) @ counted, members[shares.argmax()]
 
-    def spread(within: Array) -> Pooled:
+    def spread(within: Array) -> PooledSource:
         parts = [x.on_sources(own, within) for x, own in by_clustering.items()]
         weights, mirrored = np.sum(parts, axis=0)
-        return Pooled(evidence, weights, mirrored, float(chance), models[number], index)
+        return PooledSource(
+            evidence, weights, mirrored, float(chance), models[number], index
+        )
 
     rough = spread(space.prior)
     if evidence <= constants.MIN_EVIDENCE:

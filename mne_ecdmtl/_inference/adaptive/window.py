@@ -31,7 +31,7 @@ from .nuisance import (
     starting_levels,
 )
 from .people import Poll, any_effect_log_p
-from .pooling import Pooled, pool_models
+from .pooling import PooledSource, pool_models
 from .pvalues import Found, WindowTest, background_log_p, existence_log_p
 from .tails import Tail
 
@@ -85,15 +85,31 @@ class _Screening(NamedTuple):
         return log_mean(self.evidences, self.clusters.prior)
 
     @property
-    def is_empty(self) -> bool:
-        """Whether no model would keep a source, with a margin for other candidates."""
-        # Under a wrong forward, a strong response can fit no cluster at all.
+    def prominence(self) -> float:
+        """The power of its strongest time course, over that of the noise."""
         first, *others = np.linalg.svd(self.window.data, compute_uv=False) ** 2
-        usual = max(
-            np.median(others or 0), self.window.variance * len(self.window.data)
+        known = self.window.variance * len(self.window.data)
+        return float(
+            first / max(np.median(others or 0), known, constants.ROUNDING * first)
         )
-        stands_out = first > constants.OUTLIER_RATIO * usual
-        return self.evidence <= 2 * constants.MIN_EVIDENCE and not stands_out
+
+    @property
+    def may_be_distorted(self) -> bool:
+        """Whether it may hold a response, which a wrong forward can hide from a scan."""
+        stands_out = self.prominence > constants.OUTLIER_RATIO
+        return stands_out or self.evidence > constants.CLEAR_EVIDENCE
+
+    def most_evidence(self, best: Nuisance) -> float:
+        """Return the most that any source may have, given the likeliest model's terms.
+
+        A burst of a rhythm is made of sources too, and with errors and broad candidates
+        it fits them. So the scan, whose null is known, has the last word unless it is
+        clear itself, no burst is so strong, or the electrodes are seen to mislead it.
+        """
+        clear = self.evidence > constants.CLEAR_EVIDENCE or best.is_rough
+        return (
+            np.inf if clear or self.prominence > constants.MAX_BURST else self.evidence
+        )
 
 
 class _Faint(NamedTuple):
@@ -168,15 +184,17 @@ def _find_sources(
 ) -> tuple[WindowTest, list[Claim]]:
     """Sum over the window's models, and test its sources and the labels."""
     space, window, first = ensemble.space, screening.window, screening.clusters
-    mapped, pooled, sizes = slice(space.geometry.n_mapped), list[Pooled](), None
+    mapped, pooled, sizes = slice(space.geometry.n_mapped), list[PooledSource](), None
     if not window.data.size:
         test = WindowTest([], 0.0, np.zeros(space.geometry.n_mapped), screening.eyes)
         return test, [Claim()] * len(question.hypotheses)
-    if screening.is_empty:
+    if screening.evidence <= constants.MIN_EVIDENCE and not screening.may_be_distorted:
         faint = _faint_source(screening, space, refit=bool(question.hypotheses))
     else:
         models, faint, sizes = _explore(ensemble, screening, question)
         pooled = pool_models(models, space, window.whitener)
+        most = screening.most_evidence(faint.nuisance)
+        pooled = [each.at_most(most) for each in pooled]
     eyes = screening.eyes or faint.nuisance.eye_evidence > evidence_for_eyes()
     intensity = expit(faint.evidence) * faint.weights
     intensity += sum(each.chance * each.weights for each in pooled)
@@ -213,28 +231,34 @@ def _explore(
     errors = WindowErrors(
         space, ensemble.clusterings[0], question.sensors, window.whitener
     )
-    components = make_components(window, screening.nuisance.components[0].terms, errors)
-    start = starting_levels(components, screening.clusters.fields)
+    start = screening.nuisance
+    # Without a response there is no error, and one that was made of noise would mislead.
+    if screening.may_be_distorted:
+        components = make_components(window, start.components[0].terms, errors)
+        start = starting_levels(components, screening.clusters.fields)
     faults = channels and Faults(channels, errors.suspects(window.data, channels))
     scanners = [
         Scanner(each.whitened(window.whitener, faults), space.geometry)
         for each in ensemble.candidates
     ]
-    models, sizes = list[Model](), list[int]()
-    furthers: list[tuple[Model, Conditional]] = []
+    searches, sizes = list[tuple[list[Model], Conditional]](), []
     for scanner in scanners[: constants.N_SEARCHES]:
-        clusters = scanner.candidates.clusters
+        candidates, count = scanner.candidates, len(start.components)
         powers, size = first_sources(
-            clusters, space.geometry, window.data, ensemble.solver
+            candidates.clusters, space.geometry, window.data, ensemble.solver
         )
         sources = [
-            Source.at(scanner.candidates, k, np.full(len(components), x))
-            for k, x in powers.items()
+            Source.at(candidates, k, np.full(count, x)) for k, x in powers.items()
         ]
-        own, further = search(scanner, sources, start, down_to_none=not models)
-        furthers.append((max(own, key=lambda each: each.log_mass), further))
-        models, sizes = models + own, [*sizes, size]
-    best, further = max(furthers, key=lambda pair: pair[0].log_mass)
+        searches.append(search(scanner, sources, start, down_to_none=not searches))
+        sizes.append(size)
+    # Where errors dwarf the noise, no source shows until they are taken for errors.
+    best, further = _likeliest(searches)
+    if other := best.nuisance.with_errors_for_noise():
+        sources = [scanners[0].given([], other).best()[0]]
+        searches.append(search(scanners[0], sources, other, down_to_none=False))
+        best, further = _likeliest(searches)
+    models = [each for own, _ in searches for each in own]
     chances = further.chances[: len(further.candidates.clusters.prior)] + 1e-300
     weights = further.candidates.clusters.on_sources(
         chances / chances.sum(), space.prior
@@ -243,6 +267,14 @@ def _explore(
     has_more = any(len(x.sources) > len(best.sources) for x in models)
     evidence = further.evidence + np.log(chances.sum()) if not has_more else -np.inf
     return add_draws(models, scanners), _Faint(evidence, weights, best.nuisance), sizes
+
+
+def _likeliest(
+    searches: list[tuple[list[Model], Conditional]],
+) -> tuple[Model, Conditional]:
+    """Return the best model of any search, and the next source beside it."""
+    bests = [(max(own, key=lambda x: x.log_mass), more) for own, more in searches]
+    return max(bests, key=lambda pair: pair[0].log_mass)
 
 
 def _faint_source(screening: _Screening, space: Space, refit: bool) -> _Faint:
@@ -260,7 +292,9 @@ def _faint_source(screening: _Screening, space: Space, refit: bool) -> _Faint:
     return _Faint(evidence, clusters.on_sources(chances, space.prior), nuisance)
 
 
-def _unmixing(source: Pooled, peak: int, space: Space, screening: _Screening) -> Array:
+def _unmixing(
+    source: PooledSource, peak: int, space: Space, screening: _Screening
+) -> Array:
     """Fit a dipole at the peak, with the other sources and any twin cancelled."""
     window, twin = screening.window, []
     if source.mirrored.sum() > 1 / 2:
@@ -292,7 +326,7 @@ def _unmixing(source: Pooled, peak: int, space: Space, screening: _Screening) ->
 def _test_labels(
     space: Space,
     screening: _Screening,
-    pooled: list[Pooled],
+    pooled: list[PooledSource],
     faint: _Faint,
     question: Question,
 ) -> list[Claim]:
