@@ -88,7 +88,7 @@ class EyeMovements:
 
     def _simulated(self, seed: int, number: int) -> Run:
         person = Person(seed, number)
-        head, plant = Study("grad", "MRI", (0.005, 2)).visit(person, self.patches)
+        head, plant, _ = Study("grad", "MRI", (0.005, 2)).visit(person, self.patches)
         operator = make_ecdmtl(head.info, head.forward, head.noise_cov, rng=seed)
         noise, scorer = make_noise("low-passed", head, 31), Scorer(head.forward)
         field = _eye_gain(person, head.info) @ np.tile(_DIRECTIONS[self.movement], 2)

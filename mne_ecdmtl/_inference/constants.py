@@ -73,38 +73,39 @@ RESOLUTION: _Is[float, "derived", "steps"] = 2.1
 # The sources or clusters that stand for a smooth sum, or hold nearly all of a peak.
 N_SAMPLED: _Is[int, "tolerance", "sources"] = 400
 # A place in the cerebellum, over one in the cortex. It has few, and they are rough.
-CEREBELLUM_ODDS: _Is[float, "tuned", "ratio of chances"] = 3.0
-# The chance that a source is a wide patch.
-WIDE_SHARE: _Is[float, "tuned", "probability"] = 0.1
+CEREBELLUM_ODDS: _Is[float, "tuned", "ratio of chances"] = 2.0
+# The odds that a source is a wide patch, and not a cluster.
+WIDE_ODDS: _Is[float, "tuned", "odds"] = 0.15
 # The size of such a patch, along each axis.
 WIDE_EXTENT: _Is[float, "tuned", "m"] = 0.012
 # The patches that cover a brain.
 N_WIDE: _Is[int, "tolerance", "patches"] = 100
 # The nearest clusters or sources that make up a neighbourhood.
 N_MEMBERS: _Is[int, "tolerance", "neighbours"] = 32
-# The chance that a source is a mirrored pair.
-PAIR_SHARE: _Is[float, "tuned", "probability"] = 0.25
+# The odds that it is a mirrored pair.
+PAIR_ODDS: _Is[float, "tuned", "odds"] = 0.4
 # The part of its moments that does not mirror, over the part that does.
 PAIR_ASYMMETRY: _Is[float, "tuned", "ratio of amplitudes"] = 0.33
 # Nearer to the midline than this, a pair is one source.
 LEAST_LATERAL: _Is[float, "tuned", "m"] = 0.015
 # The pairs that cover a brain.
 N_PAIRS: _Is[int, "tolerance", "pairs"] = 200
-# The chance that what looks like a further source is a faulty sensor.
-FAULT_SHARE: _Is[float, "tuned", "probability"] = 0.01
+# The odds that what looks like a further source is a faulty sensor.
+FAULT_ODDS: _Is[float, "tuned", "odds"] = 0.01
 # The most by which such a sensor errs, over the usual signal near it.
 MAX_FAULT: _Is[float, "derived", "ratio of amplitudes"] = 3.0
 # The sensors of a window that are tried for that.
 N_SUSPECTS: _Is[int, "tolerance", "sensors"] = 4
 
-# Step 3, the forward's error. Its shifts are in units of ``head_error``.
+# Step 3, the forward's error.
 
 # How far an electrode's gain is off, and an MEG sensor's.
 EEG_GAIN_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.03
 MEG_GAIN_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.01
-# The shift of the sources that neighbouring electrodes share, and MEG sensors.
+# The shift of the sources that neighbouring electrodes share, and MEG sensors. MEG's
+# is no larger under a template, since the skull hardly shapes it.
 EEG_WARP: _Is[float, "tuned", "head errors"] = 0.5
-MEG_WARP: _Is[float, "tuned", "head errors"] = 0.15
+MEG_WARP: _Is[float, "tuned", "m"] = 0.0015
 # The distance over which that shift changes.
 WARP_WIDTH: _Is[float, "tuned", "m"] = 0.035
 # The shift that each electrode has on its own.
@@ -122,13 +123,15 @@ SHAPE_PENALTY: _Is[float, "tuned", "ratio"] = 0.1
 N_SHAPED: _Is[int, "tolerance", "clusters"] = 16
 # The filter that reads a field's amplitude avoids this much of its error.
 AVOIDED_ERROR: _Is[float, "tuned", "ratio of powers"] = 0.1
+# What is left of the error of that amplitude.
+LEAST_AMPLITUDE_ERROR: _Is[float, "tolerance", "ratio of amplitudes"] = 0.01
 # A window with less evidence for a source may hold none, and so gets no error.
 CLEAR_EVIDENCE: _Is[float, "tuned", "log Bayes factor"] = 4.0
-# Real rhythms burst to about half this power, over that of their baseline.
-MAX_BURST: _Is[float, "tuned", "ratio of powers"] = 50.0
+# The most evidence that a source has, if only rough electrodes can have hidden it.
+MAX_HIDDEN_EVIDENCE: _Is[float, "tuned", "log Bayes factor"] = 6.0
 # A fainter signal has no error worth computing, and a smaller error is left out.
 LEAST_SIGNAL: _Is[float, "tolerance", "noise variances"] = 20.0
-NEGLIGIBLE_ERROR: _Is[float, "tolerance", "noise variances"] = 5.0
+NEGLIGIBLE_ERROR: _Is[float, "tuned", "share of the noise's power"] = 0.2
 # How well the size of one head's error is known.
 ERROR_DOF: _Is[float, "tuned", "degrees of freedom"] = 12.0
 # The same for the noise's level in one time course of an average.
@@ -154,7 +157,8 @@ ROUGH_CONDUCTOR_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.16
 # The steps of power up to there, and the log prior odds against each.
 N_ROUGHNESSES: _Is[int, "tolerance", "levels"] = 4
 ROUGHNESS_COST: _Is[float, "tuned", "log odds"] = 1.0
-# The same against each step by which a time course is noisier than the others.
+# The same against the first two steps by which a time course is noisier than the
+# others. Further ones are free, since a drift can have any size.
 NOISE_COST: _Is[float, "tuned", "log odds"] = 5.0
 
 # Step 5, the models.
@@ -176,6 +180,8 @@ N_DRAWS: _Is[int, "tolerance", "sweeps"] = 4
 
 # Step 6, pooling.
 
+# A faint source is taken for a sure one of other models only if it is this close.
+LEAST_CLOSENESS: _Is[float, "tuned", "closeness, up to 1"] = 0.4
 # A pair that is less likely than this has no second half.
 LEAST_TWIN: _Is[float, "tolerance", "probability"] = 1e-3
 # That half needs these odds to count as a further source does at even odds, at which
@@ -183,7 +189,7 @@ LEAST_TWIN: _Is[float, "tolerance", "probability"] = 1e-3
 TWIN_COST: _Is[float, "derived", "odds"] = 20.0
 # Where the forward's error outweighs the noise, the evidence of a further source has a
 # tail that is heavier by this much.
-ERROR_TAIL: _Is[float, "tuned", "ratio"] = 0.8
+ERROR_TAIL: _Is[float, "tuned", "ratio"] = 1.0
 
 # Step 7, location.
 

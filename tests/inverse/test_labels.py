@@ -57,7 +57,7 @@ def test_labels_change_nothing_else(result, operator, response):
 
 
 def test_p_is_corrected_over_the_labels(operator, head, labels):
-    evoked = plant(head, amplitude=1e-8)
+    evoked = plant(head, amplitude=6e-9)
     one, two = (
         operator.apply(evoked, labels=own).label_pvalues[0, 0]
         for own in (labels[:1], labels[:1] * 2)

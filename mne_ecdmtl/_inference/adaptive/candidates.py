@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from ..._solvers.dense import transform
 from ..._solvers.principal import N_FIELDS, principal_fields
@@ -59,6 +60,7 @@ class Candidates:
     seeds: Array  # the cluster in the middle of each patch
     patches: sparse.csr_array  # (n_patches, n_clusters): their members' weights
     pairs: Array  # (2, n_pairs): their left and right clusters
+    halves: list[sparse.csr_array]  # (n_pairs, n_clusters): where each half may lie
     sides: Array  # each cluster's distance to the right of the midline
     faults: Faults | None = None
 
@@ -74,7 +76,11 @@ class Candidates:
             if space.midline and space.directions is not None:
                 paired, pairs, sides = _mirrored_pairs(clusters, space)
         broad = with_unit_power(np.hstack([wide, paired]))
-        return cls(clusters, broad, seeds, patches, pairs, sides)
+        # There are fewer pairs than clusters, so each stands for those around it.
+        halves = [
+            _gaussians(x, clusters, space, space.geometry.extent / 2) for x in pairs
+        ]
+        return cls(clusters, broad, seeds, patches, pairs, halves, sides)
 
     def whitened(self, whitener: Array | None, faults: Faults | None) -> Self:
         """Return them in a window's rows, with that window's faults."""
@@ -95,18 +101,17 @@ class Candidates:
 
     @cached_property
     def log_prior(self) -> Array:
-        """That of each candidate, in order."""
+        """That of each candidate. The clusters' add up to 1, as in the scan."""
         prior, faults = self.clusters.prior, self.faults
         kinds = [
-            (self.patches @ prior, constants.WIDE_SHARE),
-            (prior[self.pairs].min(axis=0), constants.PAIR_SHARE),
+            (np.ones(len(self.seeds)), constants.WIDE_ODDS),
+            (prior[self.pairs].min(axis=0), constants.PAIR_ODDS),
         ]
         others = [share * each / max(each.sum(), 1e-300) for each, share in kinds]
         if faults:
-            each = constants.FAULT_SHARE / len(faults.channels.types)
+            each = constants.FAULT_ODDS / len(faults.channels.types)
             others.append(np.full(len(faults.suspects), each))
-        broad = np.concatenate(others)
-        return np.log(np.concatenate([(1 - broad.sum()) * prior, broad]).clip(1e-300))
+        return np.log(np.concatenate([prior, *others]).clip(1e-300))
 
     @cached_property
     def homes(self) -> Array:
@@ -131,7 +136,7 @@ class Candidates:
         # Within a patch, the source is where one cluster would fit best.
         single = single.clip(1e-300)
         single *= 1 + wide / (self.patches @ single).clip(1e-300) @ self.patches
-        halves = [np.bincount(each, paired, len(single)) for each in self.pairs]
+        halves = [paired @ each for each in self.halves]
         if single @ self.sides > constants.LEAST_LATERAL * single.sum():
             halves.reverse()
         first, second = halves
@@ -145,8 +150,8 @@ def _spread_out(space: Space, clusters: Clusters, allowed: Array, most: int) -> 
     indices = np.flatnonzero(allowed)
     if len(indices) <= most:
         return indices
-    centers = clusters.centers[indices]
-    apart = space.geometry.distances(centers, centers)
+    places = space.geometry.untied[clusters.centers[indices]]
+    apart = cdist(places, places)
     chosen, nearest = [0], apart[0].copy()
     while len(chosen) < most:
         chosen.append(int(nearest.argmax()))
@@ -154,23 +159,33 @@ def _spread_out(space: Space, clusters: Clusters, allowed: Array, most: int) -> 
     return np.asarray(indices[chosen])
 
 
+def _gaussians(
+    seeds: Array, clusters: Clusters, space: Space, width: float
+) -> sparse.csr_array:
+    """Return each cluster's closeness to each seed, times its prior chance."""
+    shape = len(seeds), len(clusters.prior)
+    if not len(seeds):
+        return sparse.csr_array(shape)
+    places = space.geometry.untied[clusters.centers]
+    ranks = 1 + np.arange(min(constants.N_MEMBERS, len(places)))
+    away, members = KDTree(places).query(places[seeds], ranks)
+    weights = clusters.prior[members] * np.exp(-((away / width) ** 2) / 2)
+    weights /= weights.sum(axis=1, keepdims=True)
+    starts = len(ranks) * np.arange(len(seeds) + 1)
+    return sparse.csr_array((weights.ravel(), members.ravel(), starts), shape)
+
+
 def _wide_patches(
     clusters: Clusters, space: Space
 ) -> tuple[Array, Array, sparse.csr_array]:
-    """Return the fields, the middles and the members of Gaussians of clusters."""
-    assert space.geometry.positions is not None
-    places, prior = space.geometry.positions[clusters.centers], clusters.prior
-    seeds = _spread_out(space, clusters, prior > constants.ROUNDING, constants.N_WIDE)
-    ranks = 1 + np.arange(min(constants.N_MEMBERS, len(places)))
-    away, members = KDTree(places).query(places[seeds], ranks)
+    """Return the patches' principal fields, their middles and their members."""
+    allowed = clusters.prior > constants.ROUNDING
+    seeds = _spread_out(space, clusters, allowed, constants.N_WIDE)
     width = max(constants.WIDE_EXTENT, space.geometry.extent)
-    closeness = np.exp(-((away / width) ** 2) / 2).ravel()
-    owners, members = np.repeat(np.arange(len(seeds)), len(ranks)), members.ravel()
-    fields = clusters.fields.swapaxes(0, 1)[members]
-    fields *= np.sqrt(prior[members] * closeness, dtype=np.float32)[:, None, None]
-    patches = sparse.csr_array(
-        (closeness, (owners, members)), (len(seeds), len(places))
-    )
+    patches = _gaussians(seeds, clusters, space, width)
+    fields = clusters.fields.swapaxes(0, 1)[patches.indices]
+    fields *= np.sqrt(patches.data, dtype=np.float32)[:, None, None]
+    owners = np.repeat(np.arange(len(seeds)), np.diff(patches.indptr))
     return principal_fields(fields, owners, 2 * N_FIELDS), seeds, patches
 
 
@@ -179,8 +194,8 @@ def _mirrored_pairs(clusters: Clusters, space: Space) -> tuple[Array, Array, Arr
 
     A pair's moments mirror each other too, but for a smaller part that does not.
     """
-    assert space.geometry.positions is not None and space.midline
-    places, (middle, across) = space.geometry.positions[clusters.centers], space.midline
+    assert space.midline
+    places, (middle, across) = space.geometry.untied[clusters.centers], space.midline
     sides, least = (places - middle) @ across, constants.LEAST_LATERAL
     mapped = places[clusters.centers < space.geometry.n_mapped]
     away, nearest = KDTree(mapped).query(places - 2 * np.outer(sides, across))

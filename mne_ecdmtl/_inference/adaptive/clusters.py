@@ -46,6 +46,13 @@ class Geometry:
         nearest = KDTree(self.positions).query(some, k=[2])[0]
         return float(np.median(nearest)) if len(self.positions) > 1 else 0.0
 
+    @cached_property
+    def untied(self) -> Array:
+        """The positions, moved a little so that rounding decides no tie on a grid."""
+        assert self.positions is not None
+        nudges = np.random.default_rng(0).standard_normal(self.positions.shape)
+        return np.asarray(self.positions + constants.RIDGE * self.spacing * nudges)
+
     def distances(
         self, origins: Array | list[int], targets: Array | None = None
     ) -> Array:

@@ -26,7 +26,7 @@ def make_components(
         variance = max(variance, errors.noise_variance(patterns), least)
     for pattern in patterns.T:
         error, roughest = errors.of(pattern / np.sqrt(variance))
-        if error.trace() <= constants.NEGLIGIBLE_ERROR:
+        if error.trace() <= constants.NEGLIGIBLE_ERROR * len(error):
             break
         # Heads differ in the size of their error. So the scale of the sum has few
         # degrees of freedom, by Satterthwaite's formula.

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import softmax
 
 from ..._solvers.dense import inverse_root, transform
 from ..._solvers.scan import log_factors
@@ -74,21 +73,18 @@ class Conditional(NamedTuple):
 
     def draw(self, rng: np.random.Generator) -> Source:
         """Return a source at random."""
-        index = _choose(self.chances, rng)
+        index = _choose(np.log(self.chances.clip(1e-300)), rng)
         table, powers = self.table[..., index], source_powers()
         # To be silent in a component is as likely as all powers together.
-        odds = softmax(np.c_[table, np.full(len(table), np.log(len(powers)))], axis=1)
-        steps = np.array([_choose(each, rng) for each in odds])
-        if np.all(steps == len(powers)):
-            loudest = table.max(axis=1).argmax()
-            steps[loudest] = _choose(softmax(table[loudest]), rng)
-        chosen = np.r_[powers, 0][steps]
-        return Source.at(self.candidates, index, chosen)
+        silent = np.full(len(table), np.log(len(powers)))
+        silent[table.max(axis=1).argmax()] = _NEVER
+        steps = _choose(np.c_[table, silent], rng)
+        return Source.at(self.candidates, int(index), np.r_[powers, 0][steps])
 
 
-def _choose(weights: Array, rng: np.random.Generator) -> int:
-    totals = np.cumsum(weights, dtype=float)
-    return int(totals.searchsorted(rng.random() * totals[-1]))
+def _choose(log_weights: Array, rng: np.random.Generator) -> Array:
+    """Draw along the last axis, by Gumbel's maximum, which rounding hardly changes."""
+    return np.asarray(np.argmax(log_weights + rng.gumbel(size=log_weights.shape), -1))
 
 
 class _WhiteComponent(NamedTuple):

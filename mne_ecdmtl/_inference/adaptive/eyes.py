@@ -80,6 +80,12 @@ def remove_eyes(window: WhiteWindow, fields: Array, channels: Channels) -> White
     return window.mapped(lambda x: x @ kept).orthogonal_to(np.transpose(found))
 
 
+def without_eyes(window: WhiteWindow, ocular: Array) -> WhiteWindow:
+    """Project out the leading time course of the eyes' part, and its pattern."""
+    patterns, _, courses = np.linalg.svd(ocular)
+    return window.mapped(lambda x: x @ courses[1:].T).orthogonal_to(patterns[:, :1])
+
+
 def _noise_variance(data: Array) -> float:
     """Return that of one entry; a response has few time courses, and noise has all."""
     if not data.size:

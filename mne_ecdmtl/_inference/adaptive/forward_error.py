@@ -33,7 +33,8 @@ def field_gradients(space: Space) -> Array:
         return np.zeros((0, n_rows, n_rows))
     firsts = np.arange(count)[:: 1 + count // constants.N_NEIGHBOUR_PAIRS]
     n_near = min(constants.N_MEMBERS, count)
-    near = KDTree(positions[:count]).query(positions[firsts], n_near)[1]
+    untied = space.geometry.untied
+    near = KDTree(untied[:count]).query(untied[firsts], n_near)[1]
     # The nearest lie in one sheet, and say nothing of a step out of it.
     seconds = near[np.arange(len(near)), -1 - np.arange(len(near)) % (n_near // 2)]
     ours, theirs = space.vector_fields(firsts), space.vector_fields(seconds)
@@ -73,12 +74,12 @@ class SensorErrors:
         places = weights.T @ space.geometry.positions[clusters.centers[some]]
         places /= weights.sum(axis=0)[:, None]
         apart = cdist(places, places, "sqeuclidean") / constants.WARP_WIDTH**2
-        warps = np.where(eeg, constants.EEG_WARP, constants.MEG_WARP)
+        warps = np.where(eeg, constants.EEG_WARP * head_error, constants.MEG_WARP)
         shifts = np.outer(warps, warps) * np.exp(-apart / 2) * (eeg[:, None] == eeg)
-        shifts += np.diag(eeg * constants.ELECTRODE_SLIP**2)
+        shifts += np.diag(eeg * (constants.ELECTRODE_SLIP * head_error) ** 2)
         gains = np.where(eeg, constants.EEG_GAIN_ERROR, constants.MEG_GAIN_ERROR)
         at_channels = channels.from_rows @ gradients
-        return cls(channels, gains, head_error**2 * shifts, at_channels)
+        return cls(channels, gains, shifts, at_channels)
 
     def covariance(self, field: Array) -> Array:
         """Return that of a field's error, at the channels."""
@@ -188,6 +189,9 @@ class WindowErrors:
         powers = sizes * ((away[:, support] < geometry.reach) @ sizes)
         outside = clusters.centers[support] >= geometry.n_mapped
         roughness = np.where(outside, constants.OUTSIDE_EXTENT, 1)
+        if self._space.in_head:
+            # On a coarse mesh, the neighbours lie farther off than a source reaches.
+            powers *= constants.SOURCE_EXTENT / geometry.extent
         away /= max(geometry.extent, 1e-30) * roughness[:, None]
         near = np.array([largest(-each, constants.N_MEMBERS) for each in away])
         weights = clusters.prior[near] * np.exp(
@@ -211,4 +215,6 @@ def _without_amplitude(error: Array, signal: Array) -> Array:
     identity = np.eye(len(signal))
     reader = np.linalg.solve(identity + constants.AVOIDED_ERROR * error, signal)
     projector = identity - np.outer(signal, reader) / (signal @ reader)
-    return np.asarray(projector @ error @ projector.T)
+    # With none left, single precision would lose every direction but the signal's.
+    least = constants.LEAST_AMPLITUDE_ERROR**2 * np.outer(signal, signal)
+    return np.asarray(projector @ error @ projector.T + least)

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import logsumexp
 
 from ..._types import Array
 from .clusters import Geometry
@@ -53,33 +54,25 @@ class Hypothesis(NamedTuple):
         label, which may surround the source.
         """
         order = np.argsort(self.distances)
-        limits = tolerance.delta - tolerance.head_error * head_shifts()[0]
+        shifts = tolerance.head_error * head_shifts()[0]
+        limits = tolerance.delta - shifts
         counts = len(order) - self.distances[order].searchsorted(limits, "right")
         totals = np.r_[0, np.cumsum(posterior[order[::-1]], dtype=float)]
         outside = totals[np.count_nonzero(self.distances)] + 1e-300
-        inside = counts.clip(1) * posterior[self.members].mean(dtype=float)
+        # From the label, a shift makes a source appear anywhere within its size.
+        n_near = self.distances[order].searchsorted(shifts, "right")
+        around = np.cumsum(posterior[order], dtype=float)[n_near - 1] / n_near
+        inside = counts.clip(1) * np.maximum(around, around[0])
         return np.where(limits < 0, 1, (totals[counts] + 1e-300) / (outside + inside))
 
 
 class Suspect(NamedTuple):
     """A source that a label may hold, with the others cancelled."""
 
-    evidence: float  # that it exists, anywhere
+    evidences: Array  # that it lies at each source
     posterior: Array
-    mirrored: Array  # the part of that which is one half of a pair
-    widened: Array  # the posterior, with any scatter of people
     # In a population, the log p for the people's agreement, within some sources.
     agreed: Callable[[Array], float] | None = None
-
-    def evidence_in(self, members: Array) -> float:
-        """Return that for it to lie among some sources, if only they were searched.
-
-        A pair's other half has done the search already, so a pair gains nothing.
-        """
-        paired = self.mirrored[members].sum()
-        single = max(self.posterior[members].sum() - paired, 0)
-        narrowing = len(self.posterior) / len(members)
-        return float(self.evidence + np.log(narrowing * single + paired + 1e-300))
 
 
 def weigh_labels(
@@ -93,12 +86,12 @@ def weigh_labels(
     ``existence`` gives a log p for a label's index and its evidence.
     """
     claims = [Claim()] * len(hypotheses)
-    for source in sources:
+    for evidences, posterior, by_people in sources:
         for index, each in enumerate(hypotheses):
-            if (log_p := existence(index, source.evidence_in(each.members))) < 0:
-                if source.agreed:
-                    log_p = max(log_p, source.agreed(each.members))
-                own = Claim(log_p, each.risks(source.widened, tolerance))
+            evidence = logsumexp(evidences[each.members], b=1 / len(each.members))
+            if (log_p := existence(index, float(evidence))) < 0:
+                log_p = max(log_p, by_people(each.members)) if by_people else log_p
+                own = Claim(log_p, each.risks(posterior, tolerance))
                 claims[index] = min(claims[index], own, key=lambda x: x.worse)
     return claims
 

@@ -17,10 +17,10 @@ from .nuisance import Nuisance
 
 
 class Model(NamedTuple):
-    """Some sources at their best, or as they were drawn."""
+    """Some sources at their best."""
 
     sources: list[Source]
-    conditionals: list[Conditional]  # each one's, given the others
+    conditionals: list[Conditional]  # each one's, given those or a draw of the others
     nuisance: Nuisance
     log_mass: float  # its marginal likelihood, or a draw's share of it
 
@@ -111,7 +111,7 @@ def add_draws(models: list[Model], scanners: Sequence[Scanner]) -> list[Model]:
                 others = sources[:k] + sources[k + 1 :]
                 conditionals.append(scanner.given(others, model.nuisance))
                 sources[k] = conditionals[k].draw(rng)
-            own.append(model._replace(sources=list(sources), conditionals=conditionals))
+            own.append(model._replace(conditionals=conditionals))
         log_mass = model.log_mass - np.log(len(own))
         pooled += [each._replace(log_mass=log_mass) for each in own]
     return pooled

@@ -15,7 +15,8 @@ from ..._solvers.dense import cholesky
 from ..._types import Array
 from .. import constants
 from ..noise.inputs import Channels
-from .likelihood import Likelihood, Observation, scan
+from .clusters import Clusters
+from .likelihood import Likelihood, Observation, log_mean, scan
 
 TERMS = BACKGROUND, EYES, ROUGHNESS, NOISE = range(4)
 
@@ -61,6 +62,11 @@ class Component:
     terms: Terms
     error: Array | float = 0.0  # the covariance of the forward's
     _made: dict[bytes, tuple[Array, Observation]] = field(default_factory=dict)
+
+    @property
+    def error_power(self) -> float:
+        """That of the forward's error, in variances of the noise."""
+        return float(np.trace(np.atleast_2d(self.error)))
 
     def likelihood(self, levels: Array, sources: Array | float) -> Likelihood:
         """Return it with the terms at these levels, and sources of this covariance."""
@@ -122,19 +128,21 @@ class Nuisance(NamedTuple):
         """Whether the loudest component's electrodes are far further off than usual."""
         return bool(self.levels[0, ROUGHNESS] >= constants.N_ROUGHNESSES - 1)
 
-    @property
-    def eye_evidence(self) -> float:
-        """The log likelihood that the eyes gain over the other terms alone."""
+    def eye_evidence(self, clusters: Clusters) -> float:
+        """Return the log likelihood that the eyes gain over all else, or a cluster."""
         if not self.has_eyes:
             return 0.0
         moving = np.flatnonzero(self.levels[:, EYES]).tolist()
         still = self._moved(EYES, moving, 0).fit(BACKGROUND, NOISE)
-        return self._log_value - still._log_value
+        # Its threshold allows for the odds against the eyes in one component.
+        more = (len(moving) - 1) * self.components[0].terms.eye_cost
+        instead = log_mean(scan(still.likelihoods, clusters.fields), clusters.prior)
+        return self._log_value - still._log_value - more - max(instead, 0)
 
     @property
     def _log_value(self) -> float:
         cost = constants.ROUGHNESS_COST * self.levels[:, ROUGHNESS].sum()
-        cost += constants.NOISE_COST * self.levels[:, NOISE].sum()
+        cost += constants.NOISE_COST * self.levels[:, NOISE].clip(max=2).sum()
         return float(sum(each.log_value for each in self.likelihoods) - cost)
 
     def beside(self, sources: Array | None = None) -> "Nuisance":
@@ -186,7 +194,12 @@ class Nuisance(NamedTuple):
             if not self.sources[first].any():
                 return self._moved(term, members, 0) if start else self
             top = constants.N_ROUGHNESSES
-        for levels in range(start + 1, top + 1), range(start - 1, -1, -1):
+        ways = [range(start + 1, top + 1), range(start - 1, -1, -1)]
+        if term == EYES and not start:
+            # Beside a large error, the first levels change nothing.
+            power = max(self.components[first].error_power, _power(2))
+            ways[1] = range(int(np.log(power) / np.log(constants.POWER_STEP)), top + 1)
+        for levels in ways:
             for level in levels:
                 trial = best._moved(term, members, level)
                 if trial._log_value <= best._log_value:

@@ -5,7 +5,7 @@ have it against those that do not, and its posterior is the mean over the former
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -17,8 +17,9 @@ from .. import constants
 from .candidates import Lobe
 from .clusters import Clusters, Geometry, Space, with_unit_power
 from .conditional import Source, covariances
-from .likelihood import Likelihood, scan
+from .likelihood import scan
 from .models import Model
+from .nuisance import Nuisance
 
 
 class PooledSource(NamedTuple):
@@ -36,13 +37,6 @@ class PooledSource(NamedTuple):
         """What it is in that model."""
         return self.model.sources[self.slot]
 
-    def at_most(self, evidence: float) -> Self:
-        """Return it with no more than this evidence, and the chance that goes with it."""
-        evidence = min(self.evidence, evidence)
-        return self._replace(
-            evidence=evidence, chance=min(self.chance, expit(evidence))
-        )
-
     def alternatives(self, geometry: Geometry) -> tuple[int, ...]:
         """Return the best place of a single source and of a pair, if both fit apart."""
         mapped, paired = slice(geometry.n_mapped), self.mirrored.sum()
@@ -52,10 +46,17 @@ class PooledSource(NamedTuple):
         both_fit = min(paired, 1 - paired) > constants.LEVEL
         return (single, half) if apart and both_fit else ()
 
-    def others(self, *more: Source) -> list[Likelihood]:
-        """Return that model's components without it, and with any further sources."""
+    def others(self, twin_in: Clusters | None, geometry: Geometry) -> Nuisance:
+        """Return that model without it.
+
+        If it is half of a pair, the other half stays, as one of the clusters given.
+        """
         rest = [x for k, x in enumerate(self.model.sources) if k != self.slot]
-        return self.model.nuisance.beside(covariances([*rest, *more])).likelihoods
+        if twin_in and len(places := self.source.places) == 2:
+            away = geometry.distances([int(self.weights.argmax())], places)[0]
+            fields = twin_in.fields[:, twin_in.labels[places[away.argmax()]]]
+            rest.append(self.source._replace(fields=fields.astype(float)))
+        return self.model.nuisance.beside(covariances(rest))
 
 
 class _Member(NamedTuple):
@@ -65,10 +66,14 @@ class _Member(NamedTuple):
     slot: int
     clusters: Clusters
     lobe: Lobe
+    evidence: float  # beside the model's other sources
 
     @property
     def chance(self) -> float:
         return float(self.lobe.chances.sum())
+
+    def closeness(self, match: "_Place") -> float:
+        return float(self.lobe.chances @ match.closeness[self.clusters.centers])
 
 
 @dataclass
@@ -87,7 +92,7 @@ def pool_models(
     log_chances = log_softmax([each.log_mass for each in models])
     by_model = [
         [
-            _Member(number, index, each.candidates.clusters, lobe)
+            _Member(number, index, each.candidates.clusters, lobe, each.evidence)
             for index, each in enumerate(model.conditionals)
             for lobe in each.candidates.lobes(each.chances)
             if lobe.chances.sum() > constants.ROUNDING
@@ -99,13 +104,21 @@ def pool_models(
         _assign(members, matches, space.geometry)
     # Of a model with k sources, each then joins one of the k surest. So a source whose
     # place differs between the models is still sure to exist.
-    matches.sort(key=lambda each: -_log_odds(each.members, log_chances, 1))
+    matches.sort(key=lambda each: _doubt(each.members, log_chances))
     matches = [_Place(each.closeness) for each in matches]
     for members in by_model:
         likely = [x for x in members if x.chance > 1 / 2]
-        _assign(likely, matches[: len(likely)], space.geometry)
-        unlikely = [x for x in members if x.chance <= 1 / 2]
-        _assign(unlikely, matches[len(likely) :], space.geometry)
+        # A faint source far from all must not push a strong one to a lesser match.
+        surest = matches[: len(likely)]
+        firsts = [
+            x
+            for x in likely
+            if x.evidence > constants.CLEAR_EVIDENCE
+            or max(x.closeness(y) for y in surest) > constants.LEAST_CLOSENESS
+        ]
+        _assign(firsts, matches[: len(firsts)], space.geometry)
+        others = [x for x in members if not any(x is y for y in firsts)]
+        _assign(others, matches[len(firsts) :], space.geometry)
     pooled = [
         _pool(x.members, models, log_chances, space, whitener)
         for x in matches
@@ -118,12 +131,15 @@ def pool_models(
 def _beside_errors(source: PooledSource) -> PooledSource:
     """Allow for the heavier tail that a surer source's error gives the evidence."""
     loudest = source.model.nuisance.components[0]
-    power = np.trace(np.atleast_2d(loudest.error))
+    power = loudest.error_power
     share, cost = power / (power + len(loudest.observation.data)), constants.SEARCH_COST
     # No such error looks like a mirror image.
     share *= 1 - source.mirrored.sum()
     evidence = (source.evidence + cost) / (1 + constants.ERROR_TAIL * share) - cost
-    return source.at_most(float(evidence))
+    evidence = min(float(evidence), source.evidence)
+    return source._replace(
+        evidence=evidence, chance=min(source.chance, expit(evidence))
+    )
 
 
 def _assign(members: list[_Member], matches: list[_Place], geometry: Geometry) -> None:
@@ -132,10 +148,7 @@ def _assign(members: list[_Member], matches: list[_Place], geometry: Geometry) -
     Two that lie far apart are still paired if nothing else is left. They are then two
     explanations of one field, and its place is doubtful.
     """
-    gains = [
-        [x.lobe.chances @ (1 + y.closeness[x.clusters.centers]) for y in matches]
-        for x in members
-    ]
+    gains = [[x.chance + x.closeness(y) for y in matches] for x in members]
     rows, columns = linear_sum_assignment(
         np.reshape(gains, (len(members), len(matches))), maximize=True
     )
@@ -149,15 +162,24 @@ def _assign(members: list[_Member], matches: list[_Place], geometry: Geometry) -
         matches[partners[row]].members.append(member)
 
 
-def _log_odds(members: list[_Member], log_chances: Array, of_twins: float) -> float:
+def _doubt(members: list[_Member], log_chances: Array) -> float:
+    """Return the share of the models that lack a source, or have it only faintly."""
+    doubts = np.ones(len(log_chances))
+    for each in members:
+        faint = np.exp(-max(each.evidence, 0) / constants.CLEAR_EVIDENCE)
+        doubts[each.number] = each.lobe.otherwise + each.chance * faint
+    return float(np.exp(log_chances) @ doubts)
+
+
+def _log_odds(members: list[_Member], log_chances: Array) -> float:
     """Weigh the models that have a source against those that do not.
 
     A twin costs its model next to nothing, where a further source must pay for its
-    moments. To be as sure, it needs greater odds, so its chance counts ``of_twins``.
+    moments. To be as sure, it needs greater odds.
     """
     present, absent = np.zeros(len(log_chances)), np.ones(len(log_chances))
     for each in members:
-        present[each.number] = each.chance * of_twins**each.lobe.is_twin
+        present[each.number] = each.chance / constants.TWIN_COST**each.lobe.is_twin
         absent[each.number] = each.lobe.otherwise
     with np.errstate(divide="ignore"):
         ours, theirs = np.logaddexp.reduce(log_chances + np.log([present, absent]), 1)
@@ -176,17 +198,17 @@ def _pool(
     present = log_chances[numbers] + np.log(chances)
     # The models without it may lack weaker sources too, whose evidence is not its own.
     counts = np.array([len(models[k].sources) for k in numbers])
-    alone = np.array([models[x.number].conditionals[x.slot].evidence for x in members])
+    alone = np.array([x.evidence for x in members])
     sizes = counts == np.unique(counts)[:, None]
     beside = max(float(alone[same] @ softmax(present[same])) for same in sizes)
-    evidence = min(_log_odds(members, log_chances, 1 / constants.TWIN_COST), beside)
+    evidence = min(_log_odds(members, log_chances), beside)
 
     shares, by_clustering = softmax(present), dict[Clusters, Array]()
-    for (_, _, clusters, lobe), share in zip(members, shares / chances, strict=True):
+    for (_, _, clusters, lobe, _), share in zip(members, shares / chances, strict=True):
         both = share * np.array([lobe.chances, lobe.mirrored])
         by_clustering[clusters] = by_clustering.get(clusters, 0) + both
     counted = [evidence > 0 or not each.lobe.is_twin for each in members]
-    chance, (number, index, _, _) = np.exp(present) @ counted, members[shares.argmax()]
+    chance, (number, index, *_) = np.exp(present) @ counted, members[shares.argmax()]
 
     def spread(within: Array) -> PooledSource:
         parts = [x.on_sources(own, within) for x, own in by_clustering.items()]
@@ -203,7 +225,8 @@ def _pool(
     fields = np.ascontiguousarray(space.fields[likely].swapaxes(0, 1))
     if whitener is not None:
         fields = with_unit_power(transform(fields, whitener))
-    own = scan(rough.others(), fields)
+    others = rough.others(members[shares.argmax()].clusters, space.geometry)
+    own = scan(others.likelihoods, fields)
     evidences = np.full(len(space.prior), own.min())
     evidences[likely] = own
     return spread(space.prior * np.exp(evidences - own.max()).clip(1e-100))

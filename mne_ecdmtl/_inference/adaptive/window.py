@@ -15,16 +15,17 @@ from .clusters import Clusters, Space
 from .components import make_components
 from .conditional import Conditional, Scanner, Source
 from .ensemble import Ensemble
-from .eyes import evidence_for_eyes, remove_eyes
+from .eyes import evidence_for_eyes, remove_eyes, without_eyes
 from .forward_error import SensorErrors, WindowErrors
 from .labels import Claim, Hypothesis, Suspect, weigh_labels
 from .lasso import first_sources
-from .likelihood import Likelihood, Observation, evidence_of_flips, log_mean, scan
+from .likelihood import Observation, evidence_of_flips, log_mean, scan
 from .location import Tolerance, locate
 from .models import Model, add_draws, search
 from .moments import unmix
 from .nuisance import (
     BACKGROUND,
+    EYES,
     Component,
     Nuisance,
     shared_terms,
@@ -99,17 +100,39 @@ class _Screening(NamedTuple):
         stands_out = self.prominence > constants.OUTLIER_RATIO
         return stands_out or self.evidence > constants.CLEAR_EVIDENCE
 
+    def moving_eyes(self, best: Nuisance) -> Array | None:
+        """Return the eyes' part of the window, if they move beside a model's sources.
+
+        The forward's error flatters them, so their evidence without it counts alike.
+        """
+        if (evidence := best.eye_evidence(self.clusters)) <= evidence_for_eyes():
+            return None
+        exact = self.nuisance.beside(best.sources.sum(axis=0, keepdims=True)).fit()
+        plain = exact.eye_evidence(self.clusters)
+        if (
+            plain <= constants.SEARCH_COST
+            or (evidence + plain) / 2 <= evidence_for_eyes()
+        ):
+            return None
+        scores = np.linalg.solve(exact.likelihoods[0].covariance, self.window.data)
+        return np.asarray(exact.components[0].terms.covariances[EYES] @ scores)
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether the scan shows a source, or else flips will have to."""
+        by_flips = self.window.flips is not None or self.window.people is not None
+        return by_flips or self.evidence > constants.CLEAR_EVIDENCE
+
     def most_evidence(self, best: Nuisance) -> float:
         """Return the most that any source may have, given the likeliest model's terms.
 
         A burst of a rhythm is made of sources too, and with errors and broad candidates
-        it fits them. So the scan, whose null is known, has the last word unless it is
-        clear itself, no burst is so strong, or the electrodes are seen to mislead it.
+        it fits them. Only the scan's null is known. So where the scan is not clear, it
+        has the last word, unless the electrodes are seen to mislead it.
         """
-        clear = self.evidence > constants.CLEAR_EVIDENCE or best.is_rough
-        return (
-            np.inf if clear or self.prominence > constants.MAX_BURST else self.evidence
-        )
+        if self.is_clear:
+            return np.inf
+        return constants.MAX_HIDDEN_EVIDENCE if best.is_rough else self.evidence
 
 
 class _Faint(NamedTuple):
@@ -159,18 +182,24 @@ def _as_usual_band(evidence: Array | float) -> Array:
     return np.asarray((evidence - constants.SEARCH_COST) / 2)
 
 
-def _screen(ensemble: Ensemble, window: WhiteWindow, question: Question) -> _Screening:
-    """Remove the eyes, and scan the first clustering."""
-    first, given = ensemble.clusterings[0], window
-    clusters = first.whitened(window.whitener)
-    if seen := question.seen_through(window.whitener):
-        window = remove_eyes(window, clusters.fields, seen)
-    if eyes := window is not given:
-        clusters = first.whitened(window.whitener)
-        seen = question.seen_through(window.whitener)
+def _screen(
+    ensemble: Ensemble, window: WhiteWindow, question: Question, eyes: bool = False
+) -> _Screening:
+    """Remove the eyes, if they are not known to be gone, and scan the first clustering."""
+    first, given, space = ensemble.clusterings[0], window, ensemble.space
+    clusters, seen = (
+        first.whitened(window.whitener),
+        question.seen_through(window.whitener),
+    )
+    if (
+        seen
+        and not eyes
+        and (window := remove_eyes(window, clusters.fields, seen)) is not given
+    ):
+        return _screen(ensemble, window, question, eyes=True)
     components, evidences = [], np.full(len(clusters.prior), -np.inf)
     if window.data.size:
-        background = clusters.background if ensemble.space.is_wide else None
+        background = clusters.background if space.is_wide else None
         observation = Observation(window.data, window.prior_rows)
         components = [Component(observation, shared_terms(background, seen, eyes))]
     nuisance = starting_levels(components, clusters.fields)
@@ -192,10 +221,17 @@ def _find_sources(
         faint = _faint_source(screening, space, refit=bool(question.hypotheses))
     else:
         models, faint, sizes = _explore(ensemble, screening, question)
+        if (
+            not screening.eyes
+            and (seen := screening.moving_eyes(faint.nuisance)) is not None
+        ):
+            # A source's time course had hidden theirs.
+            again = _screen(ensemble, without_eyes(window, seen), question, eyes=True)
+            return _find_sources(ensemble, again, question)
         pooled = pool_models(models, space, window.whitener)
         most = screening.most_evidence(faint.nuisance)
-        pooled = [each.at_most(most) for each in pooled]
-    eyes = screening.eyes or faint.nuisance.eye_evidence > evidence_for_eyes()
+        pooled = [x._replace(evidence=min(x.evidence, most)) for x in pooled]
+    eyes = screening.eyes or screening.moving_eyes(faint.nuisance) is not None
     intensity = expit(faint.evidence) * faint.weights
     intensity += sum(each.chance * each.weights for each in pooled)
 
@@ -206,7 +242,10 @@ def _find_sources(
     for each in shown:
         log_p, weights = _existence(each.evidence, screening, tail), each.weights
         if window.people:
-            poll = Poll.beside(window.people, each.others())
+            # Left and right fields are nearly the same, so a pair is tested as one.
+            poll = Poll.beside(
+                window.people, each.others(None, space.geometry).likelihoods
+            )
             log_p = max(log_p, poll.log_p(first, weights, len(shown)))
             weights = poll.widen(weights, first, space.geometry)
         if each.weights[mapped].sum() <= constants.LEVEL:
@@ -253,11 +292,10 @@ def _explore(
         searches.append(search(scanner, sources, start, down_to_none=not searches))
         sizes.append(size)
     # Where errors dwarf the noise, no source shows until they are taken for errors.
-    best, further = _likeliest(searches)
-    if other := best.nuisance.with_errors_for_noise():
+    if other := _likeliest(searches)[0].nuisance.with_errors_for_noise():
         sources = [scanners[0].given([], other).best()[0]]
         searches.append(search(scanners[0], sources, other, down_to_none=False))
-        best, further = _likeliest(searches)
+    best, further = _likeliest(searches)
     models = [each for own, _ in searches for each in own]
     chances = further.chances[: len(further.candidates.clusters.prior)] + 1e-300
     weights = further.candidates.clusters.on_sources(
@@ -296,18 +334,7 @@ def _unmixing(
     source: PooledSource, peak: int, space: Space, screening: _Screening
 ) -> Array:
     """Fit a dipole at the peak, with the other sources and any twin cancelled."""
-    window, twin = screening.window, []
-    if source.mirrored.sum() > 1 / 2:
-        assert space.midline and space.geometry.positions is not None
-        places = space.geometry.positions[screening.clusters.centers]
-        (middle, across), own = space.midline, space.geometry.positions[peak]
-        image = own - 2 * (own - middle) @ across * across
-        nearest = np.linalg.norm(places - image, axis=1).argmin()
-        twin = [
-            source.source._replace(
-                fields=screening.clusters.fields[:, nearest].astype(float)
-            )
-        ]
+    window, others = screening.window, source.others(screening.clusters, space.geometry)
     # People tell the noise in time, or a moment would turn toward faint cosines.
     known = window.people.data[..., :1].size if window.people else window.prior_rows
     fields, observation = (
@@ -317,7 +344,7 @@ def _unmixing(
     return unmix(
         fields,
         source.source.powers.max(),
-        source.others(*twin),
+        others.likelihoods,
         observation,
         window.whitener,
     )
@@ -356,19 +383,35 @@ def _test_labels(
             return 0.0
         return min(_existence(evidence, screening, tail(index)) + bonferroni, 0)
 
-    def suspect(
-        evidence: float, weights: Array, mirrored: Array, others: list[Likelihood]
-    ) -> Suspect:
+    def suspect(evidences: Array, weights: Array, others: Nuisance) -> Suspect:
         if not window.people:
-            return Suspect(evidence, weights, mirrored, weights)
-        poll = Poll.beside(window.people, others)
+            return Suspect(evidences[first.labels], weights)
+        poll = Poll.beside(window.people, others.likelihoods)
         agreed = partial(poll.log_p, first, weights, n_tests)
         widened = poll.widen(weights, first, space.geometry)
-        return Suspect(evidence, weights, mirrored, widened, agreed)
+        return Suspect(evidences[first.labels], widened, agreed)
 
     evidence, weights, nuisance = faint
-    suspects = [suspect(evidence, weights, 0 * weights, nuisance.likelihoods)]
-    suspects += [suspect(*x[:3], x.others()) for x in pooled if x.chance > 0]
+    shares = np.bincount(first.labels, weights) / first.prior
+    suspects = [suspect(evidence + np.log(shares.clip(1e-300)), weights, nuisance)]
+    for each in pooled:
+        is_half = each.mirrored.sum() > 1 / 2
+        if is_half and each.evidence < -np.log(constants.TWIN_COST):
+            continue
+        others, weights = each.others(first, space.geometry), each.weights
+        evidences = scan(others.likelihoods, first.fields)
+        own = log_mean(evidences, first.prior)
+        # What the other models took from its evidence, they take everywhere.
+        kept = each.evidence
+        if is_half:
+            # The label stands in for the other half, in telling where to look.
+            kept = min(
+                max(kept, own - others.gain()), screening.most_evidence(nuisance)
+            )
+            alone = first.on_sources(first.prior * np.exp(evidences - own), space.prior)
+            weights = (weights + alone) / 2
+        whole = each.others(None, space.geometry) if window.people else others
+        suspects.append(suspect(evidences - own + kept, weights, whole))
     return weigh_labels(hypotheses, suspects, existence, question.tolerance)
 
 
