@@ -1,10 +1,11 @@
 """Real heads, real noise and strong sources, all at once.
 
-A run has one, two or three sources on a real cortex. In turn they are dipoles or patches
-of 10 mm radius, with one time course or with one each. The runs of a cell go round ten
-of the people of ``people.py``. EEG has 200 trials of ``eegbci``, from other people for
-the reported seed than for any other. MEG has the sample subject's recorded noise, at the
-level of 60 trials. It needs the folders that ``resting.py`` and ``real_heads.py`` read.
+A run has one, two or three sources on a real cortex. In turn they are dipoles or
+patches of 10 mm radius, with one time course or with one each. The runs of a cell go
+round ten of the people of ``people.py``. EEG has 200 trials of ``eegbci``, from other
+people for the reported seed than for any other. MEG has the sample subject's recorded
+noise, at the level of 60 trials. It needs the folders that ``resting.py`` and
+``real_heads.py`` read.
 """
 
 from collections.abc import Callable

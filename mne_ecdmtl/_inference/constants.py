@@ -190,6 +190,8 @@ TWIN_COST: _Is[float, "derived", "odds"] = 20.0
 # Where the forward's error outweighs the noise, the evidence of a further source has a
 # tail that is heavier by this much.
 ERROR_TAIL: _Is[float, "tuned", "ratio"] = 1.0
+# A source is placed on the map only if it has more than this chance to lie there.
+LEAST_MAPPED: _Is[float, "tuned", "probability"] = 0.2
 
 # Step 7, location.
 

@@ -28,10 +28,15 @@ def cortex_frame(sources: Sources) -> tuple[Array, Array] | None:
     return _frame(sources.positions[sources.on_surface], len(sources.vertices[0]))
 
 
-def midline(sources: Sources) -> tuple[Array, Array]:
-    """Return a point of the plane between the hemispheres, and the way to its right."""
-    if (frame := cortex_frame(sources)) is None:
+def midline(sources: Sources) -> tuple[Array, Array] | None:
+    """Return a point of the plane between the hemispheres, and the way to its right.
+
+    A part of a cortex does not tell where that is.
+    """
+    if not sources.on_surface.any():
         return sources.positions.mean(axis=0), np.array([1.0, 0, 0])
+    if (frame := cortex_frame(sources)) is None:
+        return None
     middle, (across, _, _) = frame
     return middle, across / np.linalg.norm(across)
 

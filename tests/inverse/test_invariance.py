@@ -45,7 +45,10 @@ def rotated(forward, rotation):
     def change(gain):
         return (gain.reshape(len(gain), -1, 3) @ rotation.T).reshape(gain.shape)
 
-    return with_gain(forward, change)
+    turned = with_gain(forward, change)
+    axes = rotation @ forward["source_nn"].reshape(-1, 3, 3)
+    turned["source_nn"] = axes.reshape(-1, 3)
+    return turned
 
 
 def test_channel_order(case):

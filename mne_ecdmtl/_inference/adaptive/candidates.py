@@ -111,7 +111,7 @@ class Candidates:
         if faults:
             each = constants.FAULT_ODDS / len(faults.channels.types)
             others.append(np.full(len(faults.suspects), each))
-        return np.log(np.concatenate([prior, *others]).clip(1e-300))
+        return np.asarray(np.log(np.concatenate([prior, *others]).clip(1e-300)))
 
     @cached_property
     def homes(self) -> Array:

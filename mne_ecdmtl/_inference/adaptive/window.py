@@ -96,7 +96,7 @@ class _Screening(NamedTuple):
 
     @property
     def may_be_distorted(self) -> bool:
-        """Whether it may hold a response, which a wrong forward can hide from a scan."""
+        """Whether it may hold a response, which a wrong forward hides from a scan."""
         stands_out = self.prominence > constants.OUTLIER_RATIO
         return stands_out or self.evidence > constants.CLEAR_EVIDENCE
 
@@ -185,7 +185,7 @@ def _as_usual_band(evidence: Array | float) -> Array:
 def _screen(
     ensemble: Ensemble, window: WhiteWindow, question: Question, eyes: bool = False
 ) -> _Screening:
-    """Remove the eyes, if they are not known to be gone, and scan the first clustering."""
+    """Remove the eyes, unless they are gone, and scan the first clustering."""
     first, given, space = ensemble.clusterings[0], window, ensemble.space
     clusters, seen = (
         first.whitened(window.whitener),
@@ -248,7 +248,7 @@ def _find_sources(
             )
             log_p = max(log_p, poll.log_p(first, weights, len(shown)))
             weights = poll.widen(weights, first, space.geometry)
-        if each.weights[mapped].sum() <= constants.LEVEL:
+        if each.weights[mapped].sum() <= constants.LEAST_MAPPED:
             outside = min(outside, log_p)
             unmapped.append(int(each.weights.argmax()))
             continue
@@ -265,7 +265,7 @@ def _find_sources(
 def _explore(
     ensemble: Ensemble, screening: _Screening, question: Question
 ) -> tuple[list[Model], _Faint, list[int]]:
-    """Return the models of all clusterings, a further source, and the Lassos' sizes."""
+    """Return all clusterings' models, a further source, and the Lassos' sizes."""
     space, window, channels = ensemble.space, screening.window, screening.channels
     errors = WindowErrors(
         space, ensemble.clusterings[0], question.sensors, window.whitener

@@ -189,7 +189,9 @@ class _Placer:
         artefacts = np.reshape(others, (-1, len(columns))).T
         fields = Fields(own, artefacts, self._field_errors(columns), self._whitener)
         root = inverse_root(np.eye(len(columns)) + fields.errors)
-        window = WhiteWindow(root @ columns, root @ self._whitener, variance=1.0)
+        # The errors are a bound. With a free level, their slack would become sources.
+        white = root @ columns, root @ self._whitener
+        window = WhiteWindow(*white, prior_rows=len(columns), variance=1.0)
         window = window.orthogonal_to(root @ artefacts) if others else window
         question = Question.about(self._ensemble, self._channels, self._tolerance)
         test = test_window(self._ensemble, [window], [], question)[0]
