@@ -271,7 +271,7 @@ def _explore(
         space, ensemble.clusterings[0], question.sensors, window.whitener
     )
     start = screening.nuisance
-    # Without a response there is no error, and one that was made of noise would mislead.
+    # Without a response there is no error, and one made of noise would mislead.
     if screening.may_be_distorted:
         components = make_components(window, start.components[0].terms, errors)
         start = starting_levels(components, screening.clusters.fields)
