@@ -119,7 +119,9 @@ def own_head(template):
         for space in forward["src"]:
             space["subject_his_id"] = "person"
         to_head = mne.Transform("mri", "head", forward["mri_head_t"]["trans"] @ turn.T)
-        forward["mri_head_t"] = to_head
+        # A file keeps the one in the forward's info.
+        for each in forward, forward["info"]:
+            each["mri_head_t"]["trans"] = to_head["trans"]
         trans = mne.transforms.invert_transform(to_head)
         return replace(head, forward=forward, trans=trans, subject="person")
 

@@ -4,6 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
 
+from mne_ecdmtl._inference.adaptive.clusters import Clusters, Space, with_unit_power
+
 
 def smooth_gain(rng, n_rows=60, n_features=150, smoothness=1.5):
     """Columns of unit mean square, each correlated with its neighbours."""
@@ -29,3 +31,21 @@ def ar1_noise(rng, n_rows, n_times, rho):
 def planted(rng, gain, features, amplitude=2.0, n_times=4, rho=0.3):
     courses = amplitude * (1 + 0.3 * rng.standard_normal((len(features), n_times)))
     return gain[:, features] @ courses + ar1_noise(rng, len(gain), n_times, rho)
+
+
+def single_clusters(fields, geometry):
+    """Return a space with these fields, (3, n_sources, n_rows), as a cluster each."""
+    fields, (_, count, n_rows) = with_unit_power(np.float32(fields)), fields.shape
+    prior, every = np.full(count, 1 / count), np.arange(count)
+    in_rows = np.eye(n_rows), np.ones(n_rows), fields.swapaxes(0, 1), np.ones(count)
+    space = Space(geometry, *in_rows, False, None, prior, False, None, None)
+    return space, Clusters(every, fields, every, prior, 0)
+
+
+def log_likelihood(covariance, data, prior_rows, n_rows=None):
+    """Return the matrix normal's, with the covariance in time integrated out."""
+    n_rows, n_cosines = n_rows or len(data), data.shape[1]
+    scatter = data.T @ np.linalg.solve(covariance, data)
+    scatter += prior_rows * np.eye(n_cosines)
+    in_space, in_time = (np.linalg.slogdet(x).logabsdet for x in (covariance, scatter))
+    return -n_cosines / 2 * in_space - (n_rows + prior_rows) / 2 * in_time

@@ -115,11 +115,11 @@ def assert_same(result, expected, rtol=1e-4):
     assert_allclose(result.neg_log10.data, expected.neg_log10.data, rtol, atol=rtol)
 
 
-def assert_found(result, forward, position=LEFT):
+def assert_found(result, forward, position=LEFT, least=3):
     """Check for a clear peak at the source, and no detection beyond the tolerance."""
     strength = result.neg_log10.data.max(axis=1)
     away = distances(forward, forward["source_rr"][nearest(forward, position)])
-    assert strength.max() > 3
+    assert strength.max() > least
     assert away[strength == strength.max()].min() < 0.02
     assert away[detections(result)].max() <= result.delta
     if result.has_tracks:

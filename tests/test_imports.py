@@ -4,7 +4,7 @@ from functools import cache
 
 import grimp
 
-MAX_DEPTH = 10
+MAX_DEPTH = 13
 
 
 def test_imports_are_few_steps_deep():

@@ -27,14 +27,15 @@ BAND, PARTS = Band(0, 0, 4), np.eye(30)[None]
 def clusters():
     rng = np.random.default_rng(0)
     fields = np.array([smooth_gain(rng, 30, 200).T for _ in range(3)], np.float32)
-    return Clusters(np.arange(200), with_unit_power(fields), np.arange(200))
+    every = np.arange(200)
+    return Clusters(every, with_unit_power(fields), every, np.full(200, 1 / 200), 0)
 
 
 def test_a_flip_has_the_evidence_that_it_would_have_as_data(clusters):
     flips = np.random.default_rng(1).standard_normal((20, 30, 4))
     flips[0] += 3 * clusters.fields[0, 7][:, None]
     expected = [
-        scan([Likelihood(np.eye(30), Observation(each, 90))], clusters.fields)[0]
+        scan([Likelihood(np.eye(30), Observation(each, 90))], clusters.fields)
         for each in flips
     ]
     assert_allclose(

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from designs import ar1_noise, smooth_gain
+from designs import ar1_noise, log_likelihood, smooth_gain
 from helpers import most_errors
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
-from mne_ecdmtl._inference.adaptive.clusters import Clusters
+from mne_ecdmtl._inference.adaptive.clusters import with_unit_power
 from mne_ecdmtl._inference.adaptive.likelihood import (
     Likelihood,
     Observation,
@@ -16,6 +16,7 @@ from mne_ecdmtl._inference.adaptive.likelihood import (
     source_powers,
 )
 from mne_ecdmtl._inference.adaptive.pvalues import existence_log_p
+from mne_ecdmtl._solvers.principal import principal_fields
 
 POWERS = source_powers()
 
@@ -24,15 +25,6 @@ def random_fields(rng, n_clusters, n_rows, strengths=(1, 0.5, 0.2)):
     """Return three fields a cluster, of unit total power, like its neighbours'."""
     fields = [x * smooth_gain(rng, n_rows, n_clusters).T for x in strengths]
     return fields / np.linalg.norm(fields, axis=(0, 2))[:, None]
-
-
-def log_likelihood(covariance, data, prior_rows):
-    """Return the matrix normal's, with the covariance in time integrated out."""
-    n_rows, n_cosines = data.shape
-    scatter = data.T @ np.linalg.solve(covariance, data)
-    scatter += prior_rows * np.eye(n_cosines)
-    in_space, in_time = (np.linalg.slogdet(x).logabsdet for x in (covariance, scatter))
-    return -n_cosines / 2 * in_space - (n_rows + prior_rows) / 2 * in_time
 
 
 @pytest.mark.parametrize("strengths", [(1, 0.5, 0.2), (1, 0, 0)])
@@ -53,7 +45,7 @@ def test_evidence_is_a_ratio_of_determinants(n_cosines, prior_rows, strengths):
     likelihood = Likelihood(covariance, Observation(data, prior_rows))
     assert expected.max() > 3
     assert_allclose(likelihood.log_value, bare, atol=1e-3)
-    assert_allclose(scan([likelihood], fields).evidences, expected, atol=1e-3)
+    assert_allclose(scan([likelihood], fields), expected, atol=1e-3)
 
 
 def test_evidence_ignores_the_noises_level_and_spectrum():
@@ -61,7 +53,7 @@ def test_evidence_ignores_the_noises_level_and_spectrum():
     fields, mixing = random_fields(rng, 12, 30), 1e-12 * ar1_noise(rng, 4, 4, 0.3)
     data = rng.standard_normal((30, 4)) + 8 * fields[0, 3][:, None]
     plain, mixed = (
-        scan([Likelihood(np.eye(30), Observation(each))], fields).evidences
+        scan([Likelihood(np.eye(30), Observation(each))], fields)
         for each in (data, data @ mixing)
     )
     assert_allclose(mixed, plain, atol=0.01)
@@ -76,7 +68,7 @@ def test_existence_p_values_match_a_simulated_null(n_rows, n_cosines, n_clusters
     prior = np.full(n_clusters, 1 / n_clusters)
     for data in rng.standard_normal((1500, n_rows, n_cosines)):
         each = scan([Likelihood(np.eye(n_rows), Observation(data))], fields)
-        evidence = log_mean(each.evidences, prior)
+        evidence = log_mean(each, prior)
         pvalues.append(np.exp(existence_log_p(evidence, n_rows)))
     for level in 0.05, 0.01, 0.001:
         assert np.sum(np.less_equal(pvalues, level)) <= most_errors(1500, level)
@@ -100,8 +92,8 @@ def test_roughly_known_noise_gives_the_tail_of_a_power_law():
 def test_a_clusters_fields_are_its_members_principal_ones():
     gain = smooth_gain(np.random.default_rng(0), 40, 90, smoothness=4)
     fields, labels = gain.T.reshape(30, 3, 40).astype(np.float32), np.arange(30) // 5
-    clusters = Clusters.from_labels(fields, labels, 5 * np.arange(6))
-    for cluster, found in enumerate(clusters.fields.swapaxes(0, 1)):
+    principal = with_unit_power(principal_fields(fields, labels))
+    for cluster, found in enumerate(principal.swapaxes(0, 1)):
         _, sizes, axes = np.linalg.svd(fields[labels == cluster].reshape(15, 40))
         best = sizes[:3, None] * axes[:3] / np.linalg.norm(sizes[:3])
         assert np.linalg.norm(found.T @ found - best.T @ best) < 0.02
@@ -123,13 +115,4 @@ def test_the_evidence_of_components_adds_at_each_power():
     expected = logsumexp(table, axis=1, b=1 / len(POWERS)) - total(0)
     likelihoods = [Likelihood(noise, Observation(*rest)) for noise, *rest in parts]
     assert expected.max() > 3
-    assert_allclose(scan(likelihoods, fields).evidences, expected, atol=1e-3)
-
-
-@pytest.mark.parametrize(("n_active", "n_filled"), [(0, 300), (40, 340), (100, 400)])
-def test_rows_that_a_source_empties_are_not_counted(n_active, n_filled):
-    sources = np.diag(1e6 * (np.arange(400) < 100))
-    data = np.random.default_rng(0).standard_normal((400, 8))
-    data[:n_active] *= 1e3
-    likelihood = Likelihood(np.eye(400), Observation(data), sources)
-    assert likelihood.effective_rows == pytest.approx(n_filled, rel=0.03)
+    assert_allclose(scan(likelihoods, fields), expected, atol=1e-3)

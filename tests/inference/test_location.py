@@ -13,9 +13,9 @@ from mne_ecdmtl._inference.adaptive.labels import Hypothesis
 from mne_ecdmtl._inference.adaptive.location import (
     Tolerance,
     head_shifts,
+    joint_risks,
     locate,
 )
-from mne_ecdmtl._inference.adaptive.pvalues import joint_risks
 
 LINE = Geometry(np.arange(21.0)[:, None], chain(21).tocsr())
 CHANCES = {10: 0.6, 11: 0.25, 9: 0.05, 12: 0.07, 14: 0.02, 18: 0.01}
@@ -24,6 +24,11 @@ EXACT = Tolerance(2.5)
 
 def risks(location):
     return location.risks @ head_shifts()[1]
+
+
+def together(locations, pvalues, owners=None):
+    owners = np.arange(len(locations)) if owners is None else np.array(owners)
+    return joint_risks([each.risks for each in locations], pvalues, owners)
 
 
 def weights(chances):
@@ -86,7 +91,7 @@ def test_a_shifted_distance_has_the_noncentral_chi_law(head_error):
 def test_certain_sources_pay_for_the_heads_shift_once():
     tolerance = Tolerance(3.0, 1.0)
     locations = [locate(weights({x: 1}), LINE, tolerance) for x in (3, 10, 17)]
-    peaks = [each[0] for each in joint_risks(locations, [0, 0, 0])]
+    peaks = [each[0] for each in together(locations, [0, 0, 0])]
     assert_allclose(peaks, chi.sf(3, 3))
 
 
@@ -94,7 +99,7 @@ def test_certain_sources_pay_for_the_heads_shift_once():
 def test_equally_distant_detections_have_one_risk(seed):
     chances = np.random.default_rng(seed).dirichlet(np.full(21, 0.3))
     location = locate(chances, LINE, Tolerance(9.0, 0.7 * (seed % 2)))
-    (joint,) = joint_risks([location], [0])
+    (joint,) = together([location], [0])
     assert_allclose(joint, risks(location))
 
 
@@ -106,6 +111,8 @@ def test_the_peak_is_where_the_chances_gather():
 def test_risks_of_several_sources_add_up():
     first = locate(weights({3: 0.99, 20: 0.01}), LINE, Tolerance(0.5))
     second = locate(weights({15: 0.97, 0: 0.03}), LINE, Tolerance(0.5))
-    assert_allclose(joint_risks([first, second], [0, 0]), [[0.01], [0.04]])
+    assert_allclose(together([first, second], [0, 0]), [[0.01], [0.04]])
     # A source that hardly exists enters last, and costs the other nothing.
-    assert_allclose(joint_risks([first, second], [0.5, 0]), [[0.04], [0.03]])
+    assert_allclose(together([first, second], [0.5, 0]), [[0.04], [0.03]])
+    # Seen twice, one source is misplaced only once.
+    assert_allclose(together([first, second], [0, 0], [0, 0]), [[0.01], [0.03]])

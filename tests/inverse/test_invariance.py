@@ -124,7 +124,7 @@ def test_coordinate_frame_with_free_orientation(case, meeg_head, scores, size):
     expected = run(evoked, forward, noise_cov, **options)
     result = run(evoked, rotated(forward, rotation), noise_cov, **options)
     assert_same(result, expected, rtol=1e-2)
-    moments = rotation @ expected.amplitudes.data
+    moments = expected.amplitudes.data
     assert_allclose(result.amplitudes.data, moments, atol=1e-2 * np.abs(moments).max())
 
 

@@ -28,12 +28,14 @@ VOLUME = mne.VolSourceEstimate, mne.VolVectorSourceEstimate
 MIXED = mne.MixedSourceEstimate, mne.MixedVectorSourceEstimate
 
 
-def check_detection(head, forward, positions=(LEFT, RIGHT), **options):
+def check_detection(
+    head, forward, positions=(LEFT, RIGHT), head_error="auto", **options
+):
     options = {"n_bootstraps": 3} | options
     operator = make_ecdmtl(head.info, forward, head.noise_cov, **options)
     assert_silent(operator.apply(noise(head)))
     for position in positions:
-        result = operator.apply(plant(head, forward, position))
+        result = operator.apply(plant(head, forward, position), head_error=head_error)
         assert_found(result, forward, position)
     return result
 
@@ -99,7 +101,9 @@ def test_deep_source_of_a_mixed_space_is_found(small_head, forwards):
     position = forward["src"][2]["rr"][forward["src"][2]["vertno"]].mean(axis=0)
     evoked = plant(small_head, forward, position, amplitude=3e-7)
     result = run(evoked, forward, small_head.noise_cov)
-    assert_found(result, forward, position)
+    # So deep, a source is sure to exist, and less sure to be within delta.
+    assert result.foci()[0].pvalue < 1e-10
+    assert_found(result, forward, position, least=2)
 
 
 @pytest.mark.parametrize("loose", [0, 1])
@@ -181,7 +185,9 @@ def test_nodewise_scores_take_any_looseness_for_free(small_head):
 @pytest.mark.parametrize("n_sources", [1, 2, 5, 20])
 def test_few_sources(head, n_sources, loose):
     keep = distances(head.forward, LEFT).argsort().argsort() < n_sources
-    check_detection(head, restrict(head.forward, keep), [LEFT], loose=loose)
+    forward, options = restrict(head.forward, keep), {"loose": loose}
+    # So small a part of the turned template still passes for it.
+    check_detection(head, forward, [LEFT], head_error=0.0035, **options)
 
 
 def test_forward_without_sources_is_refused(small_head):

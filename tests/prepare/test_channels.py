@@ -4,15 +4,20 @@ import mne
 import numpy as np
 import pytest
 from helpers import (
+    QUICK,
     assert_found,
     assert_same,
     assert_silent,
+    detections,
+    most_errors,
     noise,
     plant,
     run,
     sensors_of,
 )
 from numpy.testing import assert_allclose
+
+from mne_ecdmtl import make_ecdmtl
 
 BAD = "MEG 0113"
 
@@ -207,10 +212,20 @@ def test_all_sensor_types_work_together(meeg_head):
     assert_silent(run(noise(meeg_head), *model))
 
 
+# By chance, a faint source can be named there.
+@pytest.mark.filterwarnings("ignore:A source .* lies below the cortex")
 @pytest.mark.parametrize("picks", ["meg", "eeg"])
 def test_noise_stays_silent_when_one_modality_is_louder(meeg_head, picks):
-    evoked = noise(meeg_head).apply_function(lambda data: 3 * data, picks)
-    assert_silent(run(evoked, meeg_head.forward, meeg_head.noise_cov))
+    inputs = meeg_head.info, meeg_head.forward, meeg_head.noise_cov
+    operator, n_runs = make_ecdmtl(*inputs, **QUICK), 40
+    evokeds = (noise(meeg_head, rng=seed) for seed in range(n_runs))
+    results = [
+        operator.apply(x.apply_function(lambda y: 3 * y, picks)) for x in evokeds
+    ]
+    pvalues = np.concatenate([each.window_pvalues for each in results])
+    assert np.sum(pvalues <= 0.05) <= most_errors(len(pvalues))
+    assert pvalues.min() > 1e-3 / n_runs
+    assert sum(detections(each).any() for each in results) <= most_errors(n_runs)
 
 
 def test_integer_data_are_read_as_numbers(inputs):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp
 
-from mne_ecdmtl._solvers.scan import average_over_powers, scan_draws
+from mne_ecdmtl._solvers.scan import log_factors, scan_draws
 
 POWERS = np.geomspace(3, 1e4, 9)
 
@@ -30,13 +30,29 @@ def test_scan_averages_ratios_of_determinants(seed):
     )
     table = (n_rows - n_cosines) / 2 * whole - n_rows / 2 * left
 
-    log_factors, powers = average_over_powers([(fields, data, n_rows)], POWERS)
-    assert log_factors.argmax() == 0
-    assert_allclose(log_factors, logsumexp(table, 0, b=1 / len(POWERS)), atol=1e-3)
-    assert_allclose(np.log(powers), np.log(POWERS) @ softmax(table, 0), atol=1e-3)
+    grams, seen = (blocks @ blocks.mT).T, (blocks @ data).T
+    found = log_factors(np.ascontiguousarray(grams), seen, 0, n_rows, POWERS)
+    assert found.max(axis=0).argmax() == 0
+    assert_allclose(found, table, atol=1e-3)
 
     prior, draws = rng.dirichlet(np.ones(20)), np.array([data.T, -data.T[::-1]])
     expected = logsumexp(table, b=prior)
     assert_allclose(
         scan_draws(fields, draws, n_rows, POWERS, prior), expected, atol=2e-3
     )
+
+
+@pytest.mark.parametrize("width", [1, 3, 6])
+def test_what_is_cancelled_leaves_the_fields_for_any_width(width):
+    rng = np.random.default_rng(width)
+    blocks = rng.standard_normal((20, width, 50)) / np.sqrt(50 * width)
+    taken, data = np.split(np.linalg.qr(rng.standard_normal((50, 7))).Q, [4], axis=1)
+    rest = blocks - blocks @ taken @ taken.T
+
+    def factors(fields, probes, n_cancelled):
+        grams = np.ascontiguousarray((fields @ fields.mT).T)
+        return log_factors(grams, (fields @ probes).T, n_cancelled, 50, POWERS)
+
+    expected = factors(rest, data, 0)
+    assert np.ptp(expected) > 1
+    assert_allclose(factors(blocks, np.c_[taken, data], 4), expected, atol=1e-3)

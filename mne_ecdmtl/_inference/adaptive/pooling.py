@@ -72,12 +72,12 @@ class _Member(NamedTuple):
     def chance(self) -> float:
         return float(self.lobe.chances.sum())
 
-    def closeness(self, match: "_Place") -> float:
+    def closeness(self, match: "_Spot") -> float:
         return float(self.lobe.chances @ match.closeness[self.clusters.centers])
 
 
 @dataclass
-class _Place:
+class _Spot:
     """What the models have at about one place."""
 
     closeness: Array  # of each source to it, up to 1
@@ -99,13 +99,13 @@ def pool_models(
         ]
         for number, model in enumerate(models)
     ]
-    matches: list[_Place] = []
+    matches: list[_Spot] = []
     for members in by_model:
         _assign(members, matches, space.geometry)
     # Of a model with k sources, each then joins one of the k surest. So a source whose
     # place differs between the models is still sure to exist.
     matches.sort(key=lambda each: _doubt(each.members, log_chances))
-    matches = [_Place(each.closeness) for each in matches]
+    matches = [_Spot(each.closeness) for each in matches]
     for members in by_model:
         likely = [x for x in members if x.chance > 1 / 2]
         # A faint source far from all must not push a strong one to a lesser match.
@@ -142,7 +142,7 @@ def _beside_errors(source: PooledSource) -> PooledSource:
     )
 
 
-def _assign(members: list[_Member], matches: list[_Place], geometry: Geometry) -> None:
+def _assign(members: list[_Member], matches: list[_Spot], geometry: Geometry) -> None:
     """Pair a model's sources with the matches, one to one, and add any that lack.
 
     Two that lie far apart are still paired if nothing else is left. They are then two
@@ -158,7 +158,7 @@ def _assign(members: list[_Member], matches: list[_Place], geometry: Geometry) -
             peak = member.clusters.centers[member.lobe.chances.argmax()]
             away = geometry.distances([peak])[0] / geometry.reach
             partners[row] = len(matches)
-            matches.append(_Place(member.chance / (1 + away**2)))
+            matches.append(_Spot(member.chance / (1 + away**2)))
         matches[partners[row]].members.append(member)
 
 

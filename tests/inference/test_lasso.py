@@ -6,7 +6,7 @@ from celer.homotopy import mtl_path
 from designs import planted, smooth_gain
 from numpy.testing import assert_allclose
 
-from mne_ecdmtl._inference.adaptive.selection import propose, solve_roughly
+from mne_ecdmtl._inference.adaptive.lasso import propose, solve_roughly
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -30,6 +30,6 @@ def test_both_solvers_propose_the_planted_clusters_strongest_first():
     fields /= np.linalg.norm(fields, axis=(0, 2))[:, None]
     data = rng.standard_normal((60, 4))
     data += (40 * fields[0, 31] + 25 * fields[2, 8])[:, None]
-    ours, theirs = (propose(fields, data, solver) for solver in ("auto", "celer"))
+    ours, theirs = (propose(fields, data, 0.3, solver) for solver in ("auto", "celer"))
     assert ours[0][:2].tolist() == theirs[0][:2].tolist() == [31, 8]
     assert_allclose(ours[1][:2], theirs[1][:2], rtol=0.05)
