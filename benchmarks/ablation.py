@@ -36,6 +36,7 @@ from . import (
     real_heads,
     recordings,
     resting,
+    strong,
 )
 from .runner import REPORTED_SEED
 from .scenarios import make_operator
@@ -44,7 +45,16 @@ from .store import METHOD, Record, fingerprint, load_results, resume, save_resul
 
 _CELLS = {
     name: cell
-    for module in (calibration, eyes, group, population, pulse, real_heads, resting)
+    for module in (
+        calibration,
+        eyes,
+        group,
+        population,
+        pulse,
+        real_heads,
+        resting,
+        strong,
+    )
     for name, cell in module.CELLS.items()
 } | {f"power: {name}": cell for name, cell in power.CELLS.items()}
 # The number of runs of each cell.
@@ -55,6 +65,7 @@ TOPICS = {
         "sources: 25 mm patches, 300 nAm": 10,
         "sample subject: 59 electrodes": 20,
         "baseline: MEG, none, no signal": 25,
+        "template, 64 electrodes: 500 nA·m": 24,
     },
     "nuisance": {
         "EEG: blink and a frontal patch": 20,
@@ -99,8 +110,9 @@ TOPICS = {
 }
 # The constants that act on another topic than the sources.
 _ACT_ON = {
-    "nuisance": "OCULAR_SHARE CLEARLY_BETTER MAX_EEG_ERROR ERROR_DOF OUTSIDE_EXTENT "
-    "OUTLIER_RATIO PRIOR_ROWS",
+    "nuisance": "OCULAR_SHARE CLEARLY_BETTER OUTSIDE_EXTENT OUTLIER_RATIO LEAST_MAPPED "
+    "CEREBELLUM_ODDS MAX_ROUGHNESS ROUGH_CONDUCTOR_ERROR N_ROUGHNESSES ROUGHNESS_COST "
+    "MAX_HIDDEN_EVIDENCE",
     "average": "MIN_STRETCHES N_FOLDS N_SHRINKAGES USELESS_COVARIANCE STRETCH "
     "MIN_REACH",
     "trials": "MAX_STRETCHES N_COMPONENTS BLOCK_MARGIN FLIP_BITS N_NULL_POWERS "
@@ -108,19 +120,21 @@ _ACT_ON = {
     "group": "ANATOMICAL_SCATTER SITE_SPACING N_SHARES MAX_SHARED INDEPENDENT_PEOPLE "
     "FALSE_RESPONSE WEAK_ORIENTATION",
     "population": "AMPLITUDE_SPREAD PEOPLE_BITS",
-    "band power": "FASTEST_RHYTHM",
+    "band power": "FASTEST_RHYTHM FIELD_ERROR",
 }
 # With these, the operators or the group's people must be made again.
 _BEFORE_DATA = {
     "MAX_ROWS", "TANGENTIAL_VARIANCE", "SOURCE_EXTENT", "RESOLUTION", "N_SAMPLED",
     "ANATOMICAL_SCATTER", "SITE_SPACING", "the ensemble", "the cerebellum",
     "tangential fields", "AMPLITUDE_SPREAD", "leaving out confounded rows",
+    "CEREBELLUM_ODDS", "WIDE_EXTENT", "N_WIDE", "N_MEMBERS", "PAIR_ASYMMETRY",
+    "LEAST_LATERAL", "N_PAIRS", "N_NEIGHBOUR_PAIRS", "WIDE_ODDS", "PAIR_ODDS",
+    "wide patches", "mirrored pairs",
 }  # fmt: skip
 # Where half or twice is impossible: for a share, its odds; for bits, what they count.
 _OTHER_VALUES: dict[str, tuple[float, ...]] = {
     "OCULAR_SHARE": (0.67, 0.89),
     "FOCAL_SHARE": (0.67, 0.89),
-    "QUORUM": (0.5, 1),
     "FLIP_BITS": (7, 9),
     "PEOPLE_BITS": (11, 13),
     "MIN_STRETCHES": (4,),
@@ -158,34 +172,28 @@ _STEP, _NOISE, _POWER, _CONSTANT = (
 )
 _MECHANISMS: dict[str, dict[str, tuple[str, Any]]] = {
     "sources": {
-        "the Lasso": (f"{_STEP}.selection.propose", lambda *_: (np.zeros(0, int), [])),
+        "the Lasso": (f"{_STEP}.lasso.propose", lambda *_: (np.zeros(0, int), [])),
         "the ensemble": ("_inference.design._AUTO_CLUSTERINGS", {"adaptive": 1}),
         "tangential fields": (f"{_CONSTANT}.TANGENTIAL_VARIANCE", 0),
-        "a source's spread": (f"{_CONSTANT}.SPREAD_POWER", 0),
+        "the forward's error": (f"{_CONSTANT}.LEAST_SIGNAL", np.inf),
+        "the error's heavy tail": (f"{_CONSTANT}.ERROR_TAIL", 0),
+        "wide patches": (f"{_CONSTANT}.WIDE_ODDS", 0),
+        "mirrored pairs": (f"{_CONSTANT}.PAIR_ODDS", 0),
+        "the draws": (f"{_STEP}.window.add_draws", lambda models, _: models),
         "the background": (
-            f"{_STEP}.procedure.shared_terms",
+            f"{_STEP}.window.shared_terms",
             lambda _, *others: shared_terms(None, *others),
         ),
-        "effective rows": (
-            f"{_STEP}.likelihood.Likelihood.effective_rows",
-            property(lambda self: self.n_rows),
-        ),
-        "joining in a model": (f"{_STEP}.selection._Stepwise._joined", lambda _, x: x),
-        "merging in the ensemble": (
-            f"{_STEP}.ensemble._merge_neighbours",
-            lambda x, _: x,
-        ),
-        "tempering": (f"{_CONSTANT}.TEMPERING", 0),
         "the inflated tail": (f"{_CONSTANT}.TAIL_INFLATION", 1),
         "the cost of width": (f"{_CONSTANT}.WIDTH_COST", 1),
     },
     "nuisance": {
-        "projecting the eyes out": (f"{_STEP}.procedure.remove_eyes", lambda x, *_: x),
+        "projecting the eyes out": (f"{_STEP}.window.remove_eyes", lambda x, *_: x),
         "the eyes' variance": (
-            f"{_STEP}.procedure.shared_terms",
+            f"{_STEP}.window.shared_terms",
             lambda background, *_: shared_terms(background, None, False),
         ),
-        "the electrodes' errors": (f"{_CONSTANT}.MAX_EEG_ERROR", 0),
+        "rough electrodes": (f"{_CONSTANT}.MAX_ROUGHNESS", 0),
         "the cerebellum": ("inverse._request.missing_cerebellum", lambda *_: None),
     },
     "average": {
@@ -198,7 +206,7 @@ _MECHANISMS: dict[str, dict[str, tuple[str, Any]]] = {
             f"{_NOISE}.whitening.balance_types",
             lambda *_: None,
         ),
-        "the wider band": (f"{_STEP}.procedure._as_usual_band", lambda x: x - np.inf),
+        "the wider band": (f"{_STEP}.window._as_usual_band", lambda x: x - np.inf),
     },
     "trials": {
         "blocks": (f"{_NOISE}.dependence._count_blocks", lambda _, white: len(white)),
@@ -229,8 +237,8 @@ _MECHANISMS: dict[str, dict[str, tuple[str, Any]]] = {
     },
     "band power": {
         "blunt filters": (f"{_POWER}.changes.Filters.toward", _sharp_twice),
-        "the forward's errors in a field": (
-            f"{_POWER}.procedure._Placer._forward_errors",
+        "the errors of a change's field": (
+            f"{_POWER}.procedure._Placer._field_errors",
             lambda _, fields: np.zeros((len(fields),) * 2),
         ),
         "the mask of a widespread change": (

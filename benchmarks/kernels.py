@@ -5,14 +5,25 @@ from functools import partial
 
 import numpy as np
 
-from mne_ecdmtl._inference.adaptive.likelihood import source_powers
+from mne_ecdmtl._inference.adaptive.likelihood import (
+    gram_matrices,
+    mean_over_powers,
+    source_powers,
+)
 from mne_ecdmtl._solvers.principal import principal_fields
-from mne_ecdmtl._solvers.scan import average_over_powers, scan_draws
+from mne_ecdmtl._solvers.scan import log_factors, scan_draws
 
 from .timings import Figures, report, seconds
 
 _POWERS = source_powers()
 _N_CLUSTERS, _N_MEMBERS, _N_ROWS, _N_COSINES, _REPEATS = 1000, 8, 96, 4, 21
+
+
+def _evidences(
+    fields: np.ndarray, data: np.ndarray, n_rows: int, powers: np.ndarray
+) -> np.ndarray:
+    seen = np.moveaxis(fields @ data, 2, 0)
+    return mean_over_powers(log_factors(gram_matrices(fields), seen, 0, n_rows, powers))
 
 
 def scan() -> Figures:
@@ -30,7 +41,7 @@ def scan() -> Figures:
         )
         return np.exp((_N_ROWS - _N_COSINES) / 2 * whole - _N_ROWS / 2 * left).mean(0)
 
-    compiled = partial(average_over_powers, [(fields, data, _N_ROWS)], _POWERS)
+    compiled = partial(_evidences, fields, data, _N_ROWS, _POWERS)
     return {"numpy": seconds(with_numpy, _REPEATS), "ours": seconds(compiled, _REPEATS)}
 
 
@@ -43,7 +54,7 @@ def draws() -> Figures:
 
     def in_turn() -> None:
         for each in flips:
-            average_over_powers([(fields, each.T, 4 * _N_ROWS)], powers)
+            _evidences(fields, each.T, 4 * _N_ROWS, powers)
 
     together = partial(scan_draws, fields, flips, 4 * _N_ROWS, powers, prior)
     return {"in turn": seconds(in_turn, _REPEATS), "ours": seconds(together, _REPEATS)}

@@ -22,7 +22,7 @@ from .data import sample_recording
 from .scoring import LEVEL
 from .timings import Figures, report, response, seconds
 
-_SCAN = "mne_ecdmtl._inference.adaptive.selection.scan"
+_SCAN = "mne_ecdmtl._inference.adaptive.window.scan"
 _SAMPLING_INTERVAL, _SIDE = 0.001, 1500
 _SPANS = {
     "Right Auditory": (0.06, 0.11),

@@ -63,6 +63,8 @@ COLUMNS: dict[str, Column] = {
     "Beyond 40 mm": percent("beyond 40 mm"),
     "Any detection": percent("beyond delta"),
     "Spurious focus": percent("spurious focus"),
+    "Extra source": percent("extra source"),
+    "Listed": percent("listed"),
     "False window": percent("false window"),
     "Found": percent("found"),
     "Has a focus": percent("focus found"),
@@ -118,6 +120,7 @@ _GROUP = "Runs", "Beyond δ", "At p < 0.001", "Spurious focus", "False window", 
 _SPEED_UNITS = {"ratio": "", "GB": " GB", "seconds": " s"}
 _DSPM = "Detects", "Found", "Reach, mm", "dSPM detects", "dSPM found", "dSPM reach, mm"
 _HEADS = *_ERRORS[:4], "Found", "Spurious focus", "Ball holds", "Radius, mm", "Warned"
+_STRONG = *_ERRORS[1:4], "Extra source", "Listed", "Ball holds", "Radius, mm"
 _EYES = "Runs", "Beyond δ", "Spurious focus", "Found", "Ball holds", "Eyes named"
 _PULSE = "Focus within 20 mm", "Best focus, mm", "Radius misses by 10 mm", "Beyond δ"
 _BANDS = "Band holds", "While active", "Error at the peak", "Early onset", "Late by, ms"
@@ -339,6 +342,7 @@ TABLES: dict[str, tuple[str, Callable[[Results], str]]] = {
         "resting",
         _by_recording("no source", "Spurious focus", "False window", long=True),
     ),
+    "strong": ("strong", cell_table(_STRONG, bool)),
     "real_heads": ("real_heads", _real_heads),
     "pulse": ("pulse", cell_table(("Runs", *_PULSE), bool)),
     "courses": ("courses", cell_table(("Runs", "Found", *_BANDS), bool)),

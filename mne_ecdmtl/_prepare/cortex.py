@@ -84,10 +84,17 @@ def _is_scaled_template(sources: Sources) -> bool:
     return bool(misfit < _SAME_SHAPE and scales.min() > _SIZES[0])
 
 
-def _has_odd_step(grid: Array) -> bool:
-    gaps = np.diff(np.sort(grid, axis=0), axis=0)
-    steps = np.min(gaps, axis=0, where=gaps > 20 * _ROUND_STEP, initial=1) / _ROUND_STEP
-    return bool(np.abs(steps - steps.round()).max() > 0.02)
+def _has_odd_step(points: Array) -> bool:
+    """Say no of points that are no grid."""
+    gaps = np.diff(np.sort(points, axis=0), axis=0)
+    steps = np.min(gaps, axis=0, where=gaps > 20 * _ROUND_STEP, initial=1)
+    return _are_whole((points - points[0]) / steps) and not _are_whole(
+        steps / _ROUND_STEP
+    )
+
+
+def _are_whole(numbers: Array) -> bool:
+    return bool(np.abs(numbers - numbers.round()).max() < 0.02)
 
 
 def _frame(cortex: Array, n_left: int) -> tuple[Array, Array] | None:

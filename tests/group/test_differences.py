@@ -10,7 +10,7 @@ from helpers import assert_found, assert_same, noise, plant
 from numpy.testing import assert_allclose
 from source_spaces import grid
 
-from mne_ecdmtl._inference.adaptive import clusters
+from mne_ecdmtl._inference.adaptive import clusters, ensemble
 from mne_ecdmtl.group._people import Anatomy, morph
 
 pytestmark = pytest.mark.slow
@@ -19,9 +19,9 @@ pytestmark = pytest.mark.slow
 @pytest.fixture
 def calls(monkeypatch):
     """Count the clusterings, and the operators."""
-    spies = [Mock(wraps=clusters.ward_labels), Mock(wraps=clusters._make_space)]
+    spies = [Mock(wraps=clusters.ward_labels), Mock(wraps=ensemble.make_space)]
     monkeypatch.setattr(clusters, "ward_labels", spies[0])
-    monkeypatch.setattr(clusters, "_make_space", spies[1])
+    monkeypatch.setattr(ensemble, "make_space", spies[1])
     return lambda: [each.call_count for each in spies]
 
 

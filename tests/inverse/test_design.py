@@ -61,7 +61,9 @@ def test_a_source_that_follows_a_covariate_is_found_and_a_steady_one_is_not(reco
         assert source.effect == pytest.approx(800e-9, rel=0.15)
         slope, covariance = np.polyfit(table.rt, source.values, 1, cov=True)
         assert source.effect == pytest.approx(slope[0], rel=0.1)
-        assert source.effect_error == pytest.approx(covariance[0, 0] ** 0.5, rel=0.3)
+        # Under a template, a cap's gain is off by 35 %, and the place adds a little.
+        added = source.effect_error**2 - covariance[0, 0]
+        assert 0.35 < np.sqrt(added) / source.effect < 0.45
     mean = operator.apply(epochs, contrast={"intercept": 1}, **options)
     assert mean.label_pvalues.max() <= 0.05
 

@@ -45,10 +45,7 @@ def rotated(forward, rotation):
     def change(gain):
         return (gain.reshape(len(gain), -1, 3) @ rotation.T).reshape(gain.shape)
 
-    turned = with_gain(forward, change)
-    axes = rotation @ forward["source_nn"].reshape(-1, 3, 3)
-    turned["source_nn"] = axes.reshape(-1, 3)
-    return turned
+    return with_gain(forward, change)
 
 
 def test_channel_order(case):
@@ -122,7 +119,9 @@ def test_coordinate_frame_with_free_orientation(case, meeg_head, scores, size):
     rotation = Rotation.random(rng=seed).as_matrix()
     options = {"loose": 1, "scores": scores, "n_clusters": size, "n_bootstraps": 2}
     expected = run(evoked, forward, noise_cov, **options)
-    result = run(evoked, rotated(forward, rotation), noise_cov, **options)
+    turned = rotated(forward, rotation)
+    turned["source_nn"] = np.tile(rotation, (forward["nsource"], 1))
+    result = run(evoked, turned, noise_cov, **options)
     assert_same(result, expected, rtol=1e-2)
     moments = expected.amplitudes.data
     assert_allclose(result.amplitudes.data, moments, atol=1e-2 * np.abs(moments).max())

@@ -57,6 +57,8 @@ def test_a_right_covariance_mostly_stands(operators, nulls):
     assert sum(each.diagnostics["noise"] == "covariance" for each in results) >= 7
 
 
+# A source that is named there makes its window pass, and so is counted.
+@pytest.mark.filterwarnings("ignore:A source .* lies below the cortex")
 @pytest.mark.parametrize("kind", ["none", "diagonal", "empty room"])
 def test_noise_alone_stays_within_the_level(operators, nulls, kind):
     results = operators(kind).apply_epochs(nulls, tmin=0)

@@ -36,7 +36,8 @@ def check_detection(
     assert_silent(operator.apply(noise(head)))
     for position in positions:
         result = operator.apply(plant(head, forward, position), head_error=head_error)
-        assert_found(result, forward, position)
+        assert result.window_pvalues.min() < 1e-3
+        assert_found(result, forward, position, least=2)
     return result
 
 
@@ -89,7 +90,9 @@ def test_source_spaces(small_head, forwards, kind, loose, classes, is_vector):
     positions = [LEFT] if kind == "one hemisphere" else [LEFT, RIGHT]
     if kind == "discrete" and loose == 0:
         forward = mne.convert_forward_solution(forward, force_fixed=True)
-    result = check_detection(small_head, forward, positions, loose=loose)
+    # So small a part of the turned template still passes for it.
+    head_error = 0.0035 if kind == "two labels" else "auto"
+    result = check_detection(small_head, forward, positions, head_error, loose=loose)
     assert type(result.pvalues) is classes[0]
     assert type(result.amplitudes) is classes[is_vector]
     for vertices, space in zip(result.pvalues.vertices, forward["src"], strict=True):

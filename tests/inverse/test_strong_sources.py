@@ -58,10 +58,11 @@ def test_one_source_stays_one_under_a_crooked_cap(cap, moment):
 
 
 @pytest.mark.filterwarnings("ignore:2 channel.* are flat")
+@pytest.mark.filterwarnings("ignore:The sources found do not explain")
 @pytest.mark.parametrize("rank", [0, 3, 20])
 def test_a_dead_electrode_is_no_source(cap, rank):
     head, operator = cap
-    evoked = plant(head, amplitude=3e-7, n_times=N_TIMES)
+    evoked = plant(head, amplitude=3e-7, time_courses=np.hanning(N_TIMES))
     # An amplifier's zero is the potential of the reference, here the lowest electrode.
     lowest = np.argmin([each["loc"][2] for each in head.info["chs"]])
     evoked.data -= evoked.data[lowest]

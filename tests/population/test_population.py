@@ -88,7 +88,9 @@ def test_size_error_and_values_are_those_of_least_squares(groups, table):
     variance = squares / (N - 3) * np.linalg.inv(columns.T @ columns)[1, 1]
     assert source.effect == pytest.approx(coef[1], rel=0.05)
     assert source.effect == pytest.approx(result.weights @ source.values)
-    assert source.effect_error == pytest.approx(np.sqrt(variance), rel=0.15)
+    # With MEG and each person's MRI, the place adds a little to the people's spread.
+    added = source.effect_error**2 - variance
+    assert 0 < added < (0.15 * source.effect) ** 2
     assert_allclose(source.adjusted, source.values - coef[2] * columns[:, 2], rtol=0.05)
 
 

@@ -238,7 +238,8 @@ def test_other_sensors_and_sources(space, meeg_head, small_head, own_head):
     epochs = trials(head, [(LEFT, (0, 60))])
     result = analyse(epochs, forward)
     place = head.forward["source_rr"][nearest(head.forward)]
-    assert_found(result, forward, place)
+    # On a grid of 12 mm, the next point takes some of the doubt.
+    assert_found(result, forward, place, least=2 if space == "volume" else 3)
     assert result.foci()[0].change < -3
 
 

@@ -43,6 +43,8 @@ def test_a_scaled_grid_is_known_by_its_step(forwards, step):
     grid = np.float32(step * np.indices((6, 7, 5)).reshape(3, -1).T - 0.02)
     assert not is_template(replace(sources, positions=grid))
     assert is_template(replace(sources, positions=grid * [0.913, 0.957, 0.934]))
+    scattered = grid + np.random.default_rng(0).normal(0, 0.002, grid.shape)
+    assert not is_template(replace(sources, positions=scattered))
 
 
 def test_the_medial_wall_of_another_head_is_where_freesurfer_has_no_cortex(

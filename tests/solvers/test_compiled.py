@@ -56,6 +56,6 @@ def test_default_needs_no_writable_folder_no_celer_and_few_kernels(tmp_path):
     )
     found, with_celer, *compiled = output.splitlines()[-1].split()
     assert (found, with_celer) == ("20", "False")
-    ward, scan = {"_agglomerate", "_set_cost"}, {"_add_factors", "_average", "_cubic"}
+    ward, scan = {"_agglomerate", "_set_cost"}, {"_fill_determinants"}
     assert set(compiled) == ward | scan | {"_iterate", "descend"}
     assert not list(tmp_path.rglob("*.nbi"))

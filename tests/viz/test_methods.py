@@ -27,7 +27,7 @@ def check(text, said, unsaid):
 
 def test_the_default(head):
     said = ["is not covered by their proofs", "2 times", "seed 0", "3 windows of 10 ms"]
-    said += ["rank 204", "ensemble", "thresholded at 0.01", *DEFAULT]
+    said += ["rank 204", "over the clusterings", "thresholded at 0.01", *DEFAULT]
     check(
         paragraph(head),
         said,
@@ -37,7 +37,7 @@ def test_the_default(head):
 
 def test_one_clustering_is_no_ensemble(head):
     text = paragraph(head, {"n_bootstraps": 1, "step": 0.01})
-    check(text, ["the adaptive test", "steps of 10 ms"], ["seed", "ensemble"])
+    check(text, ["the adaptive test", "steps of 10 ms"], ["seed", "clusterings"])
 
 
 @pytest.mark.parametrize(

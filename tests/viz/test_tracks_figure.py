@@ -28,7 +28,8 @@ def assert_course(ax, estimate, line):
         assert_allclose(drawn, 1e9 * expected)
 
 
-def test_each_course_has_its_band_its_onset_and_its_colour_on_the_brain(head):
+def test_each_course_has_its_band_its_onset_and_its_colour_on_the_brain(template):
+    head = template()
     left, right = track(nearest(head, LEFT), -3, 0.03), track(nearest(head, RIGHT), -8)
     result = painted(head, tracks=[left, right], comment=HOSTILE)
     figure = viz.plot_tracks(result, subjects_dir=head.subjects_dir)

@@ -1,4 +1,4 @@
-"""Steps 6 and 8 for a population: whether its people agree on a source, and where.
+"""Steps 7 and 8 for a population: whether its people agree on a source, and where.
 
 The evidence shows that these people's effect has a source. Another sample's need not,
 so each source must also stand out from the flips of the people's signs. That takes no

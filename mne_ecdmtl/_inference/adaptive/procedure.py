@@ -1,15 +1,18 @@
 """The default path from a response to corrected p-values, as in doc/method.rst.
 
 1. ``noise``: whiten each window, and reduce it to a few cosines.
-2. ``clusters``: cluster the sources several times. The caller has done that.
-3. ``likelihood``: weigh a source in each cluster, by its Bayes factor.
-4. ``nuisance``: remove the eyes, and fit the background and the electrodes' errors.
-5. ``selection``: choose the sources, on each clustering.
-6. ``location``: give each source a posterior over the sources.
-7. ``ensemble``: keep the sources that the clusterings agree on.
+2. ``ensemble``: cluster the sources several times. The caller has done that.
+
+Each window then takes the next steps in ``window``.
+
+3. ``forward_error``: find the covariance of what the forward cannot fit.
+4. ``likelihood`` and ``nuisance``: weigh a source, beside the background and the eyes.
+5. ``models``: search for the sets of sources that fit.
+6. ``pooling``: sum over those models, for each source's evidence and posterior.
+7. ``location``: give each source a peak, a radius and the risks of its detections.
 8. ``pvalues``: test that each exists, and correct the map.
 
-In a population, ``people`` adds their scatter to steps 6 and 8. Any ``labels`` are
+In a population, ``people`` adds their scatter to steps 7 and 8. Any ``labels`` are
 tested on the same models. The caller then takes two more steps.
 
 9. ``tracks``: join the windows' sources.
@@ -17,6 +20,7 @@ tested on the same models. The caller then takes two more steps.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -24,13 +28,13 @@ import numpy as np
 
 from ..._types import Array
 from .. import constants
-from ..noise.inputs import Response
+from ..noise.inputs import Flipped, Response, WhiteWindow
 from ..noise.whitening import Noise
-from ..parallel import start_workers
+from ..parallel import one_blas_thread, start_workers
 from ..validity import Goodness, check_fits, judge_windows, name_others
 from .clusters import Space
 from .ensemble import Ensemble
-from .labels import Hypothesis, best_of_pieces, label_log_p
+from .labels import Claim, Hypothesis, best_of_pieces, label_log_p
 from .location import Tolerance
 from .pvalues import Maps, WindowTest, costs_of_parts, join_pieces, make_maps
 from .sightings import Sighting
@@ -87,6 +91,14 @@ class Outcome(NamedTuple):
         return poor + name_others(eyes, outside, spans)
 
 
+@dataclass(frozen=True, eq=False)
+class _Inquiry:
+    """What all windows share, and each worker gets once."""
+
+    ensemble: Ensemble
+    question: Question
+
+
 def infer(
     ensemble: Ensemble,
     response: Response,
@@ -100,14 +112,16 @@ def infer(
     parts = [response.with_pieces(each, n_rows) for each in response.windows]
     count = sum(map(len, parts))
     hypotheses = [Hypothesis.around(each, space.geometry) for each in labels]
-    with start_workers(ensemble, n_jobs, "Testing", count, progress) as workers:
+    with one_blas_thread():
         fields = ensemble.clusterings[0].fields
         noise = Noise(
             response, space.basis, space.variances, design.group_starts, fields
         )
         question = Question.about(ensemble, noise.channels, tolerance, hypotheses)
-        tasks = ((noise.whiten(x), noise.flip(x), question) for x in chain(*parts))
-        tested = iter(list(workers.map(test_window, tasks)))
+    shared = _Inquiry(ensemble, question)
+    with start_workers(shared, n_jobs, "Testing", count, progress) as workers:
+        tasks = ((noise.whiten(x), noise.flip(x)) for x in chain(*parts))
+        tested = iter(list(workers.map(_test_part, tasks)))
     windows, claims = [], []
     for each in parts:
         tests, by_part = zip(*islice(tested, len(each)), strict=True)
@@ -124,3 +138,9 @@ def infer(
     return Outcome(
         maps, windows, fits, noise.data, *of_noise, label_log_p(claims), noise
     )
+
+
+def _test_part(
+    shared: _Inquiry, bands: list[WhiteWindow], flipped: list[Flipped]
+) -> tuple[WindowTest, list[Claim]]:
+    return test_window(shared.ensemble, bands, flipped, shared.question)

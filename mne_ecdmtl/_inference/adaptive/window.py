@@ -123,16 +123,16 @@ class _Screening(NamedTuple):
         by_flips = self.window.flips is not None or self.window.people is not None
         return by_flips or self.evidence > constants.CLEAR_EVIDENCE
 
-    def most_evidence(self, best: Nuisance) -> float:
-        """Return the most that any source may have, given the likeliest model's terms.
+    def most_evidence(self, misled: bool) -> float:
+        """Return the most that any source may have.
 
         A burst of a rhythm is made of sources too, and with errors and broad candidates
         it fits them. Only the scan's null is known. So where the scan is not clear, it
-        has the last word, unless the electrodes are seen to mislead it.
+        has the last word, unless sensors are seen to have ``misled`` it.
         """
         if self.is_clear:
             return np.inf
-        return constants.MAX_HIDDEN_EVIDENCE if best.is_rough else self.evidence
+        return constants.MAX_HIDDEN_EVIDENCE if misled else self.evidence
 
 
 class _Faint(NamedTuple):
@@ -141,6 +141,7 @@ class _Faint(NamedTuple):
     evidence: float
     weights: Array
     nuisance: Nuisance  # beside that model's sources
+    bad_sensors: bool = False  # whether that model has rough electrodes or a faulty one
 
 
 def test_window(
@@ -229,7 +230,7 @@ def _find_sources(
             again = _screen(ensemble, without_eyes(window, seen), question, eyes=True)
             return _find_sources(ensemble, again, question)
         pooled = pool_models(models, space, window.whitener)
-        most = screening.most_evidence(faint.nuisance)
+        most = screening.most_evidence(faint.bad_sensors)
         pooled = [x._replace(evidence=min(x.evidence, most)) for x in pooled]
     eyes = screening.eyes or screening.moving_eyes(faint.nuisance) is not None
     intensity = expit(faint.evidence) * faint.weights
@@ -304,7 +305,11 @@ def _explore(
     # A model that has that source as well holds its chance already.
     has_more = any(len(x.sources) > len(best.sources) for x in models)
     evidence = further.evidence + np.log(chances.sum()) if not has_more else -np.inf
-    return add_draws(models, scanners), _Faint(evidence, weights, best.nuisance), sizes
+    has_fault = any(not each.places.size for each in best.sources)
+    faint = _Faint(
+        evidence, weights, best.nuisance, has_fault or best.nuisance.is_rough
+    )
+    return add_draws(models, scanners), faint, sizes
 
 
 def _likeliest(
@@ -391,7 +396,7 @@ def _test_labels(
         widened = poll.widen(weights, first, space.geometry)
         return Suspect(evidences[first.labels], widened, agreed)
 
-    evidence, weights, nuisance = faint
+    evidence, weights, nuisance, bad_sensors = faint
     shares = np.bincount(first.labels, weights) / first.prior
     suspects = [suspect(evidence + np.log(shares.clip(1e-300)), weights, nuisance)]
     for each in pooled:
@@ -406,7 +411,7 @@ def _test_labels(
         if is_half:
             # The label stands in for the other half, in telling where to look.
             kept = min(
-                max(kept, own - others.gain()), screening.most_evidence(nuisance)
+                max(kept, own - others.gain()), screening.most_evidence(bad_sensors)
             )
             alone = first.on_sources(first.prior * np.exp(evidences - own), space.prior)
             weights = (weights + alone) / 2

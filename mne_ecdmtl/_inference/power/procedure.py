@@ -191,7 +191,7 @@ class _Placer:
         root = inverse_root(np.eye(len(columns)) + fields.errors)
         # The errors are a bound. With a free level, their slack would become sources.
         white = root @ columns, root @ self._whitener
-        window = WhiteWindow(*white, prior_rows=len(columns), variance=1.0)
+        window = WhiteWindow(*white, prior_rows=len(columns) / 2, variance=1.0)
         window = window.orthogonal_to(root @ artefacts) if others else window
         question = Question.about(self._ensemble, self._channels, self._tolerance)
         test = test_window(self._ensemble, [window], [], question)[0]
