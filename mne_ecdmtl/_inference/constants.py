@@ -7,7 +7,7 @@ derived
 tolerance
     It sets the precision of a computation, and a finer one only costs time.
 tuned
-    It was chosen on simulations. doc/sensitivity.rst gives its sensitivity.
+    It was chosen on simulations and on the recordings of doc/validation.rst.
 
 They are read as ``constants.NAME`` on each use, so that ``benchmarks/ablation.py`` can
 halve and double them. The defaults of public arguments are with those arguments.
