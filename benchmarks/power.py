@@ -104,9 +104,8 @@ def _labels(
     """Return a ball of cortex around the source, and one that is just beyond delta."""
     places, sensors = site.forward["source_rr"], operator["sensors"]
     types = np.array(site.info.get_channel_types())
-    subject = operator["sources"].subject
     delta = question.precision.tolerance(
-        sensors, types, operator["delta"], subject
+        sensors, types, operator["delta"], operator["sources"]
     ).delta
     away = cdist(truth.active, places).min(axis=0)
     beyond = np.flatnonzero((away > delta) & (away < delta + _NEAR))
