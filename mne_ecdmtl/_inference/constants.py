@@ -27,6 +27,9 @@ ROWS_A_DIMENSION: _Is[int, "derived", "rows"] = 5
 OUTLIER_RATIO: _Is[float, "tuned", "ratio of powers"] = 3.5
 # What single precision leaves of a quantity that should be zero.
 ROUNDING: _Is[float, "tolerance", "ratio"] = 1e-7
+# The logarithm of a chance of nothing. Any that is far below all evidence will do, but
+# minus infinity would turn differences into NaN.
+NEVER: _Is[float, "tolerance", "log chance"] = -1e9
 # What is added to a matrix that can be nearly singular, or to a ratio's two sides.
 RIDGE: _Is[float, "tolerance", "ratio"] = 1e-3
 # The steps of an inner iteration: the Lasso's epochs, and the fits of variances.

@@ -29,7 +29,7 @@ MIXED = mne.MixedSourceEstimate, mne.MixedVectorSourceEstimate
 
 
 def check_detection(
-    head, forward, positions=(LEFT, RIGHT), head_error="auto", **options
+    head, forward, positions=(LEFT, RIGHT), head_error="auto", least=3, **options
 ):
     options = {"n_bootstraps": 3} | options
     operator = make_ecdmtl(head.info, forward, head.noise_cov, **options)
@@ -37,7 +37,7 @@ def check_detection(
     for position in positions:
         result = operator.apply(plant(head, forward, position), head_error=head_error)
         assert result.window_pvalues.min() < 1e-3
-        assert_found(result, forward, position, least=2)
+        assert_found(result, forward, position, least)
     return result
 
 
@@ -92,7 +92,11 @@ def test_source_spaces(small_head, forwards, kind, loose, classes, is_vector):
         forward = mne.convert_forward_solution(forward, force_fixed=True)
     # So small a part of the turned template still passes for it.
     head_error = 0.0035 if kind == "two labels" else "auto"
-    result = check_detection(small_head, forward, positions, head_error, loose=loose)
+    # Of these scattered points, one 24 mm away takes 0.2 % of the posterior.
+    least = 2 if (kind, loose) == ("discrete", 0) else 3
+    result = check_detection(
+        small_head, forward, positions, head_error, least, loose=loose
+    )
     assert type(result.pvalues) is classes[0]
     assert type(result.amplitudes) is classes[is_vector]
     for vertices, space in zip(result.pvalues.vertices, forward["src"], strict=True):

@@ -12,13 +12,11 @@ import numpy as np
 from ..._solvers.dense import inverse_root, transform
 from ..._solvers.scan import log_factors
 from ..._types import Array
+from .. import constants
 from .candidates import Candidates
 from .clusters import Geometry
 from .likelihood import Observation, gram_matrices, mean_over_powers, source_powers
 from .nuisance import Nuisance
-
-# The logarithm of a chance of nothing, which stays finite in sums.
-_NEVER = -1 / 1e-9
 
 
 class Source(NamedTuple):
@@ -77,7 +75,7 @@ class Conditional(NamedTuple):
         table, powers = self.table[..., index], source_powers()
         # To be silent in a component is as likely as all powers together.
         silent = np.full(len(table), np.log(len(powers)))
-        silent[table.max(axis=1).argmax()] = _NEVER
+        silent[table.max(axis=1).argmax()] = constants.NEVER
         steps = _choose(np.c_[table, silent], rng)
         return Source.at(self.candidates, int(index), np.r_[powers, 0][steps])
 
@@ -129,7 +127,7 @@ class Scanner:
         table: Array = np.concatenate(tables, axis=2)
         if faults := self.candidates.faults:
             most = np.array([faults.largest(each) for each in actives])[:, None]
-            table[..., -most.shape[2] :][powers[:, None] > most] = _NEVER
+            table[..., -most.shape[2] :][powers[:, None] > most] = constants.NEVER
         joint = _in_any_component(mean_over_powers(table)) + log_prior
         top = joint.max()
         chances = np.exp(joint - top)
@@ -154,7 +152,7 @@ class Scanner:
         away = self._geometry.distances(places, candidates.clusters.centers).min(axis=0)
         taken = (away < self._geometry.reach)[candidates.homes].any(axis=0)
         log_prior = candidates.log_prior.copy()
-        log_prior[np.flatnonzero(taken)] = _NEVER
+        log_prior[np.flatnonzero(taken)] = constants.NEVER
         return log_prior
 
     def _whiten(self, nuisance: Nuisance, index: int) -> _WhiteComponent:
