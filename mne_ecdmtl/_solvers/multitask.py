@@ -23,7 +23,7 @@ from .cholesky import (
     solve_factored,
     take_columns,
 )
-from .compiled import kernel
+from .compiled import exact_outer_kernel, kernel
 
 _MAX_HALVINGS = 6
 _DAMPING = 1e-10
@@ -33,8 +33,7 @@ _EPOCHS_A_ROUND = 4
 _MIN_NEWCOMERS = 24
 
 
-@kernel
-def descend(
+def _sweep(
     gram: Array, curvatures: Array, gradient: Array, coef: Array, penalty: float
 ) -> None:
     """Take one proximal step on each block, updating ``gradient`` and ``coef``.
@@ -63,6 +62,10 @@ def descend(
                     coef[task, first + axis] = kept * proposal[axis, task]
                     for column in range(n_columns):
                         gradient[task, column] -= change * gram[first + axis, column]
+
+
+# Python calls the first, and other kernels the second.
+descend, _descend = exact_outer_kernel(_sweep), kernel(_sweep)
 
 
 @kernel
@@ -201,7 +204,7 @@ def solve_multitask(
     return _solve(columns, target.T.copy(), rows.T, width, penalty, tol)
 
 
-@kernel
+@exact_outer_kernel
 def _solve(
     columns: Array,
     target: Array,
@@ -307,7 +310,7 @@ def _solve_on_gram(
     curvatures = _block_curvatures(gram, width)
     for _ in range(_MAX_ROUNDS):
         for _ in range(_EPOCHS_A_ROUND):
-            descend(gram, curvatures, gradient, coef, penalty)
+            _descend(gram, curvatures, gradient, coef, penalty)
         if _worst_violation(coef, gradient, width, penalty) <= tol:
             return
         newton_step(gram, correlations, coef, _block_norms(coef, width), penalty)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._types import Array
 from .cholesky import append_column, remove_column, solve_factored
-from .compiled import kernel
+from .compiled import exact_outer_kernel, kernel
 
 _TOLERANCE = 1e-6
 _MAX_KINKS_A_ROW = 20
@@ -49,7 +49,7 @@ def _aligned_float32(matrix: Array) -> Array:
     return aligned
 
 
-@kernel
+@exact_outer_kernel
 def _regress(
     nodes: Array,
     path_gram: Array,

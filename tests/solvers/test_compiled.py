@@ -1,5 +1,6 @@
 """Kernels give the same bits fresh or cached, and need no writable folder."""
 
+import errno
 import importlib
 import os
 import pkgutil
@@ -8,11 +9,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 from numba.extending import is_jitted
 
 import mne_ecdmtl
 from mne_ecdmtl import _solvers
+from mne_ecdmtl._solvers.compiled import outer_kernel
 
 FIRST_CALL = """
 import gc, sys
@@ -33,10 +36,11 @@ def test_kernels_that_others_call_keep_their_order_of_sums():
     called = []
     for found in pkgutil.iter_modules(_solvers.__path__):
         names = vars(importlib.import_module(f"{_solvers.__name__}.{found.name}"))
-        for caller in filter(is_jitted, names.values()):
-            called += filter(is_jitted, map(names.get, caller.__code__.co_names))
+        for caller in filter(callable, names.values()):
+            code = getattr(getattr(caller, "__wrapped__", None), "__code__", None)
+            called += filter(is_jitted, map(names.get, code.co_names if code else ()))
     assert len(called) > 20
-    assert [each for each in called if each.targetoptions["fastmath"]] == []
+    assert [each for each in called if each.targetoptions.get("fastmath")] == []
 
 
 @pytest.mark.slow
@@ -57,5 +61,29 @@ def test_default_needs_no_writable_folder_no_celer_and_few_kernels(tmp_path):
     found, with_celer, *compiled = output.splitlines()[-1].split()
     assert (found, with_celer) == ("20", "False")
     ward, scan = {"_agglomerate", "_set_cost"}, {"_fill_determinants"}
-    assert set(compiled) == ward | scan | {"_iterate", "descend"}
+    assert set(compiled) == ward | scan | {"_iterate", "_sweep"}
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def doubled(value):
+    return 2 * value
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("size", [0, 20])
+def test_a_cache_that_was_cut_short_is_made_again(tmp_path, monkeypatch, suffix, size):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    assert outer_kernel(doubled)(3) == 6
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[:size])
+    assert [outer_kernel(doubled)(4) for _ in range(2)] == [8, 8]
+    assert file.stat().st_size > size
+
+
+def test_a_full_disk_does_not_stop_a_kernel(tmp_path, monkeypatch):
+    def no_room(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(os, "replace", no_room)
+    assert outer_kernel(doubled)(3) == 6
