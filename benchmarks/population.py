@@ -24,7 +24,9 @@ import mne
 import numpy as np
 
 from mne_ecdmtl import ECDMTLPopulationResult
-from mne_ecdmtl.group._population import Common, infer_population, model_people
+from mne_ecdmtl._prepare.columns import Rows
+from mne_ecdmtl._prepare.regression import make_regression
+from mne_ecdmtl.group._population import Common, infer_population
 
 from .cohort import N_BASELINE, N_HEADS, SFREQ, SPAN, Area, Cohort, cohort, draw_areas
 from .runner import Cell, run_benchmark
@@ -115,7 +117,8 @@ class Population:
             sample = _sample(self.scenario, self.n_people, rng)
             roster = rng.integers(N_HEADS, size=self.n_people)
             roster += N_HEADS * sample.affected if mixed else 0
-            model = model_people(*sample[:2], list(map(str, range(self.n_people))))
+            rows = Rows(list(map(str, range(self.n_people))), "people", "effect")
+            model = make_regression(*sample[:2], rows)
             return roster, sample, people.prepare(roster, model)
 
         def run(index: int) -> Record:

@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 _Documented = TypeVar("_Documented", bound=Callable[..., Any])
 
 _TEXT = """
-evoked : mne.Evoked | mne.Epochs
-    The response or contrast, baseline-corrected, at any sampling rate. Epochs are
-    averaged, and their trials give the noise of each window.
+evoked : mne.Evoked | mne.Epochs | list of mne.Evoked
+    The response, baseline-corrected, at any sampling rate. Epochs are averaged, and
+    their trials give the noise of each window. A list has one person's conditions,
+    named by their comments, for ``contrast`` to weigh.
 forward : mne.Forward
     The forward solution, on any source space.
 noise_cov : mne.Covariance | None
@@ -18,8 +19,8 @@ noise_cov : mne.Covariance | None
     pre-stimulus samples where it does not fit them; None takes it from them alone.
     With an average, nodewise scores need a full one.
 contrast : dict | None
-    For epochs, a weight for each condition, such as ``{"faces": 1, "cars": -1}``.
-    None averages all trials.
+    For epochs or a list of averages, a weight for each condition, such as
+    ``{"faces": 1, "cars": -1}``. None averages all trials.
 design : pandas.DataFrame | dict | None
     For epochs, a table with a row for each, as ``epochs.metadata[["rt", "size"]]``.
     Its columns are numbers, booleans or categories. All are fitted, with an intercept,
@@ -44,8 +45,9 @@ head_error : float | "auto"
     off by 5 mm and 2 degrees, and 0.008 for a template, such as fsaverage or a
     scaled copy of it. The errors that the forward's fields may have grow with it.
 labels : list of mne.Label | None
-    Cortical regions to test too, chosen before seeing the data. Their p-values are in
-    ``result.label_pvalues``. The map and the foci do not depend on them.
+    Regions to test too, chosen before seeing the data: of the cortex, or volumes of a
+    mixed source space from :func:`mne.get_volume_labels_from_src`. Their p-values are
+    in ``result.label_pvalues``. The map and the foci do not depend on them.
 picks : str | array-like | slice | None
     Channels, as in MNE. Only the good MEG and EEG channels that all inputs share
     are used.
@@ -90,7 +92,8 @@ n_jobs : int | None
 verbose : bool | str | int | None
     The log level, as in MNE. Progress bars show at ``"info"`` and below.
 evokeds : list of mne.Evoked | list of mne.Epochs | dict
-    Each person's baseline-corrected response or contrast; a dict gives them names.
+    Each person's baseline-corrected response or contrast; a dict gives them names. With
+    ``contrast``, a person can have a list of averages.
     People may differ in sensors, bad channels, rank, trials and sampling rate.
 forwards : mne.Forward | list of mne.Forward | dict
     One forward solution for all, or one for each person.
@@ -102,9 +105,10 @@ min_people : int | None
     up, and at least 2.
 subject_to : str | mne.SourceSpaces | None
     The FreeSurfer subject that everyone is morphed to, or a source space on it. By
-    default the forwards' own subject if they have the same, and else ``"fsaverage"``.
-    The result lies on the forward of this subject that has most sources, if there is
-    one, and else on its ico-5 surface, or its ``bem/*-vol-5-src.fif`` for volumes.
+    default the forwards' own subject if they have the same, and else ``"fsaverage"``,
+    or the template head if anyone has that. The result lies on the forward of this
+    subject that has most sources, if there is one, and else on its ico-5 surface, or
+    its ``bem/*-vol-5-src.fif`` for volumes.
 alpha : float
     The level: what has a corrected p-value of at most this is detected.
 subjects_dir : path-like | None

@@ -7,7 +7,8 @@ Format 4 is compressed, and has the moments' factors in place of the moments.
 Format 5 adds a result's tracks, and its labels' names and p-values.
 Format 6 adds the results of a design and of a population.
 Format 7 adds the result of a test of band power.
-Format 8 lets a nodewise operator leave its scores to each response's trials.
+Format 8 lets a nodewise operator leave its scores to each response's trials, and adds
+where the electrodes were modelled.
 """
 
 import errno
@@ -46,6 +47,11 @@ def check_output(fname: PathLike, overwrite: bool) -> Path:
     path = Path(fname).expanduser()
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
+    if path.is_symlink() and path.resolve().suffix != path.suffix:
+        raise ValueError(
+            f"{path} is a link to {path.resolve()}, a file of another kind, which "
+            "would be replaced. Remove the link, or give another name."
+        )
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
     if not path.parent.is_dir():

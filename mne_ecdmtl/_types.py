@@ -12,7 +12,7 @@ Array: TypeAlias = NDArray[Any]
 Adjacency: TypeAlias = sparse.sparray | sparse.spmatrix | Array | None
 Contrast: TypeAlias = Mapping[str, float] | None
 Delta: TypeAlias = float | Literal["auto"]
-# A mapping of columns, or a data frame of pandas, which is optional.
+# A mapping of columns, or a data frame; pandas is too slow to import for its type.
 DesignTable: TypeAlias = Any
 HeadError: TypeAlias = float | Literal["auto"]
 Interval: TypeAlias = tuple[float | None, float | None] | None

@@ -1,6 +1,5 @@
 """The method on plain arrays."""
 
-import warnings
 from typing import Self
 
 import numpy as np
@@ -17,7 +16,7 @@ from ._inference.adaptive.procedure import infer
 from ._inference.design import Design, Layout
 from ._inference.nodewise import ensemble as nodewise
 from ._inference.nodewise import procedure as published
-from ._inference.nodewise.checks import find_problems
+from ._inference.nodewise.checks import check_noise_model
 from ._inference.nodewise.desparsified import Uncertainty
 from ._inference.nodewise.sampling import Sampling, choose_sampling
 from ._inference.noise.inputs import Band, Baseline, Response
@@ -205,9 +204,7 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
         (fit,) = published.infer_nodewise(
             ensemble, [data], sampling, settings, jobs, Uncertainty()
         )
-        model = settings.noise_model
-        for problem in find_problems([fit.summary], model, noise_was_seen=False):
-            warnings.warn(problem, RuntimeWarning, stacklevel=3)
+        check_noise_model([fit.summary], settings.noise_model, noise_was_seen=False)
         return fit.log_p, fit.uncorrected_log_p, fit.coef[:, 0] @ fit.courses
 
     def _positions(self) -> Array | None:

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import binom
 
 from mne_ecdmtl import apply_ecdmtl
+from mne_ecdmtl._prepare.agreement import Leeway
 from mne_ecdmtl._prepare.sensors import Sensors
 from mne_ecdmtl.simulation import simulate_evoked
 
@@ -102,6 +103,20 @@ def covariance(data, info):
 
 def sensors_of(info, forward, noise_cov, picks=None, rank=None):
     return Sensors.from_inputs(info, forward, noise_cov, picks, rank)
+
+
+def refusals(sensors, evoked):
+    """Return the warnings or the error for a response on a person's own head."""
+    try:
+        sensors.check_agreement(evoked, Leeway(0.0035, template=False))
+    except ValueError as error:
+        return [*sensors.problems, str(error)]
+    return sensors.problems
+
+
+def as_given(window, *_):
+    """Stand in for what adds a movement's noise to a window."""
+    return window
 
 
 def detections(result, alpha=LEVEL):

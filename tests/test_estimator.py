@@ -189,9 +189,9 @@ def test_smooth_noise_is_no_feature(problem, options):
     assert sum(fit.pvalues_.min() <= 0.05 for fit in fits) <= 1
 
 
-def test_ar0_warns_on_smooth_noise(problem):
+def test_ar0_is_refused_on_smooth_noise(problem):
     noise = ar1_noise(np.random.default_rng(0), 80, 8, 0.9)
-    with pytest.warns(RuntimeWarning, match="Leave out noise_model"):
+    with pytest.raises(ValueError, match="Leave out noise_model"):
         ensemble(**PUBLISHED, noise_model="white").fit(problem[0], noise)
 
 
@@ -205,13 +205,12 @@ def test_a_strong_feature_does_not_light_distant_clusters(problem, amplitude):
     assert np.abs(detected - 50).max() <= 10
 
 
-def test_dense_activity_warns_and_gives_no_false_detection():
+def test_dense_activity_is_refused():
     rng = np.random.default_rng(0)
     gain = smooth_gain(rng, 40, 50, smoothness=0)
     data = gain[:, :30] @ rng.normal(scale=5, size=(30, 6)) + ar1_noise(rng, 40, 6, 0)
-    with pytest.warns(RuntimeWarning, match="widespread"):
-        fit = ECDMTLasso(**PUBLISHED).fit(gain, data)
-    assert fit.pvalues_[30:].min() > 0.05
+    with pytest.raises(ValueError, match="widespread"):
+        ECDMTLasso(**PUBLISHED).fit(gain, data)
 
 
 def test_a_solver_that_stops_short_says_so(problem, monkeypatch):

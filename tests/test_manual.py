@@ -121,7 +121,10 @@ def test_python_lines(page, cap, study, at_home, monkeypatch, capsys):
     monkeypatch.setattr("webbrowser.open_new_tab", lambda _: None)
     evokeds = [epochs["faces"].average() for epochs in study]
     known = {"evoked": evokeds[0], "evokeds": evokeds, "epochs": study[0]}
-    known |= {"people": PEOPLE}
+    known |= {
+        "people": PEOPLE,
+        "averages": [study[0][x].average() for x in ("faces", "cars")],
+    }
     known |= {"forward": cap.forward, "forwards": [cap.forward] * len(study)}
     known |= {"noise_cov": cap.noise_cov, "noise_covs": [cap.noise_cov] * len(study)}
     known |= {"subjects_dir": cap.subjects_dir, "labels": [ball_label(cap.forward)]}

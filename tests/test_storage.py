@@ -121,6 +121,14 @@ def test_folder_is_not_overwritten(result, tmp_path):
         result.save(tmp_path, overwrite=True)
 
 
+def test_a_link_to_a_recording_is_not_written_through(result, tmp_path):
+    (recording := tmp_path / "a-ave.fif").write_bytes(b"data")
+    (link := tmp_path / "a.h5").symlink_to(recording)
+    with pytest.raises(ValueError, match="is a link"):
+        result.save(link, overwrite=True)
+    assert recording.read_bytes() == b"data"
+
+
 def test_missing_file_is_named(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"no file.*absent"):
         read_ecdmtl(tmp_path / "absent.h5")

@@ -62,8 +62,34 @@ USELESS_COVARIANCE: _Is[float, "tuned", "log likelihood an entry"] = 0.2
 N_COMPONENTS: _Is[int, "tolerance", "components"] = 8
 # Dependence outlasts the number of trials at which it can last be seen, by this factor.
 BLOCK_MARGIN: _Is[int, "tuned", "ratio of lengths"] = 4
+# The log prior odds against a drift that gives the whole difference between runs.
+TREND_COST: _Is[float, "tuned", "log odds"] = 0.5
+# A covariate's usual range, on either side of its median, ends at this quantile.
+USUAL_SHARE: _Is[float, "derived", "share"] = 0.9
+# A row counts for less if it lies over so many of those ranges from the median.
+LEVERAGE_LIMIT: _Is[float, "tuned", "ratio"] = 3.0
 # A group of sign flips has 2 to this power members.
 FLIP_BITS: _Is[int, "tolerance", "bits"] = 8
+
+# A head or a cap that moves between conditions. Sizes are standard deviations between
+# two runs or sessions, along or about each axis.
+
+# How far a head moves in an MEG helmet, and how far it turns.
+HEAD_SHIFT: _Is[float, "derived", "m"] = 0.005
+HEAD_TURN: _Is[float, "derived", "degrees"] = 3.0
+# What the six rigid derivatives miss of the change of a field, at each sensor.
+HEAD_REMAINDER: _Is[float, "tuned", "ratio of amplitudes"] = 0.35
+# The share of that movement which is left between two recorded head positions.
+RECORDED_POSITION_ERROR: _Is[float, "derived", "ratio"] = 0.3
+# How far a cap turns, and each of its electrodes on its own, as a share of that.
+CAP_TURN: _Is[float, "derived", "degrees"] = 4.0
+CAP_SLIP: _Is[float, "tuned", "ratio"] = 0.3
+# Any electrode may be interpolated in one session. This much of that error is allowed.
+INTERPOLATED_SHARE: _Is[float, "tuned", "ratio of amplitudes"] = 0.5
+# Conditions lie apart in time if a random order would lie this many times less so.
+CHANCE_SEPARATION: _Is[float, "derived", "ratio of variances"] = 3.0
+# A movement that adds less to a window is left out.
+NEGLIGIBLE_MOVEMENT: _Is[float, "tolerance", "noise variances"] = 1.0
 
 # Step 2, clusters and candidates.
 
@@ -225,6 +251,10 @@ RANKING_RANGE: _Is[float, "tolerance", "probability"] = 0.01
 
 # The cortex's strong rhythms end here, with beta. A muscle's spectrum goes on.
 FASTEST_RHYTHM: _Is[float, "derived", "Hz"] = 30.0
+# A trial is left out if its channels have so many times their usual power, or so few.
+BAD_TRIAL: _Is[float, "tuned", "ratio of powers"] = 10.0
+# A segment is cut into pieces that each hold at most so many of Slepian's tapers.
+MAX_TAPERS: _Is[int, "tolerance", "tapers"] = 64
 # The field of a change comes from two covariances, and is off by this much.
 FIELD_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.3
 

@@ -67,6 +67,13 @@ class LinearModel:
         """Return the rows, less all that is not under test."""
         return _residuals(data, self.nuisance, self.precisions)
 
+    def follows(self, values: np.ndarray) -> bool:
+        """Say whether a trait of the rows goes with the effect, beyond chance."""
+        left = self.null_residuals(values - np.mean(values))
+        spread = np.linalg.norm(self.weights) * np.sqrt(np.mean(left**2))
+        rounding = constants.ROUNDING * np.abs(self.weights * values).sum()
+        return bool(abs(self.weights @ left) > 2 * spread + rounding)
+
     def null_terms(self, data: np.ndarray) -> np.ndarray:
         """Return each row's term of the estimate, less all that is not under test.
 

@@ -1,6 +1,6 @@
 """Every check of whether the data bear out what the p-values assume.
 
-These thresholds decide warnings and diagnostics. No p-value depends on them.
+These thresholds decide warnings, refusals, and which windows get no places.
 """
 
 from collections.abc import Sequence
@@ -15,9 +15,6 @@ from .design import Design
 from .linear_model import LinearModel
 from .noise.inputs import Response, stretch_starts
 
-_MAX_OFFSET_RATIO = 2.0
-# Over a shorter time, slow noise cannot be told from an offset.
-_MIN_OFFSET_SECONDS = 0.045
 _MIN_TASKS = 3
 _MAX_MISFIT, _LEAST_EXPLAINED, _MAX_BRAIN_LIKE = 12.0, 0.6, 3.0
 # An allowance this many times the usual noise hides an ordinary response.
@@ -32,8 +29,8 @@ _SHOWN, _SURE = -3.0, -7.0
 
 NOT_WHITE = (
     "noise_cov does not whiten these data: they hold more widespread, brain-like "
-    "noise than it predicts, so p-values can be far too small. Compute a full "
-    "covariance from the baseline of the same epochs, with many samples."
+    "noise than it predicts, so p-values would be far too small. Pass the epochs, "
+    "or an average with its baseline, or a covariance from that baseline."
 )
 
 
@@ -127,36 +124,27 @@ def _is_artefact(quiet: Array, data: Array, limit: float) -> bool:
     return bool(np.mean(quiet**2) > max(limit, _ARTEFACT_SHARE * np.mean(data**2)))
 
 
-def check_fits(
-    fits: Sequence[Goodness], spans: Sequence[Array], unmapped: Array
-) -> list[str]:
-    """Return a message for each assumption that the windows' fits contradict.
-
-    ``unmapped`` marks the windows with a known source that a fit leaves out.
-    """
-    messages = []
-    poor = [
-        (fit.misfit, index)
-        for index, fit in enumerate(fits)
-        if _is_poor(fit) and not unmapped[index]
-    ]
-    if poor:
-        misfit, worst = max(poor)
-        start, stop = 1e3 * spans[worst]
-        messages.append(
-            f"The sources found do not explain the data in {len(poor)} window(s). At "
-            f"{start:.0f} to {stop:.0f} ms they leave {misfit:.0f} times the noise's "
-            "power, so positions can be wrong. Check the channels' order, units and "
-            "bad channels, the coregistration, and for artefacts."
-        )
+def check_whiteness(fits: Sequence[Goodness]) -> None:
+    """Refuse a covariance that the windows contradict, if it alone told the noise."""
     if np.median([fit.brain_like for fit in fits]) > _MAX_BRAIN_LIKE:
-        messages.append(NOT_WHITE)
-    return messages
+        raise ValueError(NOT_WHITE)
 
 
-def _is_poor(fit: Goodness) -> bool:
+def is_poor(fit: Goodness) -> bool:
+    """Say whether a window holds much that is neither noise nor its sources."""
     little = 0 < fit.explained_variance < _LEAST_EXPLAINED
     return fit.artefact or (little and fit.misfit > _MAX_MISFIT)
+
+
+def name_poor_fits(poor: Array, spans: Sequence[Array]) -> list[str]:
+    """Return a message for the windows whose sources are not shown."""
+    if not poor.any():
+        return []
+    return [
+        f"Sources do not explain the data at {_format_spans(poor, spans)}, so these "
+        "data place none there. Check the channels' order and bad channels, and the "
+        "coregistration, and leave any stimulus artefact out of the span."
+    ]
 
 
 def check_baseline(rhythm: float) -> list[str]:
@@ -206,15 +194,24 @@ def check_few_trials(model: LinearModel) -> list[str]:
     ]
 
 
-def name_muscles(muscles: Array, spans: Sequence[Array]) -> list[str]:
-    """Return a message for the windows in which a change is no source's."""
-    if not muscles.any():
-        return []
+_CANCELLED = {
+    "muscles": "The power of muscles, or the noise of a sensor, changes at {}: a "
+    "change is as large above the band as in it, or more local than any source's "
+    "field.",
+    "leakage": "A change at other frequencies leaks into the band at {}.",
+    "movement": "The conditions lie apart in time, and a change at {} is one that a "
+    "moved head or cap makes of a steady rhythm.",
+}
+
+
+def name_cancelled(kinds: Sequence[set[str]], spans: Sequence[Array]) -> list[str]:
+    """Return a message for each kind of change in the windows that is no source's."""
+    marked = {x: np.array([x in own for own in kinds]) for x in _CANCELLED}
     return [
-        "The power of muscles, or the noise of a sensor, changes at "
-        f"{_format_spans(muscles, spans)}: a change is as large above the band as in "
-        "it, or more local than any source's field. It is cancelled, and is not on the "
-        "map."
+        f"{_CANCELLED[kind].format(_format_spans(own, spans))} It is cancelled, and is "
+        "not on the map."
+        for kind, own in marked.items()
+        if own.any()
     ]
 
 
@@ -242,29 +239,6 @@ def _format_spans(marked: Array, spans: Sequence[Array]) -> str:
     runs = np.flatnonzero(np.diff(np.r_[0, marked, 0])).reshape(-1, 2)
     limits = ((1e3 * spans[first][0], 1e3 * spans[stop - 1][1]) for first, stop in runs)
     return ", ".join(f"{round(start)} to {round(end)} ms" for start, end in limits)
-
-
-def check_offset(design: Design, data: Array, times: Array) -> list[str]:
-    """Return a message if the channels' means dwarf their fluctuations.
-
-    Without a baseline to look at, the mean must also not look like a steady source.
-    """
-    has_baseline = min(times[-1], 0) - times[0] >= _MIN_OFFSET_SECONDS
-    if has_baseline:
-        data = data[:, times <= 0]
-    elif times[-1] - times[0] < _MIN_OFFSET_SECONDS:
-        return []
-    offset = data.mean(axis=1)
-    quiet, loud = (
-        np.mean(part(offset) ** 2) for part in (design.quiet_part, design.loud_part)
-    )
-    large = quiet > _MAX_OFFSET_RATIO * np.mean(design.quiet_part(data).var(axis=1))
-    if not (large and (has_baseline or quiet > loud / 2)):
-        return []
-    return [
-        "The channels have a large offset, which hides responses and can pass for "
-        "a steady source. Use evoked.apply_baseline((None, 0)), or a high-pass."
-    ]
 
 
 def least_power_ratio(design: Design, data: Array) -> float:

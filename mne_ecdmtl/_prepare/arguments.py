@@ -10,6 +10,8 @@ import numpy as np
 from mne.utils import logger
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+# With the brain's noise, most channels have a neighbour that correlates by 0.5.
+_LEAST_CORRELATION = 0.15
 _READERS = {
     mne.Evoked: "mne.read_evokeds (or mne.read_epochs)",
     mne.Info: "mne.io.read_info",
@@ -73,10 +75,17 @@ def check_forward(forward: mne.Forward) -> None:
 
 
 def covariance_kind(noise_cov: mne.Covariance | None) -> str:
-    """Say whether a covariance is "full", "diagonal" or "none"."""
+    """Say whether a covariance is "full", "none", or as good as "diagonal"."""
     if noise_cov is None:
         return "none"
-    return "full" if np.count_nonzero(noise_cov.data) > noise_cov["dim"] else "diagonal"
+    if noise_cov.data.ndim == 1:
+        return "diagonal"
+    live = noise_cov.data.diagonal() > 0
+    matrix = np.nan_to_num(noise_cov.data[np.ix_(live, live)], posinf=0, neginf=0)
+    sizes = np.sqrt(matrix.diagonal()).clip(1e-150)
+    others = np.abs(matrix / np.outer(sizes, sizes)) * (1 - np.eye(len(sizes)))
+    coupled = others.max(axis=1, initial=0) > _LEAST_CORRELATION
+    return "full" if 4 * coupled.sum() > len(coupled) else "diagonal"
 
 
 def _remedy(value: object, expected: type) -> str:
@@ -94,10 +103,7 @@ def _remedy(value: object, expected: type) -> str:
         if isinstance(value, mne.BaseEpochs):
             return "Pass epochs.average()."
         if isinstance(value, list | tuple):
-            return (
-                "Choose one condition, as in evokeds[0], or use "
-                "make_ecdmtl(...).apply_epochs(evokeds)."
-            )
+            return "Choose one condition, as in evokeds[0]."
         if isinstance(value, np.ndarray):
             return "Wrap it in mne.EvokedArray, or use ECDMTLasso on plain arrays."
     return "The order of the arguments is data, forward, noise_cov."

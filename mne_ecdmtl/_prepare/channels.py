@@ -216,12 +216,11 @@ def _without_sensors(types: set[str]) -> str:
 def electrode_positions(channels: np.ndarray) -> np.ndarray:
     """Return where a forward's electrodes were modelled, or NaN if it does not say."""
     given, fitted = (
-        np.array([each["loc"][part] for each in channels], float)
+        np.array([each["loc"][part] for each in channels], float).reshape(-1, 3)
         for part in (slice(3), FITTED)
     )
     given[~given.any(axis=1)] = np.nan
     # A recording's FIF file has the same unit vector there for every electrode.
     fitted = np.nan_to_num(fitted)
-    return (
-        fitted if fitted.any(axis=1).all() and np.ptp(fitted, axis=0).all() else given
-    )
+    is_fitted = fitted.any(axis=1).all() and (fitted != fitted[:1]).any(axis=0).all()
+    return fitted if is_fitted else given

@@ -3,16 +3,24 @@
 from functools import cache
 from importlib.resources import files
 
+import mne
 import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import apply_trans
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from .._types import Array
 from .heads import names_a_template
-from .sources import Sources
+from .sources import Sources, source_positions
 
 # fsaverage's cortex has these standard deviations along its own axes: to the right, to
 # the front and up. All lengths are in metres.
 _CORTEX = np.array([0.034, 0.038, 0.027])
+# The same for a grid that fills its skull; then that grid's middle, and the degrees by
+# which its long axis rises to the front.
+_VOLUME = np.array([0.033, 0.042, 0.031])
+_VOLUME_MIDDLE, _VOLUME_PITCH = np.array([0, -0.023, 0.008]), 13
 # A whole cortex has a size in this range, and proportions within this factor.
 _SIZES, _MISSHAPEN = (0.55, 1.3), 1.3
 # Stretched along its axes, fsaverage fits a copy to within this, on so many vertices.
@@ -58,9 +66,39 @@ def medial_wall(sources: Sources) -> Array:
     return marked
 
 
+def to_fsaverage(forward: mne.Forward) -> Array | None:
+    """Return the affine map from the head frame to fsaverage, for a whole brain."""
+    src, to_mri = forward["src"], np.linalg.inv(forward["mri_head_t"]["trans"])
+    positions = source_positions(src)
+    if src[0]["coord_frame"] == FIFF.FIFFV_COORD_HEAD:
+        positions = apply_trans(to_mri, positions)
+    counts = [len(each["vertno"]) for each in src if each["type"] == "surf"]
+    if len(counts) == 2 and all(counts):
+        ours, theirs = _frame(positions[: sum(counts)], counts[0]), _template_frame()
+    elif src.kind == "volume" and len(positions) > _FEWEST_VERTICES:
+        left_first = positions[positions[:, 0].argsort()]
+        ours = _frame(left_first, len(positions) // 2, _VOLUME)
+        pitched = mne.transforms.rotation(np.radians(_VOLUME_PITCH))[:3, :3]
+        theirs = _VOLUME_MIDDLE, pitched.T
+    else:
+        return None
+    if ours is None:
+        return None
+    carry = np.eye(4)
+    carry[:3, :3] = np.linalg.solve(ours[1], theirs[1]).T
+    carry[:3, 3] = theirs[0] - carry[:3, :3] @ ours[0]
+    return np.asarray(carry @ to_mri)
+
+
 def is_template(sources: Sources) -> bool:
     """Say whether the sources are an average head's, and not the person's own."""
     return names_a_template(sources.subject) or _is_scaled_template(sources)
+
+
+def is_on_template(forward: mne.Forward) -> bool:
+    """Say the same of a forward, without the time that linking its sources takes."""
+    unlinked = sparse.csr_array((forward["nsource"],) * 2)
+    return is_template(Sources.from_forward(forward, unlinked))
 
 
 def _is_scaled_template(sources: Sources) -> bool:
@@ -97,7 +135,9 @@ def _are_whole(numbers: Array) -> bool:
     return bool(np.abs(numbers - numbers.round()).max() < 0.02)
 
 
-def _frame(cortex: Array, n_left: int) -> tuple[Array, Array] | None:
+def _frame(
+    cortex: Array, n_left: int, sizes: Array = _CORTEX
+) -> tuple[Array, Array] | None:
     middle, (left, right) = cortex.mean(axis=0), np.split(cortex, [n_left])
     across = right.mean(axis=0) - left.mean(axis=0)
     across /= max(np.linalg.norm(across), 1e-30)
@@ -105,7 +145,7 @@ def _frame(cortex: Array, n_left: int) -> tuple[Array, Array] | None:
     ahead = np.linalg.eigh(sagittal.T @ sagittal).eigenvectors[:, -1]
     ahead = ahead * np.sign(ahead[1])
     axes = np.array([across, ahead, np.cross(across, ahead)])
-    scales = np.std(cortex @ axes.T, axis=0) / _CORTEX
+    scales = np.std(cortex @ axes.T, axis=0) / sizes
     least, most = scales.min(), scales.max()
     whole = least > _SIZES[0] and most < min(_SIZES[1], _MISSHAPEN * least)
     return (middle, scales[:, None] * axes) if whole else None
@@ -120,8 +160,14 @@ def _template() -> tuple[Array, Array]:
 
 
 @cache
-def _normalised_template() -> tuple[KDTree, Array]:
-    white, wall = _template()
-    frame = _frame(points := white.reshape(-1, 3), white.shape[1])
+def _template_frame() -> tuple[Array, Array]:
+    white = _template()[0]
+    frame = _frame(white.reshape(-1, 3), white.shape[1])
     assert frame is not None
-    return KDTree((points - frame[0]) @ np.linalg.inv(frame[1])), wall.ravel()
+    return frame
+
+
+@cache
+def _normalised_template() -> tuple[KDTree, Array]:
+    (white, wall), (middle, axes) = _template(), _template_frame()
+    return KDTree((white.reshape(-1, 3) - middle) @ np.linalg.inv(axes)), wall.ravel()

@@ -5,15 +5,22 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.utils import logger
 
 from .._inference import constants
-from .._inference.linear_model import Regression
-from .._inference.power.segments import Passband
+from .._inference.linear_model import LinearModel, Regression
+from .._inference.power.band import Passband
 from .._types import Array, Contrast, DesignTable, Interval
-from .recording import Recording
-from .regression import is_grouping
-from .trials import as_recording, load, select_epochs
+from .columns import is_grouping
+from .events import select_epochs
+from .filters import leakage, passband
+from .recording import Recording, mix
+from .trials import as_recording, load
 from .windows import Span, Windows, make_windows
+from .wording import listed
+
+# What a window finds in a band may be this many times what is there.
+_MAX_LEAKAGE = 3.0
 
 
 def as_trials(
@@ -34,7 +41,7 @@ def as_trials(
     loaded = load(epochs)
     recording = as_recording(epochs, contrast, design, loaded)
     assert recording.model is not None
-    weights, members = recording.model.weights, recording.model.members
+    weights = recording.model.weights
     if (
         baseline is None
         and abs(weights.sum()) > constants.ROUNDING * abs(weights).sum()
@@ -43,13 +50,18 @@ def as_trials(
             "A change of power needs something to compare with. Give a baseline span, "
             "or a contrast whose weights add up to 0, as one condition less another."
         )
-    if len(weights) <= constants.FLIP_BITS or min(map(len, members)) < 2:
+    _check_count(recording.model)
+    return loaded, recording
+
+
+def _check_count(model: LinearModel) -> None:
+    counts = [len(each) for each in model.members]
+    if sum(counts) <= constants.FLIP_BITS or min(counts) < 2:
         raise ValueError(
-            f"A test of power needs {constants.FLIP_BITS + 1} trials, with 2 in each "
-            f"condition, and these have {' and '.join(str(len(x)) for x in members)}. "
+            f"A test of power needs {constants.FLIP_BITS + 1} trials, with 2 in "
+            f"each condition, and the good ones are {' and '.join(map(str, counts))}. "
             "Cut long recordings into epochs of a second or two."
         )
-    return loaded, recording
 
 
 def name_conditions(
@@ -76,19 +88,66 @@ def name_conditions(
     return {name or "all trials": mask for name, mask in masks.items() if mask.any()}
 
 
-def check_has_power(data: Array, used: Array, times: Array, spans: list[slice]) -> None:
-    """Refuse trials, (n_trials, n_rows, n_times), that are flat in any of the spans."""
+def without_bad_trials(
+    recording: Recording, band: Passband, spans: list[slice]
+) -> Recording:
+    """Leave out the trials that are flat, or far louder than their condition's others.
+
+    Filters are fitted to all trials at once, and one such trial can decide them.
+    """
+    evoked, trials, used, model, *_ = recording
+    assert trials is not None and used is not None and model is not None
+    rows = mne.pick_types(evoked.info, meg=True, eeg=True, ref_meg=False)
+    kept = np.ones(len(used), bool)
     for span in spans:
-        ranges = np.ptp(data[..., span], axis=2).max(axis=1)
-        if (flat := ranges <= constants.ROUNDING * np.median(ranges)).any():
-            raise ValueError(
-                f"Epoch {used[flat.argmax()]} has no power at all from "
-                f"{times[span][0]:g} to {times[span][-1]:g} s, so its change in dB "
-                "would be infinite. Drop flat epochs, and leave out any padding."
-            )
+        powers = np.array(
+            [
+                np.sum(band.coefficients(trials[k, rows, span].real) ** 2, 1)
+                for k in used
+            ]
+        )
+        is_flat = np.array(
+            [not np.ptp(trials[k, rows, span].real, 1).any() for k in used]
+        )
+        for members in model.members:
+            if is_flat[members].mean() >= 1 / 2:
+                times = evoked.times[span]
+                raise ValueError(
+                    f"Epoch {used[members[is_flat[members]][0]]} and most others have "
+                    f"no power at all from {times[0]:g} to {times[-1]:g} s. Drop flat "
+                    "epochs, and leave out any padding."
+                )
+            usual = np.median(own := powers[members], axis=0)
+            # Values that are not finite get their own error later.
+            live = usual != 0
+            ratios = np.nan_to_num(own[:, live] / usual[live], nan=1, posinf=1)
+            levels = ratios.mean(axis=1).clip(1e-30)
+            kept[members] &= np.maximum(levels, 1 / levels) < constants.BAD_TRIAL
+    if kept.all():
+        return recording
+    logger.info(f"Leaving out flat or noisy epochs: {listed(map(str, used[~kept]))}")
+    _check_count(model := model.take(np.flatnonzero(kept)))
+    evoked = evoked.copy()
+    evoked.data = mix(recording.scale * model.weights, trials, used[kept])
+    return recording._replace(evoked=evoked, used=used[kept], model=model)
 
 
-def as_passband(fmin: Any, fmax: Any, info: mne.Info) -> Passband:
+def check_band_is_left(
+    recording: Recording, band: Passband, spans: list[slice]
+) -> None:
+    """Refuse a band that a filter has emptied, whatever the header says."""
+    n_times = min(each.stop - each.start for each in spans)
+    ratio = leakage(recording.evoked.info, recording.samples, band, n_times)
+    if ratio > _MAX_LEAKAGE:
+        raise ValueError(
+            f"The epochs hold next to no power from {band.fmin:g} to {band.fmax:g} Hz, "
+            f"so {100 * (1 - 1 / ratio):.0f} % of what a test found there would leak "
+            "in from other bands. A filter seems to have removed it: use the recording "
+            "from before that low-pass, high-pass or notch, or choose another band."
+        )
+
+
+def as_passband(fmin: Any, fmax: Any, info: mne.Info, trials: Array) -> Passband:
     """Refuse a band that the sampling rate or the filters have not left."""
     numbers = isinstance(fmin, Real) and isinstance(fmax, Real)
     if not (numbers and 0 < fmin < fmax):
@@ -104,9 +163,7 @@ def as_passband(fmin: Any, fmax: Any, info: mne.Info) -> Passband:
             f"{sfreq:g}. Use data that are decimated less, or a band below "
             f"{sfreq / 2:g} Hz."
         )
-    # A file holds the filters' edges in single precision.
-    highpass, lowpass = (round(info[x] or 0.0, 4) for x in ("highpass", "lowpass"))
-    lowpass = min(lowpass or np.inf, sfreq / 2)
+    highpass, lowpass = passband(info, trials)
     if low < highpass or high > lowpass:
         raise ValueError(
             f"{name} needs a high-pass of at most {low:g} Hz and a low-pass of at "
@@ -144,8 +201,8 @@ def plan_spans(
 
 
 def _baseline_samples(times: np.ndarray, sfreq: float, baseline: Any) -> slice:
-    listed = isinstance(baseline, tuple | list | np.ndarray) and len(baseline) == 2
-    if not (listed and all(x is None or isinstance(x, Real) for x in baseline)):
+    is_pair = isinstance(baseline, tuple | list | np.ndarray) and len(baseline) == 2
+    if not (is_pair and all(x is None or isinstance(x, Real) for x in baseline)):
         raise ValueError(
             "baseline must be a start and an end in seconds, such as (-1, 0), where "
             f"None is that end of the epochs; got {baseline!r}."

@@ -119,7 +119,7 @@ def eye_fields(
     nasion = _nasion(info, forward)
     offsets = _RADIUS * np.array([(0, 0, 0), *product((-1, 1), repeat=3)])
     cloud = (nasion + _EYES[:, None] + offsets).reshape(-1, 3)
-    brain, gain = _some_dipoles(forward, names)
+    brain, gain = some_dipoles(forward, names)
     dipoles, types = np.vstack([cloud, brain]), channel_types(forward["info"], names)
     rows = []
     # EEG and MEG get a cloud each, since their relative size is not known well.
@@ -139,7 +139,7 @@ def eye_fields(
     return np.asarray(fields.T @ mixing[:, ::-1][:, :count] / np.sqrt(variances[-1]))
 
 
-def _some_dipoles(forward: mne.Forward, names: list[str]) -> tuple[Array, Array]:
+def some_dipoles(forward: mne.Forward, names: list[str]) -> tuple[Array, Array]:
     """Return the places of a few sources, in the head frame, and their gain."""
     places, solution = forward["source_rr"], forward["sol"]
     if forward["coord_frame"] == FIFF.FIFFV_COORD_MRI:

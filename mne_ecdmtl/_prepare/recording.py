@@ -7,10 +7,24 @@ import numpy as np
 
 from .._inference.linear_model import LinearModel, Regression
 from .._types import Array
+from .channels import dead_channels
+
+# A channel is dead if it is flat in this share of so many trials.
+_DEAD_SHARE, _N_CHECKED = 0.1, 32
+
+
+class Averages(NamedTuple):
+    """The conditions of a contrast, on the same channels."""
+
+    evokeds: list[mne.Evoked]
+    weights: Array
+    had_other_channels: bool  # whether their lists of good ones differed
+    # The change by their head positions that was taken out, (1, n_sensors, n_sensors).
+    undone: Array | None = None
 
 
 class Recording(NamedTuple):
-    """A response, and the trials behind it if there are any."""
+    """A response, and the trials or the averages behind it if there are any."""
 
     evoked: mne.Evoked
     trials: Array | None = None  # (n_epochs, n_channels, n_times), not to be written to
@@ -20,6 +34,52 @@ class Recording(NamedTuple):
     # What the model's effect was multiplied by. A design's has any unit, and the checks
     # of a response expect that of an average.
     scale: float = 1
+    averages: Averages | None = None
+
+    @property
+    def samples(self) -> Array:
+        """The trials, or else the response as the only one."""
+        return self.evoked.data[None] if self.trials is None else self.trials
+
+    def without_flat_channels(self) -> mne.Info:
+        """Return the header, with channels marked bad that are dead in any condition.
+
+        One electrode that is flat throughout is the reference.
+        """
+        info, parts = self.evoked.info, self.samples
+        if self.averages:
+            parts = np.array([each.data for each in self.averages.evokeds])
+        _, rows, ranges = _some_ranges(info, parts)
+        if not len(ranges):
+            return info
+        types, flat = np.array(info.get_channel_types())[rows], np.mean(ranges == 0, 0)
+        dead = dead_channels(np.mean(ranges**2, axis=0), types)
+        if not (dead := dead | ((flat > _DEAD_SHARE) & (flat < 1))).any():
+            return info
+        info = info.copy()
+        info["bads"] = [*info["bads"], *(info.ch_names[row] for row in rows[dead])]
+        return info
+
+    def without_artefacts(self) -> mne.Evoked:
+        """Return a mean of the quieter trials, so that no check hangs on a bad one."""
+        some, _, ranges = _some_ranges(self.evoked.info, self.samples)
+        if self.trials is None or not len(some):
+            return self.evoked
+        sizes = np.mean(ranges / np.median(ranges, axis=0).clip(1e-30), axis=1)
+        evoked = self.evoked.copy()
+        evoked.data = self.trials[some[sizes <= 2 * np.median(sizes)]].mean(axis=0)
+        return evoked
+
+
+def _some_ranges(info: mne.Info, trials: Array) -> tuple[Array, Array, Array]:
+    """Return some trials that are not flat, the good sensors, and the range of each."""
+    rows = mne.pick_types(info, meg=True, eeg=True, ref_meg=False)
+    some = np.arange(len(trials))[:: 1 + len(trials) // _N_CHECKED]
+    # What is not finite gets its own error.
+    ranges = np.ptp(
+        np.nan_to_num(trials[some][:, rows].real, posinf=1, neginf=0), axis=2
+    )
+    return some[ranges.any(axis=1)], rows, ranges[ranges.any(axis=1)]
 
 
 def mix(weights: Array, trials: Array, used: Array) -> Array:

@@ -1,9 +1,5 @@
 """A whitened recording with all that can tell its noise, as plain arrays."""
 
-from collections.abc import Mapping
-from typing import Any
-
-import mne
 import numpy as np
 from scipy import fft
 
@@ -16,6 +12,7 @@ from .._inference.noise.inputs import (
     stretch_starts,
 )
 from .._types import Array
+from .filters import FilterEdges, passband
 from .recording import Recording, mix
 
 # A stretch stands out from the usual one with this many times its power.
@@ -33,11 +30,6 @@ _REMEDY = (
     "mne.compute_covariance."
 )
 
-_DIAGONAL = (
-    "noise_cov is diagonal, and there are too few pre-stimulus samples to correct it. "
-    f"Brain noise is not diagonal, so the p-values do not hold. {_REMEDY}"
-)
-
 
 def _least_cosines() -> int:
     """Return the number of cosines that a stretch has in the band."""
@@ -49,10 +41,9 @@ def stretch_samples(sfreq: float) -> int:
     return max(round(constants.STRETCH * sfreq), _least_cosines())
 
 
-def choose_bands(info: Mapping[str, Any]) -> list[Band]:
+def choose_bands(filters: FilterEdges, sfreq: float) -> list[Band]:
     """Offer twice the usual band too, if the filters have left it."""
-    sfreq, low = info["sfreq"], info["highpass"] or 0.0
-    high = min(info["lowpass"] or np.inf, sfreq / 2)
+    low, high = filters.highpass, min(filters.lowpass, sfreq / 2)
     # Cosines lie 1 / (2 t) apart, and a wider band must have room for one more.
     factors = (
         (1, 2)
@@ -113,7 +104,7 @@ def make_response(
     """Choose the bands and the noise, for a "full", "diagonal" or "none" covariance."""
     evoked, sfreq = recording.evoked, recording.evoked.info["sfreq"]
     # Padding is no noise.
-    baseline = _baseline(evoked) & data.any(axis=0)
+    baseline = _baseline(recording, windows) & data.any(axis=0)
     stretch = constants.STRETCH * sfreq
     if not has_trials(recording):
         # A short baseline is cut so that it has a stretch to spare.
@@ -125,57 +116,34 @@ def make_response(
     length = max(int(stretch), _least_cosines())
     if not (_holds_noise(baseline, length) and _leave_noise(windows, data, length)):
         baseline = np.zeros_like(baseline)
-    trusted = covariance == "full" or (covariance == "diagonal" and not baseline.any())
     noise, piece = Baseline(baseline, length), stretch_samples(sfreq)
-    return Response(data, windows, choose_bands(evoked.info), noise, trusted, piece)
+    bands = choose_bands(passband(evoked.info, recording.samples), sfreq)
+    return Response(data, windows, bands, noise, covariance == "full", piece)
 
 
-def check_noise(recording: Recording, response: Response) -> None:
+def check_noise(recording: Recording, response: Response, covariance: str) -> None:
     """Refuse a response whose noise nothing can tell."""
     if response.trusted or response.baseline.samples.any() or has_trials(recording):
         return
     evoked, length = recording.evoked, response.baseline.stretch
-    if _holds_noise(_baseline(evoked) & response.data.any(axis=0), length):
+    lacking = "Without noise_cov,"
+    if covariance == "diagonal":
+        lacking = "noise_cov is diagonal, and brain noise is not. So"
+    baseline, before = _baseline(recording, response.windows), evoked.times < 0
+    if _holds_noise(baseline & response.data.any(axis=0), length):
         raise ValueError(
-            "Without noise_cov, the noise comes from outside the window, and this one "
-            "leaves too few samples. Pass tmin=0 or a shorter window, the epochs, or "
-            "a covariance."
+            f"{lacking} the noise comes from outside the window, and this one leaves "
+            "too few samples. Pass tmin=0 or a shorter window, the epochs, or a full "
+            "covariance."
         )
     needed = 1e3 * (constants.MIN_STRETCHES * length / evoked.info["sfreq"] + _GUARD)
-    before = evoked.times < 0
     flat = before.any() and not response.data[:, before].any()
-    fault = "they are all zero" if flat else f"{before.sum()} are too few"
+    fault = "they are all zero" if flat else f"{baseline.sum()} are too few"
     raise ValueError(
-        "Without noise_cov, the noise comes from the pre-stimulus samples, and "
+        f"{lacking} the noise comes from the pre-stimulus samples of the baseline, and "
         f"{fault}: it takes {needed:.0f} ms of noise, or at least "
         f"{constants.N_FOLDS} trials with 2 of each condition. {_REMEDY}"
     )
-
-
-def find_noise_problems(
-    recording: Recording, response: Response, covariance: str
-) -> list[str]:
-    """Return a message if an average's noise is not what it is taken to be."""
-    if has_trials(recording):
-        return []
-    if covariance == "diagonal" and response.trusted:
-        return [_DIAGONAL]
-    evoked = recording.evoked
-    if evoked.baseline is None or None in evoked.baseline:
-        return []
-    # Around a button press, say, a response comes before 0 and the baseline elsewhere.
-    start, end = evoked.baseline
-    unvouched = response.baseline.samples & ((evoked.times > end) | (start > 0))
-    long = unvouched.sum() >= constants.MIN_STRETCHES * response.piece
-    if not (long and any(unvouched[each].any() for each in response.windows)):
-        return []
-    needed = 1e3 * constants.MIN_STRETCHES * constants.STRETCH
-    return [
-        f"The samples before 0 s are tested, and also taken as noise, since the "
-        f"baseline ({start:g} to {end:g} s) is not enough of these data. If they hold "
-        "a response, as before a button press, it can be missed. Pass the epochs, or "
-        f"an average that starts with {needed:.0f} ms or more of its baseline."
-    ]
 
 
 def has_trials(recording: Recording) -> bool:
@@ -235,14 +203,19 @@ def _leave_noise(windows: list[slice], data: Array, stretch: int) -> bool:
     return all(_holds_noise(outside, stretch) for outside in outsides)
 
 
-def _baseline(evoked: mne.Evoked) -> Array:
-    """Take the samples before the stimulus, or before the user's baseline ends."""
-    end = -_GUARD
-    if evoked.baseline is not None and evoked.baseline[1] is not None:
-        early = np.sum(evoked.times <= evoked.baseline[1]) / evoked.info["sfreq"]
-        end = (
-            min(end, evoked.baseline[1])
-            if early >= constants.MIN_STRETCHES * constants.STRETCH
-            else end
-        )
-    return np.asarray(evoked.times <= end)
+def _baseline(recording: Recording, windows: list[slice]) -> Array:
+    """Take the samples before the stimulus, unless they may hold a response.
+
+    Around a button press, say, one comes before 0, and the user's baseline elsewhere.
+    """
+    evoked, before = recording.evoked, recording.evoked.times <= -_GUARD
+    if evoked.baseline is None or evoked.baseline[1] is None:
+        return np.asarray(before)
+    (start, end), times = evoked.baseline, evoked.times
+    enough = constants.MIN_STRETCHES * constants.STRETCH * evoked.info["sfreq"]
+    own = (times <= end) & (times >= (start if (start or 0) > 0 else -np.inf))
+    others = before & ~own
+    tested = any(others[each].any() for each in windows)
+    if tested and others.sum() >= enough and not has_trials(recording):
+        return np.asarray(own)
+    return np.asarray(before & own if (before & own).sum() >= enough else before)

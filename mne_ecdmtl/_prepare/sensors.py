@@ -9,11 +9,12 @@ from .._inference.noise.inputs import Channels
 from .._types import Array, Picks, Rank
 from .agreement import (
     Expected,
+    Leeway,
+    check_agreement,
     check_header,
-    compare,
     expect,
     find_lost_channels,
-    find_misplaced_cap,
+    usual_moment,
 )
 from .arguments import check_forward, check_recording_info, check_type
 from .channels import (
@@ -25,8 +26,11 @@ from .channels import (
     rows_of,
     select_channels,
 )
+from .coregistration import check_sensors_on_head
 from .heads import is_fitted_array
 from .outside import eye_fields
+from .recording import Recording
+from .units import check_same_units
 from .whitening import is_maxwell_filtered, make_whitening
 
 _REMAKE = "Make a new operator from these data's info."
@@ -45,7 +49,7 @@ class Sensors:
     maxwell_filtered: bool
     # Files of format 1 have neither of these.
     expected: Expected | None = None
-    problems: list[str] = field(default_factory=list)  # those that need no data
+    problems: list[str] = field(default_factory=list)  # warnings that need no data
     # Whitened fields whose covariance is the eyes'. Formats 1 and 2 lack them.
     eyes: Array | None = None
     fitted_array: bool = False  # whether only its shape placed the forward's head
@@ -71,6 +75,7 @@ class Sensors:
         names, dropped = select_channels(info, forward, noise_cov, picked)
         grade = compensation_grade(forward["info"], names)
         check_header(info, names, channel_types(forward["info"], names), grade)
+        check_sensors_on_head(info, forward, names)
         whitening = make_whitening(info, noise_cov, names, rank)
         expected = expect(
             info,
@@ -90,8 +95,7 @@ class Sensors:
             grade,
             is_maxwell_filtered(info),
             expected,
-            find_lost_channels(info, forward, noise_cov, picked)
-            + find_misplaced_cap(forward, names),
+            find_lost_channels(info, forward, noise_cov, picked),
             eye_fields(info, forward, names, whitening.whitener),
             is_fitted_array(forward),
         )
@@ -100,9 +104,9 @@ class Sensors:
         """Return where the channels in use are in data that passed ``check_info``."""
         return rows_of(self.names, info.ch_names)
 
-    def data(self, evoked: mne.Evoked) -> Array:
+    def data(self, evoked: mne.Evoked, projected_alike: bool = True) -> Array:
         """Return the data of the channels in use, if they suit these sensors."""
-        self.check_info(evoked.info)
+        self.check_info(evoked.info, projected_alike)
         if evoked.kind == "standard_error":
             raise ValueError(
                 "This evoked holds a standard error, not a response. Pass the average."
@@ -130,11 +134,29 @@ class Sensors:
         inverse = np.linalg.solve(self.whitener @ scaled.T, scaled).T
         return Channels(self.whitener, inverse, numbers, types == "eeg", self.eyes)
 
-    def find_problems(self, evoked: mne.Evoked) -> list[str]:
-        """Return a message for each way in which the three inputs disagree."""
-        return self.problems + compare(evoked, self.names, self.expected)
+    @property
+    def head_position(self) -> Array:
+        """The forward's ``dev_head_t``, or NaN if it says nothing of the data's."""
+        unknown = np.full((4, 4), np.nan)
+        return self.expected["layout"]["device_to_head"] if self.expected else unknown
 
-    def check_info(self, info: mne.Info) -> None:
+    def check_conditions(self, recording: Recording) -> None:
+        """Refuse a list's averages, if one was not measured as the others were."""
+        moments = {}
+        for each in recording.averages.evokeds if recording.averages else ():
+            # The contrast has the projectors of all, and is checked for them.
+            self.data(each, projected_alike=False)
+            if self.expected:
+                moments[repr(each.comment)] = usual_moment(
+                    each, self.names, self.expected
+                )
+        check_same_units(moments)
+
+    def check_agreement(self, evoked: mne.Evoked, leeway: Leeway) -> float:
+        """Refuse data that the other inputs do not fit; return their usual moment."""
+        return check_agreement(evoked, self.names, self.expected, leeway)
+
+    def check_info(self, info: mne.Info, projected_alike: bool = True) -> None:
         """Refuse data that were not recorded and processed like the first."""
         rows = match_names(self.names, info.ch_names)
         lacking = [
@@ -150,7 +172,9 @@ class Sensors:
         types = self.expected["layout"]["types"] if self.expected else None
         check_header(info, self.names, types, self.compensation)
         ours, theirs = self.projected_out, _projected_out(info, self.names)
-        if not np.allclose(ours @ ours.T, theirs @ theirs.T, atol=1e-4):
+        if projected_alike and not np.allclose(
+            ours @ ours.T, theirs @ theirs.T, atol=1e-4
+        ):
             raise ValueError(
                 f"The data's projectors are not those of the operator. {_REMAKE}"
             )

@@ -135,7 +135,7 @@ class Sources:
         return cls(
             src.kind,
             src[0].get("subject_his_id"),
-            [_space_name(space, index) for index, space in enumerate(src)],
+            [space_name(space, index) for index, space in enumerate(src)],
             [np.array(space["vertno"]) for space in src],
             positions,
             source_graph(src)
@@ -179,7 +179,8 @@ class Sources:
         return diameters
 
 
-def _space_name(space: dict[str, Any], index: int) -> str:
+def space_name(space: dict[str, Any], index: int) -> str:
+    """Name a hemisphere by its side, and a volume as its segmentation does."""
     if space["type"] == "surf":
         return ("lh", "rh")[index]
     return str(space.get("seg_name") or "volume")

@@ -2,7 +2,8 @@
 
 import copy
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -10,49 +11,48 @@ import numpy as np
 from .._inference.linear_model import LinearModel, Regression
 from .._types import Array, Contrast, DesignTable
 from .arguments import check_response
+from .averages import combine_averages
+from .columns import Rows
+from .events import select_epochs
+from .identity import rows_for_epochs, take_rows
 from .recording import Recording, mix
-from .regression import (
-    Rows,
-    are_weights,
-    formula,
-    make_regression,
-    table_items,
-    take_rows,
-)
+from .regression import are_weights, formula, make_regression
 
 # Weights that cancel but for this share of their size do cancel.
 _ROUNDING = 1e-12
-# Conditions lie apart if they make this few stretches, with this many trials in each.
-# A random order gives about as many stretches as the rarer condition has trials.
-_FEW_STRETCHES, _TRIALS_A_STRETCH = 8, 5
+
+# An average, epochs, or the averages of several conditions.
+PersonData: TypeAlias = mne.Evoked | mne.BaseEpochs | Sequence[mne.Evoked]
 
 _GRAND_AVERAGE = (
-    "This is a grand average, which hides how the people differ and blurs their "
-    "sources. Its p-values take it for one person's, and it can be empty where the "
-    "people respond. Pass each person's response to apply_ecdmtl_population or "
-    "apply_ecdmtl_group, or their files to 'mne-ecdmtl population' or 'mne-ecdmtl "
-    "group'."
+    "This is a grand average, so its p-values are about these people's mean, and not "
+    "about their population, and it can be empty where they respond. Pass each "
+    "person's response to apply_ecdmtl_population or apply_ecdmtl_group, or their "
+    "files to 'mne-ecdmtl population' or 'mne-ecdmtl group'."
 )
 
 
 def as_recording(
-    data: mne.Evoked | mne.BaseEpochs,
+    data: PersonData,
     contrast: Contrast,
     design: DesignTable = None,
     loaded: mne.BaseEpochs | None = None,
 ) -> Recording:
-    """Average epochs under a contrast or a design; an average stays as it is.
+    """Weigh epochs or averages by a contrast or a design; one average stays as it is.
 
-    A caller who has ``loaded`` them already passes those too.
+    A caller who has ``loaded`` the epochs already passes those too.
     """
-    check_response("evoked", data)
-    if design is None:
-        _check_contrast(data, contrast)
-    elif isinstance(data, mne.Evoked):
+    if not isinstance(data, list | tuple):
+        check_response("evoked", data)
+    if design is not None and not isinstance(data, mne.BaseEpochs):
         raise ValueError(
             "design has a row for each trial, so it needs epochs, and not their "
             "average. For a design over people, use apply_ecdmtl_population."
         )
+    if isinstance(data, list | tuple):
+        return combine_averages(data, contrast)
+    if design is None:
+        _check_contrast(data, contrast)
     if isinstance(data, mne.Evoked):
         return Recording(data)
     epochs = load(data) if loaded is None else loaded
@@ -94,13 +94,18 @@ def _regression(
 ) -> Regression:
     """Model the epochs in the order of time, less those that loading has rejected."""
     kept = np.flatnonzero(np.isin(given.selection, loaded.selection))
-    design = take_rows(table_items(design), kept, len(given.events))
+    design = {
+        name: take_rows(column, kept)
+        if np.shape(column) == given.selection.shape
+        else column
+        for name, column in rows_for_epochs(design, given).items()
+    }
     rows = Rows([f"epoch {index}" for index in kept], "epochs", "contrast")
     in_time = np.argsort(loaded.events[:, 0], kind="stable")
     return make_regression(design, contrast, rows).sorted(in_time)
 
 
-def average(data: mne.Evoked | mne.BaseEpochs, contrast: Contrast = None) -> mne.Evoked:
+def average(data: PersonData, contrast: Contrast = None) -> mne.Evoked:
     """Return the response that the method tests."""
     return as_recording(data, contrast).evoked
 
@@ -118,8 +123,8 @@ def _check_contrast(data: mne.Evoked | mne.BaseEpochs, contrast: Contrast) -> No
         return
     if isinstance(data, mne.Evoked):
         raise ValueError(
-            "contrast needs epochs. For averages, pass their difference: "
-            "mne.combine_evoked([first, second], weights=[1, -1])."
+            "contrast needs epochs, or a list with an average for each condition. Pass "
+            "[first, second], each with its name as its comment."
         )
     if not are_weights(contrast):
         raise ValueError(
@@ -128,30 +133,6 @@ def _check_contrast(data: mne.Evoked | mne.BaseEpochs, contrast: Contrast) -> No
         )
     for name in contrast:
         select_epochs(data, name)
-
-
-def select_epochs(epochs: mne.BaseEpochs, name: str) -> Array:
-    """Mark the epochs of ``epochs[name]``: by name, by tags, or by their metadata."""
-    names = mne.event.match_event_names(epochs.event_id, [name], on_missing="ignore")
-    if names:
-        return np.isin(epochs.events[:, 2], [epochs.event_id[each] for each in names])
-    unknown = (
-        f"The epochs have no condition {name!r}. Choose from {list(epochs.event_id)}"
-    )
-    # Without pandas, MNE reads metadata as a list.
-    if not hasattr(epochs.metadata, "eval"):
-        raise ValueError(f"{unknown}. A query would need metadata, and pandas.")
-    try:
-        answers = epochs.metadata.eval(name)
-        if answers.shape != (len(epochs.events),) or answers.dtype.kind != "b":
-            raise TypeError("it is not true or false of each epoch")
-    # pandas fails in many ways on text that is no query.
-    except Exception as error:
-        raise ValueError(
-            f"{unknown}, or query the metadata's columns {list(epochs.metadata)}, as "
-            f"in 'rt < 0.5'. As a query it fails: {error}."
-        ) from error
-    return np.asarray(answers.fillna(False), bool)
 
 
 def _model(epochs: mne.BaseEpochs, contrast: Contrast) -> tuple[Array, LinearModel]:
@@ -168,6 +149,11 @@ def _model(epochs: mne.BaseEpochs, contrast: Contrast) -> tuple[Array, LinearMod
             raise ValueError(
                 f"No epoch of condition {name!r} is left. See epochs.drop_log, and "
                 "reject fewer."
+            )
+        if own.sum() == 1 and len(members) > 1:
+            raise ValueError(
+                f"The condition {name!r} has one trial, whose own noise would pass for "
+                "the effect. Pass at least 2, or leave it out of the contrast."
             )
     parts = np.array([terms[x] / own.sum() * own for x, own in members.items()])
     weights = parts.sum(axis=0)
@@ -195,21 +181,7 @@ def _timed_like(evoked: mne.Evoked, epochs: mne.BaseEpochs) -> mne.Evoked:
     return evoked
 
 
-def find_history_problems(recording: Recording, types: Array) -> list[str]:
-    """Return a message for a grand average, and for MEG conditions recorded apart."""
-    # As mne.grand_average and MNE-BIDS-Pipeline name theirs.
-    if re.search(r"grand[ _-]?av", recording.evoked.comment or "", re.IGNORECASE):
-        return [_GRAND_AVERAGE]
-    if recording.model is None or (types == "eeg").all():
-        return []
-    added = recording.model.weights > 0
-    count, rarer = 1 + np.count_nonzero(np.diff(added)), min(sum(added), sum(~added))
-    if count > min(_FEW_STRETCHES, 2 * rarer / _TRIALS_A_STRETCH):
-        return []
-    return [
-        f"The conditions lie in {count} separate stretches of a MEG recording. If the "
-        "head moved between them, even by 3 mm, a response that they share passes for "
-        "a difference. Bring the runs to one head position first, with "
-        "maxwell_filter's head_pos and destination, or contrast conditions that "
-        "alternate within a run."
-    ]
+def name_grand_average(evoked: mne.Evoked) -> list[str]:
+    """Return a message for an average of people, by the names that MNE gives."""
+    found = re.search(r"grand[ _-]?av", evoked.comment or "", re.IGNORECASE)
+    return [_GRAND_AVERAGE] if found else []

@@ -4,19 +4,24 @@ import html
 import math
 import re
 import unicodedata
-import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import mne
+import numpy as np
 
-from .._prepare.trials import select_epochs
+from .._prepare.averages import events_of, tagged
+from .._prepare.columns import plain
+from .._prepare.events import event_names, select_epochs
+from .._prepare.wording import listed
 from .._types import Contrast
 
 _ESCAPE = re.compile(r"&#\d+;")
-# In the name that MNE gives an average of several events: "0.5 * a/x + 0.5 * a/y".
-_SHARE = re.compile(r"(\d\.\d+) [*\N{MULTIPLICATION SIGN}] (.+)")
+# What programs add to an average's name, and what they write where it has none.
+_COUNT = re.compile(r"\(?\bn(ave)? ?= ?\d+\)?", re.IGNORECASE)
+_UNNAMED = {"", "nocomment", "unknown", "none"}
 # What sets a weight, unlike the signs of a query.
 _WEIGHT_SIGN = re.compile(r"(?<![<>=!])=(?!=)")
 
@@ -25,9 +30,21 @@ _WEIGHT_SIGN = re.compile(r"(?<![<>=!])=(?!=)")
 class Selection:
     """What is to be tested: the arguments of ``apply_ecdmtl``, and their wording."""
 
-    data: mne.Evoked | mne.BaseEpochs
+    data: mne.Evoked | mne.BaseEpochs | list[mne.Evoked]
     contrast: Contrast
     description: str
+    # What the averages that were chosen by their numbers are called.
+    numbered: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def parts(self) -> list[Any]:
+        """The averages, or else the one response."""
+        return self.data if isinstance(self.data, list) else [self.data]
+
+    @property
+    def info(self) -> mne.Info:
+        """The header, of which a file has one."""
+        return self.parts[0].info
 
 
 def from_averages(
@@ -43,27 +60,71 @@ def from_averages(
     for evoked in averages.values():
         evoked.comment = _as_typed(evoked.comment or "")
     names = {number: evoked.comment for number, evoked in averages.items()}
+    terms = (
+        [(condition, 1.0)]
+        if contrast is None
+        else read_weights(contrast, names.values())
+    )
+    chosen = [_find_average(names, word) for word, _ in terms]
+    numbered = {
+        x: names[x]
+        for x, (y, _) in zip(chosen, terms, strict=True)
+        if x == y != names[x]
+    }
+    called = [_short_name(names[x], y) for x, (y, _) in zip(chosen, terms, strict=True)]
     if contrast is None:
-        number = _find_average(names, condition)
-        evoked = averages[number]
-        facts = f"average number {number}, nave {evoked.nave:g}"
-        evoked.comment = _short_name(names[number], condition)
-        return Selection(evoked, None, f"{evoked.comment!r} ({facts})")
-    terms = read_weights(contrast, names.values())
-    weights = _distinct([(_find_average(names, name), x) for name, x in terms])
-    evoked = mne.combine_evoked([averages[x] for x in weights], list(weights.values()))
-    called = [
-        _short_name(names[x], y) for x, (y, _) in zip(weights, terms, strict=True)
-    ]
-    evoked.comment = _formula(list(zip(called, weights.values(), strict=True)))
-    facts = f"average numbers {', '.join(weights)}"
-    return Selection(evoked, None, f"{evoked.comment} ({facts})")
+        evoked = averages[chosen[0]]
+        evoked.comment, facts = (
+            called[0],
+            f"average number {chosen[0]}, nave {evoked.nave:g}",
+        )
+        return Selection(evoked, None, f"{evoked.comment!r} ({facts})", numbered)
+    if numbered and any(str(x).isdecimal() and x not in numbered for x, _ in terms):
+        raise ValueError(
+            "--contrast would take one number as an average's name, and another as its "
+            f"place in the file. Give names only: "
+            f"{listed(map(repr, names.values()), 20)}."
+        )
+    weights = _distinct([(x, y) for x, (_, y) in zip(chosen, terms, strict=True)])
+    for number, name in zip(chosen, called, strict=True):
+        averages[number].comment = (
+            name if name and called.count(name) == 1 else f"{name} #{number}"
+        )
+    by_name = {averages[number].comment: weight for number, weight in weights.items()}
+    description = (
+        f"{_formula([*by_name.items()])} (average numbers {', '.join(chosen)})"
+    )
+    return Selection([averages[x] for x in chosen], by_name, description, numbered)
+
+
+def check_numbers_agree(numbered: Mapping[str, Mapping[str, str]]) -> None:
+    """Refuse a number that stands for other conditions in different people's files."""
+    firsts: dict[str, tuple[set[str], str, str]] = {}
+    for person, own in numbered.items():
+        for number, name in own.items():
+            events = {
+                plain(_COUNT.sub("", x.replace(person, "")))
+                for x in events_of(name) or [name]
+            }
+            if events <= _UNNAMED:
+                continue
+            theirs, other, called = firsts.setdefault(number, (events, person, name))
+            if theirs != events:
+                raise ValueError(
+                    f"Average number {number} is {called!r} for {other}, and {name!r} "
+                    f"for {person}. Give the conditions' names, and spell them alike "
+                    "in all files."
+                )
 
 
 def from_epochs(
     epochs: mne.BaseEpochs, condition: str | None, contrast: Sequence[str] | None
 ) -> Selection:
     """Choose the trials of a condition or a contrast; by default all of them."""
+    own, codes = np.unique(event_names(epochs), return_inverse=True)
+    if not {*own} <= {*epochs.event_id}:
+        epochs.events[:, 2] = codes
+        epochs.event_id = {name: code for code, name in enumerate(own.tolist())}
     epochs.event_id = {_as_typed(name): code for name, code in epochs.event_id.items()}
     if contrast is not None:
         terms = read_weights(contrast, epochs.event_id)
@@ -91,7 +152,11 @@ def _find_average(names: dict[str, str], condition: str | None) -> str:
     condition = None if condition is None else _as_typed(condition)
     named = [number for number, name in names.items() if condition in (None, name)]
     if not named and condition is not None and condition not in names:
-        named = _tagged(names, condition)
+        named = [
+            x
+            for x, y in zip(names, tagged([*names.values()], condition), strict=True)
+            if y
+        ]
     if len(named) != 1 and condition not in names:
         problem = (
             "The file holds several responses"
@@ -100,44 +165,13 @@ def _find_average(names: dict[str, str], condition: str | None) -> str:
         )
         choices = ", ".join(f"{number} {name!r}" for number, name in names.items())
         raise ValueError(f"{problem}. Give --condition a number or a name: {choices}.")
-    chosen = named[0] if len(named) == 1 else str(condition)
-    if condition in names and {condition, *named} != {chosen}:
-        warnings.warn(
-            f"{condition!r} is both a name and a number in this file. Using number "
-            f"{chosen}, which is called {names[chosen]!r}; a name that one average "
-            "alone has comes first.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-    return chosen
-
-
-def _tagged(names: dict[str, str], tags: str) -> list[str]:
-    """Return the averages that ``epochs[tags]`` can have given: the fullest ones."""
-    events = {number: _events(name) for number, name in names.items()}
-    fitting = {number: own for number, own in events.items() if _all_have(own, tags)}
-    return [
-        x for x, own in fitting.items() if not any(own < y for y in fitting.values())
-    ]
-
-
-def _events(comment: str) -> set[str]:
-    """Return the events of an average, by its name; a difference has none."""
-    terms = [_SHARE.fullmatch(each) for each in comment.split(" + ")]
-    if " - " in comment or (len(terms) > 1 and not all(terms)):
-        return set()
-    return {each[2] for each in terms if each} or {comment}
-
-
-def _all_have(events: set[str], tags: str) -> bool:
-    wanted = set(tags.split("/"))
-    return bool(events) and all(wanted <= set(each.split("/")) for each in events)
+    return named[0] if len(named) == 1 else str(condition)
 
 
 def _short_name(comment: str, asked: str | None) -> str:
     """Call a mixture by its tags, since its shares differ between people."""
-    events = _events(comment)
-    return asked if asked and len(events) > 1 and _all_have(events, asked) else comment
+    is_mixture = len(events_of(comment)) > 1
+    return asked if asked and is_mixture and tagged([comment], asked)[0] else comment
 
 
 def _find_trials(epochs: mne.BaseEpochs, name: str) -> mne.BaseEpochs:
@@ -157,9 +191,14 @@ def read_weights(
     """Read ``A B`` as A minus B, and ``A=1 B=-1`` as weights."""
     words = [_as_typed(word) for word in words]
     # A name may itself look like a weight, as "load=2" does.
-    if len(words) == 2 and all(x in names or not _WEIGHT_SIGN.search(x) for x in words):
+    if len(words) == 2 and all(x in names or not has_weight(x) for x in words):
         return list(zip(words, (1.0, -1.0), strict=True))
     return [_weighted(word, option) for word in words]
+
+
+def has_weight(word: str) -> bool:
+    """Say whether a word sets a weight, and is no query."""
+    return bool(_WEIGHT_SIGN.search(word))
 
 
 def _weighted(word: str, option: str) -> tuple[str, float]:

@@ -1,21 +1,20 @@
 """Read a study's design from participants.tsv or a CSV, and match people by name."""
 
+import json
 import re
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from unicodedata import normalize
+from typing import Any
 
-from ._files import decode, read_file
+from .._prepare.columns import is_missing
+from .._prepare.identity import NAME_HEADING, match_people, spellings
+from .._prepare.wording import listed
+from ._files import as_number, decode, read_file
 from ._text import CellError, Record, decimal_marks, is_number, parse_column, split_rows
 
 _BIDS_HEADING = re.compile(r"\W*participant[\W_]?id", re.I)
-_HEADING = re.compile(
-    r"\W*((participant|subject|subj|sub|person)s?[\W_]?(id|name|code|n[or]|number)?"
-    r"|(patient[\W_]?)?(id|name|code))\.?",
-    re.I,
-)
+_HEADING = re.compile(rf"{NAME_HEADING.pattern}|\W*(name|code)\.?", re.I)
 # A cell such as this can be a name by accident.
 _BARE = re.compile(r"(0|[1-9]\d*)([.,]0+)?")
 _REMEDY = (
@@ -33,44 +32,57 @@ class PeopleTable:
     _headings: list[str]
     _rows: dict[str, Record]
     _marks: set[str]
+    codes: dict[str, dict[str, str]] = field(default_factory=dict)
 
-    def texts(self, name: str) -> list[str]:
-        """Return a column's cells as they stand, in the people's order."""
-        index = self._headings.index(self.heading(name))
-        return [row.cell(index) for row in self._rows.values()]
+    @property
+    def rows(self) -> list[str]:
+        """What to call each person's row."""
+        return [f"{person} on line {row.line}" for person, row in self._rows.items()]
 
-    def column(self, name: str) -> list[float] | list[str]:
+    def levels(self, name: str) -> list[str]:
+        """Return a column's categories, before it is checked; numbers have none."""
+        texts = {x for x in self._texts(name) if not is_missing(x)}
+        return sorted(x for x in texts if name in self.codes or not is_number(x))
+
+    def column(self, name: str) -> Any:
         """Return a column's numbers, or else its categories, in the people's order."""
-        where, texts = f"The column {name!r} of {self._path}", self.texts(name)
-        if self._headings.count(self.heading(name)) > 1:
+        where, texts = f"The column {name!r} of {self._path}", self._texts(name)
+        if self._headings.count(name) > 1:
             raise ValueError(f"{where} appears twice. Give each its own heading.")
         try:
-            return parse_column(texts, self._marks)
+            values = parse_column(texts, self._marks)
+            if name in self.codes and isinstance(values[0], float):
+                return self._as_categories(name, values)
         except CellError as error:
             index, fault = error.args
-            person, row = [*self._rows.items()][index]
             raise ValueError(
-                f"{where} has {texts[index]!r} for {person} on line {row.line}, "
-                f"{fault}."
+                f"{where} has {texts[index]!r} for {self.rows[index]}, {fault}."
             ) from None
+        return values
 
-    def heading(self, name: str) -> str:
-        """Return a column's name as the table spells it."""
-        heading = normalize("NFKC", name)
-        alike = [x for x in self.names if x.casefold() == heading.casefold()]
-        if len(alike) == 1:
-            return alike[0]
-        if heading not in self.names:
-            raise ValueError(
-                f"{self._path} has no column {name!r}. Choose among its columns: "
-                f"{', '.join(map(repr, self.names)) or 'it has only the names'}."
-            )
-        return heading
+    def _as_categories(self, name: str, values: list[float]) -> Any:
+        import pandas as pd  # slow to import
+
+        codes = {as_number(x): x for x in self.codes[name] if is_number(x)}
+        for index, value in enumerate(values):
+            if value not in codes:
+                fault = (
+                    "which its Levels in the .json file lack. Mend the one or the other"
+                )
+                raise CellError(index, fault)
+        return pd.Categorical(
+            [codes[x] for x in values], [codes[x] for x in sorted(codes)]
+        )
+
+    def _texts(self, name: str) -> list[str]:
+        return [row.cell(self._headings.index(name)) for row in self._rows.values()]
 
 
 def read_people_table(path: Path, people: Sequence[str]) -> PeopleTable:
     """Read the rows of these people; an error names the cause and the remedy."""
-    return read_file(lambda x: _read(x, people), path, "the design", _REMEDY)
+    table = read_file(lambda x: _read(x, people), path, "the design", _REMEDY)
+    table.codes = _read_codes(path)
+    return table
 
 
 def _read(path: Path, people: Sequence[str]) -> PeopleTable:
@@ -100,37 +112,41 @@ def _read(path: Path, people: Sequence[str]) -> PeopleTable:
     return PeopleTable(names, path, headings, rows, marks)
 
 
-def _spellings(name: str) -> tuple[str, str, str]:
-    """Return a name as it is, without case and "sub-", and without leading zeros."""
-    exact = normalize("NFKC", name)
-    label = exact.casefold().removeprefix("sub-")
-    number = re.fullmatch(r"0*(\d+)([.,]0+)?", label)
-    return exact, label, number[1] if number else label
+def _read_codes(path: Path) -> dict[str, dict[str, str]]:
+    """Return what each code stands for, in the columns to which BIDS gives Levels."""
+    if not (sidecar := path.expanduser().with_suffix(".json")).is_file():
+        return {}
+
+    def read(file: Path) -> list[dict[str, dict[str, str]]]:
+        return [
+            {
+                heading: {
+                    code: str(x.get("Description", "") if isinstance(x, dict) else x)
+                    for code, x in facts["Levels"].items()
+                }
+                for heading, facts in json.loads(decode(file.read_bytes())).items()
+                if isinstance(facts, dict) and facts.get("Levels")
+            }
+        ]
+
+    return read_file(
+        read, sidecar, "the columns' Levels", "Mend it, as BIDS specifies."
+    )[0]
 
 
 def _match(
     rows: list[Record], index: int, people: Sequence[str]
 ) -> dict[str, list[Record]]:
-    """Return each person's rows, by the strictest spelling that is theirs alone."""
-    found: dict[str, list[Record]] = {}
-    cells, names = [_spellings(x.cell(index)) for x in rows], [*map(_spellings, people)]
-    for level in range(3):
-        owners = Counter(name[level] for name in names)
-        listed: dict[str, list[Record]] = {}
-        for cell, row in zip(cells, rows, strict=True):
-            listed.setdefault(cell[level], []).append(row)
-        for person, name in zip(people, names, strict=True):
-            if owners[name[level]] == 1 and name[level] in listed:
-                found.setdefault(person, listed[name[level]])
-    return found
+    found = match_people(people, [row.cell(index) for row in rows])
+    return {person: [rows[k] for k in own] for person, own in found.items()}
 
 
 def _mentions(
     rows: list[Record], people: Sequence[str]
 ) -> tuple[list[Record], list[Record]]:
     """Return the rows that spell out a name, and all that may hold one."""
-    names = {_spellings(person)[-1] for person in people}
-    hits = [(row, x) for row in rows for x in row.cells if _spellings(x)[-1] in names]
+    names = {spellings(person)[-1] for person in people}
+    hits = [(row, x) for row in rows for x in row.cells if spellings(x)[-1] in names]
     return [row for row, x in hits if not _BARE.fullmatch(x)], [row for row, _ in hits]
 
 
@@ -182,17 +198,17 @@ def _find_names(
     best = max(tied, key=lambda index: len(matches[index]))
     found, (bids, _, headed, spelled, _) = matches[best], ranks[best]
     if not (found or headed):
-        raise ValueError(f"no column holds the names {', '.join(people)}")
+        raise ValueError(f"no column holds the names {listed(people)}")
     if missing := [person for person in people if person not in found]:
         held = ", ".join(repr(row.cell(best)) for row in body[:3])
         raise ValueError(
-            f"it has no row for {', '.join(missing)} in the column {titles[best]}, "
+            f"it has no row for {listed(missing)} in the column {titles[best]}, "
             f"which begins {held}: add or rename their rows, or leave them out"
         )
     rivals = [i for i in tied if any(found[x] != y for x, y in matches[i].items())]
     if not (bids or spelled):
         # Record numbers look like names, and the true ones may be written as "S03".
-        own = [_spellings(person)[-1] for person in found]
+        own = [spellings(person)[-1] for person in found]
         for index in range(len(headings)):
             cells = [rows[0].cell(index) for rows in found.values()]
             codes = [x[1] for y in cells if (x := re.fullmatch(r"\D+0*(\d+)", y))]

@@ -8,6 +8,7 @@ from pathlib import Path
 import mne
 
 from .._prepare.channels import match_names, pick_sensors
+from .._prepare.wording import listed
 from .._types import Picks
 from ..datasets._head import TemplateHead, make_template_head
 from ._conditions import Selection, from_averages, from_epochs
@@ -23,10 +24,11 @@ def read_response(path: Path, args: Namespace) -> Selection:
     choose = from_averages if isinstance(content, list) else from_epochs
     response = choose(content, args.condition, args.contrast)
     # With --band, the baseline is what the power is compared with.
-    if args.baseline is not None and not vars(args).get("band"):
-        response.data.apply_baseline(tuple(args.baseline))
-    if args.montage is not None:
-        _set_montage(response.data.info, args.montage)
+    for each in response.parts:
+        if args.baseline is not None and not vars(args).get("band"):
+            each.apply_baseline(tuple(args.baseline))
+        if args.montage is not None:
+            _set_montage(each.info, args.montage)
     return response
 
 
@@ -72,7 +74,7 @@ def _set_montage(info: mne.Info, name: str) -> None:
         )
     if missing:
         warnings.warn(
-            f"The montage {name} lacks {', '.join(missing)}, which are left out.",
+            f"The montage {name} lacks {listed(missing)}, which are left out.",
             RuntimeWarning,
             stacklevel=2,
         )

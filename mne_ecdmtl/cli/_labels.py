@@ -1,7 +1,6 @@
 """The labels that ``--labels`` names: files, or regions of a parcellation."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import cache
@@ -9,27 +8,27 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from nibabel.freesurfer.io import read_annot
 
+from .._prepare.annotations import NO_REGION, read_annotation
 from .._prepare.heads import is_fsaverage
-from .._prepare.labels import rows_in
+from .._prepare.labels import Places, rows_in
+from .._prepare.wording import listed
 from ..result._anatomy import HOW_TO_GET_NAMES, check_vertices, find_parcellation
 from ._console import say
 from ._files import decode, read_file
 
 _HEMIS = "lh", "rh"
 _USUAL_PARCELLATION = "aparc"
+_ICOSAHEDRA = [10 * 4**grade + 2 for grade in range(8)]
 _SIDE = re.compile(r"^([lr]h)[.-]|[._-]([lr]h)$", re.IGNORECASE)
 _SUBJECT = re.compile(r"from subject +(?!vox2ras)(\S+)")
-# What a parcellation calls the parts that are no region of the cortex.
-_NO_REGION = re.compile(r"unknown|corpus_?callosum|medial_?wall|\?\?\?", re.IGNORECASE)
 
 
 def read_labels(
     wanted: Sequence[str], subjects_dir: Path | None, src: mne.SourceSpaces
 ) -> list[mne.Label]:
     """Return the labels of these files and names, each once, for this source space."""
-    subject, used = src[0].get("subject_his_id"), [each["vertno"] for each in src]
+    subject, _, used = space = Places.of(src)
     if src.kind not in ("surface", "mixed"):
         raise ValueError(
             f"The labels are outside the source space: they lie on the cortex, and it "
@@ -43,13 +42,25 @@ def read_labels(
 
     def regions(path: Path, hemi: str) -> list[mne.Label]:
         remedy = "Give a FreeSurfer annotation of this subject."
-        codes, _, names = read_file(read_annot, path, "a parcellation", remedy)
+        codes, names = read_file(read_annotation, path, "a parcellation", remedy)
         check_vertices(used[hemi == "rh"], len(codes), path)
-        named = ((x.decode(errors="replace"), code) for code, x in enumerate(names))
+        # The vertices of a coarser fsaverage are the first of a finer one.
+        if len(codes) != (size := src[hemi == "rh"]["np"]) and not is_fsaverage(
+            subject
+        ):
+            raise ValueError(
+                f"{path} has {len(codes)} vertices, and the forward's mesh has {size}, "
+                f"so it is of another subject. Give an annotation of {subject!r}."
+            )
+        if is_fsaverage(subject) and len(codes) not in _ICOSAHEDRA:
+            raise ValueError(
+                f"{path} has {len(codes)} vertices, which no mesh of fsaverage has, so "
+                "it is of another subject. Give an annotation of fsaverage."
+            )
         return [
             mne.Label(np.flatnonzero(codes == code), hemi=hemi, name=f"{name}-{hemi}")
-            for name, code in named
-            if code in codes and not _NO_REGION.search(name)
+            for code, name in enumerate(names)
+            if code in codes and not NO_REGION.search(name)
         ]
 
     labels = []
@@ -58,9 +69,9 @@ def read_labels(
         if path.suffix == ".label":
             labels.append(_read_label(path, subject))
         elif path.suffix == ".annot":
-            labels += _with_sources(regions(path, _side_of(path)), used)
+            labels += _with_sources(regions(path, _side_of(path)), space)
         elif not atlas and (whole := parcellation(name)):
-            labels += _with_sources(whole, used)
+            labels += _with_sources(whole, space)
         elif known := parcellation(atlas or _USUAL_PARCELLATION):
             labels += _look_up(name, known, atlas or _USUAL_PARCELLATION)
         else:
@@ -87,12 +98,12 @@ def _look_up(text: str, labels: list[mne.Label], atlas: str) -> list[mne.Label]:
     )
 
 
-def _with_sources(labels: list[mne.Label], used: list[np.ndarray]) -> list[mne.Label]:
+def _with_sources(labels: list[mne.Label], space: Places) -> list[mne.Label]:
     """Keep the regions of a whole parcellation that hold a source, if any does."""
-    empty = [each.name for each in labels if not len(rows_in(each, used))]
+    empty = [each.name for each in labels if not len(rows_in(each, space))]
     if not 0 < len(empty) < len(labels):
         return labels
-    say(f"Leaving out regions that are outside the source space: {', '.join(empty)}.")
+    say(f"Leaving out regions that are outside the source space: {listed(empty)}.")
     return [each for each in labels if each.name not in empty]
 
 
@@ -124,12 +135,10 @@ def _read_label(path: Path, subject: str | None) -> mne.Label:
     comment, vertices = read_file(_parse_label, path, "a label", remedy)
     theirs = found[1] if (found := _SUBJECT.search(comment)) else subject
     if theirs != subject and not (is_fsaverage(theirs) and is_fsaverage(subject)):
-        # Subjects get renamed, so this can be no error.
-        warnings.warn(
+        raise ValueError(
             f"{path} was drawn on the subject {theirs!r}, and the sources are of "
-            f"{subject!r}. Unless those are one, morph it with mne.morph_labels.",
-            RuntimeWarning,
-            stacklevel=2,
+            f"{subject!r}. Morph it with mne.morph_labels; or, if the subject was only "
+            "renamed, mend the name in the file's first line."
         )
     hemi, name = _side_of(path), _split_side(path.stem)[0]
     return mne.Label(np.unique(vertices), hemi=hemi, name=f"{name}-{hemi}")

@@ -1,7 +1,7 @@
 """Print a result, and write the files that the user asked for."""
 
 from argparse import Namespace
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import product
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from ._console import say, show
 TEMPLATE = "the template"
 
 
-def check_destinations(args: Namespace) -> None:
+def check_destinations(args: Namespace, inputs: Iterable[Path | str | None]) -> None:
     """Refuse options that clash, and outputs that :func:`deliver` could not use."""
     check_alpha(args.alpha)
     if args.fit_sensors and args.forward is not None:
@@ -31,13 +31,15 @@ def check_destinations(args: Namespace) -> None:
         "--csv": (args.csv, (".csv",)),
         "--report": (args.report, (".html", ".htm")),
     }
+    named = args.montage, *(args.labels or ()), *inputs
+    read = [x for x in (Path(y).expanduser() for y in named if y) if x.is_file()]
+    for (option, (path, _)), given in product(outputs.items(), read):
+        if path and path.expanduser().exists() and given.samefile(path.expanduser()):
+            raise ValueError(
+                f"{option} {path} is the input {given}, which would be replaced. Give "
+                "the output another name."
+            )
     check_outputs(outputs, args.overwrite)
-    # These are the inputs that can have an output's ending.
-    tables = filter(None, (args.tracks, args.foci, args.csv))
-    for path, name in product(tables, ("montage", "design")):
-        given = vars(args).get(name)
-        if given and path.expanduser().resolve() == Path(given).expanduser().resolve():
-            raise ValueError(f"{path} is the {name}. Give the table another name.")
 
 
 def check_outputs(

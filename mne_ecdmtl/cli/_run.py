@@ -31,7 +31,7 @@ def run(args: Namespace) -> None:
         options |= _band_options(args, response)
     cov_path = args.cov or args.noise_cov
     noise_cov = None if cov_path is None else read_noise_cov(cov_path)
-    forward, subjects_dir, head = _find_head(args, response.data.info)
+    forward, subjects_dir, head = _find_head(args, response.info)
     if args.labels:
         options["labels"] = read_labels(args.labels, args.subjects_dir, forward["src"])
 
@@ -65,12 +65,12 @@ def _check_arguments(args: Namespace) -> None:
                 f"With --band, leave out {' and '.join(given)}: the trials tell the "
                 "noise of their power, and --foci saves its sources."
             )
-    check_destinations(args)
+    check_destinations(args, [args.data, args.forward, args.cov, args.noise_cov])
 
 
 def _band_options(args: Namespace, response: Selection) -> dict[str, Any]:
     """Return the keywords for power, before any time is spent on a head."""
-    if isinstance(response.data, mne.Evoked):
+    if not isinstance(response.data, mne.BaseEpochs):
         raise ValueError(
             f"--band needs epochs, and {args.data} holds averages, from which a rhythm "
             "vanishes. Pass the -epo.fif file."
@@ -81,7 +81,7 @@ def _band_options(args: Namespace, response: Selection) -> dict[str, Any]:
             "conditions, or --baseline a span, such as: -1 0."
         )
     fmin, fmax = args.band
-    as_passband(fmin, fmax, response.data.info)
+    as_passband(fmin, fmax, response.info, response.data.get_data(copy=False))
     return {"fmin": fmin, "fmax": fmax, "baseline": args.baseline}
 
 

@@ -13,7 +13,9 @@ from typing import Any, NamedTuple
 import joblib
 import mne
 
+from .._prepare.identity import bids_label
 from .._prepare.trials import as_recording
+from .._prepare.wording import listed
 from .._storage import check_output, reading, write_state, writing
 from ..datasets._subject import prepare_subjects_dir
 from ..group._evidence import Journal
@@ -24,6 +26,7 @@ from ..result._design import design_facts
 from ..result._result import ECDMTLResult
 from ..viz._baselines import mean_baselines
 from ..viz._report import add_to_report
+from ._conditions import check_numbers_agree
 from ._console import say
 from ._files import read_forward, read_noise_cov, read_source_space
 from ._inputs import fit_template, leave_out_strays, read_response
@@ -31,8 +34,7 @@ from ._labels import read_labels
 from ._output import TEMPLATE, check_destinations, deliver
 from ._parser import method_options
 
-_BIDS_NAME = re.compile(r"sub-[^\W_]+")
-_ENDING = re.compile(r"[-_](ave|epo)$")
+_ENDING = re.compile(r"([-_.](ave|epo))?(\.fif(\.gz)?|\.set)$", re.IGNORECASE)
 # MNE-BIDS-Pipeline writes its grand average, and the empty room, as subjects.
 _NOT_PEOPLE = "sub-average", "sub-emptyroom"
 # Beside a person's responses it writes those to blinks and heartbeats, and later parts.
@@ -92,8 +94,7 @@ def _matches(pattern: str) -> list[Path]:
 
 
 def _bids_name(path: Path) -> str | None:
-    found = _BIDS_NAME.match(path.name)
-    return found[0] if found else None
+    return bids_label(path.name)
 
 
 def _names(paths: list[Path]) -> list[str]:
@@ -101,15 +102,15 @@ def _names(paths: list[Path]) -> list[str]:
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError("A data file is given twice. Give each person once.")
     labels = [label for path in paths if (label := _bids_name(path))]
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        own = listed(x.name for x in paths if _bids_name(x) == twice[0])
+        raise ValueError(
+            f"{twice[0]} has several files, which would count as several people: "
+            f"{own}. Narrow the pattern to one session and task."
+        )
     if len(labels) == len(paths):
-        if twice := [label for label in labels if labels.count(label) > 1]:
-            own = ", ".join(x.name for x in paths if _bids_name(x) == twice[0])
-            raise ValueError(
-                f"{twice[0]} has several files, which would count as several people: "
-                f"{own}. Narrow the pattern to one session and task."
-            )
         return labels
-    stems = [_ENDING.sub("", path.name.partition(".fif")[0]) for path in paths]
+    stems = [_ENDING.sub("", path.name) for path in paths]
     folders = zip(*(path.absolute().parent.parts[::-1] for path in paths), strict=False)
     candidates = stems, *map(list, folders), list(map(str, paths))
     return next(names for names in candidates if len(set(names)) == len(paths))
@@ -125,10 +126,10 @@ def _look_up(option: str, given: str | None, name: str, data: Path) -> Path | No
     own = str(path).replace(_PLACEHOLDER, glob.escape(name))
     found = _matches(str(Path(glob.escape(str(data.parent))) / own))
     if len(found) != 1:
-        listed = "".join(f", {each.name}" for each in found)
+        which = f", {listed(each.name for each in found)}" * bool(found)
         raise ValueError(
             f"{name}: {option} {given!r} matches {len(found)} files in "
-            f"{data.parent}{listed}. It must match one; {_PLACEHOLDER} stands for "
+            f"{data.parent}{which}. It must match one; {_PLACEHOLDER} stands for "
             f"{name}."
         )
     return found[0]
@@ -139,8 +140,16 @@ def make_people(
 ) -> tuple[list[Person], dict[str, str]]:
     """Return the people, and by name a digest of the files that were named."""
     forwards = [each.forward for each in study if each.forward is not None]
-    if not forwards:
-        forwards = _fit_templates(study, args)
+    words = args.contrast or [args.condition or ""]
+    infos, numbered = [], {}
+    if not forwards or any(x.partition("=")[0].isdecimal() for x in words):
+        for files in study:
+            with naming(files.name):
+                response = read_response(files.data, args)
+            infos.append(response.info)
+            numbered[files.name] = response.numbered
+    check_numbers_agree(numbered)
+    forwards = forwards or _fit_templates(study, infos, args)
     digest, people, keys = lru_cache(_digest), [], {}
     montage = Path(args.montage or "").expanduser()
     selection = [vars(args)[name] for name in _SELECTION]
@@ -157,7 +166,8 @@ def make_people(
 def _read_inputs(files: Files, args: Namespace) -> Inputs:
     response = read_response(files.data, args)
     if files.forward is None:
-        leave_out_strays(response.data.info, vars(args).get("picks"))
+        for each in response.parts:
+            leave_out_strays(each.info, vars(args).get("picks"))
     noise_cov = None if files.noise_cov is None else read_noise_cov(files.noise_cov)
     return as_recording(response.data, response.contrast), noise_cov
 
@@ -175,12 +185,10 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _fit_templates(study: list[Files], args: Namespace) -> list[Path]:
-    """Put the template under each distinct set of sensors, once all files are read."""
-    infos = []
-    for files in study:
-        with naming(files.name):
-            infos.append(read_response(files.data, args).data.info)
+def _fit_templates(
+    study: list[Files], infos: list[mne.Info], args: Namespace
+) -> list[Path]:
+    """Put the template under each distinct set of sensors."""
     options, paths = (vars(args).get("picks"), args.fit_sensors), []
     for files, info in zip(study, infos, strict=True):
         path = args.cache / f"template-{_sensors_digest(info, options)}-fwd.fif"
@@ -219,8 +227,8 @@ def answer(
     options = method_options(args)
     n_jobs = options.pop("n_jobs", None)
     method, subjects_dir = Method(**options).checked(), args.subjects_dir
-    check_destinations(args)
-    study = find_files(args)
+    study, tables = find_files(args), [vars(args).get("design"), args.subject_to]
+    check_destinations(args, [*tables, *(path for each in study for path in each[1:])])
     if args.forward is None:
         subjects_dir = prepare_subjects_dir(subjects_dir)
     subject_to, min_people = args.subject_to, vars(args).get("min_people")

@@ -5,20 +5,13 @@ import io
 import math
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ._files import as_number
 
 _NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)(e[-+\u2212]?\d+)?", re.I)
 _GROUPED = re.compile(r"[-+\u2212]?[1-9]\d{0,2}([.,' \u2019]\d{3})+([.,]\d+)?")
-_QUANTITY = re.compile(r"([$€£']?) ?[-+\u2212]?\d[\d., ]*((?!-)\D*?)s?")
-# Not "none" or "-", which can be a category, as of medication.
-_MISSING = re.compile(
-    r"|n[/.]?a\.?|<na>|nan|null|missing|[-+]?inf|[.?]|\?{2,}|#{2,}|err:\d+"
-    r"|#(n/a|nv|[\w/]+[!?])",
-    re.I,
-)
-_TRUTHS = {"true": 1.0, "false": 0.0, "1": 1.0, "0": 0.0}
+_TRUTHS = {"true": True, "false": False, "1": True, "0": False}
 
 
 class Record(NamedTuple):
@@ -65,38 +58,18 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     return set("".join(plain)) & set(".,")
 
 
-def parse_column(texts: list[str], usual_marks: set[str]) -> list[float] | list[str]:
-    """Return numbers or else categories; a cell in doubt raises a CellError."""
+def parse_column(texts: list[str], usual_marks: set[str]) -> list[Any]:
+    """Return numbers, booleans or else the text; a cell in doubt raises a CellError."""
     marks = decimal_marks(texts) or usual_marks
     for index, text in enumerate(texts):
-        if _MISSING.fullmatch(text):
-            fault = "a missing value. Fill it in, or leave this person out"
-            raise CellError(index, fault)
         if _GROUPED.fullmatch(text) and not (is_number(text) and {text[-4]} == marks):
             raise CellError(
                 index,
                 "which may have a thousands separator. Remove that; if it is the "
                 "decimal mark, add a 0 at the end",
             )
+    if all(map(is_number, texts)):
+        return [*map(as_number, texts)]
     if all(text.casefold() in _TRUTHS for text in texts):
         return [_TRUTHS[text.casefold()] for text in texts]
-    numeric = [*map(is_number, texts)]
-    if all(numeric):
-        return [*map(as_number, texts)]
-    remedy = "Write plain numbers throughout, or begin each category with a letter"
-    if any(numeric):
-        rare = numeric.index(2 * sum(numeric) < len(texts))
-        other = texts[numeric.index(not numeric[rare])]
-        fault = f"and also {other!r}: it mixes numbers and text. {remedy}"
-        raise CellError(rare, fault)
-    # Two values, such as 3T and 7T, give the same design either way.
-    units = {x and x.groups() for x in map(_QUANTITY.fullmatch, texts)}
-    if len(units) == 1 and None not in units and len(set(texts)) > 2:
-        raise CellError(0, f"which looks like a number with a unit. {remedy}")
-    spellings: dict[str, str] = {}
-    for index, text in enumerate(texts):
-        first = spellings.setdefault("".join(text.casefold().rstrip(".").split()), text)
-        if first != text:
-            fault = f"and also {first!r}. Spell each category in one way"
-            raise CellError(index, fault)
     return texts

@@ -1,14 +1,14 @@
 """Where a user's electrodes lie on the template's scalp."""
 
 import warnings
-from collections.abc import Sequence
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 
-from .._prepare.agreement import check_common_reference
+from .._prepare.reference import check_common_reference
+from .._prepare.wording import listed
 from .._types import Array
 from ._axes import turn_cap
 from ._fit import (
@@ -51,9 +51,9 @@ def named_sites(info: mne.Info) -> Array:
     return sites
 
 
-def place_electrodes(info: mne.Info) -> Array:
-    """Return points of the scalp, in the MRI frame, for an info of electrodes."""
-    sites, located = named_sites(info), has_position(info)
+def place_electrodes(info: mne.Info) -> tuple[Array, list[str]]:
+    """Return points of the scalp in the MRI frame, and the electrodes to leave out."""
+    sites, located, astray = named_sites(info), has_position(info), list[str]()
     named = np.isfinite(sites[:, 0])
     if not np.all(located | named):
         # Bipolar names are no sites, and a montage would not mend them.
@@ -65,11 +65,11 @@ def place_electrodes(info: mne.Info) -> Array:
         )
     if located.sum() >= FEWEST or not named.all():
         cap = mne.pick_info(info, np.flatnonzero(located))
-        sites[located] = _fit_cap(cap, sites[located])
-    return scalp_points(sites - CENTER)[0]
+        sites[located], astray = _fit_cap(cap, sites[located])
+    return scalp_points(sites - CENTER)[0], astray
 
 
-def _fit_cap(info: mne.Info, sites: Array) -> Array:
+def _fit_cap(info: mne.Info, sites: Array) -> tuple[Array, list[str]]:
     """Carry the positions to the template, by the best landmarks that there are."""
     points, named = positions(info), np.isfinite(sites[:, 0])
     _check_spread(points)
@@ -89,12 +89,20 @@ def _fit_cap(info: mne.Info, sites: Array) -> Array:
     start = match_spheres(points) if landmarks is None else landmarks.align()
     fitted = apply_trans(fit_to_scalp(start, scalp, landmarks, stretch=True), points)
     gaps = np.linalg.norm(scalp_points(fitted - CENTER)[0] - sites, axis=1)
-    _check_names(info, gaps)
-    _check_shape(info, fitted)
+    astray = _far_from_sites(info, gaps) | _far_from_scalp(info, fitted)
+    if (astray := astray & ~np.isin(info.ch_names, info["bads"])).any():
+        warnings.warn(
+            f"The positions of {_some(info, astray)} are over "
+            f"{1000 * _ANOTHER_SITE:.0f} mm off the scalp, or from the 10-05 sites of "
+            "those names, so the forward marks them as bad. To use them, mend their "
+            "positions or their names.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     if drawn:
         # A drawing says no more about an electrode than its name does.
-        return np.where((gaps < _FAR_FROM_SITE)[:, None], sites, fitted)
-    return np.asarray(fitted)
+        fitted = np.where((gaps < _FAR_FROM_SITE)[:, None], sites, fitted)
+    return fitted, np.array(info.ch_names)[astray].tolist()
 
 
 def _unit_sphere(points: Array) -> Array:
@@ -128,23 +136,19 @@ def _check_spread(points: Array) -> None:
         )
 
 
-def _check_names(info: mne.Info, gaps: Array) -> None:
+def _far_from_sites(info: mne.Info, gaps: Array) -> Array:
     """Compare positions with names; ``gaps`` is NaN where a name says nothing."""
     astray = gaps > _ANOTHER_SITE
-    if not astray.any():
-        return
-    problem = (
-        f"The positions of {_some(info, astray)} are up to "
-        f"{1000 * np.nanmax(gaps):.0f} mm from the 10-05 sites of those names"
-    )
     if astray.sum() > np.isfinite(gaps).sum() / 4:
         raise ValueError(
-            f"{problem}: they may be mirrored, or in another order. {_SET_MONTAGE}."
+            f"The positions of {_some(info, astray)} are up to "
+            f"{1000 * np.nanmax(gaps):.0f} mm from the 10-05 sites of those names: "
+            f"they may be mirrored, or in another order. {_SET_MONTAGE}."
         )
-    _warn(f"{problem}. The positions are used; check them, or mark them as bad.")
+    return astray
 
 
-def _check_shape(info: mne.Info, fitted: Array) -> None:
+def _far_from_scalp(info: mne.Info, fitted: Array) -> Array:
     heights = np.abs(height_above_scalp(fitted))
     if np.median(heights) > _FAR_FROM_SCALP:
         raise ValueError(
@@ -152,19 +156,8 @@ def _check_shape(info: mne.Info, fitted: Array) -> None:
             f"{1000 * np.median(heights):.0f} mm or more off the template's scalp. "
             f"{_SET_MONTAGE}."
         )
-    if heights.max() > _ANOTHER_SITE:
-        _warn(
-            f"The positions of {_some(info, heights > _ANOTHER_SITE)} are up to "
-            f"{1000 * heights.max():.0f} mm off the scalp, and were moved onto it. "
-            "Check them, or mark them as bad."
-        )
+    return np.asarray(heights > _ANOTHER_SITE)
 
 
 def _some(info: mne.Info, chosen: Array) -> str:
-    names: Sequence[str] = np.array(info.ch_names)[chosen].tolist()
-    rest = f" and {len(names) - 5} more" if len(names) > 5 else ""
-    return ", ".join(map(repr, names[:5])) + rest
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return listed(map(repr, np.array(info.ch_names)[chosen].tolist()))

@@ -11,7 +11,7 @@ from mne.transforms import apply_trans
 
 from .._docs import fill_doc
 from .._prepare.arguments import obeys_verbose
-from .._prepare.channels import FITTED
+from .._prepare.channels import FITTED, compensation_grade
 from .._prepare.heads import FITTED_ARRAY
 from .._types import Array, PathLike, Verbose
 from ._electrodes import named_sites, place_electrodes
@@ -76,10 +76,13 @@ class Coregistration:
         elif len(meg):
             to_mri = place_head(info)
             check_helmet(_subset(info, meg), to_mri)
+        else:
+            # Before version 1.11, MNE cannot read back a forward that lacks this.
+            fitted["dev_head_t"] = info["dev_head_t"] or mne.Transform("meg", "head")
         if len(eeg):
-            points = apply_trans(
-                np.linalg.inv(to_mri), place_electrodes(_subset(info, eeg))
-            )
+            on_scalp, astray = place_electrodes(_subset(info, eeg))
+            fitted["bads"] = list(dict.fromkeys([*info["bads"], *astray]))
+            points = apply_trans(np.linalg.inv(to_mri), on_scalp)
             for pick, point in zip(eeg, points, strict=True):
                 # The rest is a reference electrode, which MNE would subtract.
                 fitted["chs"][pick]["loc"] = np.concatenate([point, np.zeros(9)])
@@ -147,7 +150,15 @@ def _modelled_channels(info: mne.Info) -> mne.Info:
     keep = good | has_position(info)
     if len(eeg):
         keep[eeg] |= np.isfinite(named_sites(_subset(info, eeg))[:, 0])
-    references = _picks(info, ref_meg=True) if len(meg) else meg
+    # Only CTF's compensation needs the reference channels, and MNE refuses KIT's.
+    grade = compensation_grade(info, [info.ch_names[x] for x in meg]) if len(meg) else 0
+    references = _picks(info, ref_meg=True) if grade else meg[:0]
+    if grade and not (len(references) and info["comps"]):
+        raise ValueError(
+            f"The data have CTF compensation grade {grade}, whose gain needs the "
+            "reference channels, and this info has lost them. Make the template from "
+            "the info before the channels were picked, or pick ['mag', 'ref_meg']."
+        )
     return mne.pick_info(info, np.union1d(sensors[keep[sensors]], references))
 
 

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import joblib
@@ -19,11 +20,13 @@ from .._inference import constants
 from .._inference.adaptive.ensemble import Ensemble
 from .._inference.adaptive.procedure import infer
 from .._inference.adaptive.tracks import blur, join_windows
+from .._inference.noise.inputs import Movement
+from .._inference.noise.movement import head_responses
 from .._inference.parallel import start_workers
-from .._inference.validity import check_offset
 from .._prepare.orientation import with_patch_normals
 from .._prepare.sensors import Sensors
 from .._storage import FORMAT_VERSION
+from .._types import Array
 from ..inverse._request import Request, first_request, prepare_operator
 from ._people import Inputs, Person, naming
 from ._plan import Evidence, Method, Plan, Timing, sensors_key
@@ -196,12 +199,7 @@ def weigh(head: Head, request: Request) -> Evidence:
     rows = np.flatnonzero(design.has_gain)
     intensity = np.zeros((len(windows), len(design.has_gain)), np.float32)
     intensity[:, rows] = [each.intensity for each in outcome.windows]
-    problems = [
-        *sensors.find_problems(evoked),
-        *request.problems,
-        *check_offset(design, response.data, evoked.times),
-        *outcome.problems(list(timing.windows.limits)),
-    ]
+    problems = request.problems + outcome.problems(list(timing.windows.limits))
     facts = {
         "rank": design.n_rows,
         "channels": list(sensors.names),
@@ -229,12 +227,24 @@ def weigh(head: Head, request: Request) -> Evidence:
         "tail_inflation": constants.TAIL_INFLATION,
         "dof": white.dof,
     }
+    drifts, (channels, trials, movement) = (
+        None,
+        (response.channels, response.trials, response.movement),
+    )
+    if (
+        isinstance(movement, Movement)
+        and trials
+        and channels
+        and not channels.is_eeg.all()
+    ):
+        seen = basis @ head_responses(movement, channels, trials.model.weights)
+        drifts = _at_times(seen, evoked.times, times).astype(np.float32)
     return Evidence(
         intensity,
         np.where(outcome.maps.windows < 0, outcome.maps.windows_alone, 0),
         [[int(rows[x.location.peak]) for x in w.found] for w in outcome.windows],
         (basis @ sensors.whitener).astype(np.float32),
-        np.array([np.interp(times, evoked.times, x) for x in outcome.data]),
+        _at_times(outcome.data, evoked.times, times),
         *tolerance,
         facts,
         origins,
@@ -242,4 +252,9 @@ def weigh(head: Head, request: Request) -> Evidence:
         request.scale_error(tolerance),
         outcome.off_the_map(ensemble.space),
         None if sensors.eyes is None else (basis @ sensors.eyes).astype(np.float32),
+        drifts,
     )
+
+
+def _at_times(data: Array, given: Array, wanted: Array) -> Array:
+    return np.asarray(np.apply_along_axis(partial(np.interp, wanted, given), -1, data))

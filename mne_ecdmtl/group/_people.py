@@ -3,30 +3,32 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans, invert_transform
+from scipy.spatial import KDTree
 
 from .._prepare.arguments import check_response
+from .._prepare.heads import TEMPLATE_SUBJECT
 from .._prepare.recording import Recording
-from .._prepare.trials import as_recording
+from .._prepare.trials import PersonData, as_recording
 from .._types import (
     Array,
     Contrast,
     PathLike,
 )
-from ..result._anatomy import check_vertices, subject_folder
+from ..result._anatomy import check_vertices, subject_folder, with_template
 
 _Value = TypeVar("_Value")
 Inputs = tuple[Recording, mne.Covariance | None]
 # What bad input raises, the most specific first.
 INPUT_ERRORS = (TypeError, FileNotFoundError, PermissionError, OSError, ValueError)
-_Response: TypeAlias = mne.Evoked | mne.BaseEpochs
 _Cov: TypeAlias = mne.Covariance | None
-Responses: TypeAlias = Sequence[_Response] | Mapping[str, _Response]
+Responses: TypeAlias = Sequence[PersonData] | Mapping[str, PersonData]
 Forwards: TypeAlias = mne.Forward | Sequence[mne.Forward] | Mapping[str, mne.Forward]
 Covariances: TypeAlias = _Cov | Sequence[_Cov] | Mapping[str, _Cov]
 
@@ -98,12 +100,13 @@ def _one_each(
 
 
 def _inputs(data: Any, contrast: Contrast, noise_cov: mne.Covariance | None) -> Inputs:
-    if isinstance(data, list | tuple):
+    if not isinstance(data, list | tuple):
+        check_response("each of evokeds", data)
+    elif contrast is None:
         raise TypeError(
-            "Each person needs one response, not a list. Choose a condition, or "
-            "subtract one from another with mne.combine_evoked."
+            "Each person needs one response, not a list. Choose a condition, or weigh "
+            "them by their comments with contrast."
         )
-    check_response("each of evokeds", data)
     return as_recording(data, contrast), noise_cov
 
 
@@ -136,7 +139,7 @@ def morph(
 ) -> Array:
     """Return where a person's sources lie on another subject.
 
-    Surfaces follow MNE's morph maps, and volumes the two Talairach transforms.
+    Surfaces follow FreeSurfer's spheres, and volumes the two Talairach transforms.
     """
     if anatomy.subject == subject:
         return anatomy.positions
@@ -145,17 +148,11 @@ def morph(
             "A source space that names no subject cannot be morphed. Set "
             "src[0]['subject_his_id'], or give everyone the template head."
         )
-    root = _anatomy_folder(subjects_dir)
-    own, target = (subject_folder(name, root) for name in (anatomy.subject, subject))
-    parts = []
-    if anatomy.surfaces:
-        maps = mne.read_morph_map(subject, anatomy.subject, own.parent, verbose=False)
-        for hemi, matrix, used in zip(
-            ("lh", "rh"), maps, anatomy.surfaces, strict=True
-        ):
-            check_vertices(used, matrix.shape[0], own / "surf" / f"{hemi}.sphere.reg")
-            white = mne.read_surface(target / "surf" / f"{hemi}.white")[0]
-            parts.append(matrix[used] @ white / 1000)
+    own, target = (find_anatomy(x, subjects_dir) for x in (anatomy.subject, subject))
+    parts = [
+        _across_spheres(used, own / "surf" / hemi, target / "surf" / hemi)
+        for hemi, used in zip(("lh", "rh"), anatomy.surfaces, strict=False)
+    ]
     if len(inside := anatomy.positions[sum(map(len, parts)) :]):
         to_mni, from_target = (
             mne.read_talxfm(each.name, each.parent, verbose=False)
@@ -166,11 +163,34 @@ def morph(
     return np.concatenate(parts)
 
 
-def _anatomy_folder(subjects_dir: PathLike | None) -> PathLike:
-    folder = subjects_dir or mne.get_config("SUBJECTS_DIR")
-    if not folder:
+def _across_spheres(vertices: Array, own: Path, target: Path) -> Array:
+    """Return the target's white surface at the three nearest points of its sphere.
+
+    MNE's morph maps need both subjects in one directory, and the template has its own.
+    """
+    ours, theirs = (
+        mne.read_surface(x.with_suffix(".sphere.reg"))[0] for x in (own, target)
+    )
+    check_vertices(vertices, len(ours), own.with_suffix(".sphere.reg"))
+    ours, theirs = (
+        x / np.linalg.norm(x, axis=1)[:, None] for x in (ours[vertices], theirs)
+    )
+    away, nearest = KDTree(theirs).query(ours, 3)
+    weights = 1 / away.clip(1e-12)
+    white = mne.read_surface(target.with_suffix(".white"))[0][nearest] / 1000
+    return np.asarray(np.einsum("vk,vkx->vx", weights / weights.sum(1)[:, None], white))
+
+
+def find_anatomy(subject: str | None, subjects_dir: PathLike | None) -> Path:
+    """Return a subject's FreeSurfer folder; the template's can be in its cache."""
+    root = with_template(subject, subjects_dir) or mne.get_config("SUBJECTS_DIR")
+    if not root:
         raise ValueError(
             "The people's sources must be morphed to a common subject, which takes "
             "their FreeSurfer folders. Pass subjects_dir."
         )
-    return folder
+    if subject == TEMPLATE_SUBJECT and not (Path(root).expanduser() / subject).is_dir():
+        from ..datasets._subject import prepare_subjects_dir  # slow to import
+
+        root = prepare_subjects_dir(None)
+    return subject_folder(subject, root)

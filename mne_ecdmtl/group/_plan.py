@@ -21,11 +21,16 @@ from .._inference.settings import (
     check_windows,
 )
 from .._prepare.channels import rows_of
+from .._prepare.filters import FilterEdges, passband
+from .._prepare.heads import TEMPLATE_SUBJECT
+from .._prepare.identity import check_one_each, check_own_inputs, name_in_header
 from .._prepare.labels import NamedRows, labels_of_forward
 from .._prepare.orientation import looseness
 from .._prepare.sensors import Sensors
 from .._prepare.sources import Sources
+from .._prepare.units import check_same_units
 from .._prepare.windows import Span, Windows, make_windows
+from .._prepare.wording import listed
 from .._types import (
     Adjacency,
     Array,
@@ -39,8 +44,7 @@ from .._types import (
     Seed,
 )
 from ..inverse._request import Precision, first_request
-from ..result._anatomy import subject_folder
-from ._people import INPUT_ERRORS, Anatomy, Person, _anatomy_folder, morph, naming
+from ._people import INPUT_ERRORS, Anatomy, Person, find_anatomy, morph, naming
 
 _USUAL_TEMPLATE, _SPACING = "fsaverage", "ico5"
 
@@ -170,8 +174,10 @@ class Checked(NamedTuple):
     trials: str  # like the response, a digest
     times: Array
     sfreq: float
-    filters: tuple[float, float]  # the high-pass and the low-pass
+    filters: FilterEdges
     comment: str
+    moment: float  # the usual size of a dipole that gives the data
+    name_in_header: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,6 +211,7 @@ class Evidence(NamedTuple):
     scale_error: float
     others: list[Array]
     eyes: Array | None  # their fields in the rows of ``data``, whether they move or not
+    drifts: Array | None  # as ``head_responses``, if MEG conditions lie apart in time
 
 
 def sensors_key(sensors: Sensors) -> str:
@@ -215,7 +222,10 @@ def sensors_key(sensors: Sensors) -> str:
 def common_subject(
     anatomies: list[Anatomy], subject_to: str | mne.SourceSpaces | None
 ) -> str | None:
-    """Return the subject asked for, or else the people's own, or else fsaverage."""
+    """Return the subject asked for, or else the people's own, or else fsaverage.
+
+    The template is a mesh of fsaverage, and stands for it if anyone has it.
+    """
     if isinstance(subject_to, mne.SourceSpaces):
         if subject_to[0]["coord_frame"] != FIFF.FIFFV_COORD_MRI:
             raise ValueError(
@@ -225,14 +235,15 @@ def common_subject(
         named: str | None = subject_to[0].get("subject_his_id")
         return named
     subjects = {each.subject for each in anatomies}
-    return subject_to or (subjects.pop() if len(subjects) == 1 else _USUAL_TEMPLATE)
+    usual = TEMPLATE_SUBJECT if TEMPLATE_SUBJECT in subjects else _USUAL_TEMPLATE
+    return subject_to or (subjects.pop() if len(subjects) == 1 else usual)
 
 
 def template_space(
     subject: str | None, anatomies: list[Anatomy], subjects_dir: PathLike | None
 ) -> mne.SourceSpaces:
     """Return a source space on a subject that none of the people's forwards has."""
-    folder = subject_folder(subject, _anatomy_folder(subjects_dir))
+    folder = find_anatomy(subject, subjects_dir)
     kinds = {each.kind for each in anatomies}
     if kinds == {"surface"}:
         return mne.setup_source_space(
@@ -260,6 +271,14 @@ def make_plan(people: Sequence[Person], method: Method, pooling: Pooling) -> Pla
             errors[person.name] = error
     _raise_all(errors)
     _check_distinct(people, checked)
+    names, in_headers = [x.name for x in people], [x.name_in_header for x in checked]
+    check_one_each(names, in_headers)
+    check_own_inputs(names, in_headers, "response")
+    subjects = [checker.anatomies[each.head].subject for each in checked]
+    check_own_inputs(names, subjects, "forward")
+    if all(in_headers):
+        check_own_inputs([*map(str, in_headers)], subjects, "forward")
+    check_same_units({x: y.moment for x, y in zip(names, checked, strict=True)})
     timing = _common_timing(checked, method)
 
     owners = {
@@ -301,8 +320,10 @@ class _Checker:
             joblib.hash((recording.trials, recording.used)),
             evoked.times,
             float(evoked.info["sfreq"]),
-            (evoked.info["highpass"] or 0.0, evoked.info["lowpass"] or np.inf),
+            passband(evoked.info, request.recording.samples),
             str(evoked.comment or ""),
+            request.moment,
+            name_in_header(evoked.info),
         )
 
     def _head(self, forward: mne.Forward) -> str:
@@ -337,8 +358,10 @@ def _raise_all(errors: Mapping[str, Exception]) -> None:
     (_, first), *rest = errors.items()
     if not rest:
         raise first
-    others = ", ".join(name for name, _ in rest)
-    raise type(first)(f"{first} The inputs of {others} fail too.") from first
+    others = listed(name for name, _ in rest)
+    raise type(first)(
+        f"{str(first).rstrip('.')} (the inputs of {others} fail too)."
+    ) from first
 
 
 def _check_distinct(people: Sequence[Person], checked: list[Checked]) -> None:

@@ -16,14 +16,17 @@ from .._docs import fill_doc
 from .._inference.adaptive.ensemble import Ensemble, make_ensemble
 from .._inference.design import Design
 from .._inference.group import group_tolerance
-from .._inference.linear_model import Regression
-from .._inference.noise.inputs import Baseline, Response, Trials
+from .._inference.linear_model import LinearModel, Regression
+from .._inference.noise.inputs import Baseline, CommonMovement, Response, Trials
 from .._inference.parallel import one_blas_thread
 from .._inference.settings import as_generator
 from .._prepare.arguments import obeys_verbose, shows_progress
+from .._prepare.columns import Rows
+from .._prepare.filters import FilterEdges, as_text, filters_differ, relevant_edges
+from .._prepare.identity import names_of_responses, rows_for_people
 from .._prepare.labels import as_labels
 from .._prepare.layout import head_layout
-from .._prepare.regression import Rows, listed, make_regression, table_items, take_rows
+from .._prepare.regression import make_regression
 from .._prepare.response import choose_bands, stretch_samples
 from .._prepare.sources import Sources
 from .._types import (
@@ -49,7 +52,6 @@ from ._people import Covariances, Forwards, Person, Responses, as_people
 from ._plan import Evidence, Method, Plan, Pooling, make_plan
 from ._summary import common_parts, common_tolerance, summarize, warn_of
 
-_BIDS_NAMES = "participant_id"
 _CONFOUNDED = (
     "The people's sensors or heads differ with the design, so that a response which "
     "all share could pass for the effect. {} of the {} common rows were left out for "
@@ -114,16 +116,18 @@ def apply_ecdmtl_population(
     ----------
     {evokeds, forwards, noise_covs}
     design : pandas.DataFrame | dict | None
-        A table with a row for each person, in their order. If ``evokeds`` is a dict,
-        and the table's index or its ``participant_id`` column has names, those are
-        matched. Columns are numbers, booleans or categories. All are fitted, with an
+        A table with a row for each person. If its index or a column such as
+        ``participant_id`` names them, rows are matched to the keys of ``evokeds``, or
+        else to the names in the headers or of the files. With no names they go in
+        order. Columns are numbers, booleans or categories. All are fitted, with an
         intercept. None tests the mean.
     effect : dict | None
         A weight for each term under test, at the mean of the other columns. ``"age"``
         is a slope, or true less false. ``"group[patient]"``, or ``"patient"`` alone, is
-        that level less the mean of the levels that are not named. ``"patient:age"`` is
-        an interaction, which joins the model. ``"intercept"`` is the mean response.
-        None tests the design's only column.
+        that level less the mean of the levels that are not named, and
+        ``"group[T.patient]"`` is that level less the first. ``"patient:age"`` is an
+        interaction, which joins the model; weights on several cells compare those
+        cells. ``"intercept"`` is the mean response. None tests the only column.
     {contrast, subject_to, subjects_dir, tmin, window, step, delta, head_error}
     {labels, picks, rank, rng, return_result, n_jobs, verbose}
 
@@ -148,35 +152,12 @@ def apply_ecdmtl_population(
     people = as_people(evokeds, forwards, noise_covs, contrast)
     names = [person.name for person in people]
     if design is not None:
-        design = _by_name(design, names if isinstance(evokeds, Mapping) else None)
-    regression = model_people(design, effect, names)
+        keyed = isinstance(evokeds, Mapping)
+        responses = list(evokeds.values() if isinstance(evokeds, Mapping) else evokeds)
+        design = rows_for_people(design, names * keyed, names_of_responses(responses))
+    regression = make_regression(design, effect, Rows(names, "people", "effect"))
     result = run_population(regression, people, method, pooling, shows_progress())
     return (result.pvalues, result) if return_result else result.pvalues
-
-
-def model_people(design: DesignTable, effect: Contrast, names: list[str]) -> Regression:
-    """Check a design and its effect, which needs nobody's data."""
-    return make_regression(design, effect, Rows(names, "people", "effect"))
-
-
-def _by_name(design: DesignTable, names: list[str] | None) -> DesignTable:
-    """Put the table's rows in the people's order, if it has their names."""
-    columns = dict(table_items(design))
-    keys = columns.pop(_BIDS_NAMES, getattr(design, "index", ()))
-    keys = np.array(keys, object).tolist()
-    # An index of numbers is what pandas gives any table, so it need not name anyone.
-    texts = list(map(str, keys))
-    by_numbers = keys != list(range(len(keys))) and set(names or "") <= set(texts)
-    if not names or not (by_numbers or any(isinstance(x, str) for x in keys)):
-        return columns
-    if lacking := [name for name in names if name not in texts]:
-        raise ValueError(
-            f"The design has no row for {listed(lacking)}; its rows are called "
-            f"{listed(texts)}. Add them, or leave those people out."
-        )
-    if twice := [name for name in names if texts.count(name) > 1]:
-        raise ValueError(f"The design has several rows for {listed(twice)}. Keep one.")
-    return take_rows(columns.items(), [texts.index(name) for name in names], len(keys))
 
 
 def run_population(
@@ -191,6 +172,7 @@ def run_population(
     method, jobs = method.checked(), (pooling.n_jobs, progress)
     with one_blas_thread():
         plan = make_plan(people, method, pooling)
+        _check_filters(people, plan, regression.model)
         known = {
             index: own._replace(intensity=np.empty(0))
             for index, own in weigh_everyone(people, plan, method, *jobs, journal)
@@ -200,6 +182,22 @@ def run_population(
         result = infer_population(common, evidence, progress)
     warn_of(result)
     return result
+
+
+def _check_filters(people: Sequence[Person], plan: Plan, model: LinearModel) -> None:
+    """Refuse filters that differ with the effect, by more than chance makes them."""
+    filters = np.array([each.filters for each in plan.people])
+    for edges in relevant_edges(filters).T[filters_differ(filters)]:
+        if any(model.follows(edges >= each) for each in np.unique(edges)[1:]):
+            ours, theirs = (
+                f"{people[k].name} has {as_text(plan.people[k].filters)}"
+                for k in (edges.argmin(), edges.argmax())
+            )
+            raise ValueError(
+                f"The people's filters differ with the design ({ours}, and {theirs}), "
+                "so a response that all share would pass for the effect. Filter all "
+                "recordings alike, before they are cut into epochs."
+            )
 
 
 class Common(NamedTuple):
@@ -296,11 +294,10 @@ def _signal(common: Common, evidence: Sequence[Evidence]) -> Signal:
     data, regression = data[order], common.regression.sorted(order)
     model, stretch = regression.model, stretch_samples(sfreq)
     lows, highs = zip(*(each.filters for each in common.plan.people), strict=True)
-    filters = {"sfreq": sfreq, "highpass": max(lows), "lowpass": min(highs)}
     response = Response(
         np.tensordot(model.weights, data, 1),
         windows.samples,
-        choose_bands(filters),
+        choose_bands(FilterEdges(max(lows), min(highs)), sfreq),
         Baseline(
             np.all([each.noise["baseline"] for each in evidence], axis=0), stretch
         ),
@@ -309,6 +306,20 @@ def _signal(common: Common, evidence: Sequence[Evidence]) -> Signal:
         channels=carried.channels,
         trials=Trials(common.ensemble.space.basis @ data, model, are_people=True),
         blanks=np.tensordot(model.blanks(), data, 1),
+        movement=_common_movement(common, evidence),
     )
     scale_error = max(each.scale_error for each in evidence)
     return Signal(response, times, sfreq, 1, scale_error, regression)
+
+
+def _common_movement(
+    common: Common, evidence: Sequence[Evidence]
+) -> CommonMovement | None:
+    """Weigh what the people's drifting heads would add, as their responses are."""
+    people = common.regression.model.weights, common.carried.matrices, evidence
+    parts = [
+        weight * matrix @ own.drifts
+        for weight, matrix, own in zip(*people, strict=True)
+        if own.drifts is not None
+    ]
+    return CommonMovement(np.sum(parts, axis=0)) if parts else None

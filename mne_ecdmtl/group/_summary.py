@@ -1,5 +1,6 @@
 """What the result of a group or of a population says of its people as a whole."""
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._inference.adaptive.location import Tolerance
+from .._prepare.wording import listed
 from ..result._result import ECDMTLResult
 from ._plan import LEAST_AUTO_DELTA, Evidence, Method, Plan
 
+_FIGURES = re.compile(r"-?\d+ to -?\d+ ms(, )?|\d+|'.*?'")
 _BY_WINDOW = "explained_variance", "misfit"
-_OWN = "rank", "channels", "dropped_channels", "noise", "eyes", *_BY_WINDOW
+_OWN = "rank", "channels", "dropped_channels", "noise", "eyes", "warnings", *_BY_WINDOW
 
 
 def common_tolerance(evidence: Sequence[Evidence], method: Method) -> Tolerance:
@@ -67,11 +70,19 @@ def summarize(facts: Mapping[str, dict[str, Any]], method: Method) -> dict[str, 
 
 
 def _named_warnings(facts: Mapping[str, dict[str, Any]]) -> list[str]:
-    concerned: dict[str, list[str]] = {}
+    """Give each kind of warning once, with the figures of the first person."""
+    concerned: dict[str, dict[str, str]] = {}
     for name, own in facts.items():
         for message in own["warnings"]:
-            concerned.setdefault(message, []).append(name)
-    return [f"{', '.join(names)}: {message}" for message, names in concerned.items()]
+            concerned.setdefault(_FIGURES.sub("", message), {})[name] = message
+    messages = []
+    for own in concerned.values():
+        (first, message), *others = own.items()
+        if len({*own.values()}) == 1:
+            messages.append(f"{listed(own)}: {message}")
+        else:
+            messages.append(f"{first}, and likewise {listed(dict(others))}: {message}")
+    return messages
 
 
 def warn_of(result: ECDMTLResult) -> None:

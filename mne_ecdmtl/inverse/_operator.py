@@ -12,19 +12,26 @@ from mne.utils import logger
 from .._docs import fill_doc
 from .._inference.adaptive import ensemble as adaptive
 from .._inference.design import Design, Outside
+from .._inference.design import subsample as some_sources
 from .._inference.nodewise import ensemble as nodewise
 from .._inference.nodewise.ensemble import Clustering
 from .._inference.options import InferenceSettings
 from .._inference.parallel import one_blas_thread
 from .._inference.settings import EnsembleSettings, check_n_jobs
-from .._inference.validity import check_offset
 from .._prepare.arguments import check_type, obeys_verbose, shows_progress
-from .._prepare.labels import NamedRows, as_labels, labels_of_forward, locate_labels
+from .._prepare.cortex import is_template
+from .._prepare.labels import (
+    NamedRows,
+    Places,
+    as_labels,
+    labels_of_forward,
+    locate_labels,
+)
 from .._prepare.layout import head_layout
 from .._prepare.recording import Recording
 from .._prepare.sensors import Sensors
 from .._prepare.sources import Sources
-from .._prepare.trials import as_recording, single_trials
+from .._prepare.trials import PersonData, as_recording, single_trials
 from .._prepare.windows import Span
 from .._storage import reading, write_state
 from .._types import (
@@ -51,6 +58,7 @@ from ..result._result import ECDMTLGroupResult, ECDMTLResult
 from ._analysis import Dipoles, Signal, analyse_adaptive
 from ._published import analyse_nodewise
 from ._request import (
+    HeadFacts,
     Precision,
     Request,
     describe_operator,
@@ -176,7 +184,7 @@ class ECDMTLOperator:
     @fill_doc
     def apply(
         self,
-        evoked: mne.Evoked | mne.BaseEpochs,
+        evoked: PersonData,
         *,
         contrast: Contrast = None,
         design: DesignTable = None,
@@ -307,18 +315,18 @@ class ECDMTLOperator:
     def _request(
         self, recording: Recording, span: Span, precision: Precision
     ) -> Request:
-        return make_request(
-            recording,
-            self._sensors,
-            len(self._directions),
-            span,
-            precision,
-            self._settings,
-        )
+        def fields() -> Array:
+            blocks = self._ensemble.design.blocks
+            return np.vstack(list(blocks[some_sources(len(blocks))]), dtype=float)
+
+        head = HeadFacts(len(self._directions), is_template(self._sources), fields)
+        sensors, settings = self._sensors, self._settings
+        return make_request(recording, sensors, head, span, precision, settings)
 
     def _locate(self, labels: Labels) -> NamedRows:
         sources, listed = self._sources, as_labels(labels, self._settings["scores"])
-        return locate_labels(listed, sources.kind, sources.subject, sources.vertices)
+        space = Places(sources.subject, sources.space_names, sources.vertices)
+        return locate_labels(listed, space)
 
     def _answer(
         self,
@@ -349,7 +357,7 @@ class ECDMTLOperator:
             frame = self._settings["vector"], self._sources.mri_to_head
             dipoles = Dipoles(self._directions, *frame)
             parts = analyse_adaptive(ensemble, dipoles, signal, tolerance, labels, jobs)
-        problems = self._problems(request) + parts.problems
+        problems = request.problems + parts.problems
         for problem in problems:
             # MNE's own warn is silent at log level ERROR.
             warnings.warn(problem, RuntimeWarning, stacklevel=4)
@@ -368,12 +376,6 @@ class ECDMTLOperator:
                 "settings": copy.deepcopy(self._settings) | options | vars(settings),
             },
         )
-
-    def _problems(self, request: Request) -> list[str]:
-        """Return the doubts about validity that need no fit."""
-        evoked, data = request.recording.evoked, request.response.data
-        offset = check_offset(self._ensemble.design, data, evoked.times)
-        return self._sensors.find_problems(evoked) + request.problems + offset
 
     def _checked_responses(
         self, epochs: Any, span: Span, precision: Precision
@@ -397,7 +399,7 @@ class ECDMTLOperator:
 
 @overload
 def apply_ecdmtl(
-    evoked: mne.Evoked | mne.BaseEpochs,
+    evoked: PersonData,
     forward: mne.Forward,
     noise_cov: mne.Covariance | None = None,
     *,
@@ -409,7 +411,7 @@ def apply_ecdmtl(
 
 @overload
 def apply_ecdmtl(
-    evoked: mne.Evoked | mne.BaseEpochs,
+    evoked: PersonData,
     forward: mne.Forward,
     noise_cov: mne.Covariance | None = None,
     *,
@@ -422,7 +424,7 @@ def apply_ecdmtl(
 @obeys_verbose
 @fill_doc
 def apply_ecdmtl(
-    evoked: mne.Evoked | mne.BaseEpochs,
+    evoked: PersonData,
     forward: mne.Forward,
     noise_cov: mne.Covariance | None = None,
     *,

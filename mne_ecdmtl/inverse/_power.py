@@ -11,27 +11,35 @@ import numpy as np
 from .._docs import fill_doc
 from .._inference import constants
 from .._inference.adaptive.ensemble import Ensemble
+from .._inference.noise.movement import separation
 from .._inference.noise.whitening import lost_directions
 from .._inference.parallel import one_blas_thread
+from .._inference.power.band import Passband
 from .._inference.power.generators import Generator
 from .._inference.power.procedure import Oscillations, PowerOutcome, infer_power
-from .._inference.power.segments import Passband, Segments
+from .._inference.power.segments import Segments
 from .._inference.settings import EnsembleSettings, check_windows
-from .._inference.validity import check_few_trials, name_muscles, name_others
+from .._inference.validity import (
+    check_few_trials,
+    name_cancelled,
+    name_others,
+)
 from .._prepare.arguments import obeys_verbose, shows_progress
 from .._prepare.channels import channel_types
+from .._prepare.cortex import is_on_template
 from .._prepare.labels import NamedRows, labels_of_forward
+from .._prepare.movement import sensor_changes
 from .._prepare.oscillations import (
     as_passband,
     as_trials,
-    check_has_power,
+    check_band_is_left,
     name_conditions,
     plan_spans,
+    without_bad_trials,
 )
 from .._prepare.recording import Recording
 from .._prepare.response import blank_averages, project_trials
 from .._prepare.sensors import Sensors
-from .._prepare.trials import find_history_problems
 from .._prepare.windows import Span, Windows
 from .._types import (
     Array,
@@ -146,8 +154,12 @@ def apply_ecdmtl_power(
             contrast=contrast,
             design=design,
         )
-        sensors = Sensors.from_inputs(epochs.info, forward, None, picks, rank)
-        sensors.data(question.recording.evoked)
+        recording = question.recording
+        info = recording.without_flat_channels()
+        sensors = Sensors.from_inputs(info, forward, None, picks, rank)
+        sensors.data(recording.evoked)
+        leeway = question.precision.leeway(sensors, is_on_template(forward))
+        sensors.check_agreement(recording.without_artefacts(), leeway)
         check_windows(len(question.windows.samples), forward["nsource"])
         named = labels_of_forward(labels, forward, "adaptive")
         operator = prepare_power(sensors, forward, rank, rng, jobs)
@@ -199,17 +211,20 @@ class PowerQuestion:
         """Check all that needs no forward."""
         precision.check("adaptive")
         epochs, recording = as_trials(epochs, contrast, design, baseline)
-        passband = as_passband(*band, epochs.info)
-        spans = plan_spans(epochs.times, passband, span, baseline)
+        passband = as_passband(*band, epochs.info, recording.samples)
+        windows, reference = plan_spans(epochs.times, passband, span, baseline)
+        tested = [*windows.samples, *filter(None, [reference])]
+        recording = without_bad_trials(recording, passband, tested)
+        check_band_is_left(recording, passband, tested)
         conditions = name_conditions(epochs, contrast, recording.regression)
-        return cls(recording, conditions, passband, span, *spans, precision)
+        return cls(recording, conditions, passband, span, windows, reference, precision)
 
     def answer(
         self, operator: dict[str, Any], labels: NamedRows, jobs: tuple[int | None, bool]
     ) -> ECDMTLPowerResult:
         """Run the statistics, with the arguments of an operator."""
         sensors, ensemble = operator["sensors"], operator["ensemble"]
-        evoked, trials, used, model, regression, _ = self.recording
+        evoked, trials, used, model, regression, *_ = self.recording
         assert trials is not None and used is not None and model is not None
         types = channel_types(evoked.info, sensors.names)
         tolerance = self.precision.tolerance(
@@ -250,21 +265,19 @@ class PowerQuestion:
             condition_masks=np.array(list(self.conditions.values())),
             weights=weights,
             design=regression.columns if regression else {},
-            diagnostics=self._diagnostics(outcome, operator, types),
+            diagnostics=self._diagnostics(outcome, operator),
         )
 
     def _diagnostics(
-        self, outcome: PowerOutcome, operator: dict[str, Any], types: Array
+        self, outcome: PowerOutcome, operator: dict[str, Any]
     ) -> dict[str, Any]:
         (maps, windows, _), sensors = outcome, operator["sensors"]
         assert self.recording.model is not None
         eyes = np.array([each.test.eyes for each in windows])
-        muscles = np.array([each.muscles for each in windows])
+        muscles = np.array(["muscles" in each.cancelled for each in windows])
         level, limits = np.log(constants.LEVEL), list(self.windows.limits)
-        problems = sensors.find_problems(self.recording.evoked)
-        problems += find_history_problems(self.recording, types)
-        problems += name_others(eyes, maps.outside <= level, limits)
-        problems += name_muscles(muscles, limits)
+        problems = sensors.problems + name_others(eyes, maps.outside <= level, limits)
+        problems += name_cancelled([each.cancelled for each in windows], limits)
         if all(log_p > level for log_p in chain(*maps.found)):
             problems += check_few_trials(self.recording.model)
         options = {"window": self.span.window, "step": self.span.step}
@@ -284,14 +297,17 @@ class PowerQuestion:
         evoked, basis = self.recording.evoked, ensemble.space.basis
         rows, whitener = sensors.rows(evoked.info), sensors.whitener
         trials = project_trials(self.recording, rows, basis @ whitener)
-        assert trials is not None and self.recording.used is not None
-        tested = [*self.windows.samples, *filter(None, [self.baseline])]
-        check_has_power(trials.data, self.recording.used, evoked.times, tested)
+        assert trials is not None
         blanks = blank_averages(self.recording, rows, whitener)
         lost = lost_directions(whitener @ evoked.data[rows], blanks, basis)
         channels = sensors.channels(types).seen_through(basis)
         spans = self.windows.samples, self.baseline
-        return Oscillations(trials, channels, lost, self.band, *spans)
+        movement = None
+        if size := separation(trials.model.weights):
+            # An interpolated electrode loses its noise, which is a change of its own.
+            changes = sensor_changes(evoked.info, sensors, size, size, False)
+            movement = changes.between_rows(channels)
+        return Oscillations(trials, channels, lost, self.band, *spans, movement)
 
     def _focus(
         self,
@@ -336,6 +352,8 @@ class PowerQuestion:
         """Average (n_trials, n_segments, n) over each condition, and its baseline."""
         spectra = {}
         for name, mask in self.conditions.items():
+            if not mask[self.recording.used].any():
+                continue
             own = densities[mask[self.recording.used]].mean(axis=0)
             spectra[name] = own[in_window].mean(axis=0)
             if self.baseline:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._inference import constants
 from .._inference.adaptive.location import Tolerance
-from .._inference.nodewise.checks import check_whitening, find_problems
+from .._inference.nodewise.checks import check_noise_model, check_whitening
 from .._inference.nodewise.ensemble import NodewiseEnsemble
 from .._inference.nodewise.procedure import WindowResult, infer_nodewise
 from .._inference.nodewise.sampling import advised_sampling, choose_sampling
@@ -37,7 +37,7 @@ def analyse_nodewise(
     )
     windows, sfreq = response.windows, evoked.info["sfreq"]
     n_times = min(each.stop - each.start for each in windows)
-    advised = advised_sampling(n_times, sfreq, evoked.info["highpass"] or 0.0)
+    advised = advised_sampling(n_times, sfreq, sfreq * response.bands[0].low)
     sampling = choose_sampling(ensemble.design.quiet_part(data), n_times, advised)
     results = infer_nodewise(
         ensemble,
@@ -61,7 +61,8 @@ def analyse_nodewise(
         "residuals": [summary.residuals for summary in summaries],
     }
     seen = response.trials is not None or bool(response.baseline.samples.any())
-    problems = find_problems(summaries, settings.noise_model, noise_was_seen=seen)
+    check_noise_model(summaries, settings.noise_model, noise_was_seen=seen)
+    problems = []
     if log_p.min() > np.log(constants.LEVEL):
         problems += check_whitening(uncertainty.whitening_dof) + find_faster_response(
             response, band[1], sfreq

@@ -1,6 +1,6 @@
 """One response, checked and whitened once, with what is asked of it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -24,25 +24,28 @@ from .._inference.settings import (
     check_sources,
     check_windows,
 )
+from .._prepare.agreement import Leeway
 from .._prepare.arguments import covariance_kind
 from .._prepare.cerebellum import missing_cerebellum
 from .._prepare.channels import channel_types
-from .._prepare.cortex import is_template
+from .._prepare.cortex import is_on_template, is_template
 from .._prepare.heads import gain_scale_error, usual_head_error
 from .._prepare.layout import head_layout
+from .._prepare.movement import at_forward_position, find_movement
+from .._prepare.offsets import SUBTRACTED, without_offset
 from .._prepare.orientation import loose_gain, looseness, source_gain
+from .._prepare.outside import some_dipoles
 from .._prepare.recording import Recording
 from .._prepare.response import (
     blank_averages,
     check_noise,
-    find_noise_problems,
     has_trials,
     make_response,
     project_trials,
 )
 from .._prepare.sensors import Sensors
 from .._prepare.sources import Sources
-from .._prepare.trials import find_history_problems
+from .._prepare.trials import name_grand_average
 from .._prepare.windows import Span, Windows, make_windows
 from .._types import Adjacency, Array, Delta, HeadError, Loose, Picks, Rank, Seed
 
@@ -66,13 +69,17 @@ class Precision(NamedTuple):
         check_delta(self.delta, scores, _HEAD_SIZE)
         check_head_error(self.head_error, scores)
 
+    def leeway(self, sensors: Sensors, template: bool) -> Leeway:
+        """Return the head's error in metres, with the kind of head."""
+        if isinstance(self.head_error, str):
+            return Leeway(usual_head_error(template, sensors.fitted_array), template)
+        return Leeway(self.head_error, template)
+
     def tolerance(
         self, sensors: Sensors, types: Array, resolution: float, sources: Sources
     ) -> Tolerance:
         """Return the lengths in metres; automatic ones never depend on the data."""
-        delta, head_error = self
-        if isinstance(head_error, str):
-            head_error = usual_head_error(is_template(sources), sensors.fitted_array)
+        delta, head_error = self.delta, self.leeway(sensors, is_template(sources))[0]
         if isinstance(delta, str):
             helmet = np.count_nonzero(types != "eeg") >= _HELMET_CHANNELS
             least, in_errors = _HELMET_DELTA if helmet else _OTHER_DELTA
@@ -91,6 +98,7 @@ class Request:
     windows: Windows
     precision: Precision
     problems: list[str]
+    moment: float  # the usual size of a dipole that gives the data
 
     def tolerance(self, resolution: float, sources: Sources) -> Tolerance:
         """Return the lengths in metres."""
@@ -117,11 +125,20 @@ class Request:
             channels=self.sensors.channels(self._types),
             trials=project_trials(self.recording, rows, basis @ whitener),
             blanks=blank_averages(self.recording, rows, whitener),
+            movement=find_movement(self.recording, self.sensors),
         )
 
     @property
     def _types(self) -> Array:
         return channel_types(self.recording.evoked.info, self.sensors.names)
+
+
+class HeadFacts(NamedTuple):
+    """What the checks of a response need of the head."""
+
+    n_sources: int
+    template: bool
+    fields: Callable[[], Array]  # whitened ones of a few sources, (n, n_rows)
 
 
 def first_request(
@@ -134,32 +151,47 @@ def first_request(
     scores: str,
 ) -> Request:
     """Check and whiten a response for which no operator is made yet."""
-    sensors = Sensors.from_inputs(recording.evoked.info, forward, noise_cov, *channels)
+    info = recording.without_flat_channels()
+    sensors = Sensors.from_inputs(info, forward, noise_cov, *channels)
     kind = {"scores": scores, "covariance": covariance_kind(noise_cov)}
-    return make_request(recording, sensors, forward["nsource"], span, precision, kind)
+
+    def fields() -> Array:
+        gain = np.nan_to_num(
+            some_dipoles(forward, sensors.names)[1], posinf=0, neginf=0
+        )
+        return np.asarray(sensors.whitener @ gain.reshape(len(gain), -1)).T
+
+    head = HeadFacts(forward["nsource"], is_on_template(forward), fields)
+    return make_request(recording, sensors, head, span, precision, kind)
 
 
 def make_request(
     recording: Recording,
     sensors: Sensors,
-    n_sources: int,
+    head: HeadFacts,
     span: Span,
     precision: Precision,
     settings: Mapping[str, Any],
 ) -> Request:
     """Check a response against an operator's sensors and settings, and whiten it."""
     precision.check(settings["scores"])
-    if settings["scores"] == "nodewise":
-        _check_for_nodewise(recording, settings["covariance"])
-    windows = plan_windows(recording.evoked, n_sources, span)
-    data = sensors.whitener @ sensors.data(recording.evoked)
     covariance = settings["covariance"]
+    if settings["scores"] == "nodewise":
+        _check_for_nodewise(recording, covariance)
+    windows = plan_windows(recording.evoked, head.n_sources, span)
+    sensors.check_conditions(recording)
+    given = at_forward_position(recording, sensors)
+    data = sensors.whitener @ sensors.data(given.evoked)
+    leeway = precision.leeway(sensors, head.template)
+    moment = sensors.check_agreement(given.without_artefacts(), leeway)
+    problems = sensors.problems + name_grand_average(given.evoked)
+    if (recording := without_offset(given, data, head.fields)) is not given:
+        data = sensors.whitener @ sensors.data(recording.evoked)
+        problems.append(SUBTRACTED)
     response = make_response(recording, data, windows.samples, covariance)
-    check_noise(recording, response)
-    types = channel_types(recording.evoked.info, sensors.names)
-    problems = find_history_problems(recording, types)
-    problems += find_noise_problems(recording, response, covariance)
-    return Request(recording, sensors, response, span, windows, precision, problems)
+    check_noise(recording, response, covariance)
+    asked = span, windows, precision
+    return Request(recording, sensors, response, *asked, problems, moment)
 
 
 def _check_for_nodewise(recording: Recording, covariance: str) -> None:

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import mne
 import numpy as np
-from nibabel.freesurfer.io import read_annot
 from nibabel.freesurfer.mghformat import MGHImage
 
+from .._prepare.annotations import read_annotation
 from .._prepare.heads import TEMPLATE_SUBJECT, is_fsaverage, template_cache
 from .._prepare.sources import Sources
 from .._types import Array, PathLike
@@ -183,11 +183,10 @@ def _expanded(path: Path) -> Path:
 def _surface_names(annotation: Path, vertices: Array) -> Array:
     if not annotation.is_file():
         return np.full(len(vertices), "", object)
-    labels, _, names = read_annot(annotation)  # type: ignore[no-untyped-call]
+    labels, names = read_annotation(annotation)
     check_vertices(vertices, len(labels), annotation)
     # Vertices without a label have -1, which picks the empty name at the end.
-    names = [name.decode(errors="replace") for name in names] + [""]
-    return np.asarray(np.array(names, object)[labels[vertices]])
+    return np.asarray(np.array([*names, ""], object)[labels[vertices]])
 
 
 def _volume_names(aseg: Path, positions: Array) -> list[str]:

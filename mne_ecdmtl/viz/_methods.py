@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._inference.nodewise.lasso import N_CROSS_VALIDATED
+from .._prepare.columns import is_grouping
 from .._prepare.cortex import is_template
-from .._prepare.regression import formula, is_grouping
+from .._prepare.regression import formula
 from ..result._design import ECDMTLDesignResult, ECDMTLPopulationResult
 from ..result._levels import format_delta, format_span
 from ..result._power import ECDMTLPowerResult

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from mne.viz.utils import plt_show
 
 from .._docs import fill_doc
-from .._prepare.regression import is_grouping
+from .._prepare.columns import is_grouping
 from .._types import Array, PathLike
 from ..result._design import ECDMTLDesignResult, EffectFocus, format_effect
 from ..result._levels import nothing_passed

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -127,7 +128,8 @@ def test_files_are_replaced_only_on_request(command, tmp_path):
         (f"{RUN} --tmin soon", "expected float or 'none'"),
         (f"{RUN} --alpha 5", "alpha must be between 0 and 1"),
         (f"{RUN} --report missing/a.html", "no folder missing"),
-        (f"{RUN} --out a-ave.fif --overwrite", "--out must end in .h5"),
+        (f"{RUN} --out a-ave.fif --overwrite", "is the input a-ave.fif"),
+        (f"{RUN} --out b-ave.fif", "--out must end in .h5"),
         ("run b-ave.fif a-fwd.fif a-cov.fif", "no file b-ave.fif"),
         ("run a-fwd.fif a-ave.fif a-cov.fif", "order DATA FORWARD COV"),
         ("run a-ave.fif cut.fif a-cov.fif --condition 1", "Cannot read a forward"),
@@ -143,7 +145,6 @@ def test_files_are_replaced_only_on_request(command, tmp_path):
         (f"{RUN} --condition 1 --montage biosemi", "neither a file nor.*biosemi64"),
         (f"{RUN} --condition 1 --montage biosemi64", "no good EEG channel"),
         (f"{RUN} --csv a.csv --foci ./a.csv", "--foci and --csv are both"),
-        (f"{RUN} --csv a.csv --montage a.csv --overwrite", "is the montage"),
         (f"{RUN} --scores nodewise --foci a.csv", "no foci"),
         (f"{RUN} --condition 1 --noise-model ar1", "would do nothing"),
         ("demo --out figure", "--out must end in .png"),
@@ -215,3 +216,22 @@ def test_an_output_that_appears_meanwhile_is_kept(command, monkeypatch, tmp_path
 )
 def test_keywords_in_messages_become_options(message, expected):
     assert as_flags(message) == expected
+
+
+@pytest.mark.parametrize("target", ["a-ave.fif", "a-cov.fif", "unused.fif"])
+@pytest.mark.parametrize(
+    "output", ["--out x.h5", "--tracks x.csv", "--csv x.csv", "--report x.html"]
+)
+def test_an_output_that_links_to_a_recording_is_refused(command, output, target):
+    Path("unused.fif").write_bytes(b"another recording")
+    Path(output.split()[1]).symlink_to(target)
+    before = Path(target).read_bytes()
+    status, _, err = command(f"{RUN} --condition touch {output} --overwrite")
+    assert (status, Path(target).read_bytes()) == (1, before)
+    assert "would be replaced" in err
+
+
+def test_an_input_with_an_outputs_ending_is_kept(command):
+    Path("cap.csv").write_text("name,x,y,z")
+    status, _, err = command(f"{RUN} --montage cap.csv --csv ./cap.csv --overwrite")
+    assert (status, "is the input cap.csv" in err) == (1, True)

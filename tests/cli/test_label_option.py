@@ -84,10 +84,10 @@ def test_a_label_file_as_editors_save_it(head, tmp_path, name, content):
     assert (label.name, label.hemi, label.vertices.tolist()) == ("a-rh", "rh", [3, 7])
 
 
-def test_a_file_of_another_subject_warns(head, tmp_path):
+def test_a_file_of_another_subject_is_refused(head, tmp_path):
     header = "label , from subject bert vox2ras=TkReg"
     (path := tmp_path / "lh.a.label").write_text(LABEL.replace("label", header))
-    with pytest.warns(RuntimeWarning, match="drawn on the subject 'bert'"):
+    with pytest.raises(ValueError, match="drawn on the subject 'bert'"):
         read_labels([str(path)], None, head.forward["src"])
 
 
@@ -109,3 +109,35 @@ def test_bad_labels(head, atlas, tmp_path, monkeypatch, wanted, content, message
         Path(wanted).write_text(content)
     with pytest.raises((ValueError, FileNotFoundError), match=message):
         read_labels([wanted], atlas, head.forward["src"])
+
+
+def write_annotation(path, n_vertices, indices):
+    """Write three regions in turn, whose entries have these indices in the table."""
+
+    def numbers(*values):
+        return np.array(values, ">i4").tobytes()
+
+    colours = 1 + np.arange(n_vertices) % 3
+    content = numbers(n_vertices, *np.c_[range(n_vertices), colours].ravel())
+    content += numbers(1, -2, max(indices) + 1, 2) + b"x\0" + numbers(3)
+    for red, (index, name) in enumerate(zip(indices, "abc", strict=True), 1):
+        content += numbers(index, 2) + name.encode() + b"\0" + numbers(red, 0, 0, 0)
+    path.write_bytes(content)
+    return [str(path)]
+
+
+@pytest.mark.parametrize("indices", [(0, 1, 2), (1, 2, 3), (0, 2, 7)])
+def test_a_colour_table_may_skip_indices(head, tmp_path, indices):
+    wanted = write_annotation(tmp_path / "lh.x.annot", 10242, indices)
+    labels = read_labels(wanted, None, head.forward["src"])
+    assert {x.name: x.vertices[0] for x in labels} == {"a-lh": 0, "b-lh": 1, "c-lh": 2}
+
+
+def test_an_annotation_of_another_mesh_is_refused(head, template, tmp_path):
+    finer = write_annotation(tmp_path / "lh.x.annot", 40962, (0, 1, 2))
+    with pytest.raises(ValueError, match=r"40962 vertices.*mesh has 10242"):
+        read_labels(finer, None, head.forward["src"])
+    assert len(read_labels(finer, None, template().forward["src"])) == 3
+    own = write_annotation(tmp_path / "lh.y.annot", 13000, (0, 1, 2))
+    with pytest.raises(ValueError, match="no mesh of fsaverage"):
+        read_labels(own, None, template().forward["src"])

@@ -12,6 +12,7 @@ from painted import RIGHT, nearest
 from scipy.io import savemat
 
 from mne_ecdmtl import apply_ecdmtl, read_ecdmtl
+from mne_ecdmtl._prepare.trials import average
 from mne_ecdmtl.datasets import make_template_head
 
 QUICK = "--tmin 0.01 --window none --n-bootstraps 2"
@@ -133,15 +134,17 @@ def test_only_picked_scalp_channels_need_a_position(chosen, trials):
     assert (evoked.info["bads"], "Leaving out HEOG" in err) == (["HEOG"], True)
 
 
-@pytest.mark.parametrize(
-    ("typed", "number", "ambiguous"),
-    [("0", 0, False), ("1", 0, True), ("3", 2, True), ("4", 3, False)],
-)
-def test_a_name_comes_before_a_number(chosen, head, typed, number, ambiguous):
+@pytest.mark.parametrize(("typed", "number"), [("0", 0), ("1", 0), ("3", 2), ("4", 3)])
+def test_a_name_comes_before_a_number(chosen, head, typed, number):
     write_averages(head, "1234")
-    evoked, _, err = chosen(f"run b-ave.fif a-fwd.fif --condition {typed}")
-    assert_allclose(evoked.data, number)
-    assert (f"Using number {number}, which is called" in err) == ambiguous
+    assert_allclose(
+        chosen(f"run b-ave.fif a-fwd.fif --condition {typed}")[0].data, number
+    )
+
+
+def test_a_contrast_does_not_mix_names_and_numbers(command, head):
+    write_averages(head, "135")
+    assert "Give names only" in command("run b-ave.fif a-fwd.fif --contrast 1 2")[2]
 
 
 @pytest.mark.parametrize("name", ["左耳", "left  ear", "Töne", "load=2"])
@@ -150,15 +153,15 @@ def test_a_name_is_listed_and_chosen_as_typed(command, chosen, head, name):
     assert f"1 '{name}'" in command("run b-ave.fif")[2]
     evoked, *_ = chosen(f"run b-ave.fif a-fwd.fif --condition '{name}'")
     assert (evoked.comment, evoked.data.mean()) == (name, pytest.approx(1))
-    evoked, *_ = chosen(f"run b-ave.fif a-fwd.fif --contrast load=1 '{name}'")
+    evoked = average(*chosen(f"run b-ave.fif a-fwd.fif --contrast load=1 '{name}'")[:2])
     assert_allclose(evoked.data, -1)
 
 
 def test_averages_are_added_with_their_weights(chosen, head):
     write_averages(head, "abc")
-    evoked, *_ = chosen("run b-ave.fif a-fwd.fif --contrast c=2 b=-0.5")
+    evoked = average(*chosen("run b-ave.fif a-fwd.fif --contrast c=2 b=-0.5")[:2])
     assert_allclose(evoked.data, 2 * 2 - 0.5 * 1)
-    assert evoked.comment == "2 * c - 0.5 * b"
+    assert evoked.comment == "2 c - 0.5 b"
 
 
 def test_trials_are_chosen_by_name_or_tag(command, chosen, trials):

@@ -1,5 +1,7 @@
 """A cap's axes and unit must not matter, or else the user is told."""
 
+import re
+
 import mne
 import numpy as np
 import pytest
@@ -9,8 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from mne_ecdmtl import apply_ecdmtl, make_ecdmtl, read_ecdmtl
-from mne_ecdmtl.datasets import make_template_head
-from mne_ecdmtl.datasets._electrodes import place_electrodes
+from mne_ecdmtl.datasets import _electrodes, make_template_head
 from mne_ecdmtl.datasets._fit import positions
 from mne_ecdmtl.datasets._head import Coregistration
 
@@ -38,6 +39,10 @@ SITES = [
     "Cz",
     "Pz",
 ]
+
+
+def place_electrodes(info):
+    return _electrodes.place_electrodes(info)[0]
 
 
 def cap_of(names, points, **fiducials):
@@ -118,12 +123,12 @@ def test_the_template_mends_a_cap_in_silence(eeg_head):
         (np.diag([-1, 1, 1]), "is mirrored"),
     ],
 )
-def test_ones_own_forward_with_other_axes_warns(eeg_head, matrix, message):
+def test_ones_own_forward_with_other_axes_is_refused(eeg_head, matrix, message):
     forward = eeg_head.forward.copy()
     for channel in forward["info"]["chs"]:
         channel["loc"][:3] = matrix @ channel["loc"][:3]
-    (problem,) = sensors_of(eeg_head.info, forward, None).problems
-    assert message in problem
+    with pytest.raises(ValueError, match=re.escape(message)):
+        sensors_of(eeg_head.info, forward, None)
 
 
 @pytest.mark.parametrize(

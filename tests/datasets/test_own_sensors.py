@@ -3,14 +3,14 @@
 import mne
 import numpy as np
 import pytest
+from helpers import sensors_of
 from mne.io.constants import FIFF
 from mne.surface import complete_surface_info
 from mne.transforms import apply_trans, rotation, translation
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_ecdmtl import apply_ecdmtl
-from mne_ecdmtl.datasets import make_template_head
-from mne_ecdmtl.datasets._electrodes import place_electrodes
+from mne_ecdmtl.datasets import _electrodes, make_template_head
 from mne_ecdmtl.datasets._fit import positions
 from mne_ecdmtl.datasets._head import Coregistration
 from mne_ecdmtl.datasets._scalp import CENTER
@@ -25,6 +25,10 @@ COLIN = next(
     for name in mne.channels.get_builtin_montages()
     if name in ("colin27_1005", "standard_1005")
 )
+
+
+def place_electrodes(info):
+    return _electrodes.place_electrodes(info)[0]
 
 
 @pytest.fixture(scope="module")
@@ -252,10 +256,10 @@ def test_positions_that_belie_the_names_are_refused(cap, make, spoil, message):
 def test_stray_electrodes_are_named_and_move_no_others(cap):
     points = positions(cap.info)
     points[0] = points[cap.info.ch_names.index("Oz")]
-    with pytest.warns(RuntimeWarning, match="'Fp1' are up to .* from the 10-05 sites"):
+    with pytest.warns(RuntimeWarning, match="'Fp1' are over 35 mm .* bad"):
         assert errors_mm(eeg_info(cap.info.ch_names, points), cap)[1:].max() < 2
     points[0] = (0, 0, 0.25)
-    with pytest.warns(RuntimeWarning, match="'E0' are up to .* off the scalp"):
+    with pytest.warns(RuntimeWarning, match="'E0' are over 35 mm .* bad"):
         assert errors_mm(numbered(points, fiducials_of(cap.info)), cap)[1:].max() < 5
 
 
@@ -338,3 +342,30 @@ def test_the_method_takes_the_forward_for_that_of_the_data(make):
         simulation.evoked, head.forward, head.noise_cov, return_result=True
     )
     assert result.diagnostics["warnings"] == []
+
+
+def test_a_stray_electrode_is_left_out_of_the_test(template):
+    cap = template("eeg32")
+    info = cap.info.copy()
+    info["chs"][0]["loc"][:3] = info["chs"][15]["loc"][:3] + 0.005
+    with pytest.warns(RuntimeWarning, match="'Fp1' are over"):
+        head = make_template_head(info, spacing="ico2", subjects_dir=cap.subjects_dir)
+    assert sensors_of(info, head.forward, None).dropped == ["Fp1"]
+
+
+def test_reference_channels_that_compensate_nothing_are_passed_over(small_head):
+    info = mne.pick_info(small_head.info, mne.pick_types(small_head.info, "mag"))
+    info["chs"][0].update(
+        kind=FIFF.FIFFV_REF_MEG_CH, coil_type=FIFF.FIFFV_COIL_KIT_REF_MAG
+    )
+    head = make_template_head(
+        info, spacing="ico2", subjects_dir=small_head.subjects_dir
+    )
+    assert head.forward.ch_names == info.ch_names[1:]
+
+
+def test_compensated_data_need_their_reference_channels(ctf_somato):
+    info = ctf_somato[0][0].copy().pick("mag").info
+    info = mne.pick_info(info, mne.pick_types(info, meg=True, ref_meg=False))
+    with pytest.raises(ValueError, match=r"grade 3.*reference channels"):
+        make_template_head(info, spacing="ico2")

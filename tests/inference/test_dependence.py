@@ -7,7 +7,7 @@ from helpers import most_errors
 from numpy.testing import assert_allclose
 
 from mne_ecdmtl._inference.linear_model import LinearModel
-from mne_ecdmtl._inference.noise.dependence import arrange
+from mne_ecdmtl._inference.noise.dependence import _share_of_trend, arrange
 from mne_ecdmtl._inference.noise.inputs import Trials
 
 N_ROWS, N_TIMES = 20, 16
@@ -76,3 +76,20 @@ def test_a_few_trials_that_overlap_are_known_by_their_samples(step, expected):
     recording = np.random.default_rng(0).standard_normal((N_ROWS, 200))
     data = np.array([recording[:, k * step :][:, :N_TIMES] for k in range(10)])
     assert count_blocks(data - data[..., :5].mean(axis=2, keepdims=True)) == expected
+
+
+def test_the_share_of_a_trend_rises_smoothly_with_the_drift_that_is_seen():
+    shares = np.array([_share_of_trend(x, 6) for x in np.arange(0, 8, 0.01)])
+    assert shares[0] == 0 and shares[-1] == pytest.approx(1)
+    assert np.diff(shares).min() >= 0 and np.diff(shares).max() < 0.15
+
+
+def test_steady_noise_in_three_runs_keeps_a_clear_difference():
+    conditions, rng = "a" * 30 + "b" * 30 + "c" * 30, np.random.default_rng(0)
+    is_first = np.array([x == "a" for x in conditions])[:, None, None]
+    source = 0.5 * rng.standard_normal((N_ROWS, N_TIMES))
+    draws = rng.standard_normal((100, 90, N_ROWS, N_TIMES)) + is_first * source
+    models = (arranged(data, conditions).model for data in draws)
+    # With no trend, the variance of a difference between two runs is 2 / 30.
+    widened = sum(model.weights @ model.weights > 1.5 * 2 / 30 for model in models)
+    assert widened <= 2

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from designs import smooth_gain
+from helpers import as_given
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -60,7 +61,7 @@ def test_flipped_trials_give_the_same_draws_in_another_order(clusters):
             PARTS,
             clusters.fields,
         )
-        white, powers, _ = noise.flip(slice(5, 15), BAND)
+        white, powers, _ = noise.flip(slice(5, 15), BAND, as_given)
         fields = clusters.whitened(white.whitener).fields
         evidence = evidence_of_flips(
             white.flips, white.prior_rows, fields, clusters.prior

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from designs import ar1_noise
+from helpers import as_given
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.fft import dct
 
@@ -57,7 +58,7 @@ def test_a_window_in_the_baseline_is_not_fitted_to_itself(n_before):
     changed[:3, window] += 100
 
     def whitener(values, where):
-        return from_baseline(values, n_before)(where, BAND).whitener
+        return from_baseline(values, n_before)(where, BAND, as_given).whitener
 
     assert_array_equal(whitener(changed, window), whitener(data, window))
     later = slice(120, 130)
@@ -66,7 +67,7 @@ def test_a_window_in_the_baseline_is_not_fitted_to_itself(n_before):
 
 def test_a_long_baseline_gives_the_true_covariance():
     data = ar1_noise(np.random.default_rng(0), 8000, 30, 0.9).T
-    whitener = from_baseline(data, 7990)(slice(7990, 8000), BAND).whitener
+    whitener = from_baseline(data, 7990)(slice(7990, 8000), BAND, as_given).whitener
     truth = 0.9 ** np.abs(np.subtract.outer(range(30), range(30)))
     variances = np.linalg.eigvalsh(whitener @ truth @ whitener.T)
     assert variances.max() / variances.min() < 1.6
@@ -81,7 +82,9 @@ def test_trials_bring_their_noise_to_unit_variance(counts):
         data += 0.5 * (len(counts) - 1)
         trials = Trials(7 * data, model_of(counts))
         single = Arrangement(trials.model, np.arange(len(data)))
-        noise = TrialNoise(trials, single, 10, WHITE, WHITE)(slice(20, 30), BAND)
+        noise = TrialNoise(trials, single, 10, WHITE, WHITE)(
+            slice(20, 30), BAND, as_given
+        )
         powers.append([np.mean(noise.data**2), np.mean(noise.flips**2)])
     of_data, of_flips = np.mean(powers, axis=0)
     assert of_flips == pytest.approx(1, abs=0.05)

@@ -39,7 +39,7 @@ def test_raw(inputs, refuses):
 
 
 def test_contrast_of_an_average(refuses):
-    refuses(ValueError, r"needs epochs.*combine_evoked", contrast={"a": 1})
+    refuses(ValueError, r"needs epochs, or a list", contrast={"a": 1})
 
 
 def test_list_of_evokeds(inputs, refuses):

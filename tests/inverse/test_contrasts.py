@@ -98,13 +98,3 @@ def test_order_and_number_of_trials(apply, design, small_head, seed):
         assert focus.peak == expected.foci()[0].peak
         # Far beyond the flips, the tail's scale comes from 32 of them.
         assert 0.5 < focus.neg_log10 / expected.foci()[0].neg_log10 < 2
-
-
-def test_meg_conditions_in_separate_stretches_warn(apply, design):
-    epochs = design(0, shuffled=False)
-    for contrast, count in ({"a/x": 1, "b/x": -1}, 2), (INTERACTION, 3):
-        with pytest.warns(RuntimeWarning, match=f"{count} separate stretches.*maxwell"):
-            apply(epochs, contrast)
-    assert apply(epochs, {"a/x": 1, "b/y": 1}).diagnostics["warnings"] == []
-    rare = design(0, counts=(2, 2, 40, 40))
-    assert apply(rare, {"a": 1, "b": -1}).diagnostics["warnings"] == []

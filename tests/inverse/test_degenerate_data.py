@@ -26,7 +26,6 @@ def test_zeros_give_p_of_one(small_head, loose, options):
     assert not result.amplitudes.data.any()
 
 
-@pytest.mark.filterwarnings("ignore:noise_cov does not whiten")
 @pytest.mark.parametrize("n_clusters", [None, 250])
 def test_noise_free_source_is_found(small_head, n_clusters):
     evoked = plant(small_head, noise=None, time_courses=np.hanning(8))
@@ -38,17 +37,15 @@ def test_noise_free_source_is_found(small_head, n_clusters):
     assert len(result.foci()) == 1
 
 
-@pytest.mark.filterwarnings("ignore:noise_cov does not whiten")
-@pytest.mark.filterwarnings("ignore:The (residuals|Lasso's support|response)")
-@pytest.mark.parametrize("options", METHODS[1:])
-def test_nodewise_scores_survive_noise_free_data(small_head, options):
+def test_nodewise_scores_survive_noise_free_data(small_head):
     evoked = plant(small_head, noise=None, time_courses=np.hanning(8))
-    result = run(evoked, small_head.forward, small_head.noise_cov, **options)
+    result = run(evoked, small_head.forward, small_head.noise_cov, **NODEWISE)
     assert_finite(result)
     assert result.neg_log10.data.max() > 3
+    with pytest.raises(ValueError, match="far from white in time"):
+        run(evoked, small_head.forward, small_head.noise_cov, **METHODS[-1])
 
 
-@pytest.mark.filterwarnings("ignore:noise_cov does not whiten")
 def test_baseline_of_zeros_leaves_the_noise_to_the_covariance(small_head, mag_operator):
     result = mag_operator.apply(burst(small_head, noise=None))
     assert result.diagnostics["noise"] == "covariance"

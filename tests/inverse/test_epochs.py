@@ -23,7 +23,6 @@ from mne_ecdmtl import make_ecdmtl
 
 EVENT_ID = {"face/left": 1, "face/right": 2, "car/left": 3}
 CONTRAST = {"face": 1, "car": -1}
-IN_RUNS = pytest.mark.filterwarnings("ignore:The conditions lie in . separate")
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +74,6 @@ def test_noise_level_allows_for_the_number_of_trials(mag_operator, epochs):
     assert_allclose(mag_operator.apply(epochs).diagnostics["noise_level"], 1, atol=0.2)
 
 
-@IN_RUNS
 @pytest.mark.parametrize("counts", [(20, 20, 40), (60, 10, 25)])
 def test_contrast_of_tags_keeps_what_differs(
     small_head, operator, pool, fields, as_epochs, counts
@@ -92,7 +90,6 @@ def test_contrast_of_tags_keeps_what_differs(
     )
 
 
-@IN_RUNS
 @pytest.mark.parametrize("counts", [(20, 20, 20), (20, 19, 20)])
 def test_conditions_of_equal_weight_are_not_merged(
     small_head, operator, pool, fields, as_epochs, counts
@@ -108,7 +105,6 @@ def test_conditions_of_equal_weight_are_not_merged(
     assert_found(result, small_head.forward)
 
 
-@IN_RUNS
 def test_a_fading_response_is_no_difference_between_runs(
     small_head, operator, pool, fields, as_epochs
 ):

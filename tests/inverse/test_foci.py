@@ -140,7 +140,7 @@ def test_dipole_has_the_planted_position_and_moment(small_head, forwards, kind, 
 
 
 # A few foci explain little of such a response, and the call may say so.
-@pytest.mark.filterwarnings("ignore:The sources found do not explain")
+@pytest.mark.filterwarnings("ignore:Sources do not explain")
 @pytest.mark.parametrize("has_covariance", [True, False])
 def test_widespread_response_is_present_but_not_placed(head, has_covariance):
     evoked = burst(head, centers=[])
@@ -156,7 +156,7 @@ def test_widespread_response_is_present_but_not_placed(head, has_covariance):
 
 
 @pytest.mark.parametrize("first", [-0.2, 0.05])
-def test_shuffled_channels_warn_of_the_misfit(small_head, mag_operator, first):
+def test_shuffled_channels_show_no_source(small_head, mag_operator, first):
     evoked = burst(small_head, first=first, nave=400).pick("mag")
     assert mag_operator.apply(evoked).diagnostics["misfit"].max() < 2
     evoked.data = np.random.default_rng(0).permutation(evoked.data)
@@ -164,6 +164,8 @@ def test_shuffled_channels_warn_of_the_misfit(small_head, mag_operator, first):
         result = mag_operator.apply(evoked)
     messages = [str(each.message) for each in caught]
     assert any("do not explain the data" in message for message in messages)
+    assert not result.foci()
+    assert not detections(result).any()
     assert messages == result.diagnostics["warnings"]
     assert {each.filename for each in caught} == {__file__}
 

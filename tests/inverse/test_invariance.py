@@ -62,7 +62,9 @@ def test_channel_order(case):
 
 def test_scale_of_each_input(case):
     (evoked, forward, noise_cov), expected, seed = case
-    data, gain, variance = 10 ** np.random.default_rng(seed).uniform(-12, 12, 3)
+    gain, variance = 10 ** np.random.default_rng(seed).uniform(-12, 12, 2)
+    # Data that call for no brain's dipoles are refused.
+    data = gain * (100 if seed else 0.01)
     result = run(
         evoked.copy().apply_function(lambda values: data * values),
         with_gain(forward, lambda values: gain * values),

@@ -130,6 +130,41 @@ def test_a_label_outside_the_source_space_is_named(head, operator, response, lab
         operator.apply(response, labels=[foreign])
 
 
+def test_a_label_of_fsaverages_mesh_is_not_a_persons(sample):
+    evokeds, forward, cov = sample
+    label = mne.Label(np.arange(163842), hemi="lh", name="fine")
+    with pytest.raises(ValueError, match="forward's mesh has only"):
+        run(evokeds["Right visual"], forward, cov, labels=[label])
+
+
+@pytest.mark.slow
+def test_a_deep_label_is_tested_on_its_own_sources(sample_path, sample):
+    subjects, (evokeds, forward, cov) = sample_path / "subjects", sample
+    src = forward["src"].copy() + mne.setup_volume_source_space(
+        "sample",
+        15.0,
+        "aseg.mgz",
+        subjects_dir=subjects,
+        volume_label=["Left-Cerebellum-Cortex", "Right-Cerebellum-Cortex"],
+        add_interpolator=False,
+    )
+    evoked = evokeds["Right visual"].copy().pick("mag")
+    bem = subjects / "sample/bem/sample-1280-bem-sol.fif"
+    mixed = mne.make_forward_solution(evoked.info, forward["mri_head_t"], src, bem)
+    labels = mne.get_volume_labels_from_src(mixed["src"], "sample", subjects)
+    starts = np.cumsum([each["nuse"] for each in mixed["src"]])
+    fields = mixed["sol"]["data"].reshape(len(evoked.data), -1, 3)[
+        :, slice(*starts[1:3])
+    ]
+    field = fields.reshape(len(fields), -1)[:, np.linalg.norm(fields, axis=0).argmax()]
+    span = {"tmin": 0.07, "tmax": 0.12, "window": None, "labels": labels}
+    assert (run(evoked, mixed, cov, **span).label_pvalues > LEVEL).all()
+    evoked.data += 2e-7 * np.outer(
+        field, np.exp(-(((evoked.times - 0.09) / 0.01) ** 2))
+    )
+    assert run(evoked, mixed, cov, **span).label_pvalues[0, 0] < 1e-3
+
+
 def test_other_bad_labels(small_head, own_head, labels):
     inputs = noise(small_head), small_head.forward, small_head.noise_cov
     with pytest.raises(TypeError, match=r"list of mne.Label, got str"):
@@ -137,5 +172,5 @@ def test_other_bad_labels(small_head, own_head, labels):
     with pytest.raises(ValueError, match="Nodewise scores cannot test labels"):
         run(*inputs, labels=labels, scores="nodewise")
     volume = own_head(space="volume", spacing=0.015).forward
-    with pytest.raises(ValueError, match=r"outside the source space.*volume"):
+    with pytest.raises(ValueError, match=r"outside the source space.*cortex"):
         run(inputs[0], volume, inputs[2], labels=labels)

@@ -32,7 +32,10 @@ def operators(small_head):
     info, forward, full = small_head.info, small_head.forward, small_head.noise_cov
     square, room = full.copy(), full.copy()
     square["data"] = np.diag(full.data.diagonal())
-    room["data"] = square.data + 0.01 * full.data
+    # A room has the sensors' own noise and a few loud fields, but no brain.
+    fields = np.random.default_rng(0).normal(size=(len(full.data), 3))
+    fields *= np.sqrt(full.data.diagonal())[:, None]
+    room["data"] = square.data + fields @ fields.T
     covariances = None, mne.make_ad_hoc_cov(info), full.copy().as_diag(), square, room
     named = dict(zip(ORIGINS, [*covariances, full], strict=True))
     return cache(lambda x: make_ecdmtl(info, forward, named[x], picks="mag", **QUICK))
@@ -68,17 +71,23 @@ def test_noise_alone_stays_within_the_level(operators, nulls, kind):
 
 
 @pytest.mark.parametrize("kind", ["ad hoc", "diagonal", "diagonal matrix"])
-def test_diagonal_covariance_without_a_baseline_warns(small_head, operators, kind):
-    with pytest.warns(RuntimeWarning) as caught:
-        result = operators(kind).apply(burst(small_head, first=0))
-    assert any("p-values do not hold" in str(each.message) for each in caught)
-    assert result.diagnostics["noise"] == "covariance"
+def test_diagonal_covariance_without_a_baseline_is_refused(small_head, operators, kind):
+    with pytest.raises(ValueError, match=r"is diagonal.*Pass the epochs"):
+        operators(kind).apply(burst(small_head, first=0))
 
 
-def test_wrong_covariance_without_a_baseline_warns(small_head, operators):
-    with pytest.warns(RuntimeWarning) as caught:
+def test_a_nearly_diagonal_one_is_refused_too(small_head):
+    noise_cov = small_head.noise_cov.copy()
+    noise_cov["data"] = 0.05 * noise_cov.data + np.diag(noise_cov.data.diagonal())
+    with pytest.raises(ValueError, match="is diagonal"):
+        make_ecdmtl(small_head.info, small_head.forward, noise_cov, **QUICK).apply(
+            burst(small_head, first=0)
+        )
+
+
+def test_wrong_covariance_without_a_baseline_is_refused(small_head, operators):
+    with pytest.raises(ValueError, match="does not whiten"):
         operators("empty room").apply(burst(small_head, first=0, centers=[]))
-    assert any("does not whiten" in str(each.message) for each in caught)
 
 
 @pytest.mark.parametrize("kind", ["none", "empty room", "full"])
@@ -102,7 +111,7 @@ def test_noise_level_shows_a_wrong_nave(
 
 
 def test_too_short_a_baseline_is_refused(small_head, operators):
-    with pytest.raises(ValueError, match=r"12 are too few.*\d+ ms.*Pass the epochs"):
+    with pytest.raises(ValueError, match=r"11 are too few.*\d+ ms.*Pass the epochs"):
         operators("none").apply(burst(small_head, first=-0.02))
 
 
@@ -121,9 +130,7 @@ def test_baseline_can_be_tested_whole(small_head, operators, window):
     assert result.pvalues.data.min() < 1
 
 
-def test_one_window_over_all_samples_leaves_no_noise(small_head, operators):
+@pytest.mark.parametrize("kind", ["none", "diagonal"])
+def test_one_window_over_all_samples_leaves_no_noise(small_head, operators, kind):
     with pytest.raises(ValueError, match=r"leaves too few.*tmin"):
-        operators("none").apply(burst(small_head), window=None)
-    with pytest.warns(RuntimeWarning) as caught:
-        operators("diagonal").apply(burst(small_head), window=None)
-    assert any("p-values do not hold" in str(each.message) for each in caught)
+        operators(kind).apply(burst(small_head), window=None)

@@ -63,8 +63,6 @@ def pulse(recordings):
     return foci
 
 
-# One dipole leaves 4 % of this field, which a strong pulse shows.
-@pytest.mark.filterwarnings("ignore:The sources found do not explain")
 @pytest.mark.parametrize("level", [3, 10, 30, 100])
 def test_a_true_intracranial_pulse_is_placed(pulse, level):
     n_runs, n_far, n_missing = 6, 0, 0

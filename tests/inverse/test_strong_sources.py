@@ -44,7 +44,6 @@ def under_a_crooked_cap(head, n_places, rng):
     return places, forward["sol"]["data"].T * rng.normal(1, 0.03, info["nchan"])
 
 
-@pytest.mark.filterwarnings("ignore:The sources found do not explain")
 @pytest.mark.parametrize("moment", [2e-7, 1e-6])
 def test_one_source_stays_one_under_a_crooked_cap(cap, moment):
     (head, operator), rng = cap, np.random.default_rng(0)
@@ -57,8 +56,6 @@ def test_one_source_stays_one_under_a_crooked_cap(cap, moment):
     assert max(n_extra, n_missed) <= most_errors(n_runs)
 
 
-@pytest.mark.filterwarnings("ignore:2 channel.* are flat")
-@pytest.mark.filterwarnings("ignore:The sources found do not explain")
 @pytest.mark.parametrize("rank", [0, 3, 20])
 def test_a_dead_electrode_is_no_source(cap, rank):
     head, operator = cap

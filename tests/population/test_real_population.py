@@ -6,8 +6,10 @@ import pytest
 from helpers import ball_label, detections, most_errors
 
 from mne_ecdmtl import apply_ecdmtl_population
+from mne_ecdmtl._prepare.columns import Rows
+from mne_ecdmtl._prepare.regression import make_regression
 from mne_ecdmtl.group import _population
-from mne_ecdmtl.group._population import infer_population, model_people
+from mne_ecdmtl.group._population import infer_population
 
 FUSIFORM_AND_FRONTAL = np.array([(38, -62, -12), (40, 35, 25)]) / 1000
 N_DRAWS = 60
@@ -55,7 +57,11 @@ def test_random_signs_and_splits_are_false_at_most_at_the_level(analysed, kind):
             drawn = [x._replace(data=rng.choice([-1, 1]) * x.data) for x in evidence]
         else:
             design = {"first": rng.permutation(20) < rng.integers(6, 11)}
-            own = common._replace(regression=model_people(design, None, common.names))
+            own = common._replace(
+                regression=make_regression(
+                    design, None, Rows(common.names, "people", "effect")
+                )
+            )
         result = infer_population(own, drawn, False)
         pvalues = result.pvalues.data, result.window_pvalues, result.label_pvalues
         claims.append([bool(result.foci()), *(x.min() <= 0.05 for x in pvalues)])

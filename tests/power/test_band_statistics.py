@@ -20,7 +20,7 @@ def test_waves_are_orthonormal_and_stay_in_any_band(seed):
     rng = np.random.default_rng(seed)
     fmin = rng.uniform(2, 40)
     band = Passband(fmin, fmin + rng.uniform(2, 30), 100, 200)
-    waves = band.waves(round(200 * band.shortest * rng.uniform(1, 5)))
+    waves = band.coefficients(np.eye(round(200 * band.shortest * rng.uniform(1, 5))))
     assert_allclose(waves.T @ waves, np.eye(waves.shape[1]), atol=1e-9)
     powers = np.sum(np.abs(fft.rfft(waves, 2**14, axis=0)) ** 2, axis=1)
     frequencies = fft.rfftfreq(2**14, 1 / 200)

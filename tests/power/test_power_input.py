@@ -6,7 +6,7 @@ import pytest
 from helpers import assert_silent
 from rhythms import SFREQ, analyse, trials, with_data
 
-from mne_ecdmtl._inference.power.segments import Passband
+from mne_ecdmtl._inference.power.band import Passband
 from mne_ecdmtl._prepare.oscillations import plan_spans
 from mne_ecdmtl._prepare.windows import Span
 
@@ -60,7 +60,7 @@ def test_data_that_are_not_enough_trials(cap, epochs):
         analyse(epochs.average(), cap.forward)
     with pytest.raises(TypeError, match="make_fixed_length_epochs"):
         analyse(mne.io.RawArray(epochs.get_data()[0], epochs.info), cap.forward)
-    with pytest.raises(ValueError, match=r"needs 9 trials.*have 4 and 4"):
+    with pytest.raises(ValueError, match=r"needs 9 trials.*are 4 and 4"):
         analyse(trials(cap, counts=(4, 4)), cap.forward)
     data = epochs.get_data()
     data[3, 5, 7] = np.nan
@@ -79,10 +79,10 @@ def test_a_flat_baseline_is_refused(cap, epochs):
         analyse(padded, cap.forward, contrast=None, baseline=(None, 0))
 
 
-def test_a_flat_trial_is_refused(cap, epochs):
+def test_mostly_flat_trials_are_refused(cap, epochs):
     data = epochs.get_data()
-    data[3] = 1e-6
-    with pytest.raises(ValueError, match="Epoch 3 has no power"):
+    data[3:] = 1e-6
+    with pytest.raises(ValueError, match="and most others have no power"):
         analyse(with_data(epochs, data), cap.forward)
 
 

@@ -6,7 +6,16 @@ from dataclasses import replace
 import mne
 import numpy as np
 import pytest
-from helpers import QUICK, covariance, noise, plant, sensors_of
+from helpers import (
+    QUICK,
+    assert_found,
+    covariance,
+    noise,
+    plant,
+    refusals,
+    run,
+    sensors_of,
+)
 from mne.io.constants import FIFF
 from mne.transforms import rotation, translation
 from numpy.testing import assert_array_equal
@@ -21,7 +30,7 @@ def whitened(sensors, evoked):
 
 def problems(evoked, head, **changes):
     inputs = {"forward": head.forward, "noise_cov": head.noise_cov} | changes
-    return sensors_of(evoked.info, **inputs).find_problems(evoked)
+    return refusals(sensors_of(evoked.info, **inputs), evoked)
 
 
 def assert_one(messages, pattern):
@@ -81,7 +90,7 @@ def test_real_recordings_are_quiet(sample, sample_path, ctf_somato):
     for evokeds, forward, noise_cov in recordings:
         for each in noise_cov, None:
             sensors = sensors_of(evokeds[0].info, forward, each)
-            assert not any(sensors.find_problems(evoked) for evoked in evokeds)
+            assert not any(refusals(sensors, evoked) for evoked in evokeds)
 
 
 def test_head_that_moved_by_2_mm_is_quiet(small_head):
@@ -92,9 +101,9 @@ def test_head_that_moved_by_2_mm_is_quiet(small_head):
 @pytest.mark.parametrize(
     ("motion", "size"),
     [
-        (translation(0, 0.02), "20 mm.* 0 degrees"),
+        (translation(0, 0.02), "20 mm"),
         (translation(0, 0, -0.008), "8 mm"),
-        (rotation(z=np.radians(15)), r"1\d mm.* 15 degrees"),
+        (rotation(z=np.radians(15)), r"1\d mm"),
     ],
 )
 def test_other_head_position(small_head, motion, size):
@@ -139,7 +148,8 @@ def test_montage_in_millimetres_in_both_headers(eeg_head):
     evoked, forward = response(eeg_head), eeg_head.forward.copy()
     for info in evoked.info, forward["info"]:
         place(info, 1000 * positions_of(eeg_head.info))
-    assert_one(problems(evoked, eeg_head, forward=forward), "fits no head.*in metres")
+    with pytest.raises(ValueError, match=r"fits no head.*in metres"):
+        problems(evoked, eeg_head, forward=forward)
 
 
 def test_montage_shuffled_in_both_headers(eeg_head):
@@ -212,7 +222,7 @@ def test_local_reference(sample, n_neighbours, with_covariance):
         evokeds["Right visual"].copy().pick("eeg"), n_neighbours
     )
     sensors = sensors_of(evoked.info, forward, noise_cov if with_covariance else None)
-    assert_one(sensors.find_problems(evoked), "local or bipolar reference.*REST")
+    assert_one(refusals(sensors, evoked), "local or bipolar reference.*REST")
 
 
 def test_local_reference_of_a_simulation(eeg_head):
@@ -253,11 +263,9 @@ def test_one_type_in_other_units(meeg_head, kind, factor, other, message):
 
 
 @pytest.mark.parametrize(("kind", "factor"), [("eeg", 1e6), ("mag", 1e15)])
-def test_units_of_a_lone_type_only_change_the_amplitudes(meeg_head, kind, factor):
-    evoked = scaled(response(meeg_head), kind, factor)
-    with mne.utils.catch_logging() as log:
-        assert problems(evoked, meeg_head, picks=kind) == []
-        assert re.search(rf"\({kind}\).*p-values hold.*units", log.getvalue())
+def test_a_lone_type_in_other_units(meeg_head, kind, factor):
+    found = problems(scaled(response(meeg_head), kind, factor), meeg_head, picks=kind)
+    assert_one(found, rf"\({kind}\) call for dipoles.*Rescale")
 
 
 @pytest.mark.parametrize(("kind", "factor"), [("grad", 0.01), ("eeg", 1e6)])
@@ -279,7 +287,7 @@ def test_names_are_matched_whatever_their_spelling(eeg_head, spell):
     expected = whitened(sensors_of(evoked.info, *model), evoked)
     sensors = sensors_of(evoked.rename_channels(spell).info, *model)
     assert_array_equal(whitened(sensors, evoked), expected)
-    assert sensors.find_problems(evoked) == []
+    assert refusals(sensors, evoked) == []
 
 
 def test_ambiguous_names_are_not_guessed(eeg_head):
@@ -314,7 +322,7 @@ def test_covariance_of_another_maxwell_origin(small_head, filtered):
 
 def test_data_of_another_maxwell_origin(small_head, filtered):
     sensors = sensors_of(filtered[0].info, small_head.forward, None)
-    assert_one(sensors.find_problems(filtered[1]), "an origin 20 mm from")
+    assert_one(refusals(sensors, filtered[1]), "an origin 20 mm from")
 
 
 def test_covariance_that_lost_a_component_which_the_data_have(eeg_head):
@@ -346,12 +354,38 @@ def test_forwards_info_is_refused(eeg_head):
         make_ecdmtl(eeg_head.forward["info"], eeg_head.forward, eeg_head.noise_cov)
 
 
-def test_saved_operator_warns_and_the_result_keeps_the_warning(small_head, tmp_path):
+def test_a_saved_operator_refuses_too(small_head, tmp_path):
     model = small_head.forward, small_head.noise_cov
     make_ecdmtl(small_head.info, *model, **QUICK).save(tmp_path / "operator.h5")
-    evoked = move_head(plant(small_head), translation(0.02))
-    with pytest.warns(RuntimeWarning, match="another head position.*20 mm"):
-        result = read_ecdmtl(tmp_path / "operator.h5").apply(evoked)
-    result.save(tmp_path / "result.h5")
-    kept = read_ecdmtl(tmp_path / "result.h5").diagnostics["warnings"]
-    assert_one(kept, "another head position")
+    operator = read_ecdmtl(tmp_path / "operator.h5")
+    evoked = move_head(plant(small_head), translation(0.009))
+    with pytest.raises(ValueError, match=r"another head position.*9 mm"):
+        operator.apply(evoked)
+    assert_found(operator.apply(evoked, head_error=0.007), small_head.forward, least=2)
+
+
+def test_one_template_serves_heads_of_any_size(template):
+    head = template("eeg32")
+    evoked = plant(head, n_times=30)
+    turned = positions_of(evoked.info) @ rotation(x=0.2)[:3, :3]
+    place(evoked.info, 0.85 * turned + [0, 0, 0.02])
+    assert_found(run(evoked, head.forward, head.noise_cov), head.forward)
+    place(evoked.info, turned[::-1])
+    with pytest.raises(ValueError, match="not at the data's positions"):
+        run(evoked, head.forward, head.noise_cov)
+
+
+@pytest.mark.parametrize("picks", ["eeg", "grad"])
+@pytest.mark.parametrize("wrong", ["none", "inverted"])
+def test_a_forward_without_its_coregistration_is_refused(sample, picks, wrong):
+    evokeds, forward, _ = sample
+    to_head = forward["mri_head_t"]["trans"]
+    matrix = np.eye(4) if wrong == "none" else np.linalg.inv(to_head)
+    moved = [
+        x | {"rr": mne.transforms.apply_trans(matrix @ np.linalg.inv(to_head), x["rr"])}
+        for x in forward["src"]
+    ]
+    lost = mne.Forward(forward, src=mne.SourceSpaces(moved))
+    lost["mri_head_t"] = mne.Transform("mri", "head", matrix)
+    with pytest.raises(ValueError, match=r"\d\d mm from.*coregistration is wrong"):
+        sensors_of(evokeds["Right visual"].info, lost, None, picks)

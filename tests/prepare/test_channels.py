@@ -15,7 +15,6 @@ from helpers import (
     run,
     sensors_of,
 )
-from numpy.testing import assert_allclose
 
 from mne_ecdmtl import make_ecdmtl
 
@@ -198,10 +197,13 @@ def test_channel_flat_in_the_covariance_is_left_out(inputs, without_bad):
 
 
 @pytest.mark.parametrize("level", [0, 1e-13])
-def test_channel_flat_in_the_data_alone_warns(inputs, level):
-    inputs["evoked"].data[inputs["evoked"].ch_names.index(BAD)] = level
-    with pytest.warns(RuntimeWarning, match=f"{BAD}.*flat"):
-        run(**inputs)
+def test_channel_flat_in_the_data_alone_is_left_out(inputs, without_bad, level):
+    evoked, *model = inputs["evoked"], inputs["forward"], inputs["noise_cov"]
+    evoked.data[evoked.ch_names.index(BAD)] = level
+    assert_same(run(**inputs), without_bad)
+    assert evoked.info["bads"] == []
+    with pytest.raises(ValueError, match=f"{BAD}.*flat.*bads"):
+        make_ecdmtl(evoked.info, *model, **QUICK).apply(evoked)
 
 
 def test_all_sensor_types_work_together(meeg_head):
@@ -227,11 +229,7 @@ def test_noise_stays_silent_when_one_modality_is_louder(meeg_head, picks):
     assert sum(detections(each).any() for each in results) <= most_errors(n_runs)
 
 
-def test_integer_data_are_read_as_numbers(inputs):
-    evoked = inputs["evoked"]
-    evoked.data = np.round(evoked.data * 1e16)
-    expected = run(**inputs)
-    evoked.data = evoked.data.astype(np.int32)
-    result = run(**inputs)
-    assert_same(result, expected)
-    assert_allclose(result.amplitudes.data, expected.amplitudes.data)
+def test_integer_data_are_in_other_units(inputs):
+    inputs["evoked"].data = np.round(inputs["evoked"].data * 1e16).astype(np.int32)
+    with pytest.raises(ValueError, match=r"dipoles of .*Rescale"):
+        run(**inputs)

@@ -13,6 +13,7 @@ from helpers import (
     covariance,
     noise,
     plant,
+    refusals,
     run,
     sensors_of,
 )
@@ -201,10 +202,10 @@ def test_wrong_covariance_gives_way_to_the_baseline(small_head, kind):
     assert_silent(result)
 
 
-def test_diagonal_covariance_with_no_baseline_is_used_with_a_warning(small_head):
+def test_diagonal_covariance_with_no_baseline_is_refused(small_head):
     head = replace(small_head, noise_cov=mne.make_ad_hoc_cov(small_head.info))
-    with pytest.warns(RuntimeWarning, match="noise_cov is diagonal"):
-        assert_found(run(plant(head), head.forward, head.noise_cov), head.forward)
+    with pytest.raises(ValueError, match="noise_cov is diagonal"):
+        run(plant(head), head.forward, head.noise_cov)
 
 
 def test_too_low_a_rank_is_refused(eeg_head):
@@ -251,7 +252,7 @@ def test_header_alone_gives_the_maxwell_subspace(small_head, maxwell, picks):
     scaled = span["to_unit"] @ data
     kept = np.sum((span["subspace"].T @ scaled) ** 2)
     assert kept == pytest.approx(np.sum(scaled**2), rel=1e-8)
-    assert sensors.find_problems(active) == []
+    assert refusals(sensors, active) == []
 
 
 def test_header_alone_gives_the_projectors_and_the_reference(meeg_head):
@@ -262,7 +263,7 @@ def test_header_alone_gives_the_projectors_and_the_reference(meeg_head):
     expected = whitened(sensors, evoked)
     evoked.apply_proj().set_eeg_reference(["Cz"], verbose="error")
     assert_allclose(whitened(sensors, evoked), expected, atol=1e-8)
-    assert sensors.find_problems(evoked) == []
+    assert refusals(sensors, evoked) == []
 
 
 def test_too_few_maxwell_filtered_channels_need_a_covariance(small_head, maxwell):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mne_ecdmtl._prepare.recording import Recording
-from mne_ecdmtl._prepare.response import find_noise_problems, has_trials, make_response
+from mne_ecdmtl._prepare.response import has_trials, make_response
 from mne_ecdmtl._prepare.trials import as_recording
 
 
@@ -49,7 +49,7 @@ def test_the_cosines_hold_what_the_filter_left(edges):
         ([1, 1, 1], None, False),
         ([1, 1, 1, 2], None, True),
         ([1, 1, 1, 2], {"1": 1}, False),
-        ([1] * 9 + [2], {"1": 1, "2": -1}, False),
+        ([1] * 9 + [2] * 2, {"1": 1, "2": -1}, True),
     ],
 )
 def test_trials_tell_the_noise_only_if_each_condition_has_some(codes, contrast, enough):
@@ -60,19 +60,21 @@ def test_trials_tell_the_noise_only_if_each_condition_has_some(codes, contrast, 
 
 
 @pytest.mark.parametrize(
-    ("baseline", "start", "tested", "warns"),
+    ("baseline", "start", "tested", "noise"),
     [
-        ((-0.5, -0.4), -0.3, -0.1, True),
-        ((-0.5, -0.45), -0.5, -0.1, True),
-        ((0.2, 0.29), -0.5, -0.1, True),
-        ((-0.5, -0.4), -0.3, 0.1, False),
-        ((-0.5, -0.3), -0.5, -0.1, False),
-        ((None, 0), -0.3, -0.1, False),
+        ((-0.5, -0.4), -0.3, -0.1, None),
+        ((-0.5, -0.45), -0.5, -0.1, (-0.5, -0.45)),
+        ((0.2, 0.29), -0.5, -0.1, (0.2, 0.29)),
+        ((-0.5, -0.4), -0.3, 0.1, (-0.3, 0)),
+        ((-0.5, -0.3), -0.5, -0.1, (-0.5, -0.3)),
+        ((None, 0), -0.3, -0.1, (-0.3, 0)),
     ],
 )
-def test_a_response_before_0_that_can_pass_for_noise(baseline, start, tested, warns):
+def test_a_response_before_0_does_not_pass_for_noise(baseline, start, tested, noise):
     evoked = evoked_from(-0.5).apply_baseline(baseline).crop(start)
     first = int(evoked.time_as_index(tested)[0])
     inputs = Recording(evoked), evoked.data, [slice(first, first + 50)], "full"
-    messages = find_noise_problems(inputs[0], make_response(*inputs), "full")
-    assert ["before a button press" in each for each in messages] == [True] * warns
+    times = evoked.times[make_response(*inputs).baseline.samples]
+    assert (
+        times[[0, -1]] == pytest.approx(noise, abs=0.003) if noise else not len(times)
+    )

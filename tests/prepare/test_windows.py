@@ -3,7 +3,16 @@
 import mne
 import numpy as np
 import pytest
-from helpers import QUICK, assert_found, assert_silent, burst, nearest, noise, plant
+from helpers import (
+    QUICK,
+    assert_found,
+    assert_same,
+    assert_silent,
+    burst,
+    nearest,
+    noise,
+    plant,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_ecdmtl import make_ecdmtl
@@ -190,19 +199,20 @@ def test_fast_oscillation_is_found(small_head, operator, frequency, window):
     assert abs(np.corrcoef(dipole.amplitude, course)[0, 1]) > 0.9
 
 
-@pytest.mark.filterwarnings("ignore:The sources found do not explain")
-@pytest.mark.parametrize("tmin", [-0.1, 0.0])
-def test_large_offset_warns_with_or_without_a_baseline(small_head, operator, tmin):
-    evoked = noise(small_head, n_times=90, tmin=tmin)
+def test_a_large_offset_is_subtracted_or_refused(small_head, operator):
+    evoked = burst(small_head, first=-0.1)
+    expected = operator.apply(evoked.copy().apply_baseline(), tmin=0.05)
     levels = evoked.data.std(axis=1, keepdims=True)
     evoked.data += 10 * levels * np.random.default_rng(0).standard_normal((306, 1))
-    with pytest.warns(RuntimeWarning, match=r"large offset.*apply_baseline"):
-        operator.apply(evoked, tmin=0, tmax=0.045)
+    with pytest.warns(RuntimeWarning, match=r"large offset.*was subtracted"):
+        result = operator.apply(evoked, tmin=0.05, verbose="error")
+    assert_same(result, expected)
+    assert evoked.baseline is None
+    with pytest.raises(ValueError, match=r"large offset.*apply_baseline"):
+        operator.apply(evoked.crop(0))
 
 
-def test_validity_warnings_survive_a_quiet_log(small_head, published):
+def test_noise_that_is_not_white_in_time_is_refused(small_head, published):
     evoked = noise(small_head, n_times=30, rho=0.9)
-    with pytest.warns(RuntimeWarning) as caught:
-        result = published.apply(evoked, noise_model="white", verbose="error")
-    assert [str(each.message) for each in caught] == result.diagnostics["warnings"]
-    assert "far from white" in str(caught[-1].message)
+    with pytest.raises(ValueError, match=r"far from white.*Leave out noise_model"):
+        published.apply(evoked, noise_model="white")

@@ -18,7 +18,7 @@ def make_components(
     An error follows the time course of the field that it distorts. The last component
     has the other courses.
     """
-    whole = Observation(window.data, window.prior_rows)
+    whole = Observation(window.data, window.prior_rows, 1, window.suppressed)
     axes, sizes, _ = np.linalg.svd(window.data, full_matrices=False)
     patterns, variance, components = axes * sizes, window.variance, []
     if not window.prior_rows:
@@ -33,7 +33,7 @@ def make_components(
         share = 1 - np.sum(inverse_root(np.eye(len(error)) + error) ** 2) / len(error)
         of_noise = window.prior_rows or constants.NOISE_LEVEL_DOF
         dof = 1 / ((1 - share) ** 2 / of_noise + share**2 / constants.ERROR_DOF)
-        own = Observation(pattern[:, None], dof, variance)
+        own = Observation(pattern[:, None], dof, variance, window.suppressed)
         # An average's strongest time course can be that of its noise.
         free = terms if window.prior_rows else terms.with_noise(len(error))
         components.append(Component(own, free.with_roughness(roughest), error))

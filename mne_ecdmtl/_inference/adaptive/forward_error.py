@@ -16,6 +16,7 @@ from ..._solvers.dense import inverse_root, largest, transform
 from ..._types import Array
 from .. import constants
 from ..design import subsample
+from ..noise.covariance import likeliest_power
 from ..noise.inputs import Channels
 from .clusters import Clusters, Space
 from .lasso import propose
@@ -161,12 +162,9 @@ class WindowErrors:
         Second comes what the background turns into the brain's own field.
         """
         seen, variances = pattern @ self._axes, self._variances
-        steps = np.arange(3 * constants.N_POWERS)[:, None] / 2
-        powers = constants.POWER_STEP**steps / variances.sum()
-        totals = 1 + powers * variances
-        best = np.sum(seen**2 / totals + np.log(totals), axis=1).argmin()
-        noise = self._axes @ (seen / totals[best])
-        return pattern - noise, powers[best] * noise @ self._whitener
+        power = likeliest_power(seen, variances)
+        noise = self._axes @ (seen / (1 + power * variances))
+        return pattern - noise, power * noise @ self._whitener
 
     def _shape_error(self, pattern: Array, known: Array) -> Array:
         """Return the covariance of what a patch's field has, and a cluster's lack.

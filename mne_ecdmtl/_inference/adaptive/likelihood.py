@@ -26,6 +26,7 @@ class Observation(NamedTuple):
     data: Array  # (n_rows, n_cosines)
     prior_rows: float = 0  # rows of noise seen elsewhere, which were white in time
     prior_variance: float = 1  # and had this variance
+    suppressed: float = 0  # the noise's power that whitening took from each cosine
 
     @property
     def n_rows(self) -> float:
@@ -36,7 +37,8 @@ class Observation(NamedTuple):
         """Add the other rows to the scatter of its white rows, in place."""
         # Filtered or noise-free cosines can have a singular covariance.
         ridge = constants.ROUNDING * own.trace()
-        own.flat[:: len(own) + 1] += self.prior_rows * self.prior_variance + ridge
+        elsewhere = self.prior_rows * self.prior_variance + self.suppressed
+        own.flat[:: len(own) + 1] += elsewhere + ridge
         return own
 
 

@@ -83,11 +83,9 @@ class Component:
             for term, covariance in self.terms.covariances.items():
                 total += _power(levels[term]) * covariance
             scale = np.exp(2 * np.log(cholesky(total).diagonal()).mean())
-            variance = self.observation.prior_variance * scale
-            self._made[key] = (
-                total / scale,
-                self.observation._replace(prior_variance=variance),
-            )
+            data, rows, variance, suppressed = self.observation
+            scaled = Observation(data, rows, scale * variance, scale * suppressed)
+            self._made[key] = total / scale, scaled
         return self._made[key]
 
 

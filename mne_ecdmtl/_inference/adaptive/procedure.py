@@ -31,7 +31,14 @@ from .. import constants
 from ..noise.inputs import Flipped, Response, WhiteWindow
 from ..noise.whitening import Noise
 from ..parallel import one_blas_thread, start_workers
-from ..validity import Goodness, check_fits, judge_windows, name_others
+from ..validity import (
+    Goodness,
+    check_whiteness,
+    is_poor,
+    judge_windows,
+    name_others,
+    name_poor_fits,
+)
 from .clusters import Space
 from .ensemble import Ensemble
 from .labels import Claim, Hypothesis, best_of_pieces, label_log_p
@@ -55,6 +62,7 @@ class Outcome(NamedTuple):
     limits: list[str]  # what to pass, if the noise can have hidden every source
     label_log_p: Array  # (n_labels, n_windows)
     whitening: Noise
+    unexplained: Array  # marks the windows whose sources are withheld
 
     @property
     def is_empty(self) -> bool:
@@ -87,8 +95,9 @@ class Outcome(NamedTuple):
     def problems(self, spans: Sequence[Array]) -> list[str]:
         """Return what the user must know of the fits, given each window's limits."""
         eyes, outside = self.eyes, self.maps.outside <= np.log(constants.LEVEL)
-        poor = check_fits(self.fits, spans, eyes | outside)
-        return poor + name_others(eyes, outside, spans)
+        return name_poor_fits(self.unexplained, spans) + name_others(
+            eyes, outside, spans
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,14 +139,34 @@ def infer(
     maps = make_maps(windows, space.geometry)
     found = [{x.location.peak: x.log_p for x in each.found} for each in windows]
     fits = judge_windows(design, response, found)
+    if response.channels:
+        check_whiteness(fits)
+    unexplained = _unexplained(fits, windows, maps, response)
+    if unexplained.any():
+        for index in np.flatnonzero(unexplained):
+            windows[index] = windows[index].without_places()
+            claims[index] = [Claim()] * len(hypotheses)
+        placed = make_maps(windows, space.geometry)
+        maps = placed._replace(windows=maps.windows, windows_alone=maps.windows_alone)
     reach = min(
         response.bands[-1].reach(x[-1].stop - x[-1].start, n_rows) for x in parts
     )
     band = np.array([response.bands[0].low, reach])
     of_noise = noise.origin, noise.n_blocks, noise.trend, band, noise.limits()
+    of_labels = label_log_p(claims)
     return Outcome(
-        maps, windows, fits, noise.data, *of_noise, label_log_p(claims), noise
+        maps, windows, fits, noise.data, *of_noise, of_labels, noise, unexplained
     )
+
+
+def _unexplained(
+    fits: list[Goodness], windows: list[WindowTest], maps: Maps, response: Response
+) -> Array:
+    """Mark the poor fits, unless a term of the model stands for what they leave."""
+    modelled = [each.eyes or each.is_rough for each in windows]
+    modelled |= maps.outside <= np.log(constants.LEVEL)
+    checked = response.channels is not None and response.movement is None
+    return np.asarray(np.array([*map(is_poor, fits)]) & ~modelled & checked)
 
 
 def _test_part(

@@ -72,6 +72,11 @@ class WindowTest(NamedTuple):
     flipped: Array | None = None
     independent: bool = True  # whether what was flipped is
     unmapped: tuple[int, ...] = ()  # the peaks of sources outside the map
+    is_rough: bool = False  # whether the model has electrodes that are far off, or dead
+
+    def without_places(self) -> "WindowTest":
+        """Keep only that the window holds something."""
+        return self._replace(found=[], intensity=0 * self.intensity, outside_log_p=0)
 
 
 def costs_of_parts(n_pieces: int) -> Array:
@@ -110,6 +115,7 @@ def join_pieces(parts: list[WindowTest]) -> WindowTest:
         outside_log_p=min(*([x.outside_log_p for x in parts] + costs), 0),
         flipped=flipped,
         unmapped=sum((part.unmapped for part in parts), ()),
+        is_rough=any(part.is_rough for part in parts),
         independent=all(part.independent for part in parts),
     )
 

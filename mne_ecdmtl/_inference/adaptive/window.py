@@ -201,7 +201,7 @@ def _screen(
     components, evidences = [], np.full(len(clusters.prior), -np.inf)
     if window.data.size:
         background = clusters.background if space.is_wide else None
-        observation = Observation(window.data, window.prior_rows)
+        observation = Observation(window.data, window.prior_rows, 1, window.suppressed)
         components = [Component(observation, shared_terms(background, seen, eyes))]
     nuisance = starting_levels(components, clusters.fields)
     if components:
@@ -260,7 +260,9 @@ def _find_sources(
     widespread = _widespread_log_p(screening, eyes)
     test = WindowTest(found, widespread, intensity[mapped], eyes, outside, sizes)
     claims = _test_labels(space, screening, pooled, faint, question)
-    return test._replace(unmapped=tuple(unmapped)), claims
+    channels = screening.channels
+    is_rough = faint.bad_sensors and bool(channels and channels.is_eeg.any())
+    return test._replace(unmapped=tuple(unmapped), is_rough=is_rough), claims
 
 
 def _explore(

@@ -12,7 +12,8 @@ from ..validity import NOT_WHITE, least_power_ratio
 from .lasso import LassoFit
 from .temporal import TemporalNoise
 
-_MAX_TEMPORAL_MISFIT, _MAX_SPATIAL_MISFIT = 1.5, 2.0
+# The paper's own noise, which white noise models well enough, gives 1.1 to 1.6.
+_MAX_TEMPORAL_MISFIT, _MAX_SPATIAL_MISFIT = 1.75, 2.0
 _DENSE_SHARE = 0.4
 # Noise that is known with fewer degrees of freedom hides an ordinary response.
 _FEW_DOF = 30
@@ -83,23 +84,21 @@ def summarize_window(
     )
 
 
-def find_problems(
+def check_noise_model(
     summaries: Sequence[WindowSummary], noise_model: str, *, noise_was_seen: bool
-) -> list[str]:
-    """Return a message for each assumption that the fits contradict.
+) -> None:
+    """Refuse a model of the noise that the fits contradict.
 
     Trials or a baseline show the noise better than a window does.
     """
-    messages = []
     misfit = max(summary.temporal_misfit for summary in summaries)
     if noise_model == "white" and misfit > _MAX_TEMPORAL_MISFIT:
-        messages.append(
-            "The residuals are far from white in time, so noise alone can give tiny "
+        raise ValueError(
+            "The residuals are far from white in time, so noise alone would give tiny "
             "p-values. Leave out noise_model, for the paper's AR(1) noise."
         )
     if not noise_was_seen and any(map(_is_dense, summaries)):
-        messages.append(NOT_WHITE)
-    return messages
+        raise ValueError(NOT_WHITE)
 
 
 def check_whitening(dof: float) -> list[str]:

@@ -28,6 +28,7 @@ class Uncertainty(NamedTuple):
     whitening_dof: float = np.inf  # with which the noise is known along a score
     channels: Channels | None = None
     head_error: float = 0.0  # in metres
+    emptied_rows: float = 0.0  # by a movement's term; they say nothing of the noise
 
 
 class ClusterTests(NamedTuple):
@@ -54,7 +55,7 @@ class Scores:
         self._variances = _products(vectors, vectors) + padding
         self._n_axes = np.maximum(clustering.axes_used.sum(axis=1), 1)
         self._is_clustered = len(blocks) < len(clustering.labels)
-        self._whitening_dof, channels, head_error = uncertainty
+        self._whitening_dof, channels, head_error, self._emptied = uncertainty
         self._electrodes = None
         if channels is not None and channels.is_eeg.any():
             weights = _multiply_blocks(vectors, channels.to_rows[:, channels.is_eeg])
@@ -69,12 +70,14 @@ class Scores:
         seen[fit.support] += self._gains[fit.support] @ fit.coef
         in_time = inverse_root(noise.correlations).T
         white = _multiply_blocks(seen, in_time)
-        variances = self._variance((data - fit.residuals) @ in_time, noise.variance)
+        kept = 1 - self._emptied / len(data)
+        level, dof = noise.variance / kept, noise.dof * kept
+        variances = self._variance((data - fit.residuals) @ in_time, level)
         ratios = np.linalg.solve(variances, _products(white, white))
         log_p = fisher_log_p(
             np.trace(ratios, axis1=1, axis2=2),
             self._n_axes * seen.shape[2],
-            min(noise.dof, self._whitening_dof),
+            min(dof, self._whitening_dof),
         )
         return ClusterTests(log_p, self._inverse_gains @ seen)
 

@@ -54,6 +54,6 @@ def whiten_response(
     matrix *= np.sqrt(np.mean(np.linalg.svd(matrix, compute_uv=False) ** -2.0))
     data = matrix @ basis.T @ noise.data
     uncertainty = Uncertainty(
-        dof, channels and channels.seen_through(matrix), head_error
+        dof, channels and channels.seen_through(matrix), head_error, white.emptied
     )
     return Whitened(ensemble.whitened(matrix), data, uncertainty, noise)

@@ -18,7 +18,14 @@ from .covariance import (
     shrink,
     whiten_in_time,
 )
-from .inputs import Band, Baseline, WhiteResponse, WhiteWindow, stretch_starts
+from .inputs import (
+    Band,
+    Baseline,
+    MoreNoise,
+    WhiteResponse,
+    WhiteWindow,
+    stretch_starts,
+)
 
 
 class _Estimate(NamedTuple):
@@ -50,24 +57,32 @@ class BaselineNoise:
         self._inflation = constants.TAIL_INFLATION if channels.size else 1.0
         self._estimates: dict[tuple[Band, bytes], _Estimate | None] = {}
 
-    def __call__(self, window: slice, band: Band) -> WhiteWindow | None:
+    def __call__(
+        self, window: slice, band: Band, more: MoreNoise
+    ) -> WhiteWindow | None:
         """Whiten a window, or return None if nothing tells what its noise is."""
         samples = self._data[:, window]
-        data = samples @ band.cosines(*samples.T.shape).T
-        as_given = WhiteWindow(data, tail_inflation=self._inflation)
+        courses = band.cosines(*samples.T.shape).T
+        white = WhiteWindow(data := samples @ courses, tail_inflation=self._inflation)
         if (estimate := self._estimate(window, band)) is None:
-            return as_given if self._trusted else None
+            return more(white, window, courses) if self._trusted else None
         if estimate.whitener is not None:
             data = estimate.whitener @ data
         # A longer window has slower cosines than a stretch; any may hold all its noise.
         alike = data.shape[1] == len(estimate.in_time)
-        return as_given._replace(
-            power_log_p=_power_log_p(data, estimate) if estimate.n_spare else None,
-            data=data @ estimate.in_time if alike else data,
+        in_time = estimate.in_time if alike else np.eye(data.shape[1])
+        white = white._replace(
+            data=data @ in_time,
             whitener=estimate.whitener,
             dof=estimate.dof * self._share_of_band(band, *samples.T.shape),
             variance=estimate.variance * (1 if alike else data.shape[1]),
         )
+        white = more(white, window, courses @ in_time)
+        if not estimate.n_spare:
+            return white
+        assert white.whitener is not None
+        data = white.whitener @ samples @ courses
+        return white._replace(power_log_p=_power_log_p(data, estimate))
 
     def whole(self, band: Band) -> WhiteResponse:
         """Whiten all samples, by the whole baseline if it betters the covariance."""

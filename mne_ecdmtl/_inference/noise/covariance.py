@@ -44,6 +44,17 @@ def fit_mixture(observed: Array, parts: Array) -> Array:
     return mixture
 
 
+def likeliest_power(seen: Array, variances: Array) -> Array:
+    """Return the factor on a signal's variances that fits (..., n_rows) best.
+
+    The rows are independent, and have noise of unit variance.
+    """
+    powers = constants.POWER_STEP ** (np.arange(3 * constants.N_POWERS) / 2)
+    totals = 1 + np.outer(powers, variances / variances.sum())
+    best = (seen**2 @ (1 / totals).T + np.log(totals).sum(axis=1)).argmin(axis=-1)
+    return np.asarray(powers[best] / variances.sum())
+
+
 def add_noisy_channels(
     smooth: Array, observed: Array, channels: Array, n_samples: int
 ) -> Array:

@@ -56,26 +56,45 @@ def downweight_outliers(trials: Trials) -> LinearModel:
     for members in trials.model.members:
         usual = max(constants.OUTLIER_RATIO * float(np.median(powers[members])), 1e-300)
         precisions[members] = usual / np.maximum(powers[members], usual)
-    return replace(trials.model, precisions=precisions)
+    return replace(trials.model, precisions=precisions * trials.model.precisions)
 
 
 def _with_trend(model: LinearModel, white: Array) -> LinearModel:
-    """Add a trend over the trials to the model, if one can explain its response.
+    """Add a trend over the trials to the model, as far as they show one.
 
     Under conditions in a few long runs, no blocks can tell a steady drift from their
     difference. But a drift goes on within each run, and a difference does not.
     """
     order = np.linspace(-1, 1, len(white))
-    in_design = np.allclose(model.design @ model.coefficients(order), order)
-    if in_design or not _correlate(model.weights, order):
+    between = model.design @ model.coefficients(order)
+    if np.allclose(between, order) or not _correlate(model.weights, order):
         return model
-    # Each trial's noise along the response's pattern, in its strongest stretch.
+    # Each trial's value along the response's pattern, in its strongest stretch.
     axes, sizes, courses = np.linalg.svd(np.tensordot(model.weights, white, 1), False)
     best = sizes[:, 0].argmax()
     series = model.noise_terms(axes[best, :, 0] @ white[:, best] @ courses[best, 0])
-    within = np.sign(model.weights @ order) * model.noise_terms(order)
-    trending = _agreement(series * within) > ndtri(1 - constants.LEVEL)
-    return model.with_nuisance(order) if trending else model
+    within = model.noise_terms(order) / (model.weights @ order)
+    # The response that the slope within the runs predicts, and its standard error.
+    predicted = series @ within / (within @ within)
+    left = series - predicted * within
+    error = max(np.linalg.norm(left * within) / (within @ within), 1e-300)
+    # The pattern was chosen for its size, so some of that is noise.
+    of_noise = np.sum((model.noise_terms(white[:, best]) @ courses[best, 0]) ** 2)
+    size = max(sizes[best, 0] - of_noise / max(sizes[best, 0], 1e-300), 0)
+    share = _share_of_trend(predicted / error, size / error)
+    return model.with_nuisance(order - (1 - share) * between) if share else model
+
+
+def _share_of_trend(seen: float, needed: float) -> float:
+    """Return the share of a trend to take out, which rises smoothly from 0 to 1.
+
+    Both slopes are in standard errors: the one within the runs, and the one that would
+    give their whole difference. Any other is allowed for once it is clear.
+    """
+    explains = seen * needed - needed**2 / 2
+    is_clear = (seen**2 - constants.N_SIGMA**2) / 2
+    odds = max(explains - constants.TREND_COST, is_clear)
+    return float(-np.expm1(-2 * max(odds, 0)))
 
 
 def drift_inflation(model: LinearModel, values: Array) -> Array | None:

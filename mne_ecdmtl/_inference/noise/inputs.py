@@ -125,6 +125,36 @@ class Channels(NamedTuple):
         )
 
 
+class SensorChanges(NamedTuple):
+    """Matrices that turn the channels' readings into their change by a movement.
+
+    Each is one standard deviation, times the share of it that reaches the contrast.
+    """
+
+    together: Array  # (n, n_channels, n_channels): all channels change by one factor
+    apart: Array  # the same, but each channel has a factor of its own
+
+    def between_rows(self, channels: Channels) -> "SensorChanges":
+        """Let them take some rows: to the same rows, and ``apart`` to the channels."""
+        together = channels.to_rows @ self.together @ channels.from_rows
+        return SensorChanges(together, self.apart @ channels.from_rows)
+
+
+class Movement(NamedTuple):
+    """How the sensors may have moved between the conditions of a contrast."""
+
+    changes: SensorChanges
+    shared: Array  # (n_rows, n_times), the conditions' mean response
+    noise: float  # the variance of that, over the contrast's
+    is_certain: bool  # that they were recorded apart; or else the data must show it
+
+
+class CommonMovement(NamedTuple):
+    """What a population's effect gains if all heads move alike during a recording."""
+
+    responses: Array  # (n_ways, n_rows, n_times), each by one standard deviation
+
+
 class Response(NamedTuple):
     """Whitened data, and all that can tell their noise."""
 
@@ -137,6 +167,7 @@ class Response(NamedTuple):
     channels: Channels | None = None  # plain arrays have none
     trials: Trials | None = None  # on the rows that sources reach
     blanks: Array | None = None  # (n, n_rows, n_times): averages with the signs mixed
+    movement: Movement | CommonMovement | None = None
 
     def with_pieces(self, window: slice, n_rows: int) -> list[slice]:
         """Return a window, and its pieces if they reach frequencies that it does not.
@@ -176,6 +207,9 @@ class WhiteWindow(NamedTuple):
     flips: Array | None = None  # draws of the null, (n_flips, n_rows, n_cosines)
     variance: float = 0  # of the noise in any time course, if other data tell it
     people: People | None = None  # if the window is their effect
+    # The noise's power in each cosine that the whitener has taken for a movement's. It
+    # still counts toward the noise's level, where the window itself must tell that.
+    suppressed: float = 0
 
     def orthogonal_to(self, patterns: Array) -> "WhiteWindow":
         """Keep the rows that are orthogonal to some whitened columns."""
@@ -190,6 +224,10 @@ class WhiteWindow(NamedTuple):
         return self._replace(data=change(self.data), flips=flips, people=people)
 
 
+# Allows for more noise in a window, given its samples and their time courses.
+MoreNoise = Callable[[WhiteWindow, slice, Array], WhiteWindow]
+
+
 class WhiteResponse(NamedTuple):
     """All samples of a response, made white in space by one matrix."""
 
@@ -201,6 +239,7 @@ class WhiteResponse(NamedTuple):
     dof: float  # with which the noise is known along a source's field
     # From a filter of the rows as given to its variance at each sample, by the trials.
     of_trials: Callable[[Array], Array] | None = None
+    emptied: float = 0.0  # how many rows' worth of noise a movement's term takes out
 
     def measure(self, weights: Array) -> Array:
         """Return a filter's variance at each sample, as trials or the baseline show."""

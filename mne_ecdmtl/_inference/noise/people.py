@@ -19,6 +19,7 @@ from .inputs import (
     Arrangement,
     Band,
     Baseline,
+    MoreNoise,
     People,
     Trials,
     WhiteResponse,
@@ -48,18 +49,20 @@ class PeopleNoise:
         """The effect, (n_rows, n_times)."""
         return np.tensordot(self._model.weights, self._people.data, 1)
 
-    def __call__(self, window: slice, band: Band) -> WhiteWindow | None:
+    def __call__(
+        self, window: slice, band: Band, more: MoreNoise
+    ) -> WhiteWindow | None:
         """Whiten a window, or return None if the people are all alike in it."""
         whitener = self._whitener(band)
         white = whitener @ self._people.cosines(window, band)
         if not (noise := self._model.noise_terms(white)).any():
             return None
-        white = white @ whiten_in_time(noise) / np.sqrt(len(white))
-        people = People(white, self._model, self._flips, self.least_log_p)
-        effect = np.tensordot(self._model.weights, white, 1)
-        return WhiteWindow(
-            effect, whitener, tail_inflation=1, variance=1, people=people
-        )
+        in_time = whiten_in_time(noise) / np.sqrt(len(white))
+        people = People(white @ in_time, self._model, self._flips, self.least_log_p)
+        effect = np.tensordot(self._model.weights, people.data, 1)
+        cosines = band.cosines(window.stop - window.start, len(effect))
+        own = WhiteWindow(effect, whitener, variance=1, people=people)
+        return more(own, window, cosines.T @ in_time)
 
     def whole(self, band: Band) -> WhiteResponse:
         """Whiten all samples alike."""

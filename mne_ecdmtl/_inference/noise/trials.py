@@ -24,7 +24,15 @@ from .covariance import (
     shrink,
     whiten_in_time,
 )
-from .inputs import Arrangement, Band, Flipped, Trials, WhiteResponse, WhiteWindow
+from .inputs import (
+    Arrangement,
+    Band,
+    Flipped,
+    MoreNoise,
+    Trials,
+    WhiteResponse,
+    WhiteWindow,
+)
 
 
 class _Folded(NamedTuple):
@@ -99,7 +107,9 @@ class TrialNoise:
         """The weighted sum of the trials, (n_rows, n_times)."""
         return np.tensordot(self._model.weights, self._trials.data, 1)
 
-    def __call__(self, window: slice, band: Band) -> WhiteWindow | None:
+    def __call__(
+        self, window: slice, band: Band, more: MoreNoise
+    ) -> WhiteWindow | None:
         """Whiten a window by its noise alone, or return None if it has none."""
         cosines = self._trials.cosines(window, band)
         terms = self._noise_terms(cosines[:, None], self._blocks)
@@ -117,40 +127,40 @@ class TrialNoise:
             root = inverse_root(fold)
             white[held] = colourer @ root.T @ root @ own[held, 0]
         in_time = whiten_in_time(white, constants.ROUNDING) / np.sqrt(len(white))
-        data = whitener @ np.tensordot(self._model.weights, cosines, 1) @ in_time
-        data /= np.sqrt(self._inflation)
         flips = np.tensordot(self._signs, white @ in_time, 1)
-        return WhiteWindow(
-            data,
-            whitener,
-            prior_rows=self._n_spare * len(data),
-            power_log_p=_power_log_p(data, flips, self._n_spare),
-            flips=flips,
-            dof=self._dof,
-            variance=1.0,
+        in_time /= np.sqrt(self._inflation)
+        data = whitener @ np.tensordot(self._model.weights, cosines, 1) @ in_time
+        prior_rows, courses = self._n_spare * len(data), self._courses(window, band)
+        noise = WhiteWindow(
+            data, whitener, prior_rows, dof=self._dof, flips=flips, variance=1.0
         )
+        noise = more(noise, window, courses @ in_time)
+        assert noise.flips is not None
+        log_p = _power_log_p(noise.data, noise.flips, self._n_spare)
+        return noise._replace(power_log_p=log_p)
 
-    def flip(self, window: slice, band: Band) -> Flipped | None:
+    def flip(self, window: slice, band: Band, more: MoreNoise) -> Flipped | None:
         """Return a window under every flip, or None if the blocks are too few."""
         terms = self._model.null_terms(self._trials.cosines(window, band))
         if not self._is_exact or not terms.any():
             return None
         smooth, pooled, allowance = self._over_epoch(band, null=True)
-        whitener = inverse_root(pooled.plus(allowance).whole)
 
-        def draws(matrix: Array) -> Array:
-            white = matrix @ sum_blocks(terms, self._blocks)
+        def flipped(covariance: Array) -> WhiteWindow:
+            whitener = inverse_root(covariance)
+            white = whitener @ sum_blocks(terms, self._blocks)
             in_time = whiten_in_time(white, constants.ROUNDING) / np.sqrt(len(white))
-            return np.tensordot(self._flips, white @ in_time, 1)
+            seen = np.tensordot(self._flips, white @ in_time, 1)
+            prior_rows = self._n_spare * len(whitener)
+            own = WhiteWindow(seen[0], whitener, prior_rows, flips=seen, variance=1.0)
+            return more(own, window, self._courses(window, band) @ in_time)
 
         # The smooth model cannot learn a response, however strong, and so hide it.
-        powers = np.sum(draws(inverse_root(smooth)) ** 2, axis=(1, 2))
+        powers = np.sum(np.square(np.asarray(flipped(smooth).flips)), axis=(1, 2))
         powers = (powers - powers.mean()) / max(
             powers.std(), constants.ROUNDING * powers.mean()
         )
-        seen = draws(whitener)
-        prior_rows = self._n_spare * len(whitener)
-        white = WhiteWindow(seen[0], whitener, prior_rows, flips=seen)
+        white = flipped(pooled.plus(allowance).whole)
         return Flipped(white, powers, self._inflation == 1)
 
     def whole(self, band: Band) -> WhiteResponse:
@@ -159,6 +169,9 @@ class TrialNoise:
         whitener, response = inverse_root(pooled.plus(allowance).whole), self.response
         known = self._stretch, np.zeros(response.shape[1], bool), 1, self._dof
         return WhiteResponse(whitener @ response, whitener, *known, self._variance)
+
+    def _courses(self, window: slice, band: Band) -> Array:
+        return band.cosines(*self._trials.data[0, :, window].T.shape).T
 
     def _variance(self, weights: Array) -> Array:
         """Return that of a filter's output at each sample."""

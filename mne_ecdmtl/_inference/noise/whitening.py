@@ -10,6 +10,7 @@ from ..validity import check_baseline, check_blocks, check_people
 from .baseline import BaselineNoise
 from .dependence import arrange, downweight_outliers
 from .inputs import Arrangement, Band, Flipped, Response, WhiteResponse, WhiteWindow
+from .movement import MovementNoise
 from .people import PeopleNoise
 from .trials import TrialNoise
 
@@ -54,6 +55,10 @@ class Noise:
             self.trend = len(arrangement.model.effect) > len(trials.model.effect)
             self._model = TrialNoise(trials, arrangement, stretch, parts, fields)
             self.data = self._model.response
+        self._movement: MovementNoise | None = None
+        if (movement := response.movement) and self.channels:
+            head = self.channels, basis, variances, fields
+            self._movement = MovementNoise(movement, *head)
 
     @property
     def origin(self) -> str:
@@ -74,16 +79,16 @@ class Noise:
 
     def whiten(self, window: slice) -> list[WhiteWindow]:
         """Return the window in each of its bands."""
-        noises = [self._model(window, band) for band in self._bands(window)]
-        known = [each for each in noises if each is not None]
-        self._corrected |= any(each.whitener is not None for each in known[:1])
-        return [without(self._balanced(x, window), self._lost) for x in known]
+        noises = [self._model(window, band, self._more) for band in self._bands(window)]
+        return [without(each, self._lost) for each in noises if each is not None]
 
     def flip(self, window: slice) -> list[Flipped]:
         """Return the same under flips, if there are trials enough for an exact test."""
         if not isinstance(self._model, TrialNoise):
             return []
-        flipped = [self._model.flip(window, band) for band in self._bands(window)]
+        flipped = [
+            self._model.flip(window, band, self._more) for band in self._bands(window)
+        ]
         return [x._replace(window=without(x.window, self._lost)) for x in flipped if x]
 
     def whole(self) -> WhiteResponse:
@@ -93,9 +98,23 @@ class Noise:
         self._corrected |= not np.array_equal(response.whitener, np.eye(len(self.data)))
         if isinstance(self._model, BaselineNoise) and not response.baseline.any():
             white = self._balanced(WhiteWindow(response.data), slice(None))
+        if self._movement:
+            band = self._response.bands[0]
+            white, emptied = self._movement.allow_in_whole(white, band)
+            response = response._replace(emptied=emptied)
         white = without(white, self._lost)
         whitener = response.whitener if white.whitener is None else white.whitener
         return response._replace(data=white.data, whitener=whitener)
+
+    def _more(self, noise: WhiteWindow, window: slice, courses: Array) -> WhiteWindow:
+        """Allow for what neither a covariance, a baseline nor the trials show."""
+        self._corrected |= noise.whitener is not None
+        noise = self._balanced(noise, window)
+        return (
+            self._movement.allow_for(noise, window, courses)
+            if self._movement
+            else noise
+        )
 
     def _bands(self, window: slice) -> list[Band]:
         """Return each band that has more cosines than the last."""

@@ -1,4 +1,4 @@
-"""Changes of power that are the eyes' or the muscles', and no source's in the brain."""
+"""Changes of power that are no source's in the brain, or not in this band."""
 
 import numpy as np
 
@@ -50,6 +50,28 @@ def is_broadband(weights: Array, segments: Segments) -> bool:
     beyond, sign = np.median(np.tensordot(weights, above, 2)), np.sign(in_band)
     sure = sign * segments.score(np.median(above, axis=2)) > constants.N_SIGMA
     return bool(sure and sign * beyond > abs(in_band) / 2)
+
+
+def is_leakage(weights: Array, segments: Segments) -> bool:
+    """Say whether a filter's change in the band has mostly leaked in from outside it.
+
+    No taper stops all of a strong rhythm, and a filter can leave little else.
+    """
+    outputs, model = weights @ segments.samples, segments.model
+
+    def effect(powers: Array) -> float:
+        usual = model.design @ model.coefficients(np.log(powers + 1e-300))
+        return float(model.weights @ np.exp(usual) @ segments.shares)
+
+    found = effect(np.sum(segments.band.coefficients(outputs) ** 2, axis=2))
+    return bool(np.sign(found) * effect(segments.band.leaked(outputs)) > abs(found) / 2)
+
+
+def fits_movement(field: Array, error: Array) -> bool:
+    """Say whether a white field is usual for its noise and a movement's ``error``."""
+    left = field @ np.linalg.solve(np.eye(len(field)) + error, field)
+    usual = len(field) + constants.N_SIGMA * np.sqrt(2 * len(field))
+    return bool(left < min(usual, field @ field / 2))
 
 
 def is_rough(

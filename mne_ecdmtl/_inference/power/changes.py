@@ -128,6 +128,7 @@ class Change(NamedTuple):
     label_log_p: Array  # the same over each label's filters
     axis: Array  # the filter, of unit length in the white rows
     field: Array  # in the white rows, in units of its noise
+    noise: float  # that unit, as a change of the covariance
 
 
 class Survey(NamedTuple):
@@ -178,8 +179,8 @@ class _Sweep:
         spread = max(powers[1:].std(), constants.ROUNDING * powers.mean(), 1e-30)
         return _by_rank(powers / spread)
 
-    def best(self, prior: Array, others: Array) -> tuple[Array, Array]:
-        """Return the most probable filter, turned toward the source, and the field.
+    def best(self, prior: Array, others: Array) -> tuple[Array, Array, float]:
+        """Return the likeliest filter, turned toward the source, its field and noise.
 
         ``others`` projects out the earlier changes.
         """
@@ -197,7 +198,8 @@ class _Sweep:
                 break
             axis = along * axis + share * aside
             axis /= np.linalg.norm(axis)
-        return axis, field / np.sqrt(max(noise, 1e-300) / (others.trace() - 1))
+        unit = float(np.sqrt(max(noise, 1e-300) / (others.trace() - 1)))
+        return axis, field / unit, unit
 
     def _field(self, even: Array, axis: Array, others: Array) -> tuple[Array, float]:
         """Return the covariance's change along a filter, and the noise beside it."""

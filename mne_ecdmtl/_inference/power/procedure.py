@@ -1,13 +1,14 @@
 """From trials to corrected p-values for a change of band power, as in doc/method.rst.
 
-1. ``segments``: cut each window and the baseline, keep the band, and whiten it.
+1. ``segments``, ``band``: cut the windows and the baseline, and whiten their band.
 2. ``changes``: show each change by shuffles, take its field, and cancel it.
-3. ``artefacts``: set aside the fields of the eyes and the muscles.
+3. ``artefacts``: set aside the fields of eyes, muscles, other bands and movements.
 4. The other fields take steps 3 to 8 of ``adaptive``, as an evoked response's cosines.
 5. ``generators``: give each source the p-value of its change, and a filter.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
 
@@ -22,13 +23,15 @@ from ..adaptive.labels import Claim, Hypothesis, label_log_p
 from ..adaptive.location import Tolerance
 from ..adaptive.pvalues import Maps, WindowTest, make_maps
 from ..adaptive.window import Question, test_window
-from ..noise.inputs import Channels, Trials, WhiteWindow
+from ..noise.inputs import Channels, SensorChanges, Trials, WhiteWindow
+from ..noise.movement import change_error
 from ..noise.whitening import smooth_parts
 from ..parallel import start_workers
-from .artefacts import is_broadband, is_ocular, is_rough
+from .artefacts import fits_movement, is_broadband, is_leakage, is_ocular, is_rough
+from .band import Passband
 from .changes import Change, Filters, survey
 from .generators import Fields, Generator, credit
-from .segments import Passband, Segments, pool
+from .segments import Segments, pool
 
 
 class Oscillations(NamedTuple):
@@ -40,6 +43,7 @@ class Oscillations(NamedTuple):
     band: Passband
     windows: list[slice]
     baseline: slice | None
+    movement: SensorChanges | None  # between those rows, if the conditions lie apart
 
     def segments(self, window: slice) -> Segments:
         """Cut out a window and the baseline."""
@@ -53,7 +57,7 @@ class PowerWindow(NamedTuple):
     test: WindowTest
     generators: list[Generator]
     claims: list[Claim]
-    muscles: bool  # whether a change was theirs, and was cancelled
+    cancelled: set[str]  # the kinds of change that were shown, and are no source's
     gain: float  # the effect on the logarithm of the whole signal's power
 
 
@@ -75,7 +79,7 @@ def infer_power(
     """Show, test and locate the changes of every window; a label is some sources."""
     geometry, (n_jobs, progress) = ensemble.space.geometry, jobs
     hypotheses = [Hypothesis.around(each, geometry) for each in labels]
-    shared = data.channels, data.lost, tolerance, hypotheses
+    shared = data.channels, data.lost, data.movement, tolerance, hypotheses
     tasks = ((data.segments(each), *shared) for each in data.windows)
     with start_workers(
         ensemble, n_jobs, "Testing", len(data.windows), progress
@@ -90,6 +94,7 @@ def _test_window(
     segments: Segments,
     channels: Channels,
     lost: Array,
+    movement: SensorChanges | None,
     tolerance: Tolerance,
     hypotheses: list[Hypothesis],
 ) -> PowerWindow:
@@ -106,7 +111,9 @@ def _test_window(
         segments.model,
         [each.prior(first.labels) for each in hypotheses],
     )
-    placer = _Placer(ensemble, segments, channels, (whitener, pooled.smooth), tolerance)
+    placer = _Placer(
+        ensemble, segments, channels, (whitener, pooled.smooth), movement, tolerance
+    )
     kinds = placer.kinds(changes)
     test, generators = placer.place(changes, kinds)
     claims = []
@@ -126,7 +133,7 @@ def _test_window(
         odds = (1 - constants.FOCAL_SHARE) / constants.FOCAL_SHARE
         widespread = min(widespread, changes[0].log_p + np.log(odds))
     test = test._replace(widespread_log_p=widespread, eyes=test.eyes or "eyes" in shown)
-    return PowerWindow(test, generators, claims, "muscles" in shown, gain)
+    return PowerWindow(test, generators, claims, {*shown} - {"brain"}, gain)
 
 
 def _best_claim(
@@ -152,26 +159,32 @@ class _Placer:
         segments: Segments,
         channels: Channels,
         noise: tuple[Array, Array],
+        movement: SensorChanges | None,
         tolerance: Tolerance,
     ) -> None:
         self._ensemble, self._segments, self._channels = ensemble, segments, channels
         (self._whitener, self._smooth), self._tolerance = noise, tolerance
-        self._colourer = np.linalg.pinv(self._whitener)
+        self._colourer, self._movement = np.linalg.pinv(self._whitener), movement
 
     def kinds(self, changes: list[Change]) -> list[str]:
-        """Say whether each change is of the "eyes", the "muscles" or the "brain"."""
+        """Say whether each change is the "brain"'s, or else whose it is."""
         first, whitener = self._ensemble.clusterings[0], self._whitener
         seen = first.whitened(whitener), self._channels.seen_through(whitener)
         noise, kinds, tense = self._colourer @ self._colourer.T, [], set[bool]()
-        for _, _, axis, field in changes:
+        for change in changes:
+            axis, field = change.axis, change.field
             rises = bool(field @ axis > 0)
             if is_ocular(field, *seen):
                 kinds.append("eyes")
+            elif is_leakage(axis @ whitener, self._segments):
+                kinds.append("leakage")
             elif is_broadband(axis @ whitener, self._segments) or is_rough(
                 self._colourer @ field, noise, first, suspected=rises in tense
             ):
                 kinds.append("muscles")
                 tense.add(rises)
+            elif self._movement and fits_movement(field, self._movement_error(change)):
+                kinds.append("movement")
             else:
                 kinds.append("brain")
         return kinds
@@ -187,7 +200,10 @@ class _Placer:
         others = [each.field for each, kind in pairs if kind != "brain"]
         columns = np.transpose([each.field for each in own])
         artefacts = np.reshape(others, (-1, len(columns))).T
-        fields = Fields(own, artefacts, self._field_errors(columns), self._whitener)
+        errors = self._field_errors(columns)
+        if self._movement:
+            errors += sum(map(self._movement_error, own))
+        fields = Fields(own, artefacts, errors, self._whitener)
         root = inverse_root(np.eye(len(columns)) + fields.errors)
         # The errors are a bound. With a free level, their slack would become sources.
         white = root @ columns, root @ self._whitener
@@ -204,6 +220,20 @@ class _Placer:
         outside = max(test.outside_log_p, min(left, default=0))
         found = [each.found for each in generators]
         return test._replace(found=found, outside_log_p=outside), generators
+
+    def _movement_error(self, change: Change) -> Array:
+        """Return the covariance of what a head or a cap that moved adds to a field."""
+        assert self._movement is not None
+        axis, to_rows = (
+            change.axis @ self._whitener / change.noise,
+            self._channels.to_rows,
+        )
+        error = change_error(self._movement, to_rows, self._shared, axis)
+        return np.asarray(self._whitener @ error @ self._whitener.T)
+
+    @cached_property
+    def _shared(self) -> Array:
+        return self._segments.covariance()
 
     def _field_errors(self, fields: Array) -> Array:
         """Return the covariance of the errors with which the fields were estimated.

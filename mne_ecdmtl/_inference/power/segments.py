@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import signal
 
 from ..._solvers.dense import inverse_root
 from ..._types import Array
@@ -12,34 +12,7 @@ from ..linear_model import LinearModel
 from ..noise.covariance import choose_weight, fit_mixture, scatter, shrink
 from ..noise.dependence import drift_inflation
 from ..noise.inputs import Arrangement
-
-
-class Passband(NamedTuple):
-    """The frequencies to test, and the highest that the data hold, all in Hz."""
-
-    fmin: float
-    fmax: float
-    lowpass: float
-    sfreq: float
-
-    @property
-    def shortest(self) -> float:
-        """The seconds that hold a cycle, and a taper that stays within the band."""
-        return max(1 / self.fmin, 2 / (self.fmax - self.fmin))
-
-    def waves(self, n_times: int) -> Array:
-        """Return orthonormal time courses that span the band, (n_times, n_waves).
-
-        They are Slepian's tapers, carried to the band's centre. The last that would
-        fit leaks into the neighbouring bands, and is left out.
-        """
-        product = (self.fmax - self.fmin) * n_times / self.sfreq
-        count = max(int(product - 3 / 4), 1)
-        tapers = signal.windows.dpss(n_times, product / 2, count)
-        phases = np.pi * (self.fmin + self.fmax) * np.arange(n_times) / self.sfreq
-        waves = np.vstack([tapers * np.cos(phases), tapers * np.sin(phases)])
-        # An offset or a drift can be a million times a rhythm's power.
-        return np.asarray(linalg.orth(signal.detrend(waves).T))
+from .band import Passband
 
 
 class Segments(NamedTuple):
@@ -75,13 +48,18 @@ class Segments(NamedTuple):
 
     def coefficients(self) -> Array:
         """Return the band, (n_trials, n_segments, n_rows, n_waves)."""
-        return np.asarray(self.samples @ self.band.waves(self.samples.shape[3]))
+        return self.band.coefficients(self.samples)
+
+    def covariance(self) -> Array:
+        """Return the band's, between rows, in the mean trial less any baseline."""
+        band = self.coefficients()
+        products = np.einsum("isrw,s,isqw->rq", band, self.shares, band, optimize=True)
+        return np.asarray(products / len(band))
 
     def powers(self, weights: Array) -> Array:
         """Return a filter's mean square in the band, (n_trials, n_segments)."""
-        n_times = self.samples.shape[3]
-        seen = weights @ self.samples @ self.band.waves(n_times)
-        return np.asarray(np.sum(seen**2, axis=2) / n_times)
+        seen = self.band.coefficients(weights @ self.samples)
+        return np.asarray(np.sum(seen**2, axis=2) / self.samples.shape[3])
 
     def spectra(self, weights: Array) -> tuple[Array, Array]:
         """Return frequencies, and a filter's power density in each trial's segments."""
