@@ -86,6 +86,8 @@ CAP_TURN: _Is[float, "derived", "degrees"] = 4.0
 CAP_SLIP: _Is[float, "tuned", "ratio"] = 0.3
 # Any electrode may be interpolated in one session. This much of that error is allowed.
 INTERPOLATED_SHARE: _Is[float, "tuned", "ratio of amplitudes"] = 0.5
+# Once a movement shows in the power of a band, it may be so many times the usual.
+LARGE_MOVEMENT: _Is[float, "tuned", "ratio of amplitudes"] = 2.0
 # Conditions lie apart in time if a random order would lie this many times less so.
 CHANCE_SEPARATION: _Is[float, "derived", "ratio of variances"] = 3.0
 # A movement that adds less to a window is left out.

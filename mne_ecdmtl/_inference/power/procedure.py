@@ -187,6 +187,13 @@ class _Placer:
                 kinds.append("movement")
             else:
                 kinds.append("brain")
+        if "movement" not in kinds:
+            return kinds
+        # A movement that shows in one change can be a large one, in all the others.
+        for index, change in enumerate(changes):
+            error = constants.LARGE_MOVEMENT**2 * self._movement_error(change)
+            if kinds[index] == "brain" and fits_movement(change.field, error):
+                kinds[index] = "movement"
         return kinds
 
     def place(
