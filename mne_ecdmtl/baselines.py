@@ -17,7 +17,7 @@ from ._prepare.orientation import loose_by_kind
 from ._prepare.recording import Recording
 from ._prepare.sensors import Sensors
 from ._prepare.sources import ESTIMATES
-from ._prepare.trials import as_recording, average
+from ._prepare.trials import PersonData, as_recording, average
 from ._prepare.whitening import covariance_matrix
 from ._prepare.windows import make_windows, window_times
 from ._types import Array, Contrast, Loose, Picks, Rank, Verbose
@@ -34,7 +34,7 @@ _LEAST_SHRINKAGE, _FEWEST_SAMPLES = 0.1, 5
 @obeys_verbose
 @fill_doc
 def apply_baseline_inverse(
-    evoked: mne.Evoked | mne.BaseEpochs,
+    evoked: PersonData,
     forward: mne.Forward,
     noise_cov: mne.Covariance | None = None,
     method: str = "sLORETA",
@@ -57,8 +57,8 @@ def apply_baseline_inverse(
 
     Parameters
     ----------
-    evoked : mne.Evoked | mne.Epochs
-        The response, baseline-corrected. Epochs are averaged.
+    evoked : mne.Evoked | mne.Epochs | list of mne.Evoked
+        The response, baseline-corrected. Epochs are averaged, and a list is weighed.
     {forward}
     noise_cov : mne.Covariance | None
         The noise covariance of one trial. None takes it from the pre-stimulus samples,
@@ -86,13 +86,16 @@ def apply_baseline_inverse(
     response = average(evoked, contrast)
     sfreq = response.info["sfreq"]
     windows = make_windows(response.times, sfreq, tmin, tmax, window, step)
-    noise_cov = baseline_covariance(evoked) if noise_cov is None else noise_cov
+    noise_cov = (
+        baseline_covariance(evoked, response) if noise_cov is None else noise_cov
+    )
     inverse = Inverse(forward, noise_cov, picks, rank, loose, lambda2)
     return minimum_norm_maps(response, inverse, windows.limits, [method])[method]
 
 
-def baseline_covariance(data: mne.Evoked | mne.BaseEpochs) -> mne.Covariance:
+def baseline_covariance(given: PersonData, response: mne.Evoked) -> mne.Covariance:
     """Estimate one trial's noise before the stimulus, shrunk toward its diagonal."""
+    data = given if isinstance(given, mne.BaseEpochs) else response
     before = data.times < 0
     evoked, trials, *_ = as_recording(data, None)
     if trials is not None and len(trials) > 1:

@@ -148,7 +148,7 @@ def _maps(
     limits: Array,
 ) -> dict[str, Estimate]:
     settings, picks = result.diagnostics["settings"], channel_rows(facts, evoked)
-    noise_cov = baseline_covariance(data) if noise_cov is None else noise_cov
+    noise_cov = baseline_covariance(data, evoked) if noise_cov is None else noise_cov
     inverse = Inverse(
         forward, noise_cov, picks, settings.get("rank"), settings["loose"]
     )

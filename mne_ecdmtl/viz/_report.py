@@ -108,7 +108,7 @@ def add_to_report(
         The report, which gains one section with the tag ``"ecdmtl"``.
     result : ECDMTLResult
         The result.
-    evoked : mne.Evoked | mne.Epochs | None
+    evoked : mne.Evoked | mne.Epochs | list of mne.Evoked | None
         The data that were tested. If given, their channels are drawn.
     forward : mne.Forward | None
         The forward that was used. With ``evoked``, it adds sLORETA and dSPM of the

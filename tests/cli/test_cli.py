@@ -11,6 +11,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pytest
+from helpers import burst
 from numpy.testing import assert_array_equal
 
 from mne_ecdmtl import apply_ecdmtl, read_ecdmtl
@@ -58,6 +59,19 @@ def test_run_gives_what_the_library_gives(head, command, tmp_path):
         "sLORETA and dSPM are of the same data",
     ):
         assert part in report
+
+
+def test_averages_are_reported_without_a_covariance(command, head, tmp_path):
+    first, second = burst(head), burst(head, centers=[])
+    second.data = second.data[:, ::-1]
+    first.comment, second.comment = "touch", "rest"
+    mne.write_evokeds("b-ave.fif", [first, second])
+    status, _, said = command(
+        "run b-ave.fif a-fwd.fif --contrast touch rest --picks mag --tmin 0 "
+        "--window none --report a.html"
+    )
+    assert (status, said) == (0, "")
+    assert "touch - rest" in (tmp_path / "a.html").read_text(encoding="utf-8")
 
 
 def test_options_may_stand_between_the_files():
