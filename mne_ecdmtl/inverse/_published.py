@@ -55,6 +55,7 @@ def analyse_nodewise(
         "noise": noise.origin,
         "n_blocks": noise.n_blocks,
         "trend": noise.trend,
+        "movement": noise.moved,
         "band": tuple((sfreq * band).tolist()),
         "noise_level": np.sqrt(variances * max(evoked.nave, 0)),
         **{name: np.array([getattr(x, name) for x in summaries]) for name in _FIGURES},

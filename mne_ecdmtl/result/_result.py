@@ -127,15 +127,16 @@ class ECDMTLResult(SourceMaps):
         ``summed_models`` (whether the test summed over models; formats 1 to 7 lack it),
         ``settings``, ``noise`` (where it came from), ``n_blocks`` (of trials that count
         as independent; 0 for an average), ``trend`` (whether one over the trials was
-        taken out of a contrast) and ``band`` (the Hz tested); and for each window
+        taken out of a contrast), ``movement`` (whether a moved head or cap was allowed
+        for) and ``band`` (the Hz tested); and for each window
         ``explained_variance``, ``misfit`` (the unexplained power over what the noise
         allows), ``noise_level`` (the noise's standard deviation over the predicted
         one), ``n_components``, ``support_sizes`` (of each Lasso), ``snr`` and
         ``residuals`` (whitened), and ``eyes`` (whether they moved, and were
         cancelled). Files of format 1 lack ``noise`` and ``misfit``; nodewise results
-        and formats 1 and 2 lack ``eyes``. Older files lack ``band``, ``n_blocks`` and
-        ``trend``, and groups the last two. With nodewise scores, ``n_components`` is
-        the number of samples that a window was resampled to.
+        and formats 1 and 2 lack ``eyes``. Older files lack ``band``, ``n_blocks``,
+        ``trend`` and ``movement``, and groups the last three. With nodewise scores,
+        ``n_components`` is the number of samples that a window was resampled to.
     """
 
     # What a subclass replaces to give its foci more fields, and its files their kind.

@@ -214,6 +214,11 @@ def _noise(result: ECDMTLResult) -> str:
         )
     if facts.get("trend"):
         in_space += " A linear trend over the trials was fitted beside the conditions."
+    if facts.get("movement"):
+        in_space += (
+            " A movement of the head or the cap between the conditions was modelled as "
+            "noise, in proportion to their shared response."
+        )
     model = "auto" if result.has_foci else facts["settings"]["noise_model"]
     in_time = _NOISE_MODELS.get(model, "")
     if in_time and "band" in facts:

@@ -70,7 +70,7 @@ def test_averages_are_reported_without_a_covariance(command, head, tmp_path):
         "run b-ave.fif a-fwd.fif --contrast touch rest --picks mag --tmin 0 "
         "--window none --report a.html"
     )
-    assert (status, said) == (0, "")
+    assert (status, said) == (0, "Wrote a.html\n")
     assert "touch - rest" in (tmp_path / "a.html").read_text(encoding="utf-8")
 
 

@@ -109,7 +109,8 @@ def test_a_movement_is_no_difference_and_hides_none(sessions, form):
     assert n_false(results) <= 1
     # Without the shared response, the same movement does pass for a source.
     difference = mne.combine_evoked(sessions.averages(0), [1, -1])
-    assert apply(difference, **SPAN).foci()
+    assert (blind := apply(difference, **SPAN)).foci()
+    assert results[0].diagnostics["movement"] and not blind.diagnostics["movement"]
     result = apply(draw(0, change=0.4), contrast=CONTRAST, **SPAN)
     assert_found(result, sessions.head.forward, least=2)
 

@@ -53,7 +53,7 @@ class MovementNoise:
         """Take the rows that sources reach, the brain's variances, and fields."""
         self._movement, self._basis, self._to_rows = movement, basis, channels.to_rows
         self._brain, self._clusters = brain, clusters
-        self._from_rows = channels.from_rows
+        self._from_rows, self.was_needed = channels.from_rows, False
         if isinstance(movement, Movement):
             self._changes = movement.changes.between_rows(channels)
 
@@ -83,6 +83,7 @@ class MovementNoise:
             pattern = window.data @ course / np.sqrt(variance)
             if not _has_moved(pattern, error, transform(self._clusters, whitener)):
                 return window
+        self.was_needed = True
         if (flips := window.flips) is not None:
             # The data have one movement, so each draw of the null needs one too.
             rng, flips = np.random.default_rng(0), flips.copy()

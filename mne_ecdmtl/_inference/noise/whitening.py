@@ -69,6 +69,11 @@ class Noise:
             return "baseline"
         return "covariance" + " corrected from the baseline" * self._corrected
 
+    @property
+    def moved(self) -> bool:
+        """Whether any window so far had a term for a movement."""
+        return self._movement is not None and self._movement.was_needed
+
     def limits(self) -> list[str]:
         """Return a message if the noise so far was too poorly known to show much."""
         if isinstance(self._model, BaselineNoise):
