@@ -30,6 +30,7 @@ from . import (
     calibration,
     eyes,
     group,
+    movement,
     population,
     power,
     pulse,
@@ -49,6 +50,7 @@ _CELLS = {
         calibration,
         eyes,
         group,
+        movement,
         population,
         pulse,
         real_heads,
@@ -100,6 +102,13 @@ TOPICS = {
     "population": {
         f"EEG, 50 people: caps differ, {name}": 20 for name in ("null", "effect")
     },
+    "movement": {
+        "no effect: MEG, 10 mm, two runs": 10,
+        "no effect: EEG, interpolated, averages": 10,
+        "no effect: MEG, 10 mm, power": 10,
+        "effect: MEG, 5 mm, averages": 10,
+        "effect: EEG, cap turned, two runs": 10,
+    },
     "band power": {
         "power: MEG: a strong rhythm halves": 15,
         "power: EEG: a strong rhythm halves, gains 5 % off": 15,
@@ -116,11 +125,13 @@ _ACT_ON = {
     "average": "MIN_STRETCHES N_FOLDS N_SHRINKAGES USELESS_COVARIANCE STRETCH "
     "MIN_REACH",
     "trials": "MAX_STRETCHES N_COMPONENTS BLOCK_MARGIN FLIP_BITS N_NULL_POWERS "
-    "TAIL_SHARE FOCAL_SHARE",
+    "TAIL_SHARE FOCAL_SHARE TREND_COST USUAL_SHARE LEVERAGE_LIMIT",
     "group": "ANATOMICAL_SCATTER SITE_SPACING N_SHARES MAX_SHARED INDEPENDENT_PEOPLE "
     "FALSE_RESPONSE WEAK_ORIENTATION",
     "population": "AMPLITUDE_SPREAD PEOPLE_BITS",
-    "band power": "FASTEST_RHYTHM FIELD_ERROR",
+    "movement": "HEAD_SHIFT HEAD_TURN HEAD_REMAINDER RECORDED_POSITION_ERROR CAP_TURN "
+    "CAP_SLIP INTERPOLATED_SHARE CHANCE_SEPARATION NEGLIGIBLE_MOVEMENT LARGE_MOVEMENT",
+    "band power": "FASTEST_RHYTHM FIELD_ERROR BAD_TRIAL MAX_TAPERS",
 }
 # With these, the operators or the group's people must be made again.
 _BEFORE_DATA = {
@@ -135,6 +146,7 @@ _BEFORE_DATA = {
 _OTHER_VALUES: dict[str, tuple[float, ...]] = {
     "OCULAR_SHARE": (0.67, 0.89),
     "FOCAL_SHARE": (0.67, 0.89),
+    "USUAL_SHARE": (0.82, 0.95),
     "FLIP_BITS": (7, 9),
     "PEOPLE_BITS": (11, 13),
     "MIN_STRETCHES": (4,),
@@ -235,6 +247,9 @@ _MECHANISMS: dict[str, dict[str, tuple[str, Any]]] = {
             lambda gains, *_: np.eye(gains.shape[1]),
         ),
     },
+    "movement": {
+        "the movement's term": ("inverse._request.find_movement", lambda *_: None),
+    },
     "band power": {
         "blunt filters": (f"{_POWER}.changes.Filters.toward", _sharp_twice),
         "the errors of a change's field": (
@@ -247,6 +262,7 @@ _MECHANISMS: dict[str, dict[str, tuple[str, Any]]] = {
         ),
         "a muscle's spectrum": (f"{_POWER}.procedure.is_broadband", lambda *_: False),
         "a muscle's shape": (f"{_POWER}.procedure.is_rough", lambda *_, **__: False),
+        "the check for leakage": (f"{_POWER}.procedure.is_leakage", lambda *_: False),
         "the drift of power": (f"{_POWER}.changes.drift_inflation", lambda *_: None),
     },
 }
@@ -328,6 +344,7 @@ def _responses(name: str, variant: Variant) -> list[recordings.Response]:
     kind = kinds_and_units().get(name.partition(" = ")[0], ["tuned"])[0]
     of_topic = {
         "group": (),
+        "movement": (),
         "population": (),
         "band power": (),
         "trials": mne.BaseEpochs,

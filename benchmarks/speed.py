@@ -160,6 +160,16 @@ def against_dics() -> Rows:
     return {"band power: DICS with a cluster test / ours": ratio(theirs, ours, least=1)}
 
 
+def on_epoch_length() -> Rows:
+    """Time band power on longer and longer epochs, against those of a second."""
+    lengths = 1, 4, 15, 60
+    first, *others = (measure("long_epochs", length=x)["seconds"] for x in lengths)
+    return {
+        f"band power: epochs of {length} s / 1 s": ratio(each, first, most=1.1 * length)
+        for length, each in zip(lengths[1:], others, strict=True)
+    }
+
+
 def against_others() -> Rows:
     """Time MNE's inverse methods on the same whole response, on one core."""
     ours = measure("whole_response", n_jobs=1, repeats=5)["seconds"]
@@ -220,6 +230,7 @@ CASES: dict[str, Callable[[], Rows]] = {
     "population": on_population,
     "others": against_others,
     "power": against_dics,
+    "epochs": on_epoch_length,
     "kernels": by_kernel,
     "stages": by_stage,
     "clusterings": by_clusterings,

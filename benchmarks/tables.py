@@ -366,6 +366,11 @@ TABLES: dict[str, tuple[str, Callable[[Results], str]]] = {
     "nodewise_penalty": ("nodewise", _by_penalty),
     "group": ("group", cell_table((*_GROUP, "Ball holds", "Radius, mm"), bool)),
     "group_dspm": ("group", cell_table(_DSPM, bool)),
+    "movement_null": (
+        "movement",
+        cell_table((*_NULL[:2], "At p < 0.001", *_NULL[2:3]), _has_none),
+    ),
+    "movement_planted": ("movement", cell_table((*_POPULATION, "Found"), _has_signal)),
     "regression_null": ("regression", cell_table(_NULL, _has_none)),
     "regression_planted": (
         "regression",

@@ -25,7 +25,7 @@ from mne_ecdmtl.simulation import simulate_evoked
 
 from .beamformer import dics_cluster_test
 from .data import sample_recording
-from .recorded import eegbci_recording, template_under
+from .recorded import eegbci_recording, random_stretches, template_under
 
 Figures = dict[str, Any]
 
@@ -166,6 +166,21 @@ def band_power(dics: bool) -> Figures:
     call = partial(mne_ecdmtl.apply_ecdmtl_power, *inputs, **options)
     if dics:
         call = partial(dics_cluster_test, *inputs, (13, 30), contrast, 1024, 0)
+    call()
+    return {"seconds": seconds(call, 3)}
+
+
+def long_epochs(length: int) -> Figures:
+    """Time the band from 13 to 30 Hz in 12 epochs of so many seconds."""
+    raw = eegbci_recording(1, (3, 7, 11))
+    codes = np.resize([1, 2], 12)
+    n_times = round(length * raw.info["sfreq"])
+    trials = random_stretches(raw.get_data(), n_times, np.random.default_rng(0), 12)
+    events = np.c_[n_times * np.arange(12), 0 * codes, codes]
+    epochs = mne.EpochsArray(trials, raw.info, events, event_id={"a": 1, "b": 2})
+    inputs = epochs, template_under("eegbci", raw.info).forward
+    options = {"fmin": 13, "fmax": 30, "contrast": {"a": 1, "b": -1}}
+    call = partial(mne_ecdmtl.apply_ecdmtl_power, *inputs, **options)
     call()
     return {"seconds": seconds(call, 3)}
 
