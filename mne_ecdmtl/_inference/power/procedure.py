@@ -27,7 +27,14 @@ from ..noise.inputs import Channels, SensorChanges, Trials, WhiteWindow
 from ..noise.movement import change_error
 from ..noise.whitening import smooth_parts
 from ..parallel import start_workers
-from .artefacts import fits_movement, is_broadband, is_leakage, is_ocular, is_rough
+from .artefacts import (
+    exceeds_movement,
+    fits_movement,
+    is_broadband,
+    is_leakage,
+    is_ocular,
+    is_rough,
+)
 from .band import Passband
 from .changes import Change, Filters, survey
 from .generators import Fields, Generator, credit
@@ -231,6 +238,8 @@ class _Placer:
     def _movement_error(self, change: Change) -> Array:
         """Return the covariance of what a head or a cap that moved adds to a field."""
         assert self._movement is not None
+        if exceeds_movement(self._colourer @ change.field, self._segments):
+            return np.zeros((len(change.field),) * 2)
         axis, to_rows = (
             change.axis @ self._whitener / change.noise,
             self._channels.to_rows,
