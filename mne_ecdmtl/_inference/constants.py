@@ -88,8 +88,8 @@ CAP_SLIP: _Is[float, "tuned", "ratio"] = 0.3
 INTERPOLATED_SHARE: _Is[float, "tuned", "ratio of amplitudes"] = 0.5
 # Once a movement shows in the power of a band, it may be so many times the usual.
 LARGE_MOVEMENT: _Is[float, "tuned", "ratio of amplitudes"] = 2.0
-# The most that a movement changes the power along a field: 10 mm, at a depth of 60.
-MOVED_POWER: _Is[float, "derived", "ratio of powers"] = 2.0
+# No movement changes a band's whole power so much. In MEG, 10 mm can halve it.
+MOVED_POWER: _Is[float, "tuned", "ratio of powers"] = 3.0
 # Conditions lie apart in time if a random order would lie this many times less so.
 CHANCE_SEPARATION: _Is[float, "derived", "ratio of variances"] = 3.0
 # A movement that adds less to a window is left out.

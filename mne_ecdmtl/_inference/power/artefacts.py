@@ -67,12 +67,12 @@ def is_leakage(weights: Array, segments: Segments) -> bool:
     return bool(np.sign(found) * effect(segments.band.leaked(outputs)) > abs(found) / 2)
 
 
-def exceeds_movement(pattern: Array, segments: Segments) -> bool:
-    """Say whether the power along a field changes by more than a movement can make it.
+def exceeds_movement(segments: Segments) -> bool:
+    """Say whether the band's whole power changes by more than a movement can make it.
 
-    A filter that cancels nothing sees a steady rhythm almost alike from both positions.
+    A movement shifts a steady rhythm between the sensors, and nearly keeps its sum.
     """
-    powers = np.sum(segments.band.coefficients(pattern @ segments.samples) ** 2, axis=2)
+    powers = np.sum(segments.coefficients() ** 2, axis=(2, 3))
     weights = 2 * segments.model.weights / np.abs(segments.model.weights).sum()
     effect = weights @ np.log(powers + 1e-300) @ segments.shares
     return bool(abs(effect) > np.log(constants.MOVED_POWER))

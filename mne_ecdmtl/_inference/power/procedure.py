@@ -118,6 +118,8 @@ def _test_window(
         segments.model,
         [each.prior(first.labels) for each in hypotheses],
     )
+    if movement and exceeds_movement(segments):
+        movement = None
     placer = _Placer(
         ensemble, segments, channels, (whitener, pooled.smooth), movement, tolerance
     )
@@ -238,8 +240,6 @@ class _Placer:
     def _movement_error(self, change: Change) -> Array:
         """Return the covariance of what a head or a cap that moved adds to a field."""
         assert self._movement is not None
-        if exceeds_movement(self._colourer @ change.field, self._segments):
-            return np.zeros((len(change.field),) * 2)
         axis, to_rows = (
             change.axis @ self._whitener / change.noise,
             self._channels.to_rows,
