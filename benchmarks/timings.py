@@ -25,7 +25,7 @@ from mne_ecdmtl.simulation import simulate_evoked
 
 from .beamformer import dics_cluster_test
 from .data import sample_recording
-from .recorded import eegbci_recording, random_stretches, template_under
+from .recorded import eegbci_recording, template_under
 
 Figures = dict[str, Any]
 
@@ -175,7 +175,9 @@ def long_epochs(length: int) -> Figures:
     raw = eegbci_recording(1, (3, 7, 11))
     codes = np.resize([1, 2], 12)
     n_times = round(length * raw.info["sfreq"])
-    trials = random_stretches(raw.get_data(), n_times, np.random.default_rng(0), 12)
+    # The recording has six minutes, so the longest epochs go round it twice.
+    samples = np.arange(12 * n_times).reshape(12, -1) % raw.n_times
+    trials = raw.get_data()[:, samples].swapaxes(0, 1)
     events = np.c_[n_times * np.arange(12), 0 * codes, codes]
     epochs = mne.EpochsArray(trials, raw.info, events, event_id={"a": 1, "b": 2})
     inputs = epochs, template_under("eegbci", raw.info).forward
