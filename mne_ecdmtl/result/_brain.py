@@ -1,10 +1,11 @@
 """Thresholded maps in MNE's interactive viewers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import mne
 import numpy as np
@@ -12,11 +13,12 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import AutoLocator
 from nibabel.freesurfer.io import read_geometry
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
-from .._prepare.sources import Sources, mesh_graph
+from .._prepare.sources import mesh_graph
 from .._types import Array
-from ._anatomy import check_vertices, read_subject
-from ._levels import P_COLORS, color_ticks, format_span, why_empty
+from ._anatomy import check_vertices, read_subject, with_template
+from ._levels import P_COLORS, color_ticks, nothing_passed
 
 # Where the viewer of a left hemisphere stands, and which way is up, in RAS.
 VIEWS = {
@@ -33,6 +35,7 @@ PLAIN = 0.65
 # In metres: a vertex is hidden by one this near its line of sight, and this far ahead.
 _BESIDE, _AHEAD = 0.003, 0.012
 _BAR_TITLE = "p"
+_N_NEIGHBOURS = 6  # of a source on a mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +49,13 @@ class Hemisphere:
     owners: Array  # each vertex's nearest source, or -1 if none is near
 
     @classmethod
-    def read(cls, sources: Sources, folder: Path, hemi: str) -> Self:
-        """Read ``"lh"`` or ``"rh"`` from a subject's folder."""
+    def read(cls, used: list[Array], folder: Path, hemi: str) -> Self:
+        """Read ``"lh"`` or ``"rh"`` from a subject's folder, for the vertices used."""
         path = folder / "surf" / f"{hemi}.inflated"
         points, triangles = _read_surface(path)
-        vertices = sources.vertices[hemi == "rh"]
-        check_vertices(vertices, len(points), path)
-        first_row = len(sources.vertices[0]) if hemi == "rh" else 0
-        by_row = dict(enumerate(vertices.tolist(), first_row))
-        return cls(
-            hemi, points, triangles, by_row, find_owners(sources, folder, hemi)[0]
-        )
+        check_vertices(vertices := used[hemi == "rh"], len(points), path)
+        by_row = dict(enumerate(vertices.tolist(), len(used[0]) * (hemi == "rh")))
+        return cls(hemi, points, triangles, by_row, _find_owners(used, folder, hemi)[0])
 
     @cached_property
     def facing(self) -> Array:
@@ -97,33 +96,27 @@ class Hemisphere:
         return [view for view in VIEWS if view in views]
 
 
-def find_owners(sources: Sources, folder: Path, hemi: str) -> tuple[Array, Array]:
+def _find_owners(used: list[Array], folder: Path, hemi: str) -> tuple[Array, Array]:
     """Give each vertex to its nearest source, or -1; also return the triangles.
 
     Holes in the source space, and the cortex outside a label, are not flooded.
     """
     path = folder / "surf" / f"{hemi}.white"
     points, triangles = _read_surface(path)
-    vertices = sources.vertices[hemi == "rh"]
-    check_vertices(vertices, len(points), path)
+    check_vertices(vertices := used[hemi == "rh"], len(points), path)
     if not len(vertices):
         return np.full(len(points), -1), triangles
+    count = min(_N_NEIGHBOURS + 1, len(vertices))
+    spacing = np.median(KDTree(points[vertices]).query(points[vertices], [count])[0])
     *_, nearest = dijkstra(
         mesh_graph({"rr": points, "tris": triangles}),
         indices=vertices,
         min_only=True,
         return_predecessors=True,
-        limit=1.5 * source_spacing(sources, sources.on_surface),
+        limit=1.5 * (spacing or 0.005),
     )
-    first_row = len(sources.vertices[0]) if hemi == "rh" else 0
-    rows = first_row + np.searchsorted(vertices, nearest)
+    rows = len(used[0]) * (hemi == "rh") + np.searchsorted(vertices, nearest)
     return np.where(nearest < 0, -1, rows), triangles
-
-
-def source_spacing(sources: Sources, chosen: Array) -> float:
-    """Return the usual distance between neighbouring sources, in metres."""
-    lengths = sources.graph[np.flatnonzero(chosen)].data
-    return float(np.median(lengths)) if len(lengths) else 0.005
 
 
 def _read_surface(path: Path) -> tuple[Array, Array]:
@@ -136,45 +129,40 @@ def _read_surface(path: Path) -> tuple[Array, Array]:
     return points / 1000, triangles.astype(int)
 
 
-class Scene(NamedTuple):
-    """A thresholded map, and what a viewer says about it."""
-
-    stc: Any  # -log10 p where it passes the level, and 0 elsewhere
-    alpha: float
-    sources: Sources
-    windows: Array
-    window_pvalues: Array
-    with_foci: set[int]  # the windows
-    peaks: list[int]  # the rows that must show
-    method: str
-
-
 def plot_map(
-    scene: Scene, src: mne.SourceSpaces | None, options: dict[str, Any]
+    stc: Any,
+    alpha: float,
+    method: str,
+    options: dict[str, Any],
+    captions: Sequence[tuple[str, str]] = (),
+    peaks: list[int] | None = None,
 ) -> Any:
-    """Open the viewer that suits the sources, at the most significant window."""
-    stc, alpha = scene.stc, scene.alpha
+    """Open the viewer that suits the sources, at the most significant window.
+
+    ``stc`` has -log10 p where that passes the level, and 0 elsewhere. A window's
+    caption has its span, and why it is empty if it is. The views show the ``peaks``.
+    """
     if not isinstance(stc, mne.SourceEstimate):
-        _check_grid(src)
-    best = np.lexsort((scene.window_pvalues, -stc.data.max(axis=0)))[0]
-    options = {"initial_time": _times(stc, options)[best]} | _colors(alpha) | options
+        _check_grid(options.get("src"))
+    captions = captions or [
+        (f"{1000 * time:.0f} ms", nothing_passed(alpha) * (not column.any()))
+        for time, column in zip(stc.times, stc.data.T, strict=True)
+    ]
+    # Among empty windows, one that holds something comes first.
+    is_silent = [remark == nothing_passed(alpha) for _, remark in captions]
+    best = np.lexsort((is_silent, -stc.data.max(axis=0)))[0]
+    times = stc.times * (1000 if options.get("time_unit") == "ms" else 1)
+    options = {"initial_time": times[best]} | color_options(alpha) | options
+    options["subjects_dir"] = with_template(stc.subject, options.get("subjects_dir"))
     if isinstance(stc, mne.VolSourceEstimate):
-        title = ": ".join(filter(None, [scene.method, _remark(scene, best)]))
-        return _plot_slices(stc, alpha, title, src, options)
-    return _plot_brain(scene, src, options)
+        title = ": ".join(filter(None, [method, captions[best][1]]))
+        return _plot_slices(stc, alpha, title, options)
 
+    def time_label(time: float) -> str:
+        return "\n".join([method, *captions[np.abs(times - time).argmin()]]).strip()
 
-def _times(stc: Any, options: dict[str, Any]) -> Any:
-    """Return the windows' centres in the unit that the viewer counts in."""
-    return stc.times * (1000 if options.get("time_unit") == "ms" else 1)
-
-
-def _remark(scene: Scene, window: int) -> str:
-    """Say why a window is empty, or nothing if it is not."""
-    if scene.stc.data[:, window].any():
-        return ""
-    present = scene.window_pvalues[window] <= scene.alpha
-    return why_empty(scene.alpha, exists=window in scene.with_foci, present=present)
+    peaks = stc.data.argmax(axis=0)[stc.data.any(axis=0)] if peaks is None else peaks
+    return _plot_brain(stc, alpha, list(peaks), {"time_label": time_label} | options)
 
 
 def _check_grid(src: mne.SourceSpaces | None) -> None:
@@ -190,7 +178,8 @@ def _check_grid(src: mne.SourceSpaces | None) -> None:
         )
 
 
-def _colors(alpha: float) -> dict[str, Any]:
+def color_options(alpha: float) -> dict[str, Any]:
+    """Return the options of MNE's viewers that start -log10 p at the level."""
     level, *_, top = color_ticks(alpha)
     # MNE fades in the lower half of a colour map between its first two limits. With
     # those a few steps of its table apart, a bare detection is already opaque.
@@ -204,7 +193,7 @@ def _colors(alpha: float) -> dict[str, Any]:
 
 
 def _plot_brain(
-    scene: Scene, src: mne.SourceSpaces | None, options: dict[str, Any]
+    stc: Any, alpha: float, peaks: list[int], options: dict[str, Any]
 ) -> Any:
     if not find_spec("pyvista"):
         raise ImportError(
@@ -212,20 +201,11 @@ def _plot_brain(
             "extra. mne_ecdmtl.viz.plot_comparison(result) needs neither."
         )
 
-    stc = scene.stc
     where = options.get("subject") or stc.subject, options["subjects_dir"]
-    stc = read_subject(*where, lambda at: _fenced(stc, scene.sources, at)) or stc
-
-    def time_label(time: float) -> str:
-        window = np.abs(_times(stc, options) - time).argmin()
-        span = format_span(*scene.windows[window])
-        return f"{scene.method}\n{span}\n{_remark(scene, window)}".strip()
-
     defaults: dict[str, Any] = {
         "hemi": "split",
         # An average of p-values is no p-value.
         "smoothing_steps": "nearest",
-        "time_label": time_label,
         "background": "white",
         "cortex": ["#d6d6d6", "#a8a8a8"],
         # The traces' markers would hide a small detection.
@@ -238,12 +218,13 @@ def _plot_brain(
     if isinstance(stc, mne.MixedSourceEstimate):
         defaults |= _see_through()
     elif not ("views" in options or options.get("surface") == "flat"):
-        views = read_subject(*where, lambda at: _views_showing(scene, at))
+        views = read_subject(*where, lambda at: _views_showing(stc.vertices, peaks, at))
         defaults["views"] = views or list(USUAL_VIEWS)
     defaults["size"] = (1200, 900 if len(defaults.get("views", ())) > 2 else 650)
-    brain = stc.plot(src=src, **defaults | options)
+    stc = read_subject(*where, lambda at: _fenced(stc, at)) or stc
+    brain = stc.plot(**defaults | options)
     if _BAR_TITLE in brain.plotter.scalar_bars:
-        _label_in_p(brain.plotter.scalar_bars[_BAR_TITLE], scene.alpha)
+        _label_in_p(brain.plotter.scalar_bars[_BAR_TITLE], alpha)
         brain.plotter.render()
     return brain
 
@@ -257,12 +238,12 @@ def _see_through() -> dict[str, Any]:
     return brain | {"brain_kwargs": {"alpha": 0.3}, "volume_options": volume}
 
 
-def _fenced(stc: Any, sources: Sources, folder: Path) -> Any:
+def _fenced(stc: Any, folder: Path) -> Any:
     """Add zeros where the sources end: MNE paints each vertex as its nearest datum."""
     vertices = list(stc.vertices)
     parts = np.split(stc.data, np.cumsum([len(each) for each in vertices[:2]]))
     for side, hemi in enumerate(("lh", "rh")):
-        owners, triangles = find_owners(sources, folder, hemi)
+        owners, triangles = _find_owners(stc.vertices, folder, hemi)
         near = owners[triangles] >= 0
         fence = triangles[~near & near.any(axis=1, keepdims=True)]
         vertices[side] = np.union1d(stc.vertices[side], fence)
@@ -272,9 +253,9 @@ def _fenced(stc: Any, sources: Sources, folder: Path) -> Any:
     return type(stc)(np.vstack(parts), vertices, stc.tmin, stc.tstep, stc.subject)
 
 
-def _views_showing(scene: Scene, folder: Path) -> list[str]:
-    meshes = [Hemisphere.read(scene.sources, folder, hemi) for hemi in ("lh", "rh")]
-    needed = {view for mesh in meshes for view in mesh.views_showing(scene.peaks)}
+def _views_showing(used: list[Array], peaks: list[int], folder: Path) -> list[str]:
+    meshes = [Hemisphere.read(used, folder, hemi) for hemi in ("lh", "rh")]
+    needed = {view for mesh in meshes for view in mesh.views_showing(peaks)}
     return [view for view in VIEWS if view in needed]
 
 
@@ -293,13 +274,9 @@ def _label_in_p(bar: Any, alpha: float) -> None:
 
 
 def _plot_slices(
-    stc: mne.VolSourceEstimate,
-    alpha: float,
-    title: str,
-    src: mne.SourceSpaces | None,
-    options: dict[str, Any],
+    stc: mne.VolSourceEstimate, alpha: float, title: str, options: dict[str, Any]
 ) -> Any:
-    figure = stc.plot(src, **options | {"show": False})
+    figure = stc.plot(**options | {"show": False})
     ticks = color_ticks(alpha)
 
     def label_in_p(_: Any = None) -> None:

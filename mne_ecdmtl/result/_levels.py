@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 # Dark at the level itself, so that a bare detection shows on a pale brain.
 P_COLORS = ("#a50f15", "#f03b20", "#fd8d3c", "#ffe135")
 _DECADES = 4
-
-
 CORTEX = "cortex"
+DEFAULT_ALPHA = 0.05
 
 
 def check_alpha(alpha: float) -> None:

@@ -11,11 +11,9 @@ from scipy.special import ndtri_exp
 from .._prepare.sources import Sources
 from .._prepare.windows import window_times
 from .._types import Array
+from ._estimates import Estimate, neg_log10_estimate, pvalue_estimate
 from ._levels import to_neg_log10
 
-Estimate: TypeAlias = (
-    mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
-)
 VectorEstimate: TypeAlias = (
     mne.VectorSourceEstimate
     | mne.VolVectorSourceEstimate
@@ -151,12 +149,15 @@ class SourceMaps:
         Threshold these, but plot, morph and save :attr:`neg_log10`: MNE takes large
         values for peaks, fills gaps with 0, and writes single precision.
         """
-        return self._over_windows(np.exp(self._log_p))
+        return pvalue_estimate(
+            self._sources.kind, self._log_p, self.method, *self._layout
+        )
 
     @property
     def neg_log10(self) -> Estimate:
         """Minus the decimal logarithm of p: finite, and 0 where p is 1."""
-        return self._over_windows(to_neg_log10(self._log_p))
+        values = to_neg_log10(self._log_p)
+        return neg_log10_estimate(self._sources.kind, values, *self._layout)
 
     @property
     def zscores(self) -> Estimate:
@@ -174,6 +175,11 @@ class SourceMaps:
         """
         moments = expand_moments(self._moments, self._dipoles, len(self._log_p))
         return self._sources.make_estimate(moments, self._first_time, 1 / self.sfreq)
+
+    @property
+    def _layout(self) -> tuple[object, ...]:
+        times = window_times(self.windows, self.sfreq)
+        return self._sources.vertices, *times, self._sources.subject
 
     def _over_windows(self, data: Array) -> Estimate:
         times = window_times(self.windows, self.sfreq)

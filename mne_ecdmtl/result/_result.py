@@ -11,8 +11,8 @@ from .._docs import fill_doc
 from .._prepare.sources import Sources
 from .._storage import write_state
 from .._types import Array, PathLike
-from ._anatomy import Atlas, with_template
-from ._brain import Scene, plot_map
+from ._anatomy import Atlas
+from ._brain import plot_map
 from ._foci import (
     Focus,
     FocusTable,
@@ -31,6 +31,7 @@ from ._levels import (
     format_span,
     group_nearby,
     to_neg_log10,
+    why_empty,
 )
 from ._maps import FocusEstimate, Moments, SourceMaps, TrackEstimate
 from ._regions import RegionTable, find_regions
@@ -389,12 +390,19 @@ class ECDMTLResult(SourceMaps):
         stc.data[~detected(self._log_p, alpha)] = 0
         regions = sorted(self.regions(alpha), key=lambda region: -region.neg_log10)
         peaks = [group[0].peak for group in group_nearby(regions, self.delta)]
-        found = self.window_pvalues, {each.window for each in self._existing(alpha)}
-        scene = Scene(
-            stc, alpha, self._sources, self.windows, *found, peaks, self.method
-        )
-        subjects_dir = with_template(self._sources.subject, subjects_dir)
-        return plot_map(scene, src, kwargs | {"subjects_dir": subjects_dir})
+        with_foci = {each.window for each in self._existing(alpha)}
+        captions = [
+            (
+                format_span(*limits),
+                why_empty(alpha, exists=index in with_foci, present=pvalue <= alpha)
+                * (not stc.data[:, index].any()),
+            )
+            for index, (limits, pvalue) in enumerate(
+                zip(self.windows, self.window_pvalues, strict=True)
+            )
+        ]
+        options = kwargs | {"subjects_dir": subjects_dir, "src": src}
+        return plot_map(stc, alpha, self.method, options, captions, peaks)
 
     @fill_doc
     def save(self, fname: PathLike, overwrite: bool = False) -> None:

@@ -13,6 +13,7 @@ from mne.viz.utils import plt_show
 from numpy.typing import ArrayLike
 
 from .._docs import fill_doc
+from .._prepare.sources import ESTIMATES
 from .._types import Array, Contrast, PathLike
 from ..result._brain import USUAL_VIEWS
 from ..result._foci import Focus
@@ -202,7 +203,7 @@ def _make_rows(
 def _check_alike(name: str, stc: Any, result: ECDMTLResult) -> None:
     own = result.pvalues
     if not (
-        isinstance(stc, type(own))
+        isinstance(stc, ESTIMATES[result.geometry.kind][0])
         and stc.shape == own.shape
         and all(map(np.array_equal, stc.vertices, own.vertices))
         and np.allclose(stc.times, own.times, atol=1 / result.sfreq)

@@ -28,7 +28,7 @@ from scipy.spatial import KDTree
 from .._prepare.sources import Sources
 from .._types import Array, PathLike
 from ..result._anatomy import mni_positions, read_subject
-from ..result._brain import PLAIN, USUAL_VIEWS, VIEWS, Hemisphere, source_spacing
+from ..result._brain import PLAIN, USUAL_VIEWS, VIEWS, Hemisphere
 from ..result._foci import Focus
 from ..result._levels import typeset
 
@@ -105,7 +105,7 @@ def _cortex_views(
     """
     prepared = []
     for hemi, order in (("lh", 1), ("rh", -1)):
-        mesh = Hemisphere.read(sources, folder, hemi)
+        mesh = Hemisphere.read(sources.vertices, folder, hemi)
         greys = np.full(len(mesh.points), _GYRUS)
         curvature = folder / "surf" / f"{hemi}.curv"
         if curvature.is_file():
@@ -186,7 +186,8 @@ def _glass_views(
     mni = None if folder is None else mni_positions(sources.positions, folder)
     points = 1000 * sources.positions if mni is None else mni
     # Discs as wide as a grid cell's diagonal leave no gaps.
-    diameter = 1000 * np.sqrt(2) * source_spacing(sources, chosen)
+    steps = sources.graph[np.flatnonzero(chosen)].data
+    diameter = 1000 * np.sqrt(2) * (np.median(steps) if len(steps) else 0.005)
     return [
         GlassView(title, direction, points[:, axes], chosen, diameter, mni is not None)
         for direction, (title, axes, _) in _DIRECTIONS.items()

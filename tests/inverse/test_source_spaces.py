@@ -97,7 +97,7 @@ def test_source_spaces(small_head, forwards, kind, loose, classes, is_vector):
     result = check_detection(
         small_head, forward, positions, head_error, least, loose=loose
     )
-    assert type(result.pvalues) is classes[0]
+    assert isinstance(result.pvalues, classes[0])
     assert type(result.amplitudes) is classes[is_vector]
     for vertices, space in zip(result.pvalues.vertices, forward["src"], strict=True):
         assert_array_equal(vertices, space["vertno"])

@@ -117,7 +117,19 @@ def test_an_empty_mixed_result_has_a_brain(template, window):
     assert "vol" in window[0].data
 
 
-def test_mne_plots_the_plain_estimate(head, window):
+@pytest.mark.parametrize("name", ["pvalues", "neg_log10"])
+def test_an_estimate_plots_what_passes(head, window, name):
+    barely, not_quite = np.log10([0.0499, 0.07])
+    spots = [(disc(head, nearest(head, LEFT)), 1, not_quite)]
+    spots += [(disc(head, nearest(head, RIGHT)), 1, barely)]
+    options = {"hemi": "split", "colorbar": False, "show_traces": False} | SMALL
+    stc = getattr(painted(head, spots), name)
+    window.append(stc.plot(subjects_dir=head.subjects_dir, **options))
+    window[0].set_time_point(1)
+    assert red_halves(window[0]) == (False, True)
+
+
+def test_an_estimate_takes_the_limits_that_it_is_given(head, window):
     stc = painted(head, [(nearest(head, RIGHT), 0, -4)]).neg_log10
     colors = {"clim": {"kind": "value", "lims": [1, 2, 6]}, "colorbar": False}
     colors["show_traces"] = False  # their markers are coloured too
