@@ -23,12 +23,7 @@ _EXPORTS = {
     "baselines": (),
     "datasets": (),
     "estimator": ("ECDMTLasso",),
-    "group": (
-        "ECDMTLGroupResult",
-        "ECDMTLPopulationResult",
-        "apply_ecdmtl_group",
-        "apply_ecdmtl_population",
-    ),
+    "group": ("apply_ecdmtl_group", "apply_ecdmtl_population"),
     "inverse": (
         "ECDMTLOperator",
         "apply_ecdmtl",
@@ -37,7 +32,7 @@ _EXPORTS = {
         "read_ecdmtl",
     ),
     "metrics": (),
-    "result": ("ECDMTLResult",),
+    "result": ("ECDMTLGroupResult", "ECDMTLPopulationResult", "ECDMTLResult"),
     "simulation": (),
     "viz": (),
 }
@@ -53,12 +48,7 @@ if TYPE_CHECKING:
     from . import simulation as simulation
     from . import viz as viz
     from .estimator import ECDMTLasso
-    from .group import (
-        ECDMTLGroupResult,
-        ECDMTLPopulationResult,
-        apply_ecdmtl_group,
-        apply_ecdmtl_population,
-    )
+    from .group import apply_ecdmtl_group, apply_ecdmtl_population
     from .inverse import (
         ECDMTLOperator,
         apply_ecdmtl,
@@ -66,7 +56,7 @@ if TYPE_CHECKING:
         make_ecdmtl,
         read_ecdmtl,
     )
-    from .result import ECDMTLResult
+    from .result import ECDMTLGroupResult, ECDMTLPopulationResult, ECDMTLResult
 else:
 
     def __getattr__(name: str) -> object:

@@ -1,14 +1,8 @@
 """Versioned HDF5 files, written whole or not at all.
 
-Format 1 is h5io's layout. Format 2 is a JSON outline of the state, which holds the
-small values and points to a dataset for each large array. Every part has a checksum.
-Format 3 has that layout and more keys: the head's error, the eyes and the cerebellum.
-Format 4 is compressed, and has the moments' factors in place of the moments.
-Format 5 adds a result's tracks, and its labels' names and p-values.
-Format 6 adds the results of a design and of a population.
-Format 7 adds the result of a test of band power.
-Format 8 lets a nodewise operator leave its scores to each response's trials, and adds
-where the electrodes were modelled.
+Format 1 is h5io's layout. From format 2 on, a file is a JSON outline of the state,
+which holds the small values and points to a dataset for each large array. Every part
+has a checksum. ``_migrations`` says how the state itself differs between formats.
 """
 
 import errno
@@ -29,7 +23,7 @@ from scipy import sparse
 
 from ._types import Array, PathLike
 
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
 _TITLE = "mne_ecdmtl"
 _VERSION_KEY = "mne_ecdmtl_format"
 # A dataset costs kilobytes, so arrays up to this size go in the outline.
@@ -98,8 +92,8 @@ def write_state(
 
 
 @contextmanager
-def reading(fname: PathLike) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Yield a file's kind and state; a part that is missing counts as damage."""
+def reading(fname: PathLike) -> Iterator[tuple[int, str, dict[str, Any]]]:
+    """Yield a file's format, kind and state; a missing part counts as damage."""
     path = Path(fname).expanduser()
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the name.")
@@ -122,7 +116,7 @@ def reading(fname: PathLike) -> Iterator[tuple[str, dict[str, Any]]]:
             with h5py.File(path, "r") as file:
                 outline = json.loads(_read_array(file, "outline").tobytes())
                 content = _decode(outline, file)
-        yield content["kind"], content["state"]
+        yield version, content["kind"], content["state"]
 
 
 def _encode(value: Any, file: h5py.File, name: str) -> Any:
@@ -150,7 +144,12 @@ def _encode(value: Any, file: h5py.File, name: str) -> Any:
 
 
 def _encode_parts(parts: dict[Any, Any], file: h5py.File, name: str) -> list[Any]:
-    return [_encode(part, file, f"{name}/{key}") for key, part in parts.items()]
+    # A user's text, such as a condition's name, need not be a valid name in HDF5.
+    names = [x if str(x).isidentifier() else k for k, x in enumerate(parts)]
+    return [
+        _encode(part, file, f"{name}/{key}")
+        for key, part in zip(names, parts.values(), strict=True)
+    ]
 
 
 def _decode(outline: Any, file: h5py.File) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -16,17 +16,14 @@ from ._prepare.arguments import obeys_verbose
 from ._prepare.orientation import loose_by_kind
 from ._prepare.recording import Recording
 from ._prepare.sensors import Sensors
-from ._prepare.sources import ESTIMATES
+from ._prepare.sources import ESTIMATES, Estimate
 from ._prepare.trials import PersonData, as_recording, average
 from ._prepare.whitening import covariance_matrix
 from ._prepare.windows import make_windows, window_times
-from ._types import Array, Contrast, Loose, Picks, Rank, Verbose
+from ._types import Array, Loose, Picks, Rank, Verbose, Weights
 
 __all__ = ["apply_baseline_inverse"]
 
-Estimate: TypeAlias = (
-    mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
-)
 METHODS = ("sLORETA", "dSPM")
 _LEAST_SHRINKAGE, _FEWEST_SAMPLES = 0.1, 5
 
@@ -39,7 +36,7 @@ def apply_baseline_inverse(
     noise_cov: mne.Covariance | None = None,
     method: str = "sLORETA",
     *,
-    contrast: Contrast = None,
+    contrast: Weights = None,
     tmin: float | None = None,
     tmax: float | None = None,
     window: float | None = 0.05,
@@ -89,7 +86,7 @@ def apply_baseline_inverse(
     noise_cov = (
         baseline_covariance(evoked, response) if noise_cov is None else noise_cov
     )
-    inverse = Inverse(forward, noise_cov, picks, rank, loose, lambda2)
+    inverse = MinimumNorm(forward, noise_cov, picks, rank, loose, lambda2)
     return minimum_norm_maps(response, inverse, windows.limits, [method])[method]
 
 
@@ -116,7 +113,7 @@ def baseline_covariance(given: PersonData, response: mne.Evoked) -> mne.Covarian
     return mne.Covariance(covariance, data.ch_names, [], [], samples.shape[1] - 1)
 
 
-class Inverse(NamedTuple):
+class MinimumNorm(NamedTuple):
     """What decides a minimum-norm inverse, besides the data's header."""
 
     forward: mne.Forward
@@ -129,7 +126,7 @@ class Inverse(NamedTuple):
 
 def minimum_norm_maps(
     evoked: mne.Evoked,
-    inverse: Inverse,
+    inverse: MinimumNorm,
     limits: Array,
     methods: Sequence[str] = METHODS,
 ) -> dict[str, Estimate]:

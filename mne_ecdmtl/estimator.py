@@ -20,15 +20,14 @@ from ._inference.nodewise.checks import check_noise_model
 from ._inference.nodewise.desparsified import Uncertainty
 from ._inference.nodewise.sampling import Sampling, choose_sampling
 from ._inference.noise.inputs import Band, Baseline, Response
-from ._inference.options import InferenceSettings
 from ._inference.parallel import one_blas_thread
 from ._inference.settings import (
-    EnsembleSettings,
+    Settings,
     as_adjacency,
-    as_generator,
     check_delta,
     check_n_jobs,
     check_sources,
+    from_keywords,
 )
 from ._types import Adjacency, Array, Delta, Seed
 
@@ -37,7 +36,7 @@ _BAND = Band(0, 0, 10)
 
 
 @fill_doc
-class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
+class ECDMTLasso(BaseEstimator):
     """Ensemble of clustered desparsified multi-task Lassos, for ``Y = X B + E``.
 
     The rows of ``E`` must be independent and alike, as after spatial whitening.
@@ -126,17 +125,7 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
         self : ECDMTLasso
             The fitted estimator.
         """
-        ensemble_settings = EnsembleSettings(
-            self.n_clusters,
-            self.n_bootstraps,
-            self.subsample,
-            self.scores,
-            self.score_penalty,
-            self.solver,
-        )
-        settings = InferenceSettings.for_scores(
-            self.scores, self.noise_model, self.gamma_min
-        )
+        settings = from_keywords(Settings, vars(self))
         check_n_jobs(self.n_jobs)
         check_delta(self.delta, self.scores)
         gain, data = validate_data(
@@ -145,9 +134,9 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
         check_sources(*gain.T.shape)
         design = Design.from_gain(gain.T[:, None], self._graph(), np.array([0]))
         window = np.array(data, dtype=float).reshape(len(data), -1)
-        test = self._nodewise if self.scores == "nodewise" else self._adaptive
+        test = self._nodewise if settings.is_published else self._adaptive
         with one_blas_thread():
-            log_p, uncorrected, coef = test(design, window, ensemble_settings, settings)
+            log_p, uncorrected, coef = test(design, window, settings)
 
         self.pvalues_ = np.exp(log_p)
         self.neg_log10_ = np.abs(log_p) / np.log(10)
@@ -156,22 +145,16 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
         return self
 
     def _adaptive(
-        self,
-        design: Design,
-        data: Array,
-        options: EnsembleSettings,
-        settings: InferenceSettings,
+        self, design: Design, data: Array, settings: Settings
     ) -> tuple[Array, Array, Array]:
-        jobs, rng = (self.n_jobs, bool(self.verbose)), as_generator(self.rng)
-        layout = Layout(self._positions())
-        ensemble = adaptive.make_ensemble(design, layout, options, rng, *jobs)
-        settings.check_count(len(ensemble.labels))
+        jobs, layout = (self.n_jobs, bool(self.verbose)), Layout(self._positions())
+        ensemble = adaptive.make_ensemble(design, layout, settings, jobs)
         delta = ensemble.resolution if isinstance(self.delta, str) else self.delta
         self.delta_: float | None = delta
         n_features, n_times = len(design.has_gain), data.shape[1]
         no_baseline = Baseline(np.zeros(n_times, bool), 1)
         response = Response(data, [slice(0, n_times)], [_BAND], no_baseline, True)
-        outcome = infer(ensemble, response, Tolerance(delta), *jobs)
+        outcome = infer(ensemble, response, Tolerance(delta), jobs)
 
         (log_p, uncorrected), kept = np.zeros((2, n_features)), design.has_gain
         coef = np.zeros((n_features, n_times))
@@ -181,22 +164,15 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
             places = (each.location for each in outcome.windows[0].found)
             found = [(x.peak, x.region, x.weights) for x in places]
             uncorrected[kept], coef[kept] = desparsify(
-                ensemble, outcome.data, cosines, found
+                ensemble, outcome.noise.data, cosines, found
             )
         return log_p, np.minimum(uncorrected, log_p), coef
 
     def _nodewise(
-        self,
-        design: Design,
-        data: Array,
-        options: EnsembleSettings,
-        settings: InferenceSettings,
+        self, design: Design, data: Array, settings: Settings
     ) -> tuple[Array, Array, Array]:
         jobs, self.delta_ = (self.n_jobs, bool(self.verbose)), None
-        ensemble = nodewise.make_ensemble(
-            design, options, as_generator(self.rng), *jobs
-        )
-        settings.check_count(len(ensemble.labels))
+        ensemble = nodewise.make_ensemble(design, settings, jobs)
         n_times = data.shape[1]
         sampling = choose_sampling(
             design.quiet_part(data), n_times, Sampling(0, n_times)
@@ -204,7 +180,7 @@ class ECDMTLasso(BaseEstimator):  # type: ignore[misc]
         (fit,) = published.infer_nodewise(
             ensemble, [data], sampling, settings, jobs, Uncertainty()
         )
-        check_noise_model([fit.summary], settings.noise_model, noise_was_seen=False)
+        check_noise_model([fit.summary], settings.temporal_noise, noise_was_seen=False)
         return fit.log_p, fit.uncorrected_log_p, fit.coef[:, 0] @ fit.courses
 
     def _positions(self) -> Array | None:

@@ -1,15 +1,15 @@
 """Results whose maps and foci are painted by hand, for tables and figures."""
 
-from dataclasses import dataclass, replace
+from dataclasses import fields, replace
 from functools import cache
 
 import mne
 import numpy as np
 from matplotlib.text import Text
 
-from mne_ecdmtl import ECDMTLResult, apply_ecdmtl
-from mne_ecdmtl.result import Focus
-from mne_ecdmtl.result._maps import FocusEstimate, TrackEstimate
+from mne_ecdmtl import apply_ecdmtl
+from mne_ecdmtl.result._findings import FocusRecord, SourceRecord
+from mne_ecdmtl.result._kinds import make_result
 from mne_ecdmtl.simulation import simulate_evoked
 
 # Millimetres in the template, whose MRI frame is MNI space.
@@ -41,48 +41,59 @@ def nearest(head, point):
     return int(np.linalg.norm(positions(head) - point, axis=1).argmin())
 
 
-def painted(head, spots=(), **changes):
-    """Make a result whose p is 1 but at the spots: (rows, window, log10 of p)."""
-    state = computed(head)[1]._state()
-    log_p = np.zeros_like(state["log_p"])
+def painted(head, spots=(), foci=(), tracks=None, **changes):
+    """Make a result whose p is 1 but at the spots: (rows, window, log10 of p).
+
+    Each of ``foci`` is a source of its own, with no course. None gives no sources.
+    """
+    like = computed(head)[1]
+    log_p = np.zeros_like(like.pvalues.data)
     for rows, window, log10_p in spots:
         log_p[rows, window] = log10_p * np.log(10)
-    blank = {"log_p": log_p, "window_log_p": None, "foci": [], "delta": 0.02}
-    blank |= {"sources": computed(head)[1].geometry, "delta_along": "line"}
-    blank |= {"tracks": None}
-    return ECDMTLResult(**state | blank | changes)
+    if tracks is None and foci is not None:
+        foci = [replace(x, map_log_p=log_p[x.peak, x.window]) for x in foci]
+        tracks = [
+            SourceRecord(**vars(x), foci=[x], window_log_p=None, onset_log_p=None)
+            for x in foci
+        ]
+    found = {"log_p": log_p, "window_log_p": None, "sources": tracks}
+    found |= {x: changes.pop(x) for x in vars(like._findings) if x in changes}
+    held = {each.name: getattr(like, each.name) for each in fields(like)}
+    findings = replace(like._findings, **found)
+    return make_result(findings, **held | {"delta": 0.02} | changes)
 
 
-def focus(rows, window=0, log10_p=-4, radius=0.008):
-    """Make an estimate whose peak is the first of its rows."""
+def focus(rows, window=0, log10_p=-4, radius=0.008, **measures):
+    """Make a record whose peak is the first of its rows."""
     rows = np.atleast_1d(rows)
     weights = 1 / np.arange(1, len(rows) + 1)
-    return FocusEstimate(
-        window=window,
-        log_p=log10_p * np.log(10),
-        peak=int(rows[0]),
-        radius=radius,
-        sources=rows,
-        weights=0.95 * weights / weights.sum(),
-        moment=np.outer(DIRECTION, COURSE),
-        first_time=window / 100,
-        goodness=np.linspace(0.1, 0.6, 6),
-    )
+    measures |= {
+        "times": window / 100 + np.arange(6) / 600,
+        "orientation": DIRECTION,
+        "moment": np.outer(DIRECTION, COURSE),
+        "goodness": np.linspace(0.1, 0.6, 6),
+    }
+    place = int(rows[0]), radius, rows, 0.95 * weights / weights.sum()
+    return FocusRecord(window, log10_p * np.log(10), 0, *place, 0.0, (), measures)
 
 
 def track(rows, log10_p=-4, radius=0.008):
     """Make one that is shown in the middle window, active by its second sample."""
     amplitude = np.r_[np.zeros(6), COURSE, np.zeros(6)]
-    log_p = log10_p * np.log(10)
-    shared = dict(vars(focus(rows, 1, log10_p, radius)))
-    del shared["moment"]
-    return TrackEstimate(
-        **shared | {"first_time": 0.0, "goodness": np.zeros(18)},
-        window_log_p=np.array([0, log_p, 0]),
-        orientation=DIRECTION,
-        amplitude=amplitude,
-        standard_error=np.linspace(1e-9, 2e-9, 18),
-        onset_log_p=log_p * (np.arange(18) >= 7),
+    best = focus(rows, 1, log10_p, radius)
+    measures = {
+        "times": np.arange(18) / 600,
+        "orientation": DIRECTION,
+        "moment": np.outer(DIRECTION, amplitude),
+        "goodness": np.zeros(18),
+        "amplitude": amplitude,
+        "standard_error": np.linspace(1e-9, 2e-9, 18),
+    }
+    return SourceRecord(
+        **vars(best) | {"measures": measures},
+        foci=[best],
+        window_log_p=np.array([0, best.log_p, 0]),
+        onset_log_p=best.log_p * (np.arange(18) >= 7),
     )
 
 
@@ -123,28 +134,15 @@ def as_epochs(head, **responses):
     return mne.EpochsArray(data, info, events, -30 / info["sfreq"], event_id)
 
 
-@dataclass(frozen=True, eq=False)
-class SharedEstimate(FocusEstimate):
-    evidence: np.ndarray
-    amplitudes: np.ndarray
-
-
-@dataclass(frozen=True, kw_only=True)
-class SharedFocus(Focus):
-    evidence: np.ndarray
-    amplitudes: np.ndarray
-
-
-class Group(ECDMTLResult):
-    _estimate_type, _focus_type = SharedEstimate, SharedFocus
-    people = ("Ann", HOSTILE, "Cy")
-
-
 def painted_group(head, n_foci=2):
     """Make three people, whose evidence for focus k is k, k + 1 and k + 2."""
     foci = [
-        vars(focus(40 * k, k % 3, -20 + k))
-        | {"evidence": k + np.arange(3.0), "amplitudes": 1e-9 * np.array([7.25, -2, k])}
+        focus(
+            *(40 * k, k % 3, -20 + k),
+            evidence=k + np.arange(3.0),
+            amplitudes=1e-9 * np.array([7.25, -2, k]),
+            moments=np.zeros((3, 3, 6)),
+        )
         for k in range(n_foci)
     ]
-    return Group._from_state(painted(head)._state() | {"foci": foci})
+    return painted(head, foci=foci, people=["Ann", HOSTILE, "Cy"], min_people=2)

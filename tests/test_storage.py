@@ -76,7 +76,7 @@ def test_any_comment_and_an_empty_window_survive(small_head, tmp_path, comment):
     result = run(evoked, small_head.forward, small_head.noise_cov)
     read = through_disk(result, tmp_path / "a.h5")
     assert_equal_results(read, result)
-    assert read._comment == (comment or "")
+    assert read.comment == (comment or "")
 
 
 def test_tiny_p_values_survive_where_stc_files_lose_them(small_head, tmp_path):
@@ -150,7 +150,7 @@ def test_file_with_a_part_missing_is_refused(saved):
 
 
 def state_of(path):
-    with reading(path) as (_, state):
+    with reading(path) as (_, _, state):
         return state
 
 

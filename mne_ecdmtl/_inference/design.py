@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from .._solvers.dense import transform
 from .._types import Array
 from . import constants
-from .settings import MIN_RANK, EnsembleSettings, check_clusterings, check_rank
+from .settings import MIN_RANK, Settings, as_generator, check_clusterings, check_rank
 
 # Relative to the median: a smaller gain is rounding error, as at a sphere's centre.
 _NO_GAIN = 1e-6
@@ -85,10 +85,7 @@ class Design:
 
 
 def plan_clusterings(
-    design: Design,
-    settings: EnsembleSettings,
-    rng: np.random.Generator,
-    n_kept: int | None = None,
+    design: Design, settings: Settings, n_kept: int | None = None
 ) -> tuple[int, list[Array]]:
     """Return the number of clusters, and the rows of each clustering.
 
@@ -96,10 +93,8 @@ def plan_clusterings(
     scores say how many numbers they keep for each cluster.
     """
     check_rank(design.n_rows)
-    n_clusters, asked = (
-        _count_clusters(design, settings.n_clusters),
-        settings.n_bootstraps,
-    )
+    n_clusters = _count_clusters(design, settings.n_clusters)
+    asked, rng = settings.n_bootstraps, as_generator(settings.rng)
     count = _AUTO_CLUSTERINGS[settings.scores] if isinstance(asked, str) else asked
     count = count if n_clusters < len(design.blocks) else 1
     if count == 1:

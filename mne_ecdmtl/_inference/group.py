@@ -19,9 +19,10 @@ from .._types import Array
 from . import constants
 from .adaptive.clusters import Geometry
 from .adaptive.courses import Course
-from .adaptive.labels import Claim, Hypothesis, label_log_p
-from .adaptive.location import Location, Tolerance, locate
-from .adaptive.pvalues import Found, Maps, WindowTest, make_maps
+from .adaptive.detections import Detection
+from .adaptive.labels import Claim, Hypothesis
+from .adaptive.location import Tolerance, locate
+from .adaptive.pvalues import Maps, WindowTest, make_maps
 from .parallel import one_blas_thread
 
 
@@ -89,14 +90,6 @@ def _reach() -> float:
     return constants.N_SIGMA * constants.ANATOMICAL_SCATTER
 
 
-class Shared(NamedTuple):
-    """A source that people share."""
-
-    log_p: float  # that it exists, corrected over sources but not over windows
-    location: Location
-    evidence: Array  # each person's log Bayes factor
-
-
 def infer_group(
     sites: Sites,
     geometry: Geometry,
@@ -105,26 +98,24 @@ def infer_group(
     min_people: int,
     tolerance: Tolerance,
     labels: Sequence[Array] = (),
-) -> tuple[Maps, list[list[Shared]], Array]:
-    """Return the maps, each window's sources that people share, and the labels' log p.
+) -> Maps:
+    """Find and test the sources that people share in each window, and the labels.
 
-    ``window_log_p`` is (n_people, n_windows), and not corrected over the windows.
+    ``window_log_p`` is (n_people, n_windows), and not corrected over the windows. The
+    ``tolerance`` is that of :func:`group_tolerance`.
     """
     before = np.array([each.before for each in chances])
     search = _Search(sites, geometry, before, min_people, tolerance)
     hypotheses = [Hypothesis.around(each, geometry) for each in labels]
-    windows, shared, claims = [], [], []
+    windows = []
     with one_blas_thread():
         for index, log_p in enumerate(window_log_p.T):
             after = np.array([x.after[index] for x in chances])
-            found, scan, own = search.run(after, hypotheses)
-            sources = [Found(x.log_p, x.location, np.eye(0)) for x in found]
+            found, scan, claims = search.run(after, hypotheses)
             ranking = 0.5 + np.arctan(scan / np.log(len(scan) + 1)) / np.pi
             widespread = response_log_p(log_p, min_people)
-            windows.append(WindowTest(sources, widespread, ranking))
-            shared.append(found)
-            claims.append(own)
-    return make_maps(windows, geometry), shared, label_log_p(claims)
+            windows.append(WindowTest(found, widespread, ranking, claims=claims))
+    return make_maps(windows, geometry)
 
 
 def group_tolerance(tolerance: Tolerance) -> Tolerance:
@@ -158,13 +149,13 @@ class _Search:
         tolerance: Tolerance,
     ) -> None:
         self._sites, self._geometry, self._min_people = sites, geometry, min_people
-        self._delta, self._head_error = group_tolerance(tolerance)
+        self._delta, self._head_error = tolerance
         self._cover, self._slack = sites.cover(before)
         self._prior = np.bincount(sites.labels) / len(sites.labels)
 
     def run(
         self, after: Array, hypotheses: list[Hypothesis]
-    ) -> tuple[list[Shared], Array, list[Claim]]:
+    ) -> tuple[list[Detection], Array, list[Claim]]:
         """Return a window's sources, each source's log evidence, and labels' claims."""
         picks: list[_SiteScan] = []
         left = after
@@ -199,15 +190,14 @@ class _Search:
         nearest = np.min([each.away for each in picks], axis=0)
         return after, self._scan(after, pick.away == nearest)
 
-    def _describe(self, after: Array, best: _SiteScan) -> Shared:
+    def _describe(self, after: Array, best: _SiteScan) -> Detection:
         """Test and place a source."""
         near = best.away <= _reach()
         weights, tolerance, absent = self._place(after, best)
         location = locate(weights, self._geometry, tolerance, absent)
         evidence = np.log(best.ratios[:, best.site].clip(constants.RIDGE), dtype=float)
-        return Shared(
-            self._existence(best, near, self._prior[near]), location, evidence
-        )
+        log_p = self._existence(best, near, self._prior[near])
+        return Detection(log_p, location, evidence=evidence)
 
     def _weigh_labels(
         self, sources: list[tuple[Array, _SiteScan]], hypotheses: list[Hypothesis]

@@ -8,9 +8,9 @@ each row's block number, which rises from 0 along the rows.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy.linalg import hadamard, null_space, orth
@@ -176,19 +176,26 @@ class LinearModel:
         return residuals
 
 
-class Regression(NamedTuple):
-    """A model over rows, and the table that it was made of."""
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """A linear model over trials or people, and the terms in which it was asked for."""
 
     model: LinearModel
-    columns: Columns  # in the order of the caller's rows
-    effect: dict[str, float]
-    tested: list[str]  # the columns that the effect is about
-    others: np.ndarray  # marks the model's columns that are about any other
-    order: np.ndarray  # the caller's row for each of the model's
+    order: np.ndarray  # the caller's trial or person for each of the model's
+    # These are empty if it weighs conditions, and not a design.
+    design: Columns = field(default_factory=dict)  # in the caller's order
+    effect: dict[str, float] = field(default_factory=dict)
+    tested: list[str] = field(default_factory=list)  # the columns of that effect
+    is_nuisance: list[bool] = field(default_factory=list)  # each column of the model
+    # What the effect is multiplied by for a recording's checks, which expect the unit
+    # of an average, where a design's can be any.
+    scale: float = 1
+    # For band power, a mask over the caller's epochs for each spectrum.
+    conditions: dict[str, np.ndarray] = field(default_factory=dict)
 
-    def sorted(self, order: np.ndarray) -> "Regression":
-        """Return the same with the model's rows in another order."""
-        return self._replace(model=self.model.take(order), order=self.order[order])
+    def take(self, chosen: np.ndarray) -> Self:
+        """Keep some of the model's trials or people, in the order given."""
+        return replace(self, model=self.model.take(chosen), order=self.order[chosen])
 
 
 def sum_blocks(values: np.ndarray, blocks: np.ndarray) -> np.ndarray:

@@ -16,6 +16,8 @@ from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
+from .._types import Jobs
+
 _Output = TypeVar("_Output")
 _sent: WeakValueDictionary[str, Any] = WeakValueDictionary()
 
@@ -53,9 +55,10 @@ class Workers:
 
 @contextmanager
 def start_workers(
-    shared: Any, n_jobs: int | None, title: str, n_tasks: int, progress: bool
+    shared: Any, jobs: Jobs, title: str, n_tasks: int
 ) -> Iterator[Workers]:
     """Hand out workers that count ``n_tasks`` on a progress bar."""
+    n_jobs, progress = jobs
     with (
         one_blas_thread(),
         tqdm(desc=title, total=n_tasks, disable=not progress) as bar,

@@ -16,6 +16,7 @@ from .._solvers.dense import inverse_root
 from .._types import Array
 from . import constants
 from .linear_model import LinearModel
+from .noise.inputs import Channels
 
 
 class View(NamedTuple):
@@ -40,15 +41,16 @@ class View(NamedTuple):
         return cls(patterns, shares.ravel(), estimator)
 
 
-class Carriers(NamedTuple):
+class Projectors(NamedTuple):
     """The way from each person's white rows to the common ones."""
 
     matrices: list[Array]  # (n_common, n_rows) each
     shares: Array  # each person's in the effect, and so in its gain
     n_confounded: int  # rows that were left out, since sensors differ with the design
+    channels: Channels | None = None  # everyone's, as the common rows see them
 
 
-def make_carriers(views: Sequence[View], model: LinearModel) -> Carriers:
+def make_projectors(views: Sequence[View], model: LinearModel) -> Projectors:
     """Choose the common rows, and make the people's mean noise white in them."""
     shares = model.weights**2 / np.sum(model.weights**2)
     resolution = np.zeros((views[0].patterns.shape[1],) * 2)
@@ -72,7 +74,7 @@ def make_carriers(views: Sequence[View], model: LinearModel) -> Carriers:
         noises = (x @ x.T / np.sum(x**2) for x in matrices)
         whitener = inverse_root(sum(map(np.multiply, shares, noises), np.zeros(1)))
         matrices = [whitener @ each for each in matrices]
-    return Carriers(matrices, shares, count - len(rows))
+    return Projectors(matrices, shares, count - len(rows))
 
 
 def _unconfounded(gains: Array, shares: Array, model: LinearModel) -> Array:

@@ -1,75 +1,105 @@
 """The options and the sizes that the method accepts, checked before any work."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
+from .._types import Adjacency, Loose, Picks, Rank, Seed
+
 _LARGEST_HEAD_ERROR = 0.05
-# The paper's, and the default of the public argument.
-_SUBSAMPLE = 0.1
+# The paper's, and the defaults of the public arguments.
+_SUBSAMPLE, _GAMMA_MIN = 0.1, 0.25
 MIN_RANK = 10
 MAX_SOURCES = 500_000
 MAX_CLUSTERS = 50_000
 MAX_CLUSTERINGS = 10_000
 MAX_NODEWISE_COLUMNS = 25_000
 MAX_WINDOWS = 5_000
+_ONE_CLUSTERING = (
+    ", since there is only one clustering. Leave it out, or leave n_clusters and "
+    "n_bootstraps at 'auto'."
+)
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
-class EnsembleSettings:
-    """The options that need no data."""
+class Settings:
+    """How the sources are modelled and tested, by the names of the public keywords."""
 
-    n_clusters: int | str | None
-    n_bootstraps: int | str
-    subsample: float
-    scores: str
-    score_penalty: float | str
-    solver: str
+    picks: Picks = None
+    rank: Rank = None
+    loose: Loose = "auto"
+    adjacency: Adjacency = None
+    n_clusters: int | str | None = "auto"
+    n_bootstraps: int | str = "auto"
+    subsample: float = _SUBSAMPLE
+    scores: str = "adaptive"
+    score_penalty: float | str = "auto"
+    solver: str = "auto"
+    noise_model: str = "auto"
+    gamma_min: float = _GAMMA_MIN
+    rng: Seed = 0
 
     def __post_init__(self) -> None:
         if not (_is_auto(self.n_clusters) or self.n_clusters is None):
             _check_count("n_clusters", self.n_clusters, ", 'auto' or None")
         if not _is_auto(self.n_bootstraps):
             _check_count("n_bootstraps", self.n_bootstraps, ", or 'auto'")
-        check_share("subsample", self.subsample)
-        check_choice("scores", self.scores, ("adaptive", "nodewise"))
-        check_choice("solver", self.solver, ("auto", "celer"))
         if not _is_auto(self.score_penalty):
-            check_share("score_penalty", self.score_penalty, ", or 'auto'")
-            if self.scores != "nodewise":
-                raise only_for_nodewise("score_penalty", self.score_penalty)
+            _check_share("score_penalty", self.score_penalty, ", or 'auto'")
+        _check_share("subsample", self.subsample)
+        _check_share("gamma_min", self.gamma_min)
+        _check_choice("scores", self.scores, ("adaptive", "nodewise"))
+        _check_choice("solver", self.solver, ("auto", "celer"))
+        _check_choice("noise_model", self.noise_model, ("auto", "ar1", "white"))
+        if not self.is_published:
+            self._refuse(
+                ("score_penalty", "noise_model", "gamma_min"),
+                " with the default, adaptive scores. Pass scores='nodewise' for the "
+                "paper's procedure, or leave out {}.",
+            )
+        if self.n_bootstraps == 1:
+            self._refuse(("gamma_min",), _ONE_CLUSTERING)
+
+    @property
+    def is_published(self) -> bool:
+        """Whether they ask for the paper's procedure."""
+        return self.scores == "nodewise"
+
+    @property
+    def temporal_noise(self) -> str:
+        """The published procedure's model of the noise in time."""
+        return "ar1" if self.noise_model == "auto" else self.noise_model
 
     def check_lone_clustering(self) -> None:
         """Refuse the options of the paper's ensemble, where there is none."""
-        if self.scores != "nodewise":
+        if not self.is_published:
             return
         if self.n_bootstraps not in ("auto", 1):
             raise ValueError(
                 f"n_bootstraps={self.n_bootstraps} would do nothing, since each source "
                 "is its own cluster (d-MTLasso). Leave it out, or lower n_clusters."
             )
-        if self.subsample != _SUBSAMPLE:
-            raise only_for_ensembles("subsample", self.subsample)
+        self._refuse(("subsample", "gamma_min"), _ONE_CLUSTERING)
+
+    def _refuse(self, names: tuple[str, ...], reason: str) -> None:
+        """Raise an error if any of these options is not at its default."""
+        for name in names:
+            if (value := getattr(self, name)) != getattr(Settings, name):
+                raise ValueError(
+                    f"{name}={value!r} would do nothing{reason.format(name)}"
+                )
 
 
-def only_for_nodewise(name: str, value: Any) -> ValueError:
-    """Word the error for an option that the default would ignore."""
-    return ValueError(
-        f"{name}={value!r} would do nothing with the default, adaptive scores. Pass "
-        f"scores='nodewise' for the paper's procedure, or leave out {name}."
-    )
-
-
-def only_for_ensembles(name: str, value: Any) -> ValueError:
-    """Word the error for an option that one clustering would ignore."""
-    return ValueError(
-        f"{name}={value!r} would do nothing, since there is only one clustering. "
-        "Leave it out, or leave n_clusters and n_bootstraps at 'auto'."
-    )
+def from_keywords(kind: type[_Value], given: Mapping[str, Any]) -> _Value:
+    """Make a dataclass of those keywords of a call that are its fields."""
+    own = {each.name for each in fields(kind)}  # type: ignore[arg-type]
+    return kind(**{name: value for name, value in given.items() if name in own})
 
 
 def check_delta(delta: Any, scores: str, most: float = np.inf) -> None:
@@ -159,8 +189,7 @@ def _is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
-    """Refuse anything but one of these words."""
+def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
     if not (isinstance(value, str) and value in choices):
         raise ValueError(f"{name} must be one of {choices}, got {value!r}.")
 
@@ -170,8 +199,7 @@ def _check_count(name: str, value: Any, others: str = "") -> None:
         raise ValueError(f"{name} must be a positive integer{others}; got {value!r}.")
 
 
-def check_share(name: str, value: Any, others: str = "") -> None:
-    """Refuse anything but a number above 0 and up to 1."""
+def _check_share(name: str, value: Any, others: str = "") -> None:
     if not (isinstance(value, Real) and 0 < float(value) <= 1):
         raise ValueError(
             f"{name} must be above 0 and at most 1{others}; got {value!r}."

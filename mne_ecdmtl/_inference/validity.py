@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from .._types import Array
+from .._wording import format_spans
 from . import constants
 from .design import Design
 from .linear_model import LinearModel
@@ -136,12 +137,12 @@ def is_poor(fit: Goodness) -> bool:
     return fit.artefact or (little and fit.misfit > _MAX_MISFIT)
 
 
-def name_poor_fits(poor: Array, spans: Sequence[Array]) -> list[str]:
+def name_poor_fits(poor: Array, spans: Array) -> list[str]:
     """Return a message for the windows whose sources are not shown."""
     if not poor.any():
         return []
     return [
-        f"Sources do not explain the data at {_format_spans(poor, spans)}, so these "
+        f"Sources do not explain the data at {format_spans(spans, poor)}, so these "
         "data place none there. Check the channels' order and bad channels, and the "
         "coregistration, and leave any stimulus artefact out of the span."
     ]
@@ -204,41 +205,34 @@ _CANCELLED = {
 }
 
 
-def name_cancelled(kinds: Sequence[set[str]], spans: Sequence[Array]) -> list[str]:
+def name_cancelled(kinds: Sequence[set[str]], spans: Array) -> list[str]:
     """Return a message for each kind of change in the windows that is no source's."""
     marked = {x: np.array([x in own for own in kinds]) for x in _CANCELLED}
     return [
-        f"{_CANCELLED[kind].format(_format_spans(own, spans))} It is cancelled, and is "
+        f"{_CANCELLED[kind].format(format_spans(spans, own))} It is cancelled, and is "
         "not on the map."
         for kind, own in marked.items()
         if own.any()
     ]
 
 
-def name_others(eyes: Array, outside: Array, spans: Sequence[Array]) -> list[str]:
+def name_others(eyes: Array, outside: Array, spans: Array) -> list[str]:
     """Return a message for the windows' sources that are not on the map."""
     messages = []
     if eyes.any():
         messages.append(
-            f"The eyes blink or move at {_format_spans(eyes, spans)}. Their field is "
+            f"The eyes blink or move at {format_spans(spans, eyes)}. Their field is "
             "cancelled, and is not on the map. A source with the same time course can "
             "be lost with it: if you expect one, first reject those trials or remove "
             "the eyes with ICA."
         )
     if outside.any():
         messages.append(
-            f"A source at {_format_spans(outside, spans)} lies below the cortex, in or "
+            f"A source at {format_spans(spans, outside)} lies below the cortex, in or "
             "near the cerebellum, where the forward has no sources. It is cancelled, "
             "and is not on the map. To place it, use a volume or mixed source space."
         )
     return messages
-
-
-def _format_spans(marked: Array, spans: Sequence[Array]) -> str:
-    """Write each run of marked windows as one span."""
-    runs = np.flatnonzero(np.diff(np.r_[0, marked, 0])).reshape(-1, 2)
-    limits = ((1e3 * spans[first][0], 1e3 * spans[stop - 1][1]) for first, stop in runs)
-    return ", ".join(f"{round(start)} to {round(end)} ms" for start, end in limits)
 
 
 def least_power_ratio(design: Design, data: Array) -> float:

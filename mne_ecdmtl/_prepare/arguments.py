@@ -9,6 +9,9 @@ import mne
 import numpy as np
 from mne.utils import logger
 
+from .._inference.settings import check_n_jobs
+from .._types import Jobs
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # With the brain's noise, most channels have a neighbour that correlates by 0.5.
 _LEAST_CORRELATION = 0.15
@@ -26,9 +29,10 @@ def obeys_verbose(function: _Function) -> _Function:
     return decorated
 
 
-def shows_progress() -> bool:
-    """Say whether MNE's log level asks for progress bars."""
-    return bool(logger.getEffectiveLevel() <= logging.INFO)
+def as_jobs(n_jobs: int | None) -> Jobs:
+    """Check the number of cores, and add whether MNE's log level asks for progress."""
+    check_n_jobs(n_jobs)
+    return n_jobs, bool(logger.getEffectiveLevel() <= logging.INFO)
 
 
 def check_type(name: str, value: object, expected: type) -> None:

@@ -6,18 +6,18 @@ from collections.abc import Mapping, Sequence
 import mne
 import numpy as np
 
-from .._types import Array, Contrast
+from .._types import Array, Weights
+from .._wording import listed
 from .arguments import check_type
 from .filters import as_text, filters_differ, passband
 from .recording import Averages, Recording
 from .regression import are_weights, formula
-from .wording import listed
 
 # In the name that MNE gives an average of several events: "0.5 * a/x + 0.5 * a/y".
 _SHARE = re.compile(r"(\d\.\d+) [*\N{MULTIPLICATION SIGN}] (.+)")
 
 
-def combine_averages(evokeds: Sequence[mne.Evoked], contrast: Contrast) -> Recording:
+def combine_averages(evokeds: Sequence[mne.Evoked], contrast: Weights) -> Recording:
     """Weigh the averages by their comments, on the channels that all have."""
     for each in evokeds:
         check_type("each item of the list", each, mne.Evoked)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._inference import constants
 from .._types import Array
-from .wording import listed
+from .._wording import listed
 
 # Not "none" or "-", which can be a category, as of medication.
 _MISSING = re.compile(

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from .._types import Array
-from .wording import listed
+from .._wording import listed
 
 _N_CHOICES = 20
 

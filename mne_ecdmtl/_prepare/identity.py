@@ -15,7 +15,7 @@ import mne
 import numpy as np
 
 from .._types import Array
-from .wording import listed
+from .._wording import listed
 
 NAME_HEADING = re.compile(
     r"\W*((participant|subject|subj|sub|person)s?[\W_]?(id|name|code|n[or]|number)?"

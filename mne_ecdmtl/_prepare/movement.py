@@ -157,7 +157,7 @@ def _spread(changes: Array, rows: Array, count: int) -> Array:
 
 def find_movement(recording: Recording, sensors: Sensors) -> Movement | None:
     """Return how the sensors may have moved between the two sides of a contrast."""
-    _, trials, used, model, *_ = recording
+    trials, contrast = recording.trials, recording.contrast
     if averages := recording.averages:
         counts = np.array([each.nave for each in averages.evokeds], float)
         shares, weights = counts / counts.sum(), averages.weights
@@ -167,17 +167,19 @@ def find_movement(recording: Recording, sensors: Sensors) -> Movement | None:
         sizes = constants.RECORDED_POSITION_ERROR * size, size
         noise = 1 / counts.sum() / np.sum(weights**2 / counts)
         is_certain = not _of_one_recording(averages, sensors)
-    elif model is not None and (size := separation(model.weights)):
-        assert trials is not None and used is not None
+    elif contrast and (size := separation(weights := contrast.model.weights)):
+        assert trials is not None
+        used = contrast.order
         shared = mix(np.full(len(used), 1 / len(used)), trials, used)
         sizes, is_certain = (size, size), True
-        noise = 1 / len(used) / np.sum(model.weights**2)
+        noise = 1 / len(used) / np.sum(weights**2)
     else:
         return None
     if not size:
         return None
     info = recording.evoked.info
-    together, apart = sensor_changes(info, sensors, *sizes, interpolated=True)
+    # An interpolated electrode loses its noise, which is a change of power of its own.
+    together, apart = sensor_changes(info, sensors, *sizes, recording.band is None)
     if averages and averages.undone is not None:
         apart = np.concatenate([apart, constants.HEAD_REMAINDER * averages.undone])
     shared = sensors.whitener @ shared[sensors.rows(info)]

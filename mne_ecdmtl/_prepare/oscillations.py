@@ -1,5 +1,6 @@
 """Epochs, a band and a baseline, checked for a test of power."""
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -8,24 +9,24 @@ import numpy as np
 from mne.utils import logger
 
 from .._inference import constants
-from .._inference.linear_model import LinearModel, Regression
+from .._inference.linear_model import Contrast, LinearModel
 from .._inference.power.band import Passband
-from .._types import Array, Contrast, DesignTable, Interval
+from .._types import Array, DesignTable, Interval, Weights
+from .._wording import listed
 from .columns import is_grouping
 from .events import select_epochs
 from .filters import leakage, passband
 from .recording import Recording, mix
 from .trials import as_recording, load
-from .windows import Span, Windows, make_windows
-from .wording import listed
+from .windows import Windows, make_windows
 
 # What a window finds in a band may be this many times what is there.
 _MAX_LEAKAGE = 3.0
 
 
 def as_trials(
-    epochs: Any, contrast: Contrast, design: DesignTable, baseline: Interval
-) -> tuple[mne.BaseEpochs, Recording]:
+    epochs: Any, contrast: Weights, design: DesignTable, baseline: Interval
+) -> Recording:
     """Load and model the trials, unless their power is compared with nothing."""
     if isinstance(epochs, mne.Evoked):
         raise TypeError(
@@ -40,8 +41,9 @@ def as_trials(
         )
     loaded = load(epochs)
     recording = as_recording(epochs, contrast, design, loaded)
-    assert recording.model is not None
-    weights = recording.model.weights
+    modelled = recording.contrast
+    assert modelled is not None
+    weights = modelled.model.weights
     if (
         baseline is None
         and abs(weights.sum()) > constants.ROUNDING * abs(weights).sum()
@@ -50,8 +52,9 @@ def as_trials(
             "A change of power needs something to compare with. Give a baseline span, "
             "or a contrast whose weights add up to 0, as one condition less another."
         )
-    _check_count(recording.model)
-    return loaded, recording
+    _check_count(modelled.model)
+    conditions = _name_conditions(loaded, contrast, modelled)
+    return recording._replace(contrast=replace(modelled, conditions=conditions))
 
 
 def _check_count(model: LinearModel) -> None:
@@ -64,17 +67,16 @@ def _check_count(model: LinearModel) -> None:
         )
 
 
-def name_conditions(
-    epochs: mne.BaseEpochs, contrast: Contrast, regression: Regression | None
+def _name_conditions(
+    epochs: mne.BaseEpochs, weights: Weights, contrast: Contrast
 ) -> dict[str, Array]:
     """Mark the epochs of each condition; a covariate has a lower and an upper half."""
-    if regression is None and contrast:
-        return {x: select_epochs(epochs, x) for x, weight in contrast.items() if weight}
+    if weights and not contrast.effect:
+        return {x: select_epochs(epochs, x) for x, weight in weights.items() if weight}
     masks = {"": np.ones(len(epochs), bool)}
-    for name in regression.tested if regression else ():
-        assert regression is not None
-        column = np.array(regression.columns[name])
-        if is_grouping(regression.columns[name]):
+    for name in contrast.tested:
+        column = np.array(contrast.design[name])
+        if is_grouping(contrast.design[name]):
             form = "" if column.dtype.kind == "U" else "g"
             own = {f"{name} {x:{form}}": column == x for x in np.unique(column)}
         else:
@@ -95,8 +97,9 @@ def without_bad_trials(
 
     Filters are fitted to all trials at once, and one such trial can decide them.
     """
-    evoked, trials, used, model, *_ = recording
-    assert trials is not None and used is not None and model is not None
+    evoked, trials, contrast, *_ = recording
+    assert trials is not None and contrast is not None
+    used, model = contrast.order, contrast.model
     rows = mne.pick_types(evoked.info, meg=True, eeg=True, ref_meg=False)
     kept = np.ones(len(used), bool)
     for span in spans:
@@ -126,10 +129,10 @@ def without_bad_trials(
     if kept.all():
         return recording
     logger.info(f"Leaving out flat or noisy epochs: {listed(map(str, used[~kept]))}")
-    _check_count(model := model.take(np.flatnonzero(kept)))
-    evoked = evoked.copy()
-    evoked.data = mix(recording.scale * model.weights, trials, used[kept])
-    return recording._replace(evoked=evoked, used=used[kept], model=model)
+    contrast, evoked = contrast.take(np.flatnonzero(kept)), evoked.copy()
+    _check_count(contrast.model)
+    evoked.data = mix(contrast.scale * contrast.model.weights, trials, contrast.order)
+    return recording._replace(evoked=evoked, contrast=contrast)
 
 
 def check_band_is_left(
@@ -175,14 +178,14 @@ def as_passband(fmin: Any, fmax: Any, info: mne.Info, trials: Array) -> Passband
 
 
 def plan_spans(
-    times: np.ndarray, band: Passband, span: Span, baseline: Any
-) -> tuple[Windows, slice | None]:
-    """Return the windows and the baseline, if they are apart and can hold the band."""
-    reference = None
+    times: np.ndarray, band: Passband, span: tuple[Any, ...], baseline: Any
+) -> Windows:
+    """Cut the windows and the baseline, if they are apart and can hold the band."""
+    (tmin, tmax, window, step), reference = span, None
     if baseline is not None:
         reference = _baseline_samples(times, band.sfreq, baseline)
-        span = _beside(times, span, reference)
-    windows = make_windows(times, band.sfreq, *span)
+        tmin, tmax = _beside(times, tmin, tmax, reference)
+    windows = make_windows(times, band.sfreq, tmin, tmax, window, step)
     if reference:
         first, last = windows.samples[0].start, windows.samples[-1].stop
         if min(last, reference.stop) - max(first, reference.start) > 1:
@@ -192,12 +195,12 @@ def plan_spans(
                 "s). Move tmin, tmax or the baseline, so that they lie apart."
             )
         _check_length("the baseline has", [reference], band, "a longer baseline")
-    if span.window is None:
+    if window is None:
         _check_length(
             "the span has", windows.samples, band, "longer epochs or a longer span"
         )
     _check_length("each window has", windows.samples, band, "a longer window")
-    return windows, reference
+    return windows._replace(baseline=reference)
 
 
 def _baseline_samples(times: np.ndarray, sfreq: float, baseline: Any) -> slice:
@@ -208,8 +211,8 @@ def _baseline_samples(times: np.ndarray, sfreq: float, baseline: Any) -> slice:
             f"None is that end of the epochs; got {baseline!r}."
         )
     try:
-        span = Span(baseline[0], baseline[1], None, None)
-        return make_windows(times, sfreq, *span).samples[0]
+        start, end = baseline
+        return make_windows(times, sfreq, start, end, None, None).samples[0]
     except ValueError:
         raise ValueError(
             f"The baseline {tuple(baseline)!r} must run forward, in seconds, and lie "
@@ -217,14 +220,14 @@ def _baseline_samples(times: np.ndarray, sfreq: float, baseline: Any) -> slice:
         ) from None
 
 
-def _beside(times: np.ndarray, span: Span, baseline: slice) -> Span:
+def _beside(times: Array, tmin: Any, tmax: Any, baseline: slice) -> tuple[Any, Any]:
     """Let a span with an open end stop at the baseline."""
     start, end = times[baseline][[0, -1]]
-    given = [x for x in (span.tmin, span.tmax) if isinstance(x, Real)]
+    given = [x for x in (tmin, tmax) if isinstance(x, Real)]
     before = given[0] <= start if given else end == times[-1]
-    if before and span.tmax is None and given != [start]:
-        return span._replace(tmax=start)
-    return span._replace(tmin=end) if not before and span.tmin is None else span
+    if before and tmax is None and given != [start]:
+        return tmin, start
+    return end if not before and tmin is None else tmin, tmax
 
 
 def _check_length(what: str, spans: list[slice], band: Passband, remedy: str) -> None:

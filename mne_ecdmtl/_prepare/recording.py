@@ -5,7 +5,8 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from .._inference.linear_model import LinearModel, Regression
+from .._inference.linear_model import Contrast
+from .._inference.power.band import Passband
 from .._types import Array
 from .channels import dead_channels
 
@@ -28,13 +29,9 @@ class Recording(NamedTuple):
 
     evoked: mne.Evoked
     trials: Array | None = None  # (n_epochs, n_channels, n_times), not to be written to
-    used: Array | None = None  # the epochs in the contrast, in the order of time
-    model: LinearModel | None = None  # with a row for each of those
-    regression: Regression | None = None  # if that model is of a design
-    # What the model's effect was multiplied by. A design's has any unit, and the checks
-    # of a response expect that of an average.
-    scale: float = 1
+    contrast: Contrast | None = None  # of the trials that count, in the order of time
     averages: Averages | None = None
+    band: Passband | None = None  # if its power is tested, and not the response
 
     @property
     def samples(self) -> Array:

@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inference import constants
-from .._inference.linear_model import LinearModel, Regression
+from .._inference.linear_model import Contrast, LinearModel
 from .._types import Array
+from .._wording import listed
 from .columns import Column, Rows, leverage_weights, read_column
 from .terms import INTERCEPT, Term, choices_like, parse_term, spell_out, weigh_cells
-from .wording import listed
 
 # Rows that are left to tell the noise, once the model is fitted.
 _LEAST_SPARE = constants.N_FOLDS - 1
@@ -48,7 +48,7 @@ def are_weights(weights: Any) -> bool:
 
 def make_regression(
     table: Mapping[str, Any] | None, effect: Any, rows: Rows
-) -> Regression:
+) -> Contrast:
     """Check columns, which are in the rows' order, and their weights.
 
     With no table, test the mean.
@@ -92,13 +92,11 @@ def make_regression(
     tested = [name for name in columns if any(name in term for term in tables)]
     cells = _cells([columns[x].values for x in tested if columns[x].is_grouping], count)
     model = LinearModel(matrix, weights / sizes, cells, precisions)
-    spelled, values = (
-        spell_out(tables, columns),
-        {k: x.values for k, x in columns.items()},
-    )
+    spelled = spell_out(tables, columns)
     _check_replicated(model, formula(spelled), rows)
-    others = np.array([not set(term) <= set(tested) for term in owners])
-    return Regression(model, values, spelled, tested, others, np.arange(count))
+    design = {name: column.values for name, column in columns.items()}
+    is_nuisance = [not set(term) <= set(tested) for term in owners]
+    return Contrast(model, np.arange(count), design, spelled, tested, is_nuisance)
 
 
 def _texts(column: Any) -> list[str]:

@@ -148,29 +148,30 @@ def check_noise(recording: Recording, response: Response, covariance: str) -> No
 
 def has_trials(recording: Recording) -> bool:
     """Say whether there are trials enough to tell the noise."""
-    if recording.model is None:
+    if recording.contrast is None:
         return False
-    counts = [len(each) for each in recording.model.members]
+    counts = [len(each) for each in recording.contrast.model.members]
     return min(counts) >= 2 and sum(counts) >= constants.N_FOLDS
 
 
 def project_trials(recording: Recording, rows: Array, matrix: Array) -> Trials | None:
     """Multiply the channels in ``rows`` by a matrix, one trial at a time."""
-    _, data, used, model, *_ = recording
-    if data is None or used is None or model is None or not has_trials(recording):
+    data, contrast = recording.trials, recording.contrast
+    if data is None or contrast is None or not has_trials(recording):
         return None
-    trials = Trials(np.array([matrix @ data[index, rows] for index in used]), model)
+    projected = np.array([matrix @ data[index, rows] for index in contrast.order])
+    trials = Trials(projected, contrast.model)
     _check_distinct(trials)
     return trials
 
 
 def blank_averages(recording: Recording, rows: Array, whitener: Array) -> Array | None:
     """Return a few whitened averages in which the trials' signs cancel the response."""
-    _, data, used, model, *_ = recording
-    if data is None or used is None or model is None or not has_trials(recording):
+    data, contrast = recording.trials, recording.contrast
+    if data is None or contrast is None or not has_trials(recording):
         return None
-    mixing = recording.scale * model.blanks()
-    return np.asarray(whitener @ mix(mixing, data, used)[:, rows])
+    mixing = contrast.scale * contrast.model.blanks()
+    return np.asarray(whitener @ mix(mixing, data, contrast.order)[:, rows])
 
 
 def _check_distinct(trials: Trials) -> None:

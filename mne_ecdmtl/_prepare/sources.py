@@ -1,7 +1,7 @@
 """The sources' geometry: their neighbours, and the way back to MNE's estimates."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -11,6 +11,9 @@ from scipy.spatial import KDTree
 
 from .._types import Array
 
+Estimate: TypeAlias = (
+    mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+)
 # An edge this many times longer than the median one bridges a hole.
 _LONGEST_EDGE = 3.0
 _POINT_NEIGHBOURS = 4

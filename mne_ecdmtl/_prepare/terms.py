@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
+from .._wording import listed
 from .columns import Column, find_level, plain
-from .wording import listed
 
 INTERCEPT = "intercept"
 # The columns that are multiplied; none for the intercept.

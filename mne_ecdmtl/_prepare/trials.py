@@ -3,13 +3,14 @@
 import copy
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import mne
 import numpy as np
 
-from .._inference.linear_model import LinearModel, Regression
-from .._types import Array, Contrast, DesignTable
+from .._inference.linear_model import Contrast, LinearModel
+from .._types import DesignTable, Weights
 from .arguments import check_response
 from .averages import combine_averages
 from .columns import Rows
@@ -34,7 +35,7 @@ _GRAND_AVERAGE = (
 
 def as_recording(
     data: PersonData,
-    contrast: Contrast,
+    contrast: Weights,
     design: DesignTable = None,
     loaded: mne.BaseEpochs | None = None,
 ) -> Recording:
@@ -58,27 +59,22 @@ def as_recording(
     epochs = load(data) if loaded is None else loaded
     if not len(epochs):
         raise ValueError("No epoch is left. See epochs.drop_log, and reject fewer.")
-    trials, regression, scale = epochs.get_data(copy=False), None, 1.0
     if design is None:
-        used, model = _model(epochs, contrast)
+        modelled = _of_conditions(epochs, contrast)
         name = formula(contrast) if contrast else ", ".join(epochs.event_id)
     else:
-        regression = _regression(data, epochs, contrast, design)
-        used, model, name = (
-            regression.order,
-            regression.model,
-            formula(regression.effect),
-        )
-        scale = float(1 / np.sqrt(len(used) * np.sum(model.weights**2)))
+        modelled = _of_design(data, epochs, contrast, design)
+        name = formula(modelled.effect)
+    trials = epochs.get_data(copy=False)
+    weights = modelled.scale * modelled.model.weights
     evoked = mne.EvokedArray(
-        mix(scale * model.weights, trials, used),
+        mix(weights, trials, modelled.order),
         epochs.info,
         comment=name,
-        nave=max(round(1 / np.sum((scale * model.weights) ** 2)), 1),
+        nave=max(round(1 / np.sum(weights**2)), 1),
         verbose="error",
     )
-    evoked = _timed_like(evoked, epochs)
-    return Recording(evoked, trials, used, model, regression, scale)
+    return Recording(_timed_like(evoked, epochs), trials, modelled)
 
 
 def load(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
@@ -86,12 +82,9 @@ def load(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     return epochs if epochs.preload else epochs.copy().load_data()
 
 
-def _regression(
-    given: mne.BaseEpochs,
-    loaded: mne.BaseEpochs,
-    contrast: Contrast,
-    design: DesignTable,
-) -> Regression:
+def _of_design(
+    given: mne.BaseEpochs, loaded: mne.BaseEpochs, effect: Weights, design: DesignTable
+) -> Contrast:
     """Model the epochs in the order of time, less those that loading has rejected."""
     kept = np.flatnonzero(np.isin(given.selection, loaded.selection))
     design = {
@@ -102,10 +95,12 @@ def _regression(
     }
     rows = Rows([f"epoch {index}" for index in kept], "epochs", "contrast")
     in_time = np.argsort(loaded.events[:, 0], kind="stable")
-    return make_regression(design, contrast, rows).sorted(in_time)
+    contrast = make_regression(design, effect, rows).take(in_time)
+    size = np.sqrt(len(in_time) * np.sum(contrast.model.weights**2))
+    return replace(contrast, scale=float(1 / size))
 
 
-def average(data: PersonData, contrast: Contrast = None) -> mne.Evoked:
+def average(data: PersonData, contrast: Weights = None) -> mne.Evoked:
     """Return the response that the method tests."""
     return as_recording(data, contrast).evoked
 
@@ -117,7 +112,7 @@ def single_trials(epochs: mne.BaseEpochs) -> Iterator[mne.Evoked]:
         yield _timed_like(evoked, epochs)
 
 
-def _check_contrast(data: mne.Evoked | mne.BaseEpochs, contrast: Contrast) -> None:
+def _check_contrast(data: mne.Evoked | mne.BaseEpochs, contrast: Weights) -> None:
     """Refuse anything but an average, or epochs with weights for their conditions."""
     if contrast is None:
         return
@@ -135,8 +130,8 @@ def _check_contrast(data: mne.Evoked | mne.BaseEpochs, contrast: Contrast) -> No
         select_epochs(data, name)
 
 
-def _model(epochs: mne.BaseEpochs, contrast: Contrast) -> tuple[Array, LinearModel]:
-    """Return the epochs that count, and a model with a mean for each condition.
+def _of_conditions(epochs: mne.BaseEpochs, contrast: Weights) -> Contrast:
+    """Model the epochs that count, with a mean for each condition.
 
     Names can overlap, so a condition is the set of names that an epoch answers to.
     """
@@ -171,7 +166,7 @@ def _model(epochs: mne.BaseEpochs, contrast: Contrast) -> tuple[Array, LinearMod
     )
     names = np.char.mod("%09d", first[which.ravel()])
     effect = {name: weights[used][names == name].sum() for name in np.unique(names)}
-    return used, LinearModel.of_conditions(names, effect)
+    return Contrast(LinearModel.of_conditions(names, effect), used)
 
 
 def _timed_like(evoked: mne.Evoked, epochs: mne.BaseEpochs) -> mne.Evoked:

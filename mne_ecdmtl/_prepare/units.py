@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._types import Array
-from .wording import listed
+from .._wording import listed
 
 _UNITS = {
     "grad": ("gradiometers", "T/m, not T/cm or fT/cm"),

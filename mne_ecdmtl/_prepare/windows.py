@@ -6,20 +6,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 
-class Span(NamedTuple):
-    """The time to test, and how to cut it."""
-
-    tmin: float | None
-    tmax: float | None
-    window: float | None
-    step: float | None
-
-
 class Windows(NamedTuple):
-    """Each window's samples, and its limits in seconds, (n_windows, 2)."""
+    """A recording's samples, and the windows that they are cut into."""
 
     samples: list[slice]
-    limits: np.ndarray
+    limits: np.ndarray  # (n_windows, 2), in seconds
+    times: np.ndarray  # of all samples
+    sfreq: float
+    baseline: slice | None = None  # what each window's power is compared with
+
+    def samples_in(self, times: np.ndarray) -> list[slice]:
+        """Return the windows in a recording that is sampled at least as fast."""
+        ends = np.array([[x.start, x.stop - 1] for x in self.samples])
+        # Shifted a little, so that rounding never decides for a sample on an edge.
+        edges = self.times[ends] + np.array([-0.501, 0.499]) / self.sfreq
+        starts, stops = np.searchsorted(times, edges).T
+        starts = starts.clip(max=len(times) - 1)
+        return list(map(slice, starts.tolist(), np.maximum(stops, starts + 1).tolist()))
 
 
 def make_windows(
@@ -46,10 +49,9 @@ def make_windows(
         n_windows = int((n_samples - length + 0.25) // stride) + 1
     starts = first + stride * np.arange(n_windows)
     edges = np.floor(np.c_[starts, starts + length] + 0.5).astype(int)
-    return Windows(
-        [slice(start, stop) for start, stop in edges.tolist()],
-        times[0] + np.c_[starts, starts + length - 1] / sfreq,
-    )
+    samples = [slice(start, stop) for start, stop in edges.tolist()]
+    limits = times[0] + np.c_[starts, starts + length - 1] / sfreq
+    return Windows(samples, limits, times, float(sfreq))
 
 
 def window_times(limits: np.ndarray, sfreq: float) -> tuple[float, float]:

@@ -15,8 +15,8 @@ import numpy as np
 from .._prepare.averages import events_of, tagged
 from .._prepare.columns import plain
 from .._prepare.events import event_names, select_epochs
-from .._prepare.wording import listed
-from .._types import Contrast
+from .._types import Weights
+from .._wording import listed
 
 _ESCAPE = re.compile(r"&#\d+;")
 # What programs add to an average's name, and what they write where it has none.
@@ -31,7 +31,7 @@ class Selection:
     """What is to be tested: the arguments of ``apply_ecdmtl``, and their wording."""
 
     data: mne.Evoked | mne.BaseEpochs | list[mne.Evoked]
-    contrast: Contrast
+    contrast: Weights
     description: str
     # What the averages that were chosen by their numbers are called.
     numbered: dict[str, str] = field(default_factory=dict)

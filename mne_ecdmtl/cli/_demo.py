@@ -11,11 +11,11 @@ from .._storage import writing
 from .._types import Array
 from ..baselines import apply_baseline_inverse
 from ..datasets._head import TemplateHead, make_template_head
-from ..inverse._operator import apply_ecdmtl
-from ..result._foci import FocusTable
+from ..inverse import apply_ecdmtl
+from ..result._layout import text_table
 from ..result._levels import format_point
 from ..result._result import ECDMTLResult
-from ..result._tables import text_table
+from ..result._tables import FocusTable
 from ..simulation import Simulation, simulate_evoked
 from ..viz._comparison import plot_comparison
 from ._console import announce, say, show

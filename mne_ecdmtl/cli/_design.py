@@ -9,7 +9,7 @@ from typing import Any
 
 from .._prepare.columns import is_missing
 from .._prepare.identity import NAME_HEADING, match_people, spellings
-from .._prepare.wording import listed
+from .._wording import listed
 from ._files import as_number, decode, read_file
 from ._text import CellError, Record, decimal_marks, is_number, parse_column, split_rows
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import mne
 
 from .._prepare.channels import match_names, pick_sensors
-from .._prepare.wording import listed
 from .._types import Picks
+from .._wording import listed
 from ..datasets._head import TemplateHead, make_template_head
 from ._conditions import Selection, from_averages, from_epochs
 from ._console import say

@@ -12,7 +12,7 @@ import numpy as np
 from .._prepare.annotations import NO_REGION, read_annotation
 from .._prepare.heads import is_fsaverage
 from .._prepare.labels import Places, rows_in
-from .._prepare.wording import listed
+from .._wording import listed
 from ..result._anatomy import HOW_TO_GET_NAMES, check_vertices, find_parcellation
 from ._console import say
 from ._files import decode, read_file

@@ -4,10 +4,8 @@ import os
 import signal
 import threading
 import warnings
-from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from functools import partial
 
 from ._console import say
 from ._parser import as_flags, make_parser
@@ -52,21 +50,14 @@ def _start(argv: Sequence[str] | None) -> None:
         import mne
 
         from ._demo import demo
-        from ._questions import ask_of_group, ask_of_population
         from ._run import run
-        from ._study import answer
+        from ._study import run_study
 
     matplotlib.use("agg")
     warnings.simplefilter("default", RuntimeWarning)
     warnings.showwarning = _show_warning
-    commands: dict[str, Callable[[Namespace], None]] = {
-        "demo": demo,
-        "run": run,
-        "group": partial(answer, ask_of_group),
-        "population": partial(answer, ask_of_population),
-    }
     with mne.use_log_level("warning"):
-        commands[args.command](args)
+        {"demo": demo, "run": run}.get(args.command, run_study)(args)
 
 
 @contextmanager

@@ -8,13 +8,14 @@ from pathlib import Path
 import mne
 
 from .._storage import check_output, writing
-from ..result._levels import check_alpha, format_delta
-from ..result._power import power_facts
-from ..result._result import ECDMTLResult, band_facts, head_facts, label_rows
-from ..result._tables import text_table
+from ..result._facts import label_rows, list_facts
+from ..result._layout import text_table
+from ..result._levels import check_alpha
+from ..result._result import ECDMTLResult
 from ._console import say, show
 
 TEMPLATE = "the template"
+_PRINTED = "Delta", "Head error", "Eyes", "Band", "Baseline", "Whole signal", "Muscles"
 
 
 def check_destinations(args: Namespace, inputs: Iterable[Path | str | None]) -> None:
@@ -101,14 +102,9 @@ def deliver(
 
 def describe(result: ECDMTLResult, alpha: float, subjects_dir: Path | None) -> str:
     """Word the method, the noise model, the tolerance, and then the tables."""
-    delta = format_delta(result.delta, result.delta_along, result.geometry.kind)
-    method = f"Method: {result.method}"
-    facts = f"{method}\nNoise: {result.diagnostics['noise']}\nDelta: {delta}"
-    of_head = head_facts(result.head_error, result.diagnostics, result.windows)
-    for name, text in (
-        of_head | band_facts(result.diagnostics) | power_facts(result)
-    ).items():
-        facts += f"\n{name}: {text}"
+    method, known = f"Method: {result.method}", list_facts(result)
+    lines = [f"{name}: {known[name]}" for name in _PRINTED if name in known]
+    facts = "\n".join([method, f"Noise: {result.diagnostics['noise']}", *lines])
     tables = [result.tracks] * result.has_tracks + [result.foci] * result.has_foci
     first, *rest = (
         x(alpha, subjects_dir=subjects_dir) for x in [*tables, result.regions]

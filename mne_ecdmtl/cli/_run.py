@@ -9,8 +9,7 @@ from typing import Any
 import mne
 
 from .._prepare.oscillations import as_passband
-from ..inverse._operator import apply_ecdmtl
-from ..inverse._power import apply_ecdmtl_power
+from ..inverse import apply_ecdmtl, apply_ecdmtl_power
 from ..result._anatomy import check_subject
 from ..viz._report import add_to_report
 from ._conditions import Selection
@@ -55,15 +54,12 @@ def _check_arguments(args: Namespace) -> None:
             "Nodewise scores give no foci and no tracks. Save their regions with --csv."
         )
     if args.band is not None:
-        unused = {
-            "a noise covariance": args.cov or args.noise_cov,
-            "--tracks": args.tracks,
-        }
+        unused = {"a noise covariance": args.cov or args.noise_cov}
         unused |= {f"--{x.replace('_', '-')}": x in args for x in EXPERT_OPTIONS}
         if given := [name for name, value in unused.items() if value]:
             raise ValueError(
                 f"With --band, leave out {' and '.join(given)}: the trials tell the "
-                "noise of their power, and --foci saves its sources."
+                "noise of their power, which has only the default test."
             )
     check_destinations(args, [args.data, args.forward, args.cov, args.noise_cov])
 

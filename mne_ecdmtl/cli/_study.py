@@ -4,7 +4,7 @@ import glob
 import hashlib
 import re
 from argparse import Namespace
-from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -13,21 +13,23 @@ from typing import Any, NamedTuple
 import joblib
 import mne
 
+from .._inference.settings import Settings, check_n_jobs, from_keywords
+from .._pipeline.driver import analyse_study, warn_of
+from .._pipeline.question import Question, least_people
+from .._pipeline.study.evidence import Cache
+from .._pipeline.study.people import Inputs, Person, naming
 from .._prepare.identity import bids_label
 from .._prepare.trials import as_recording
-from .._prepare.wording import listed
-from .._storage import check_output, reading, write_state, writing
+from .._storage import check_output, writing
+from .._wording import listed
 from ..datasets._subject import prepare_subjects_dir
-from ..group._evidence import Journal
-from ..group._people import Inputs, Person, naming
-from ..group._plan import Evidence, Method, Pooling
 from ..result._anatomy import check_subject
-from ..result._design import design_facts
-from ..result._result import ECDMTLResult
+from ..result._facts import list_facts
 from ..viz._baselines import mean_baselines
 from ..viz._report import add_to_report
 from ._conditions import check_numbers_agree
 from ._console import say
+from ._effect import read_contrast
 from ._files import read_forward, read_noise_cov, read_source_space
 from ._inputs import fit_template, leave_out_strays, read_response
 from ._labels import read_labels
@@ -41,7 +43,6 @@ _NOT_PEOPLE = "sub-average", "sub-emptyroom"
 _BY_PRODUCT = re.compile(r"[-_+](ecg|eog)[-_](ave|epo)\.fif|_split-(?!0*1_)\d+_")
 _PLACEHOLDER = "{person}"
 _SELECTION = "condition", "contrast", "baseline", "montage"
-_Analysis = Callable[[list[Person], Method, Pooling, bool, Journal], ECDMTLResult]
 
 
 class Files(NamedTuple):
@@ -215,39 +216,43 @@ def _sensors_digest(info: mne.Info, options: object) -> str:
     ]
 
 
-def answer(
-    ask: Callable[[Namespace, list[str], Pooling], tuple[_Analysis, str, str]],
-    args: Namespace,
-) -> None:
-    """Analyse a study's files, and write those that were asked for.
-
-    ``ask`` gets the people's names before any file is read. It returns the analysis,
-    what to call the people, and whom a detection speaks for.
-    """
-    options = method_options(args)
-    n_jobs = options.pop("n_jobs", None)
-    method, subjects_dir = Method(**options).checked(), args.subjects_dir
+def run_study(args: Namespace) -> None:
+    """Analyse the files of a group or a population, and write those asked for."""
+    options, subjects_dir = method_options(args), args.subjects_dir
+    question = from_keywords(Question, options)
+    settings = from_keywords(Settings, options)
+    question.check(settings)
+    check_n_jobs(n_jobs := options.get("n_jobs"))
     study, tables = find_files(args), [vars(args).get("design"), args.subject_to]
     check_destinations(args, [*tables, *(path for each in study for path in each[1:])])
     if args.forward is None:
         subjects_dir = prepare_subjects_dir(subjects_dir)
-    subject_to, min_people = args.subject_to, vars(args).get("min_people")
-    if subject_to is not None and ".fif" in subject_to:
+    if (subject_to := args.subject_to) is not None and ".fif" in subject_to:
         subject_to = read_source_space(Path(subject_to))
+    contrast, least = None, None
+    if args.command == "group":
+        least = least_people(len(study), args.min_people)
+    else:
+        contrast = read_contrast(args, [each.name for each in study])
     labels = args.labels and partial(read_labels, args.labels, args.subjects_dir)
-    pooling = Pooling(min_people, subject_to, subjects_dir, n_jobs, labels)
-    analyse, noun, claim = ask(args, [each.name for each in study], pooling)
+    question = replace(question, labels=labels, min_people=least)
 
     args.cache = _make_folder(args.cache)
     say(f"Checking {len(study)} people. Those finished are kept in {args.cache}.")
-    people, keys = make_people(study, args)
+    people, digests = make_people(study, args)
     if subjects_dir is not None and subject_to is None:
         with naming(people[0].name):
             check_subject(people[0].forward(), subjects_dir)
-    result = analyse(people, method, pooling, False, _Cache(args.cache, keys))
-    facts = {
+    asked = contrast, question, settings, (subject_to, subjects_dir)
+    cache = Cache(args.cache, digests, say)
+    result = warn_of(analyse_study(people, *asked, (n_jobs, False), cache))
+    claim, known = (
+        f"at least {least}" if least else "their population",
+        list_facts(result),
+    )
+    facts: dict[str, str] = {
         "People": f"{len(people)}; a detection speaks for {claim}",
-        **design_facts(result),
+        **{name: known[name] for name in ("Effect", "Adjusted for") if name in known},
         "Condition": result.comment or "named differently between people",
         "Head": args.forward or TEMPLATE,
     }
@@ -257,39 +262,8 @@ def answer(
         others = mean_baselines(result, people, subjects_dir)
         add_to_report(*arguments, others=others, **options)
 
-    title = f"A {noun} of {len(people)} people"
+    title = f"A {'group' if least else 'sample'} of {len(people)} people"
     deliver(args, result, heading, subjects_dir, title, fill_report)
-
-
-class _Cache:
-    """Keeps each finished person in a file, and tells the user how far the run is."""
-
-    def __init__(self, folder: Path, keys: dict[str, str]) -> None:
-        self._folder, self._keys, self._done = folder, keys, 0
-
-    def recall(self, name: str, key: str) -> Evidence | None:
-        path = self._path(name, key)
-        if not path.is_file():
-            return None
-        try:
-            with reading(path) as (_, state):
-                evidence = Evidence(**state)
-        except ValueError:
-            say(f"{path} is damaged. Computing {name} again.")
-            return None
-        self._count(f"{name}, from an earlier run")
-        return evidence
-
-    def keep(self, name: str, key: str, evidence: Evidence) -> None:
-        write_state(self._path(name, key), "person", evidence._asdict(), overwrite=True)
-        self._count(name)
-
-    def _path(self, name: str, key: str) -> Path:
-        return self._folder / f"person-{joblib.hash((self._keys[name], key))}.h5"
-
-    def _count(self, text: str) -> None:
-        self._done += 1
-        say(f"[{self._done}/{len(self._keys)}] {text}")
 
 
 def _make_folder(given: Path) -> Path:

@@ -8,8 +8,8 @@ from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 
 from .._prepare.reference import check_common_reference
-from .._prepare.wording import listed
 from .._types import Array
+from .._wording import listed
 from ._axes import turn_cap
 from ._fit import (
     FEWEST,

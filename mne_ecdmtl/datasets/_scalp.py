@@ -62,7 +62,7 @@ def three_layers(folder: Path) -> mne.bem.ConductorModel:
     recipe = mne.__version__, [(x["sigma"], x["rr"].round(7).tolist()) for x in layers]
     path = folder / f"three-layers-{zlib.crc32(repr(recipe).encode()):08x}.h5"
     # A file that is missing, damaged or read-only costs time and nothing else.
-    with suppress(OSError, ValueError), reading(path) as (_, solved):
+    with suppress(OSError, ValueError), reading(path) as (_, _, solved):
         return mne.bem.ConductorModel(solved, surfs=layers)
     model = _solved_model(eeg=True).copy()
     with suppress(OSError):

@@ -1,13 +1,27 @@
-"""The outcome of the method, and its tables."""
+"""The result of a call, and its tables."""
 
-from ._design import ECDMTLDesignResult, EffectFocus, EffectTrack
-from ._foci import Focus, FocusTable, Track, TrackTable
-from ._power import ECDMTLPowerResult, PowerFocus
-from ._regions import Region, RegionTable
+from ._kinds import (
+    ECDMTLDesignResult,
+    ECDMTLGroupResult,
+    ECDMTLPopulationResult,
+    ECDMTLPowerResult,
+)
 from ._result import ECDMTLResult
+from ._rows import (
+    EffectFocus,
+    EffectTrack,
+    Focus,
+    PowerFocus,
+    PowerTrack,
+    Region,
+    Track,
+)
+from ._tables import FocusTable, RegionTable, TrackTable
 
 __all__ = [
     "ECDMTLDesignResult",
+    "ECDMTLGroupResult",
+    "ECDMTLPopulationResult",
     "ECDMTLPowerResult",
     "ECDMTLResult",
     "EffectFocus",
@@ -15,6 +29,7 @@ __all__ = [
     "Focus",
     "FocusTable",
     "PowerFocus",
+    "PowerTrack",
     "Region",
     "RegionTable",
     "Track",

@@ -7,18 +7,16 @@ Each of those is wrong for a p-value.
 from collections.abc import Callable
 from importlib.util import find_spec
 from inspect import signature
-from typing import Any, TypeAlias
+from typing import Any
 
 import mne
 import numpy as np
 
+from .._prepare.sources import Estimate
 from .._types import Array
 from ._brain import color_options, plot_map
 from ._levels import DEFAULT_ALPHA
 
-Estimate: TypeAlias = (
-    mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
-)
 # Over a whole source space, most corrected p-values lie above this.
 _USUAL_P = 0.9
 # Each mixin goes before one of MNE's estimates, whose common base class is private.
@@ -29,7 +27,7 @@ def _by_name(method: Callable[..., Any], args: Any, kwargs: Any) -> dict[str, An
     return dict(signature(method).bind_partial(*args, **kwargs).arguments)
 
 
-class _NegLog10(_Mixin):  # type: ignore[misc]
+class _NegLog10(_Mixin):
     def plot(self, *args: Any, **kwargs: Any) -> Any:
         """Plot as MNE does, with colours that start at p = 0.05 unless given."""
         options = _by_name(plot := super().plot, args, kwargs)
@@ -52,7 +50,7 @@ class NegLog10MixedSourceEstimate(_NegLog10, mne.MixedSourceEstimate):
     """Minus the decimal logarithm of p-values on the cortex and in volumes."""
 
 
-class _PValues(_Mixin):  # type: ignore[misc]
+class _PValues(_Mixin):
     """Users put masks and logarithms into a copy, which is then read as MNE does."""
 
     _as_neg_log10: type
@@ -172,9 +170,9 @@ def pvalue_estimate(kind: str, log_p: Array, method: str, *layout: Any) -> Estim
     # No p-value underflows, so that a 0 always shows that the data are something else.
     stc = _BY_KIND[kind](np.exp(log_p).clip(np.finfo(float).tiny), *layout)
     stc._first_values, stc._method = np.append(stc.data[stc.data < 1], 1), method
-    return stc  # type: ignore[no-any-return]
+    return stc
 
 
 def neg_log10_estimate(kind: str, values: Array, *layout: Any) -> Estimate:
     """Wrap a map of -log10 p, in the same way."""
-    return _BY_KIND[kind]._as_neg_log10(values, *layout)  # type: ignore[no-any-return]
+    return _BY_KIND[kind]._as_neg_log10(values, *layout)

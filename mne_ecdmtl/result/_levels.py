@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable
 from numbers import Real
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from ._rows import Place
 
 # Dark at the level itself, so that a bare detection shows on a pale brain.
 P_COLORS = ("#a50f15", "#f03b20", "#fd8d3c", "#ffe135")
 _DECADES = 4
 CORTEX = "cortex"
 DEFAULT_ALPHA = 0.05
+_Place = TypeVar("_Place", bound=Place)
 
 
 def check_alpha(alpha: float) -> None:
@@ -48,11 +51,6 @@ def format_p(neg_log10: float) -> str:
     return f"{mantissa}e{int(carry) - int(whole)}"
 
 
-def format_span(tmin: float, tmax: float) -> str:
-    """Write two times in seconds as whole milliseconds."""
-    return f"{round(1000 * tmin)} to {round(1000 * tmax)} ms"
-
-
 def format_delta(delta: float, along: str, kind: str) -> str:
     """Write the tolerance and how it is measured; a volume has only straight lines."""
     on_cortex = along == "cortex" and kind in ("surface", "mixed")
@@ -81,18 +79,6 @@ def format_point(millimetres: ArrayLike) -> str:
     return "({}, {}, {})".format(*np.rint(millimetres).astype(int))
 
 
-class _Located(Protocol):
-    @property
-    def hemi(self) -> str: ...
-    @property
-    def position(self) -> tuple[float, float, float]: ...
-    @property
-    def mni(self) -> tuple[float, float, float] | None: ...
-
-
-_Place = TypeVar("_Place", bound=_Located)
-
-
 def group_nearby(places: Iterable[_Place], reach: float) -> list[list[_Place]]:
     """Put each place with the first earlier leader on its side and within reach."""
     groups: list[list[_Place]] = []
@@ -107,7 +93,7 @@ def group_nearby(places: Iterable[_Place], reach: float) -> list[list[_Place]]:
     return groups
 
 
-def locate(place: _Located) -> tuple[str, str]:
+def locate(place: Place) -> tuple[str, str]:
     """Return the best known frame, and a region's or focus's position in it."""
     if place.mni is None:
         return "MRI", format_point(1000 * np.array(place.position))

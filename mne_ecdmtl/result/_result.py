@@ -1,41 +1,37 @@
-"""The outcome of the method, on one response or on a group."""
+"""The result of any call: its maps, its tables, and what it says of itself."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from dataclasses import InitVar, dataclass, field, fields
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import mne
 import numpy as np
+from scipy.special import ndtri_exp
 
 from .._docs import fill_doc
-from .._prepare.sources import Sources
+from .._prepare.regression import formula
+from .._prepare.sources import Estimate, Sources
+from .._prepare.windows import window_times
 from .._storage import write_state
 from .._types import Array, PathLike
+from .._wording import format_span
 from ._anatomy import Atlas
 from ._brain import plot_map
-from ._foci import (
-    Focus,
-    FocusTable,
-    Track,
-    TrackTable,
-    check_has_cortex,
-    make_label,
-    note_alternatives,
-)
+from ._estimates import neg_log10_estimate, pvalue_estimate
+from ._facts import label_rows, list_facts, note_alternatives, note_unplaced
+from ._findings import Diagnostics, Findings, FocusRecord
+from ._layout import html_facts, html_table
 from ._levels import (
     CORTEX,
+    DEFAULT_ALPHA,
     check_alpha,
     detected,
-    format_delta,
-    format_p,
-    format_span,
     group_nearby,
     to_neg_log10,
     why_empty,
 )
-from ._maps import FocusEstimate, Moments, SourceMaps, TrackEstimate
-from ._regions import RegionTable, find_regions
-from ._tables import html_facts, html_table
+from ._regions import find_regions
+from ._rows import Focus, Track, make_row
+from ._tables import FocusTable, RegionTable, TrackTable, check_has_cortex, make_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,68 +40,25 @@ if TYPE_CHECKING:
 _NOISE_VARIANTS = {"ar1": "published", "white": "published, AR0", "auto": "on cosines"}
 
 
-def note_unplaced(
-    windows: Array, unplaced: list[int], diffuse: Array, delta: float, on_map: bool
-) -> list[str]:
-    """Word the windows of the unplaced foci, and a mask of those with no focus."""
-    notes = []
-    if unplaced:
-        spans = format_spans(windows, np.isin(np.arange(len(windows)), unplaced))
-        some = "1 focus exists" if len(unplaced) == 1 else f"{len(unplaced)} foci exist"
-        # The map asks more than a 95 % radius does: its detections share one level.
-        limit = f"{1000 * delta:.0f} mm{' surely enough for the map' * on_map}"
-        notes.append(f"{some} but cannot be placed within {limit} ({spans}).")
-    if diffuse.any():
-        spans = format_spans(windows, diffuse)
-        notes.append(f"A response is present but cannot be placed ({spans}).")
-    return notes
-
-
-def head_facts(
-    head_error: float | None, diagnostics: dict[str, Any], windows: Array
-) -> dict[str, str]:
-    """Word the head's error and when the eyes moved, if a result knows them."""
-    facts = {}
-    if head_error is not None:
-        facts["Head error"] = f"{1000 * head_error:.2g} mm along each axis"
-    if np.any(diagnostics.get("eyes", False)):
-        facts["Eyes"] = f"cancelled at {format_spans(windows, diagnostics['eyes'])}"
-    return facts
-
-
-def band_facts(diagnostics: dict[str, Any]) -> dict[str, str]:
-    """Word the frequencies that were tested, if a result knows them."""
-    band = diagnostics.get("band")
-    return {"Band": "{:.3g} to {:.3g} Hz".format(*np.round(band, 1))} if band else {}
-
-
-def label_rows(result: "ECDMTLResult", alpha: float) -> list[dict[str, str]]:
-    """Word each label's smallest p, and the windows in which it passes."""
-    return [
-        {
-            "Label": name,
-            "Smallest p": format_p(abs(np.log10(max(pvalues.min(), 1e-300)))),
-            "Passes at": format_spans(result.windows, pvalues <= alpha) or "no time",
-        }
-        for name, pvalues in zip(result.label_names, result.label_pvalues, strict=True)
-    ]
-
-
-def format_spans(windows: Array, marked: Array) -> str:
-    """Write each run of marked windows as one span."""
-    runs = np.flatnonzero(np.diff(np.r_[0, marked, 0])).reshape(-1, 2)
-    return ", ".join(format_span(windows[a, 0], windows[b - 1, 1]) for a, b in runs)
-
-
-class ECDMTLResult(SourceMaps):
+@dataclass(eq=False, repr=False, kw_only=True)
+class ECDMTLResult:
     """Corrected p-values over sources and windows, and what goes with them.
 
     Get one from :func:`apply_ecdmtl`, :meth:`ECDMTLOperator.apply` or
     :func:`read_ecdmtl`. Its source estimates are of the class that suits the
     forward, and each access returns a new copy.
 
+    What it holds is in its attributes. Those of people, of a design and of a band are
+    empty or None if it has none, and are described with the results that do.
+
     Attributes
     ----------
+    geometry : object
+        The sources, in the order of an estimate's rows. It has their ``subject``,
+        ``kind``, ``vertices``, ``positions`` (in metres, in the MRI frame) and
+        ``graph`` (the distances between neighbours).
+    comment : str
+        The response's comment, which names its condition.
     windows : ndarray, shape (n_windows, 2)
         Each window's limits, in seconds.
     delta : float
@@ -140,60 +93,43 @@ class ECDMTLResult(SourceMaps):
         ``n_components`` is the number of samples that a window was resampled to.
     """
 
-    # What a subclass replaces to give its foci more fields, and its files their kind.
-    _estimate_type: ClassVar[type[FocusEstimate]] = FocusEstimate
-    _focus_type: ClassVar[type[Focus]] = Focus
-    _track_estimate_type: ClassVar[type[TrackEstimate]] = TrackEstimate
-    _track_type: ClassVar[type[Track]] = Track
-    _file_kind: ClassVar[str] = "result"
-    _no_tracks: ClassVar[str] = (
-        "This result has no tracks: nodewise scores do not estimate them, and files of "
-        "formats 1 to 4 do not hold them. Compute the result again with the default "
-        "scores."
-    )
+    findings: InitVar[Findings]
+    geometry: Sources
+    windows: Array
+    sfreq: float
+    comment: str
+    delta: float
+    delta_along: Literal["line", "cortex"] = "line"
+    head_error: float | None = None
+    label_names: list[str] = field(default_factory=list)
+    people: list[str] = field(default_factory=list)
+    min_people: int | None = None
+    design: dict[str, list[Any]] = field(default_factory=dict)
+    effect: dict[str, float] = field(default_factory=dict)
+    tested: list[str] = field(default_factory=list)
+    band: tuple[float, float] | None = None
+    baseline: tuple[float, float] | None = None
+    conditions: dict[str, Array] = field(default_factory=dict)
+    # The classes of its foci and its tracks, which list what is measured of a source.
+    _row_types: ClassVar[tuple[type[Focus], type[Track]]] = Focus, Track
 
-    def __init__(
-        self,
-        *,
-        sources: Sources,
-        log_p: Array,
-        windows: Array,
-        moments: Moments | Array,
-        first_time: float,
-        sfreq: float,
-        comment: str,
-        delta: float,
-        diagnostics: dict[str, Any],
-        delta_along: Literal["line", "cortex"] = "cortex",
-        window_log_p: Array | None = None,
-        foci: Sequence[FocusEstimate] | None = None,
-        head_error: float | None = None,
-        tracks: Sequence[TrackEstimate] | None = None,
-        label_names: Sequence[str] = (),
-        label_log_p: Array | None = None,
-    ) -> None:
-        super().__init__(sources, log_p, windows, moments, foci, first_time, sfreq)
-        self.delta, self.delta_along, self.diagnostics = delta, delta_along, diagnostics
-        self.head_error, self.label_names = head_error, list(label_names)
-        self._tracks, self._label_log_p = tracks, label_log_p
-        self._comment, self._window_log_p, self._foci = comment, window_log_p, foci
+    def __post_init__(self, findings: Findings) -> None:
+        self._findings, self.weights = findings, findings.weights
+        self.diagnostics: Diagnostics = findings.diagnostics
 
     def __repr__(self) -> str:
-        facts = (f"{key.lower()}: {text}" for key, text in self._facts().items())
+        facts = (f"{key.lower()}: {text}" for key, text in list_facts(self).items())
         line = f"<{type(self).__name__} | {', '.join(facts)}>"
-        return "\n".join([line, *self._notes(0.05, on_map=True)])
+        return "\n".join([line, *self._notes(DEFAULT_ALPHA, on_map=True)])
 
     def _repr_html_(self) -> str:
         table = self.foci() if self.has_foci else self.regions()
-        parts = [html_facts(self._facts())]
+        parts = [html_facts(list_facts(self))]
         parts += [self.tracks()._repr_html_()] if self.has_tracks else []
-        parts += [html_table(label_rows(self, 0.05))] if self.label_names else []
+        parts += (
+            [html_table(label_rows(self, DEFAULT_ALPHA))] if self.label_names else []
+        )
         return "".join([*parts, table._repr_html_()])
-
-    @property
-    def comment(self) -> str:
-        """The response's comment, which names its condition."""
-        return self._comment
 
     @property
     def method(self) -> str:
@@ -212,12 +148,57 @@ class ECDMTLResult(SourceMaps):
     @property
     def has_foci(self) -> bool:
         """Whether :meth:`foci` works: not with nodewise scores, nor in format 1."""
-        return self._foci is not None
+        return self._findings.sources is not None
 
     @property
     def has_tracks(self) -> bool:
-        """Whether :meth:`tracks` works: not for power, nodewise scores or old files."""
-        return self._tracks is not None
+        """Whether :meth:`tracks` works: not with nodewise scores, nor in old files."""
+        sources = self._findings.sources
+        return sources is not None and all(x.onset_log_p is not None for x in sources)
+
+    @property
+    def has_effects(self) -> bool:
+        """Whether its sources have an ``effect``, and a value for each observation."""
+        return bool(self.effect) and self.band is None
+
+    @property
+    def pvalues(self) -> Estimate:
+        """P-values, corrected over sources and windows, at the windows' centres.
+
+        The estimate's ``get_peak`` gives the smallest, its ``plot`` shows what passes
+        0.05, and its ``as_volume`` is 1 outside the sources. To morph a map, or to save
+        it in single precision, take :attr:`neg_log10`.
+        """
+        kind, log_p = self.geometry.kind, self._findings.log_p
+        return pvalue_estimate(kind, log_p, self.method, *self._layout())
+
+    @property
+    def neg_log10(self) -> Estimate:
+        """Minus the decimal logarithm of p: finite, and 0 where p is 1.
+
+        The colours of its ``plot`` start at p = 0.05.
+        """
+        values = to_neg_log10(self._findings.log_p)
+        return neg_log10_estimate(self.geometry.kind, values, *self._layout())
+
+    @property
+    def zscores(self) -> Estimate:
+        """The unsigned z-scores with the same two-sided p: 1.96 at 0.05, 0 at 1."""
+        values = np.abs(ndtri_exp(self._findings.log_p - np.log(2)))
+        return self.geometry.make_estimate(values, *self._layout()[1:3])
+
+    @property
+    def amplitudes(self) -> Any:
+        """The sources' time courses, in A·m.
+
+        With free orientation this is a vector estimate in the head frame. It is
+        averaged where windows overlap, and is 0 between them. For each focus's whole
+        moment, see :meth:`FocusTable.to_dipoles`, which is far smaller: this one is
+        built on each access, with a value for every source and sample.
+        """
+        start = self._findings.moments["first_time"]
+        moments = self._findings.amplitudes()
+        return self.geometry.make_estimate(moments, start, 1 / self.sfreq)
 
     @property
     def label_pvalues(self) -> Array:
@@ -227,9 +208,9 @@ class ECDMTLResult(SourceMaps):
         it, with sources elsewhere cancelled; in a group, that ``min_people`` have one.
         It is corrected over these labels and the windows, and not over the cortex.
         """
-        if self._label_log_p is None:
+        if (log_p := self._findings.label_log_p) is None:
             return np.ones((0, len(self.windows)))
-        return np.asarray(np.exp(self._label_log_p))
+        return np.asarray(np.exp(log_p))
 
     @property
     def window_pvalues(self) -> Array:
@@ -237,14 +218,14 @@ class ECDMTLResult(SourceMaps):
 
         A result that cannot have foci gives the smallest p of each window's map.
         """
-        own = self._window_log_p
-        return np.asarray(np.exp(self._log_p.min(axis=0) if own is None else own))
+        own, log_p = self._findings.window_log_p, self._findings.log_p
+        return np.asarray(np.exp(log_p.min(axis=0) if own is None else own))
 
     @fill_doc
     def foci(
         self, alpha: float = 0.05, *, subjects_dir: PathLike | None = None
     ) -> FocusTable:
-        """Tabulate the sources that exist in each window, and how well they are placed.
+        """Tabulate the sources of :meth:`tracks` window by window.
 
         Parameters
         ----------
@@ -258,23 +239,20 @@ class ECDMTLResult(SourceMaps):
             One :class:`Focus` for each source that is shown to exist, even if it
             cannot be placed within ``delta``.
         """
-        if self._foci is None:
+        if not self.has_foci:
             raise ValueError(
                 "This result has no foci: nodewise scores do not estimate them, and "
                 "files of format 1 do not hold them. Use result.regions(), or compute "
                 "the result again with the default scores."
             )
-        atlas = Atlas(self._sources, self.windows, subjects_dir)
-        describe = atlas.describe
+        atlas = Atlas(self.geometry, self.windows, subjects_dir)
         rows = [
-            self._focus_type._from_estimate(
-                x, describe(x.window, x.peak, x.log_p), self.sfreq, self.delta
-            )
-            for x in self._existing(alpha)
+            make_row(self._row_types[0], focus, self._describe(focus, number, atlas))
+            for number, focus in self._foci(alpha)
         ]
         notes = self._notes(alpha, on_map=False) + note_alternatives(rows, atlas)
-        table = self._focus_table(rows, alpha, notes, self._sources, atlas.hint)
-        return table._made_by(self.method)
+        footer = self._footer(rows, atlas)
+        return FocusTable(rows, alpha, notes, footer, **self._of_sources())
 
     @fill_doc
     def tracks(
@@ -296,20 +274,32 @@ class ECDMTLResult(SourceMaps):
         tracks : TrackTable
             One :class:`Track` for each source that is shown to exist in some window.
         """
-        if self._tracks is None:
-            raise ValueError(self._no_tracks)
+        if not self.has_tracks:
+            raise ValueError(
+                "This result has no tracks: nodewise scores do not estimate them, and "
+                "files of formats 1 to 4 do not hold them, nor those of band power up "
+                "to format 8. Compute the result again with the default scores."
+            )
         check_alpha(alpha)
-        atlas, rows = Atlas(self._sources, self.windows, subjects_dir), []
-        for each in self._tracks:
-            if len(shown := self.windows[detected(each.window_log_p, alpha)]):
-                place = atlas.describe(each.window, each.peak, each.log_p)
-                place |= {"tmin": float(shown[0, 0]), "tmax": float(shown[-1, 1])}
-                lengths = self.sfreq, self.delta
-                rows.append(self._track_type._at_level(each, place, *lengths, alpha))
-        notes = note_unplaced(self.windows, [], self._diffuse(alpha), self.delta, False)
+        atlas, rows = Atlas(self.geometry, self.windows, subjects_dir), []
+        for number, source in enumerate(self._findings.sources or ()):
+            if not len(shown := self.windows[detected(source.window_log_p, alpha)]):
+                continue
+            assert source.onset_log_p is not None
+            times, sizes = source.measures["times"], abs(source.measures["amplitude"])
+            known = self._describe(source, number, atlas) | {
+                "tmin": float(shown[0, 0]),
+                "tmax": float(shown[-1, 1]),
+                # A change of power is level over its whole window.
+                "peak_time": float(times[sizes == np.nanmax(sizes)].mean()),
+                "onset": float(times[detected(source.onset_log_p, alpha).argmax()]),
+                "window_neg_log10": to_neg_log10(source.window_log_p),
+            }
+            rows.append(make_row(self._row_types[1], source, known))
+        notes = note_unplaced(self.windows, [], self._diffuse(alpha), "")
         notes += note_alternatives(rows, atlas)
-        table = self._track_table(rows, alpha, notes, self._sources, atlas.hint)
-        return table._made_by(self.method)
+        footer = self._footer(rows, atlas)
+        return TrackTable(rows, alpha, notes, footer, **self._of_sources())
 
     @fill_doc
     def regions(
@@ -328,10 +318,10 @@ class ECDMTLResult(SourceMaps):
             the subject lacks its atlas or its Talairach transform. The template
             head always has MNI positions, and takes its names from any ``fsaverage``.
         """
-        atlas = Atlas(self._sources, self.windows, subjects_dir)
-        rows = find_regions(self._sources, self._log_p, alpha, atlas.describe)
-        table = RegionTable(rows, alpha, self._notes(alpha, on_map=True), atlas.hint)
-        return table._made_by(self.method)
+        atlas = Atlas(self.geometry, self.windows, subjects_dir)
+        rows = find_regions(self.geometry, self._findings.log_p, alpha, atlas.describe)
+        notes = self._notes(alpha, on_map=True)
+        return RegionTable(rows, alpha, notes, self._footer(rows, atlas))
 
     @fill_doc
     def to_labels(self, alpha: float = 0.05) -> list[mne.Label]:
@@ -348,10 +338,10 @@ class ECDMTLResult(SourceMaps):
             cannot lie in a volume: a mixed result gives only its cortical regions,
             and a volume result an error.
         """
-        check_has_cortex(self._sources, "regions")
-        values = to_neg_log10(self._log_p)
+        check_has_cortex(self.geometry, "regions")
+        values = to_neg_log10(self._findings.log_p)
         return [
-            make_label(self._sources, region, values[region.sources, region.window])
+            make_label(self.geometry, region, values[region.sources, region.window])
             for region in self.regions(alpha)
             if region.space == CORTEX
         ]
@@ -387,20 +377,14 @@ class ECDMTLResult(SourceMaps):
             A brain, or for a volume result MRI slices, at the most significant window.
         """
         stc = self.neg_log10
-        stc.data[~detected(self._log_p, alpha)] = 0
+        stc.data[~detected(self._findings.log_p, alpha)] = 0
         regions = sorted(self.regions(alpha), key=lambda region: -region.neg_log10)
         peaks = [group[0].peak for group in group_nearby(regions, self.delta)]
-        with_foci = {each.window for each in self._existing(alpha)}
-        captions = [
-            (
-                format_span(*limits),
-                why_empty(alpha, exists=index in with_foci, present=pvalue <= alpha)
-                * (not stc.data[:, index].any()),
-            )
-            for index, (limits, pvalue) in enumerate(
-                zip(self.windows, self.window_pvalues, strict=True)
-            )
-        ]
+        with_foci, captions = {focus.window for _, focus in self._foci(alpha)}, []
+        for index, present in enumerate(self.window_pvalues <= alpha):
+            remark = why_empty(alpha, exists=index in with_foci, present=present)
+            is_empty = not stc.data[:, index].any()
+            captions.append((format_span(*self.windows[index]), remark * is_empty))
         options = kwargs | {"subjects_dir": subjects_dir, "src": src}
         return plot_map(stc, alpha, self.method, options, captions, peaks)
 
@@ -414,184 +398,54 @@ class ECDMTLResult(SourceMaps):
             The HDF5 file, by convention ``*-ecdmtl.h5``.
         {overwrite}
         """
-        write_state(fname, self._file_kind, self._state(), overwrite)
+        state = {each.name: getattr(self, each.name) for each in fields(self)}
+        state |= {"geometry": vars(self.geometry), "findings": self._findings.state()}
+        write_state(fname, "result", state, overwrite)
 
-    def _state(self) -> dict[str, Any]:
-        """Return the constructor's arguments, as arrays, numbers and text."""
-        return {
-            "sources": vars(self._sources),
-            "log_p": self._log_p,
-            "windows": self.windows,
-            "moments": self._moments,
-            "first_time": self._first_time,
-            "sfreq": self.sfreq,
-            "comment": self._comment,
-            "delta": self.delta,
-            "diagnostics": self.diagnostics,
-            "delta_along": self.delta_along,
-            "head_error": self.head_error,
-            "window_log_p": self._window_log_p,
-            "foci": None if self._foci is None else list(map(vars, self._foci)),
-            "tracks": None if self._tracks is None else list(map(vars, self._tracks)),
-            "label_names": self.label_names,
-            "label_log_p": self._label_log_p,
+    def _layout(self) -> tuple[Any, ...]:
+        times = window_times(self.windows, self.sfreq)
+        return self.geometry.vertices, *times, self.geometry.subject
+
+    def _foci(self, alpha: float) -> list[tuple[int, FocusRecord]]:
+        check_alpha(alpha)
+        return [x for x in self._findings.foci() if np.exp(x[1].log_p) <= alpha]
+
+    def _describe(
+        self, record: FocusRecord, track: int, atlas: Atlas
+    ) -> dict[str, Any]:
+        return atlas.describe(record.window, record.peak, record.log_p) | {
+            "track": track if self.has_tracks else None,
+            "placed": bool(record.radius <= self.delta),
         }
 
-    @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
-        parts: dict[str, Any] = state | {"sources": Sources(**state["sources"])}
-        if state.get("foci") is not None:
-            parts["foci"] = [cls._estimate_type(**each) for each in state["foci"]]
-        if state.get("tracks") is not None:
-            parts["tracks"] = [cls._track_estimate_type(**x) for x in state["tracks"]]
-        return cls(**parts)
+    def _of_sources(self) -> dict[str, Any]:
+        """Return what a table must know to show the sources' measures."""
+        return {
+            "sources": self.geometry,
+            "term": formula(self.effect) if self.has_effects else "",
+            "people": self.people,
+            "has_changes": self.band is not None,
+        }
 
-    def _focus_table(self, *parts: Any) -> FocusTable:
-        return FocusTable(*parts)
-
-    def _track_table(self, *parts: Any) -> TrackTable:
-        return TrackTable(*parts)
-
-    def _existing(self, alpha: float) -> list[FocusEstimate]:
-        check_alpha(alpha)
-        return [each for each in self._foci or () if np.exp(each.log_p) <= alpha]
+    def _footer(self, rows: list[Any], atlas: Atlas) -> list[str]:
+        return [atlas.hint] * bool(rows and atlas.hint) + [f"Method: {self.method}."]
 
     def _notes(self, alpha: float, *, on_map: bool) -> list[str]:
         """Say what exists and is not placed: by the map, or by the 95 % radius."""
-        foci, passed = self._existing(alpha), detected(self._log_p, alpha)
-        if on_map:
-            unplaced = [x.window for x in foci if not passed[x.peak, x.window]]
-        else:
-            unplaced = [x.window for x in foci if x.radius > self.delta]
-        diffuse = self._diffuse(alpha)
-        return note_unplaced(self.windows, unplaced, diffuse, self.delta, on_map)
+        unplaced = [
+            focus.window
+            for _, focus in self._foci(alpha)
+            if (
+                np.exp(focus.map_log_p) > alpha if on_map else focus.radius > self.delta
+            )
+        ]
+        # The map asks more than a 95 % radius does: its detections share one level.
+        limit = f"{1000 * self.delta:.0f} mm{' surely enough for the map' * on_map}"
+        return note_unplaced(self.windows, unplaced, self._diffuse(alpha), limit)
 
     def _diffuse(self, alpha: float) -> Array:
         """Mark the windows that hold a response, but no focus and no detection."""
         diffuse = self.window_pvalues <= alpha
-        diffuse &= ~detected(self._log_p, alpha).any(axis=0)
-        diffuse[[each.window for each in self._existing(alpha)]] = False
+        diffuse &= ~detected(self._findings.log_p, alpha).any(axis=0)
+        diffuse[[focus.window for _, focus in self._foci(alpha)]] = False
         return np.asarray(diffuse)
-
-    def _facts(self) -> dict[str, str]:
-        span = format_span(self.windows[0, 0], self.windows[-1, 1])
-        return {
-            "Condition": repr(self._comment),
-            "Method": self.method,
-            "Sources": f"{len(self._log_p)} ({self._sources.kind})",
-            "Windows": f"{len(self.windows)} ({span})",
-            "Smallest p": format_p(to_neg_log10(self._log_p).max()),
-            **({"Foci": str(len(self._existing(0.05)))} if self.has_foci else {}),
-            **({"Labels": str(len(self.label_names))} if self.label_names else {}),
-            "Delta": format_delta(self.delta, self.delta_along, self._sources.kind),
-            **band_facts(self.diagnostics),
-            **head_facts(self.head_error, self.diagnostics, self.windows),
-            "Warnings": str(len(self.diagnostics["warnings"])),
-        }
-
-
-@dataclass(frozen=True, eq=False)
-class GroupFocusEstimate(FocusEstimate):
-    """A candidate source that people share."""
-
-    evidence: Array
-    amplitudes: Array
-    moments: Array
-
-
-@dataclass(frozen=True, kw_only=True)
-class GroupFocus(Focus):
-    """A source that at least ``min_people`` share: a row of a group's foci.
-
-    It has all that a :class:`Focus` has. Its ``position`` is the centre around which
-    the people's sources scatter, and its ``moment`` and ``goodness`` are the means of
-    theirs. The arrays below follow the order of the result's ``people``.
-
-    Attributes
-    ----------
-    evidence : ndarray, shape (n_people,)
-        The natural logarithm of each person's Bayes factor for a source near here.
-        Above 0 it speaks for one. It levels off at about 5, however strong the source.
-    amplitudes : ndarray, shape (n_people,)
-        The root mean square of each person's moment over the window, in A·m. It
-        includes the noise, so it is above 0 even without a source.
-    moments : ndarray, shape (n_people, 3, n_times)
-        Each person's dipole moment, in A·m, in their own head frame. It is fitted at
-        their own source if they have one within ``delta``, and else at ``position``.
-    """
-
-    evidence: Array = field(repr=False, compare=False)
-    amplitudes: Array = field(repr=False, compare=False)
-    moments: Array = field(repr=False, compare=False)
-
-
-@dataclass(frozen=True, eq=False)
-class GroupTrackEstimate(TrackEstimate):
-    """A candidate source that people share, over all samples."""
-
-    courses: Array
-    orientations: Array
-
-
-@dataclass(frozen=True, kw_only=True)
-class GroupTrack(Track):
-    """A source that at least ``min_people`` share: a row of a group's tracks.
-
-    It has all that a :class:`Track` has. Its ``amplitude`` is the mean of ``courses``,
-    and its ``standard_error`` that of a mean over people. By its ``onset``, the source
-    is active in at least ``min_people``.
-
-    Attributes
-    ----------
-    courses : ndarray, shape (n_people, n_times)
-        Each person's moment along their own orientation, in A·m. It is fitted at their
-        own source if they have one within ``delta``, and else around ``position``.
-    orientations : ndarray, shape (n_people, 3)
-        Those orientations, each in its person's head frame. Folds differ, and a group's
-        claim ignores signs, so one's own source is signed to agree with the others in
-        time. The track's ``orientation`` is the main axis of these.
-    """
-
-    courses: Array = field(repr=False, compare=False)
-    orientations: Array = field(repr=False, compare=False)
-
-
-class ECDMTLGroupResult(ECDMTLResult):
-    """Corrected p-values for the sources that the people of a group share.
-
-    Get one from :func:`apply_ecdmtl_group` or :func:`read_ecdmtl`. It offers all that
-    an :class:`ECDMTLResult` does, on the common source space. Each of its foci is a
-    :class:`GroupFocus`, and each track a :class:`GroupTrack`. Its head frame is the
-    first person's.
-
-    Attributes
-    ----------
-    people : list of str
-        The people's names.
-    min_people : int
-        A detection says that at least this many have a source within ``delta``, and a
-        small p-value for a window that this many respond in it.
-    diagnostics : dict
-        ``people`` has each person's ``rank``, ``channels``, ``dropped_channels``,
-        ``noise``, ``eyes``, ``explained_variance`` and ``misfit``. For the group, the
-        same keys hold the least rank, the channels that all use, those that any drops,
-        the noise models, the windows in which anyone's eyes moved and the medians.
-        Each of ``warnings`` starts with the names of the people whom it concerns.
-    """
-
-    _estimate_type = GroupFocusEstimate
-    _focus_type = GroupFocus
-    _track_estimate_type = GroupTrackEstimate
-    _track_type = GroupTrack
-    _file_kind = "group result"
-
-    def __init__(self, *, people: Sequence[str], min_people: int, **parts: Any) -> None:
-        super().__init__(**parts)
-        self.people, self.min_people = list(people), min_people
-
-    def _state(self) -> dict[str, Any]:
-        return super()._state() | {"people": self.people, "min_people": self.min_people}
-
-    def _facts(self) -> dict[str, str]:
-        people = f"at least {self.min_people} of {len(self.people)}"
-        return {"People": people} | super()._facts()

@@ -7,19 +7,20 @@ import mne
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._pipeline.study.anatomy import Anatomy, morph
+from .._pipeline.study.people import Person, as_people, naming
 from .._prepare.arguments import check_forward
 from .._prepare.channels import rows_of
 from .._prepare.recording import Recording
+from .._prepare.sources import Estimate
 from .._prepare.trials import as_recording, average
-from .._types import Array, Contrast, PathLike
+from .._types import Array, PathLike, Weights
 from ..baselines import (
-    Estimate,
-    Inverse,
+    MinimumNorm,
     baseline_covariance,
     dics_change,
     minimum_norm_maps,
 )
-from ..group._people import Anatomy, Person, as_people, morph, naming
 from ..result._result import ECDMTLResult
 
 _T = TypeVar("_T")
@@ -37,7 +38,7 @@ DICS = "DICS, |dB|"
 def with_baselines(
     result: ECDMTLResult,
     others: Others | None,
-    inputs: tuple[Responses, Forwards, Covariances, Contrast],
+    inputs: tuple[Responses, Forwards, Covariances, Weights],
     subjects_dir: PathLike | None,
 ) -> Others:
     """Put MNE's maps before the others, if there are data and a forward."""
@@ -57,9 +58,9 @@ def with_baselines(
     return {**maps, **(others or {})}
 
 
-def tested_response(result: ECDMTLResult, data: Any, contrast: Contrast) -> mne.Evoked:
+def tested_response(result: ECDMTLResult, data: Any, contrast: Weights) -> mne.Evoked:
     """Return the response that a result tested; a design's knows its own weights."""
-    weights = None if hasattr(result, "people") else getattr(result, "weights", None)
+    weights = None if result.people else result.weights
     if weights is None or not isinstance(data, mne.BaseEpochs):
         return average(data, contrast)
     evoked, trials, *_ = _tested_trials(data, weights)
@@ -81,7 +82,7 @@ def _tested_trials(data: Any, weights: Array) -> Recording:
 
 def is_for_each(result: ECDMTLResult, data: Responses) -> bool:
     """Say whether the data are those of a group's people."""
-    return hasattr(result, "people") and isinstance(data, list | tuple | Mapping)
+    return bool(result.people) and isinstance(data, list | tuple | Mapping)
 
 
 def mean_baselines(
@@ -116,7 +117,7 @@ def mean_baselines(
 
 
 def _own_baselines(
-    result: ECDMTLResult, data: Any, forward: Any, noise_cov: Any, contrast: Contrast
+    result: ECDMTLResult, data: Any, forward: Any, noise_cov: Any, contrast: Weights
 ) -> dict[str, Estimate]:
     check_forward(forward)
     ours, theirs = result.geometry.vertices, [x["vertno"] for x in forward["src"]]
@@ -125,13 +126,14 @@ def _own_baselines(
             "forward has other sources than the result. Pass the one that the result "
             "was computed with."
         )
-    if hasattr(result, "band"):
+    if result.band:
         return {DICS: _own_dics(result, data, forward)}
     evoked, facts = tested_response(result, data, contrast), result.diagnostics
     return _maps(result, data, evoked, forward, noise_cov, facts, result.windows)
 
 
-def _own_dics(result: Any, epochs: Any, forward: mne.Forward) -> Estimate:
+def _own_dics(result: ECDMTLResult, epochs: Any, forward: mne.Forward) -> Estimate:
+    assert result.band and result.weights is not None
     recording, facts = _tested_trials(epochs, result.weights), result.diagnostics
     inverse = forward, channel_rows(facts, recording.evoked), facts["settings"]["rank"]
     asked = result.band, result.windows, result.baseline, result.weights
@@ -149,7 +151,7 @@ def _maps(
 ) -> dict[str, Estimate]:
     settings, picks = result.diagnostics["settings"], channel_rows(facts, evoked)
     noise_cov = baseline_covariance(data, evoked) if noise_cov is None else noise_cov
-    inverse = Inverse(
+    inverse = MinimumNorm(
         forward, noise_cov, picks, settings.get("rank"), settings["loose"]
     )
     return minimum_norm_maps(evoked, inverse, limits)

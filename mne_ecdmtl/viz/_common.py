@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._types import Array, PathLike
-from ..result._foci import Focus
-from ..result._levels import format_p, format_span, locate, typeset
+from .._wording import format_span
+from ..result._levels import format_p, locate, typeset, why_empty
 from ..result._result import ECDMTLResult
-from ..result._tables import Place
+from ..result._rows import Focus, Place
 
 Z_95 = 1.96  # standard errors on each side of a 95 % band
 
@@ -35,21 +35,32 @@ def write_across(ax: Axes, text: str) -> None:
     ax.text(0.5, 0.5, typeset(text), ha="center", va="center", transform=ax.transAxes)
 
 
+def say_why_empty(ax: Axes, result: ECDMTLResult, alpha: float) -> None:
+    """Fill a panel that has no source to show."""
+    present = bool((result.window_pvalues <= alpha).any())
+    write_across(ax, why_empty(alpha, exists=False, present=present))
+    ax.set_yticks([])
+
+
+def course_unit(result: ECDMTLResult) -> tuple[float, str]:
+    """Return the factor and the unit in which a result's time courses are drawn."""
+    return (1, "dB") if result.band and result.has_tracks else (1e9, "nA·m")
+
+
 def draw_course(
-    ax: Axes,
-    times: Array,
-    amplitude: Array,
-    error: Array | None,
-    color: str | None = None,
+    ax: Axes, times: Array, values: Array, errors: Array | float, color: str | None
 ) -> None:
-    """Draw a moment in ms and nA·m, with its 95 % band if it has a standard error."""
-    style = ".-" if np.isfinite(amplitude).sum() < 9 else "-"
-    (line,) = ax.plot(1000 * times, 1e9 * amplitude, style, color=color)
-    if error is not None:
-        low, high = 1e9 * (amplitude - Z_95 * error), 1e9 * (amplitude + Z_95 * error)
-        ax.fill_between(
-            1000 * times, low, high, color=line.get_color(), alpha=0.22, lw=0
-        )
+    """Draw a time course in ms, with its 95 % band."""
+    style = ".-" if np.isfinite(values).sum() < 9 else "-"
+    (line,) = ax.plot(1000 * times, values, style, color=color)
+    if np.any(errors):
+        band = values - Z_95 * errors, values + Z_95 * errors
+        ax.fill_between(1000 * times, *band, color=line.get_color(), alpha=0.22, lw=0)
+
+
+def name_some(count: int, total: int, noun: str) -> str:
+    """Say in a title that only the best sources are drawn, if that is so."""
+    return f"the {count} most significant of {total} {noun}" * (total > count)
 
 
 def foci_of(
@@ -73,7 +84,7 @@ def title_of(focus: Focus) -> tuple[str, str]:
 
 def figures_of(result: ECDMTLResult) -> dict[str, Any]:
     """Return the diagnostics, less a noise level that no covariance predicted."""
-    facts = dict(result.diagnostics)
+    facts: dict[str, Any] = dict(result.diagnostics)
     if facts["settings"].get("covariance") == "none":
         facts.pop("noise_level", None)
     return facts

@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 
 from .._docs import fill_doc
 from .._prepare.sources import ESTIMATES
-from .._types import Array, Contrast, PathLike
+from .._types import Array, PathLike, Weights
+from .._wording import format_span
 from ..result._brain import USUAL_VIEWS
-from ..result._foci import Focus
-from ..result._levels import P_COLORS, color_ticks, format_span, group_nearby, why_empty
-from ..result._regions import Region
+from ..result._levels import P_COLORS, color_ticks, group_nearby, why_empty
 from ..result._result import ECDMTLResult
+from ..result._rows import Focus, Region
 from ._baselines import Covariances, Forwards, Others, Responses, with_baselines
 from ._common import check_result
 from ._grid import Row, draw_grid, make_panels
@@ -36,11 +36,9 @@ def pvalue_row(name: str, result: ECDMTLResult, shown: slice, alpha: float) -> R
         values[region.sources] = best[region.sources, shown].max(axis=1)
 
     every = result.foci(alpha) if result.has_foci else []
-    foci = [each for each in every if each.window in windows]
-    if len(windows) > 1:
-        # A source that lasts for several windows is drawn once, at its sharpest.
-        foci.sort(key=lambda focus: focus.radius)
-        foci = [group[0] for group in group_nearby(foci, result.delta)]
+    # A source that lasts for several windows is drawn once, at its sharpest.
+    by_size = sorted((x for x in every if x.window in windows), key=lambda x: -x.radius)
+    foci = list({focus.peak: focus for focus in by_size}.values())[::-1]
     regions.sort(key=lambda region: -region.neg_log10)
     places: list[Focus | Region] = [*(x for x in foci if x.placed), *regions]
     leaders = [group[0] for group in group_nearby(places, result.delta)]
@@ -91,7 +89,7 @@ def plot_comparison(
     evoked: Responses = None,
     forward: Forwards = None,
     noise_cov: Covariances = None,
-    contrast: Contrast = None,
+    contrast: Weights = None,
     alpha: float = 0.05,
     thresholds: Mapping[str, float] | None = None,
     truth: ArrayLike | None = None,

@@ -29,8 +29,8 @@ from .._prepare.sources import Sources
 from .._types import Array, PathLike
 from ..result._anatomy import mni_positions, read_subject
 from ..result._brain import PLAIN, USUAL_VIEWS, VIEWS, Hemisphere
-from ..result._foci import Focus
 from ..result._levels import typeset
+from ..result._rows import Focus
 
 _GYRUS, _SULCUS = 0.95, 0.8
 # In inches: the height of a view, and the widths of a row's label and colour bar.

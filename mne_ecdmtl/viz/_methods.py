@@ -10,10 +10,9 @@ from .._inference.nodewise.lasso import N_CROSS_VALIDATED
 from .._prepare.columns import is_grouping
 from .._prepare.cortex import is_template
 from .._prepare.regression import formula
-from ..result._design import ECDMTLDesignResult, ECDMTLPopulationResult
-from ..result._levels import format_delta, format_span
-from ..result._power import ECDMTLPowerResult
-from ..result._result import ECDMTLGroupResult, ECDMTLResult
+from .._wording import format_span
+from ..result._levels import format_delta
+from ..result._result import ECDMTLResult
 
 CITATION = (
     "Chevalier, J.-A., Gramfort, A., Salmon, J. and Thirion, B. (2020). Statistical "
@@ -61,13 +60,14 @@ def methods_paragraph(result: ECDMTLResult, alpha: float) -> str:
         part(result) for part in (_model, _design, _head, _windows, _noise, _clusters)
     ]
     test = _evidence_test if result.has_foci else _cluster_test
-    if isinstance(result, ECDMTLPowerResult):
-        parts.append(_power_test(result, alpha))
-    elif isinstance(result, ECDMTLGroupResult):
-        parts.append(_group_test(result, alpha))
-    else:
-        parts.append(test(result, alpha))
-    parts += [_claim(result), _tracks(result, alpha), _labels(result)]
+    if result.band or result.min_people:
+        test = _power_test if result.band else _group_test
+    parts += [
+        test(result, alpha),
+        _claim(result),
+        _tracks(result, alpha),
+        _labels(result),
+    ]
     return " ".join(filter(None, [opening, *parts]))
 
 
@@ -98,8 +98,8 @@ def _model(result: ECDMTLResult) -> str:
     model = (
         f"The model had {len(sources.positions)} {sources.kind} sources {orientation}"
     )
-    if people := getattr(result, "people", ()):
-        noun = "sample" if isinstance(result, ECDMTLPopulationResult) else "group"
+    if people := result.people:
+        noun = "group" if result.min_people else "sample"
         return f"{model}, common to a {noun} of {len(people)} people."
     return (
         f"{model} and {len(facts['channels'])} channels, whitened to rank "
@@ -108,9 +108,9 @@ def _model(result: ECDMTLResult) -> str:
 
 
 def _design(result: ECDMTLResult) -> str:
-    if not isinstance(result, ECDMTLDesignResult):
+    if not result.has_effects or result.weights is None:
         return ""
-    noun = "people" if isinstance(result, ECDMTLPopulationResult) else "trials"
+    noun = "people" if result.people else "trials"
     columns = ["an intercept", *(_column(*each) for each in result.design.items())]
     if any(":" in name and name not in result.design for name in result.effect):
         columns += ["the interaction under test"] * (len(result.tested) > 1)
@@ -133,10 +133,10 @@ def _column(name: str, values: list[Any]) -> str:
 
 
 def _claim(result: ECDMTLResult) -> str:
-    if not isinstance(result, ECDMTLDesignResult):
+    if not result.has_effects:
         return ""
     test, whose = "", "in this person"
-    if isinstance(result, ECDMTLPopulationResult):
+    if result.people:
         whose = "in the population that these people were drawn from"
         test = (
             "People were the unit of the test: with the others cancelled, each source "
@@ -154,7 +154,7 @@ def _claim(result: ECDMTLResult) -> str:
 def _head(result: ECDMTLResult) -> str:
     if result.head_error is None:
         return ""
-    template = is_template(result.geometry) and not hasattr(result, "people")
+    template = is_template(result.geometry) and not result.people
     eyes = np.count_nonzero(result.diagnostics["eyes"])
     of_fields = (
         " The error of the forward's fields was modelled as a covariance that follows "
@@ -203,7 +203,7 @@ def _windows(result: ECDMTLResult) -> str:
 
 
 def _noise(result: ECDMTLResult) -> str:
-    if isinstance(result, ECDMTLPowerResult):
+    if result.band:
         return ""
     facts = result.diagnostics
     in_space = _NOISE_SOURCES.get(str(facts.get("noise")), "")
@@ -258,7 +258,8 @@ def _evidence_test(result: ECDMTLResult, alpha: float) -> str:
     )
 
 
-def _power_test(result: ECDMTLPowerResult, alpha: float) -> str:
+def _power_test(result: ECDMTLResult, alpha: float) -> str:
+    assert result.band and result.weights is not None
     counts = ", ".join(f"{x.sum()} for {name}" for name, x in result.conditions.items())
     columns = "; ".join(_column(*each) for each in result.design.items())
     model = f" Its columns were an intercept; {columns}." if columns else ""
@@ -287,7 +288,7 @@ def _power_test(result: ECDMTLPowerResult, alpha: float) -> str:
     )
 
 
-def _group_test(result: ECDMTLGroupResult, alpha: float) -> str:
+def _group_test(result: ECDMTLResult, alpha: float) -> str:
     return (
         "In each person and window, a multi-task Lasso proposed sources, and this "
         "model was pruned and refitted by its evidence. Each person's evidence for a "
@@ -302,14 +303,14 @@ def _group_test(result: ECDMTLGroupResult, alpha: float) -> str:
 
 
 def _tracks(result: ECDMTLResult, alpha: float) -> str:
-    if not result.has_tracks:
+    if result.band or not result.has_tracks:
         return ""
     courses = (
         "Foci of any windows that could be one source were joined into a track. Its "
         "time course came from one spatial filter for the whole response, which "
         "cancelled the noise and the other tracks."
     )
-    if isinstance(result, ECDMTLGroupResult):
+    if result.min_people:
         courses += " The people's courses were aligned in sign and averaged."
     return (
         f"{courses} Its onset is the time by which it was shown to be active, at a "

@@ -14,11 +14,19 @@ from mne.viz.utils import plt_show
 from .._docs import fill_doc
 from .._prepare.columns import is_grouping
 from .._types import Array, PathLike
-from ..result._design import ECDMTLDesignResult, EffectFocus, format_effect
-from ..result._levels import nothing_passed
-from ..result._result import ECDMTLResult, GroupFocus
-from ..result._tables import html_table
-from ._common import Z_95, add_title, check_result, foci_of, title_of, write_across
+from ..result._layout import html_table
+from ..result._result import ECDMTLResult
+from ..result._rows import EffectFocus, GroupFocus
+from ..result._tables import format_effect
+from ._common import (
+    Z_95,
+    add_title,
+    check_result,
+    foci_of,
+    name_some,
+    say_why_empty,
+    title_of,
+)
 
 _MOST_FOCI = 6
 _N_COLUMNS, _LETTERS = 3, 70
@@ -53,7 +61,7 @@ def plot_people(
         The figure, with the most significant focus first.
     """
     check_result(result)
-    if not (_people(result) or isinstance(result, ECDMTLDesignResult)):
+    if not (result.people or result.has_effects):
         raise ValueError(
             "plot_people needs the result of a group or of a design, and this is one "
             "person's. Use plot_time_course for its amplitudes."
@@ -61,13 +69,12 @@ def plot_people(
     every: list[Any] = foci_of(result, alpha, subjects_dir)
     if not (shown := every[:_MOST_FOCI]):
         figure = plt.figure(figsize=(7, 2.3), layout="constrained")
-        write_across(figure.add_subplot(xticks=[], yticks=[]), nothing_passed(alpha))
-    elif isinstance(result, ECDMTLDesignResult):
+        say_why_empty(figure.add_subplot(xticks=[]), result, alpha)
+    elif result.has_effects:
         figure = _draw_effects(result, shown)
     else:
-        figure = _draw_shares(_people(result), shown)
-    some = f"the {len(shown)} most significant of {len(every)} foci"
-    add_title(figure, result, some * (len(every) > len(shown)))
+        figure = _draw_shares(result.people, shown)
+    add_title(figure, result, name_some(len(shown), len(every), "foci"))
     plt_show(show)
     return figure
 
@@ -76,7 +83,7 @@ def _draw_shares(people: list[str], foci: list[GroupFocus]) -> Figure:
     size = np.clip(0.4 * len(people) + 2, 7, 14), 1.7 * len(foci) + 0.6
     figure = plt.figure(figsize=size, layout="constrained")
     for index, focus in enumerate(foci):
-        for column, (heading, values) in enumerate(_figures(focus).items()):
+        for column, (heading, values) in enumerate(_figures(focus, False).items()):
             ax = figure.add_subplot(len(foci), 2, 2 * index + column + 1)
             ax.bar(np.arange(len(people)), values, color=f"C{index}")
             ax.axhline(0, color="k", linewidth=0.6)
@@ -92,13 +99,13 @@ def _draw_shares(people: list[str], foci: list[GroupFocus]) -> Figure:
     return figure
 
 
-def _draw_effects(result: ECDMTLDesignResult, foci: list[EffectFocus]) -> Figure:
+def _draw_effects(result: ECDMTLResult, foci: list[EffectFocus]) -> Figure:
     """Give each focus a panel of its rows' values."""
     n_columns = min(len(foci), _N_COLUMNS)
     n_rows = -(-len(foci) // n_columns)
     size = _PANEL[0] * n_columns + 0.5, _PANEL[1] * n_rows + 0.3
     figure = plt.figure(figsize=size, layout="constrained")
-    groups, covariate = _layout(result)
+    groups, covariate = _layout(result, len(foci[0].values))
     others = [name for name in result.design if name not in result.tested]
     for index, focus in enumerate(foci, 1):
         ax, values = figure.add_subplot(n_rows, n_columns, index), 1e9 * focus.adjusted
@@ -121,7 +128,7 @@ def _draw_effects(result: ECDMTLDesignResult, foci: list[EffectFocus]) -> Figure
     return figure
 
 
-def _layout(result: ECDMTLDesignResult) -> tuple[dict[str, Array], str | None]:
+def _layout(result: ECDMTLResult, count: int) -> tuple[dict[str, Array], str | None]:
     """Return the rows of each group by its name, and the column to draw them along."""
     splits: list[dict[str, Any]] = []
     covariate = None
@@ -137,7 +144,7 @@ def _layout(result: ECDMTLDesignResult) -> tuple[dict[str, Array], str | None]:
         else:
             high = column > (middle := np.median(column))
             splits.append({f"{name} ≤ {middle:g}": ~high, f"{name} > {middle:g}": high})
-    everyone = np.ones(len(result.weights), bool)
+    everyone = np.ones(count, bool)
     cells = {
         ", ".join(name for name, _ in cell): np.all([everyone, *dict(cell).values()], 0)
         for cell in product(*(split.items() for split in splits))
@@ -182,12 +189,13 @@ def people_html(
     result: ECDMTLResult, alpha: float, subjects_dir: PathLike | None
 ) -> str:
     """Give each focus a folded table of its people; one person's result has none."""
-    people, parts = _people(result), []
+    people, parts = result.people, []
     # A column of the design can have any name, even that of another column here.
-    design = {f"Design: {k}": x for k, x in getattr(result, "design", {}).items()}
+    design = {f"Design: {k}": x for k, x in result.design.items()}
     for focus in foci_of(result, alpha, subjects_dir) if people else []:
-        cells = {k: [f"{x:.3g}" for x in own] for k, own in _figures(focus).items()}
-        cells = {"Person": people} | cells
+        cells = {"Person": people}
+        for name, own in _figures(focus, result.has_effects).items():
+            cells[name] = [f"{x:.3g}" for x in own]
         for name, values in design.items():
             cells[name] = [x if isinstance(x, str) else f"{x:g}" for x in values]
         rows = [
@@ -198,13 +206,9 @@ def people_html(
     return "".join(parts)
 
 
-def _people(result: ECDMTLResult) -> list[str]:
-    return [str(name) for name in getattr(result, "people", ())]
-
-
-def _figures(focus: Any) -> dict[str, Array]:
+def _figures(focus: Any, has_effect: bool) -> dict[str, Array]:
     """Return each person's figures at a focus, by their heading."""
-    if isinstance(focus, EffectFocus):
+    if has_effect:
         moments = {"Moment (nA·m)": focus.values, "Adjusted (nA·m)": focus.adjusted}
         return {heading: 1e9 * values for heading, values in moments.items()}
     amplitudes = 1e9 * np.asarray(focus.amplitudes)

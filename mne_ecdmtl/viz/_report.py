@@ -10,12 +10,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._docs import fill_doc
-from .._types import Contrast, PathLike
-from ..result._design import ECDMTLDesignResult, design_facts
-from ..result._levels import format_delta, format_p, format_span
-from ..result._power import ECDMTLPowerResult, power_facts
-from ..result._result import ECDMTLResult, band_facts, head_facts, label_rows
-from ..result._tables import html_facts, html_table
+from .._types import PathLike, Weights
+from .._wording import format_span
+from ..result._facts import label_rows, list_facts
+from ..result._layout import html_facts, html_table
+from ..result._levels import format_p
+from ..result._result import ECDMTLResult
 from ._baselines import (
     Covariances,
     Forwards,
@@ -91,7 +91,7 @@ def add_to_report(
     evoked: Responses = None,
     forward: Forwards = None,
     noise_cov: Covariances = None,
-    contrast: Contrast = None,
+    contrast: Weights = None,
     others: Others | None = None,
     alpha: float = 0.05,
     subjects_dir: PathLike | None = None,
@@ -132,15 +132,14 @@ def add_to_report(
         )
     check_result(result)
     options: dict[str, Any] = {"alpha": alpha, "subjects_dir": subjects_dir}
-    of_power = isinstance(result, ECDMTLPowerResult)
-    single = not (evoked is None or of_power or is_for_each(result, evoked))
+    single = not (evoked is None or result.band or is_for_each(result, evoked))
     response = tested_response(result, evoked, contrast) if single else None
     others = with_baselines(
         result, others, (evoked, forward, noise_cov, contrast), subjects_dir
     )
     caption = "" if forward is None else _BASELINES + _OWN_NOISE * (noise_cov is None)
-    caption = _DICS if caption and of_power else caption
-    if hasattr(result, "people") and getattr(result, "tested", None):
+    caption = _DICS if caption and result.band else caption
+    if result.people and result.tested:
         caption = _NO_DESIGN + caption
     if title is None:
         title = ": ".join(filter(None, [result.method, result.comment]))
@@ -171,7 +170,7 @@ def _parts(
     if result.has_tracks:
         if tracks := result.tracks(**options):
             yield "Sources and time courses", plot_tracks(result, **drawing)
-        meaning = _TRACKS + _EFFECTS * isinstance(result, ECDMTLDesignResult)
+        meaning = _TRACKS + _EFFECTS * result.has_effects + _CHANGES * bool(result.band)
         yield "Tracks", tracks._repr_html_() + _remark(meaning)
     else:
         yield next(tables)
@@ -184,17 +183,17 @@ def _parts(
     for limits in result.windows[shown if others else []]:
         figure = plot_comparison(result, others, time=limits.mean(), **drawing)
         yield f"Maps, {format_span(*limits)}", figure
-    if of_power := isinstance(result, ECDMTLPowerResult):
+    if result.band:
         yield "Spectra", plot_spectra(result, **drawing)
-    if not of_power or len(result.windows) > 1:
+    if not result.band or len(result.windows) > 1:
         yield "Time course", plot_time_course(result, evoked, **drawing)
     if people := people_html(result, **options):
         yield "People", plot_people(result, **drawing)
         yield "People, in numbers", people
-    elif isinstance(result, ECDMTLDesignResult) and foci_of(result, options["alpha"]):
+    elif result.has_effects and foci_of(result, options["alpha"]):
         yield "Trials", plot_people(result, **drawing)
     yield from tables
-    if of_power:
+    if result.band:
         yield "Windows", html_table(_fit_rows(result))
     else:
         yield "Fit by window", html_table(_fit_rows(result)) + _remark(_FIT)
@@ -208,8 +207,7 @@ def _tables_by_window(
     result: ECDMTLResult, options: dict[str, Any]
 ) -> Iterator[tuple[str, str]]:
     if result.has_foci:
-        changes = _CHANGES * isinstance(result, ECDMTLPowerResult)
-        meaning = _remark(_FOCI.format(1000 * result.delta) + changes)
+        meaning = _remark(_FOCI.format(1000 * result.delta))
         yield "Foci", result.foci(**options)._repr_html_() + meaning
     yield "Regions", result.regions(**options)._repr_html_()
 
@@ -282,24 +280,13 @@ def _fit_rows(result: ECDMTLResult) -> list[dict[str, str]]:
 
 
 def _facts(result: ECDMTLResult) -> dict[str, str]:
-    facts, sources = result.diagnostics, result.geometry
-    settings = facts["settings"]
-    listed = {
+    known, settings = result.diagnostics, result.diagnostics["settings"]
+    return list_facts(result) | {
         "Condition": result.comment or "none",
-        "Method": result.method,
-        **design_facts(result),
-        "Subject": sources.subject or "none",
-        "Sources": f"{len(sources.positions)} ({sources.kind})",
-        "Delta": format_delta(result.delta, result.delta_along, sources.kind),
-        **band_facts(facts),
-        **power_facts(result),
-        **head_facts(result.head_error, facts, result.windows),
-    }
-    if "channels" in facts:
-        listed["Channels"] = f"{len(facts['channels'])}, of rank {facts['rank']}"
-        listed["Channels dropped"] = ", ".join(facts["dropped_channels"]) or "none"
-    return listed | {
-        "Noise model": str(facts.get("noise", "covariance")),
-        "Warnings": str(len(facts["warnings"]) or "none"),
+        "Warnings": str(len(known["warnings"]) or "none"),
+        "Subject": result.geometry.subject or "none",
+        "Channels": f"{len(known['channels'])}, of rank {known['rank']}",
+        "Channels dropped": ", ".join(known["dropped_channels"]) or "none",
+        "Noise model": known.get("noise", "covariance"),
         "Settings": ", ".join(f"{key}={settings[key]}" for key in sorted(settings)),
     }

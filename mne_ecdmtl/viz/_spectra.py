@@ -11,10 +11,17 @@ from mne.viz.utils import plt_show
 
 from .._docs import fill_doc
 from .._types import PathLike
-from ..result._levels import why_empty
-from ..result._power import ECDMTLPowerResult, PowerFocus, format_change
 from ..result._result import ECDMTLResult
-from ._common import add_title, check_result, foci_of, title_of, write_across
+from ..result._rows import PowerFocus
+from ..result._tables import format_change
+from ._common import (
+    add_title,
+    check_result,
+    foci_of,
+    name_some,
+    say_why_empty,
+    title_of,
+)
 
 _MOST_FOCI, _N_COLUMNS, _LETTERS = 6, 3, 50
 _PANEL = 4.1, 3.0  # in inches
@@ -47,7 +54,7 @@ def plot_spectra(
         The figure, with the most significant focus first, and the band shaded.
     """
     check_result(result)
-    if not isinstance(result, ECDMTLPowerResult):
+    if not result.band:
         raise ValueError(
             "plot_spectra needs the result of apply_ecdmtl_power. Use plot_tracks for "
             "the sources of an evoked response."
@@ -69,17 +76,15 @@ def plot_spectra(
         for text in legend.get_texts():
             text.set_parse_math(False)
     else:
-        present = bool((result.window_pvalues <= alpha).any())
-        ax = figure.add_subplot(xticks=[], yticks=[])
-        write_across(ax, why_empty(alpha, exists=False, present=present))
-    some = f"the {len(shown)} most significant of {len(every)} foci"
-    add_title(figure, result, some * (len(every) > len(shown)))
+        say_why_empty(figure.add_subplot(xticks=[]), result, alpha)
+    add_title(figure, result, name_some(len(shown), len(every), "foci"))
     plt_show(show)
     return figure
 
 
-def _draw_spectra(ax: Axes, focus: PowerFocus, result: ECDMTLPowerResult) -> None:
+def _draw_spectra(ax: Axes, focus: PowerFocus, result: ECDMTLResult) -> None:
     """Give a condition a colour, and its baseline the same one in dashes."""
+    assert result.band is not None
     kept = focus.frequencies <= max(2 * result.band[1], _LEAST_REACH)
     n_spans = 2 if result.baseline else 1
     for index, density in enumerate(focus.spectra.values()):

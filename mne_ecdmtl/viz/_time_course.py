@@ -12,20 +12,19 @@ from mne.viz.utils import plt_show
 from scipy.sparse.csgraph import connected_components
 
 from .._docs import fill_doc
-from .._types import Array, Contrast, PathLike
-from ..result._foci import Focus, Track
-from ..result._levels import group_nearby, main_direction, why_empty
-from ..result._power import ECDMTLPowerResult
+from .._types import Array, PathLike, Weights
+from ..result._levels import main_direction
 from ..result._result import ECDMTLResult
+from ..result._rows import Track
 from ._baselines import channel_rows, tested_response
 from ._common import (
-    Z_95,
     add_title,
     check_result,
+    course_unit,
     describe,
     draw_course,
     foci_of,
-    write_across,
+    say_why_empty,
 )
 
 _MOST_TRACKS = 6
@@ -39,7 +38,7 @@ class _Series(NamedTuple):
     neg_log10: Array  # (n_windows,), NaN where it is not a focus
     times: Array
     amplitudes: Array  # (n_times,), NaN where it is not estimated
-    errors: Array | None = None
+    errors: Array | float = 0
 
 
 @fill_doc
@@ -47,7 +46,7 @@ def plot_time_course(
     result: ECDMTLResult,
     evoked: mne.Evoked | mne.BaseEpochs | None = None,
     *,
-    contrast: Contrast = None,
+    contrast: Weights = None,
     alpha: float = 0.05,
     subjects_dir: PathLike | None = None,
     show: bool = True,
@@ -55,10 +54,9 @@ def plot_time_course(
     """Draw the significance and the amplitude of each source over time.
 
     The six most significant tracks are drawn, each with the p-value for its existence
-    in every window, and its moment with a 95 % band. In a result with no tracks, foci
-    within ``delta`` of each other are one source, whose moment is fitted window by
-    window. With no foci, so are detections that touch, with their peak's amplitude.
-    For band power, each source has its change in dB in the windows that show it.
+    in every window, and its moment with a 95 % band. For band power, it has its change
+    in dB. In a result with no tracks, detections that touch are one source, with the
+    amplitude of their peak.
 
     Parameters
     ----------
@@ -76,17 +74,12 @@ def plot_time_course(
     """
     check_result(result)
     foci = foci_of(result, alpha, subjects_dir)
-    of_power = isinstance(result, ECDMTLPowerResult)
-    if of_power:
-        tracks = [_of_power(result, each) for each in group_nearby(foci, result.delta)]
-    elif foci and result.has_tracks:
+    if result.has_tracks:
         joined = result.tracks(alpha, subjects_dir=subjects_dir)
         tracks = [_of_track(each, alpha) for each in joined]
-    elif foci:
-        tracks = [_follow(result, each) for each in group_nearby(foci, result.delta)]
     else:
         tracks = _follow_regions(result, alpha, subjects_dir)
-    traces = {} if of_power else _sensor_traces(result, evoked, contrast)
+    traces = {} if result.band else _sensor_traces(result, evoked, contrast)
     n_axes = len(traces) + 2
     figure, axes = plt.subplots(
         n_axes, sharex=True, figsize=(9, 1.8 * n_axes + 1), layout="constrained"
@@ -122,44 +115,6 @@ def _of_track(track: Track, alpha: float) -> _Series:
     )
 
 
-def _by_window(result: ECDMTLResult, foci: list[Focus], name: str) -> Array:
-    """Return an attribute of one source's best focus in each window, or else NaN."""
-    values = np.full(len(result.windows), np.nan)
-    for focus in foci[::-1]:
-        values[focus.window] = getattr(focus, name)
-    return values
-
-
-def _label(foci: list[Focus]) -> str:
-    return describe(foci[0]) + ("" if any(x.placed for x in foci) else ", not placed")
-
-
-def _of_power(result: ECDMTLResult, foci: list[Focus]) -> _Series:
-    neg_log10, changes, errors = (
-        _by_window(result, foci, name)
-        for name in ("neg_log10", "change", "change_error")
-    )
-    centers = result.windows.mean(axis=1)
-    return _Series(_label(foci), neg_log10, centers, changes, errors)
-
-
-def _follow(result: ECDMTLResult, foci: list[Focus]) -> _Series:
-    """Join one source's foci; where their windows overlap, average their moments."""
-    # The best of two foci in one window is the last to be written.
-    by_window = {focus.window: focus for focus in foci[::-1]}
-    times = np.concatenate([focus.times for focus in by_window.values()])
-    moments = np.hstack([focus.moment for focus in by_window.values()])
-    samples = np.rint((times - times.min()) * result.sfreq).astype(int)
-    counts = np.bincount(samples)
-    total = np.bincount(samples, main_direction(moments) @ moments)
-    return _Series(
-        _label(foci),
-        _by_window(result, foci, "neg_log10"),
-        times.min() + np.arange(len(counts)) / result.sfreq,
-        total / np.where(counts, counts, np.nan),
-    )
-
-
 def _follow_regions(
     result: ECDMTLResult, alpha: float, subjects_dir: PathLike | None
 ) -> list[_Series]:
@@ -179,7 +134,7 @@ def _follow_regions(
 
 
 def _sensor_traces(
-    result: ECDMTLResult, data: mne.Evoked | mne.BaseEpochs | None, contrast: Contrast
+    result: ECDMTLResult, data: mne.Evoked | mne.BaseEpochs | None, contrast: Weights
 ) -> dict[str, tuple[Array, Array]]:
     """Return the times and the data of each type of channel used, by axis label."""
     if data is None:
@@ -226,19 +181,14 @@ def _draw_significance(
 def _draw_amplitudes(
     ax: Axes, result: ECDMTLResult, tracks: list[_Series], alpha: float
 ) -> None:
-    of_power = isinstance(result, ECDMTLPowerResult)
+    scale, unit = course_unit(result)
     for *_, times, values, errors in tracks:
-        if of_power and errors is not None:
-            ax.errorbar(1000 * times, values, Z_95 * errors, fmt="o-", ms=4, lw=1)
-        else:
-            draw_course(ax, times, values, errors)
-    if of_power and tracks:
-        ax.axhline(0, color="k", linewidth=0.5)
-    ax.set(xlabel="Time (ms)", ylabel="Change (dB)" if of_power else "Source (nA·m)")
+        draw_course(ax, times, scale * values, scale * errors, None)
+    ax.set(
+        xlabel="Time (ms)", ylabel=f"{'Change' if unit == 'dB' else 'Source'} ({unit})"
+    )
     if not tracks:
-        ax.set_yticks([])
-        present = bool((result.window_pvalues <= alpha).any())
-        write_across(ax, why_empty(alpha, exists=False, present=present))
+        say_why_empty(ax, result, alpha)
 
 
 def _mark_windows(ax: Axes, result: ECDMTLResult, shaded: Array) -> None:

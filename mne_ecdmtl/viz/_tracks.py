@@ -16,10 +16,18 @@ from mne.viz.utils import plt_show
 from .._docs import fill_doc
 from .._types import PathLike
 from ..result._brain import USUAL_VIEWS
-from ..result._foci import Track
-from ..result._levels import format_p, why_empty
+from ..result._levels import format_p
 from ..result._result import ECDMTLResult
-from ._common import add_title, check_result, describe, draw_course, write_across
+from ..result._rows import Track
+from ._common import (
+    add_title,
+    check_result,
+    course_unit,
+    describe,
+    draw_course,
+    name_some,
+    say_why_empty,
+)
 from ._grid import Panel, draw_panel, make_panels, mark
 
 # Matplotlib's cycle without its grey, which the brain has.
@@ -47,7 +55,7 @@ def plot_tracks(
     Parameters
     ----------
     result : ECDMTLResult
-        The result, of a person or of a group.
+        The result. For band power, a time course is the change in each window, in dB.
     {alpha, subjects_dir, show}
 
     Returns
@@ -72,11 +80,8 @@ def plot_tracks(
         _draw_courses(courses, result, tracks, alpha)
         _add_legend(figure)
     else:
-        present = bool((result.window_pvalues <= alpha).any())
-        ax = courses.add_subplot(xticks=[], yticks=[])
-        write_across(ax, why_empty(alpha, exists=False, present=present))
-    some = f"the {len(tracks)} most significant of {len(every)} tracks"
-    add_title(figure, result, some * (len(every) > len(tracks)))
+        say_why_empty(courses.add_subplot(xticks=[]), result, alpha)
+    add_title(figure, result, name_some(len(tracks), len(every), "tracks"))
     plt_show(show)
     return figure
 
@@ -112,17 +117,18 @@ def _draw_courses(
 ) -> None:
     axes = part.subplots(len(tracks), sharex=True, squeeze=False)[:, 0]
     spans = 1000 * (result.windows + np.array([-0.5, 0.5]) / result.sfreq)
+    scale, unit = course_unit(result)
     for number, (ax, track) in enumerate(zip(axes, tracks, strict=True), 1):
         for limits in spans[10**-track.window_neg_log10 <= alpha]:
             ax.axvspan(*limits, color=_SHOWN, linewidth=0, zorder=0)
         ax.axhline(0, color="0.5", linewidth=0.6)
-        course = track.times, track.amplitude, track.standard_error
+        course = track.times, scale * track.amplitude, scale * track.standard_error
         draw_course(ax, *course, _COLORS[number - 1])
         ax.axvline(1000 * track.onset, **_ONSET)
         title = f"{number}. {describe(track)}{'' if track.placed else ', not placed'}"
         title += f", p = {format_p(track.neg_log10)}"
         ax.set_title(title, loc="left", fontsize="medium", parse_math=False)
-        ax.set_ylabel("nA·m")
+        ax.set_ylabel(unit)
         ax.spines[["top", "right"]].set_visible(False)
         ax.margins(x=0)
     axes[-1].set_xlabel("Time (ms)")

@@ -166,7 +166,7 @@ def test_files_are_replaced_only_on_request(command, tmp_path):
 )
 def test_bad_input_gets_one_line_before_any_work(command, monkeypatch, line, message):
     monkeypatch.setattr(
-        "mne_ecdmtl.inverse._request.adaptive.make_ensemble", pytest.fail
+        "mne_ecdmtl._pipeline.inverse.adaptive.make_ensemble", pytest.fail
     )
     status, out, err = command(line)
     assert (status in (1, 2), out, err.count("\n")) == (True, "", 1)

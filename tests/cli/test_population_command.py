@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 from mne_ecdmtl import apply_ecdmtl_population, read_ecdmtl
 from mne_ecdmtl.cli import make_parser
-from mne_ecdmtl.cli._questions import _regression
+from mne_ecdmtl.cli._effect import read_contrast
 from mne_ecdmtl.cli._study import _names
 
 N = 14
@@ -113,7 +113,7 @@ def test_a_bad_design_is_named_before_any_work(command, line, message):
 
 def effect_of(options):
     arguments = make_parser().parse_args(shlex.split(f"{LINE} {options}"))
-    return _regression(arguments, NAMES)
+    return read_contrast(arguments, NAMES)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from mne_ecdmtl import apply_ecdmtl_group
 
 @pytest.fixture(autouse=True)
 def no_long_work(monkeypatch):
-    monkeypatch.setattr("mne_ecdmtl.group._evidence.weigh_people", None)
+    monkeypatch.setattr("mne_ecdmtl._pipeline.study.evidence._analyse_people", None)
 
 
 @pytest.fixture

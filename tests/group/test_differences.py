@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from source_spaces import grid
 
 from mne_ecdmtl._inference.adaptive import clusters, ensemble
-from mne_ecdmtl.group._people import Anatomy, morph
+from mne_ecdmtl._pipeline.study.anatomy import Anatomy, morph
 
 pytestmark = pytest.mark.slow
 

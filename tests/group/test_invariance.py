@@ -7,14 +7,15 @@ from helpers import QUICK, assert_found
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_ecdmtl import apply_ecdmtl, apply_ecdmtl_group
-from mne_ecdmtl.group._people import as_people
-from mne_ecdmtl.group._plan import Method, Pooling
-from mne_ecdmtl.group._study import run_study
+from mne_ecdmtl._inference.settings import Settings
+from mne_ecdmtl._pipeline.driver import analyse_study
+from mne_ecdmtl._pipeline.question import Question
+from mne_ecdmtl._pipeline.study.people import as_people
 
 pytestmark = pytest.mark.slow
 
 
-class Journal(dict):
+class Cache(dict):
     def recall(self, name, key):
         return self.get((name, key))
 
@@ -29,18 +30,18 @@ def study(people, small_head):
     for number, evoked in enumerate(evokeds):
         evoked.info["bads"] = [evoked.ch_names[number // 2]]
 
-    def run(chosen, journal=None):
+    def run(chosen, cache=None):
         own = {str(index): evokeds[index] for index in chosen}
         inputs = as_people(own, small_head.forward, small_head.noise_cov, None)
-        method = Method(tmin=0, n_clusters=250)
-        return run_study(inputs, method, Pooling(), False, journal)
+        asked = Question(tmin=0, min_people=2), Settings(n_clusters=250)
+        return analyse_study(inputs, None, *asked, (None, None), (1, False), cache)
 
     return run
 
 
 @pytest.fixture(scope="module")
 def everyone(study):
-    return study(range(6), journal := Journal()), journal
+    return study(range(6), cache := Cache()), cache
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -55,9 +56,9 @@ def test_order_of_people(study, everyone, small_head, seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_resuming_with_other_people(study, everyone, small_head, seed):
     chosen = np.random.default_rng(seed).choice(6, 5, replace=False)
-    journal = Journal(everyone[1])
-    resumed, fresh = study(chosen, journal), study(chosen)
-    assert len(journal) == 6
+    cache = Cache(everyone[1])
+    resumed, fresh = study(chosen, cache), study(chosen)
+    assert len(cache) == 6
     assert_found(fresh, small_head.forward)
     assert_array_equal(resumed.pvalues.data, fresh.pvalues.data)
 

@@ -8,7 +8,7 @@ from helpers import on_dask
 from numpy.testing import assert_array_equal
 
 from mne_ecdmtl._inference.adaptive.ensemble import Ensemble
-from mne_ecdmtl.group import _evidence
+from mne_ecdmtl._pipeline.study import evidence
 
 pytestmark = pytest.mark.slow
 
@@ -50,13 +50,13 @@ def test_dask_gives_the_serial_result(run_group, inputs, serial):
 
 
 def test_operators_are_dropped(run_group, inputs, monkeypatch):
-    alive, infer = [], _evidence.infer
+    alive, infer = [], evidence.infer
 
     def counting(*arguments):
         alive.append(sum(type(each) is Ensemble for each in gc.get_objects()))
         return infer(*arguments)
 
-    monkeypatch.setattr(_evidence, "infer", counting)
+    monkeypatch.setattr(evidence, "infer", counting)
     gc.collect()
     run_group(*inputs)
     assert len(alive) == 5

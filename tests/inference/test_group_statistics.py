@@ -13,6 +13,7 @@ from mne_ecdmtl._inference.adaptive.moments import fit_dipoles
 from mne_ecdmtl._inference.group import (
     Sites,
     chance_of_fewer,
+    group_tolerance,
     infer_group,
     log_evidence_of_fewer,
     response_log_p,
@@ -67,7 +68,9 @@ def pool():
         chances = [sites.gather(SHEET, [each / each.sum()]) for each in bumps]
         log_p = np.zeros((len(places), 1))
         tolerance = Tolerance(0.03)
-        return infer_group(sites, geometry, chances, log_p, min_people, tolerance)[0]
+        return infer_group(
+            sites, geometry, chances, log_p, min_people, group_tolerance(tolerance)
+        )
 
     return run
 
@@ -81,7 +84,8 @@ def scattered(rng, n_sharing, n_people):
 def test_too_few_among_people_with_their_own_sources(pool):
     rng = np.random.default_rng(0)
     smallest = [
-        min(pool(scattered(rng, 4, 20), 5).found[0], default=0) for _ in range(60)
+        min((x.log_p for x in pool(scattered(rng, 4, 20), 5).detections), default=0)
+        for _ in range(60)
     ]
     # If the level holds, more than 7 happen under one time in a hundred.
     assert np.sum(np.exp(smallest) <= 0.05) <= 7

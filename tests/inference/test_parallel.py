@@ -60,9 +60,9 @@ def test_n_jobs_comes_from_parallel_config_unless_it_is_given():
         return threading.get_ident()
 
     with joblib.parallel_config(n_jobs=2):
-        with start_workers(None, None, "", 2, progress=False) as workers:
+        with start_workers(None, (None, False), "", 2) as workers:
             assert len(set(workers.map(meet, [()] * 2))) == 2
-        with start_workers(None, 1, "", 1, progress=False) as workers:
+        with start_workers(None, (1, False), "", 1) as workers:
             alone = workers.map(lambda _: threading.get_ident(), [()])
             assert list(alone) == [threading.get_ident()]
 
@@ -79,7 +79,7 @@ def test_jobs_use_one_blas_thread_and_give_the_others_back():
 
     with threadpool_limits(2):
         before = count(None)
-        with start_workers(None, 2, "", 4, progress=False) as workers:
+        with start_workers(None, (2, False), "", 4) as workers:
             assert list(workers.map(count, [()] * 4)) == [{1}] * 4
         assert count(None) == before
 
@@ -105,7 +105,7 @@ def test_ctrl_c_leaves_the_other_tasks_undone(n_jobs):
     try:
         with (
             pytest.raises(KeyboardInterrupt),
-            start_workers(0, n_jobs, "", 0, False) as w,
+            start_workers(0, (n_jobs, False), "", 0) as w,
         ):
             list(w.map(task, ((index,) for index in range(1000))))
     finally:

@@ -164,7 +164,7 @@ def test_too_many_clusterings(refuses):
 
 def test_a_refusal_gives_the_memory_that_clusterings_take(head, monkeypatch):
     inputs = head.info, head.forward, head.noise_cov
-    (one,) = make_ecdmtl(*inputs, n_bootstraps=1)._ensemble.clusterings
+    (one,) = make_ecdmtl(*inputs, n_bootstraps=1)._inverse.ensemble.clusterings
     with pytest.raises(ValueError, match="10,001 clusterings") as refusal:
         make_ecdmtl(*inputs, n_bootstraps=10_001)
     said = float(re.search(r"about (\S+) GB", str(refusal.value))[1])

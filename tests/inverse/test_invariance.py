@@ -142,7 +142,7 @@ def test_forward_in_the_mri_frame(small_head, loose):
     result = run(evoked, forward, small_head.noise_cov, loose=loose)
     assert_same(result, expected, rtol=1e-3)
     assert_allclose(result.amplitudes.data, expected.amplitudes.data, atol=1e-11)
-    assert_allclose(result._sources.positions, expected._sources.positions, atol=1e-6)
+    assert_allclose(result.geometry.positions, expected.geometry.positions, atol=1e-6)
 
 
 def test_numpy_scalars_as_options(small_head, tmp_path):

@@ -212,7 +212,7 @@ def test_ctf_is_silent_before_the_stimulus(ctf_somato, ctf_operator):
 
 def test_ctf_plus_minus_trace_is_silent(ctf_somato, ctf_operator):
     trace = ctf_somato[0][1]
-    with pytest.warns(RuntimeWarning, match="eyes blink or move at 50 to 100 ms"):
+    with pytest.warns(RuntimeWarning, match="eyes blink or move at 51 to 100 ms"):
         assert_silent(ctf_operator.apply(trace))
     # They do: the field leaves ahead of one ear, and enters ahead of the other.
     then = trace.copy().pick("mag", exclude="bads").crop(0.05, 0.1)

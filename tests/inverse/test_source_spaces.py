@@ -265,11 +265,11 @@ def test_clusters_are_connected_and_stay_in_one_space(small_head, forwards, kind
         small_head.info, forward, small_head.noise_cov, n_clusters=30, n_bootstraps=2
     )
     spaces = np.repeat(range(len(forward["src"])), [s["nuse"] for s in forward["src"]])
-    for labels in operator._ensemble.labels:
+    for labels in operator._inverse.ensemble.labels:
         for label in range(30):
             members = labels == label
             assert len(set(spaces[members])) == 1
-            graph = operator._sources.graph[members][:, members]
+            graph = operator._inverse.sources.graph[members][:, members]
             assert connected_components(graph, return_labels=False) == 1
 
 

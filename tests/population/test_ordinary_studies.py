@@ -8,8 +8,8 @@ from helpers import assert_same, burst, nearest
 from numpy.testing import assert_allclose
 
 from mne_ecdmtl import apply_ecdmtl_group, apply_ecdmtl_population
-from mne_ecdmtl.group._people import Anatomy, morph
-from mne_ecdmtl.group._summary import _named_warnings
+from mne_ecdmtl._pipeline.study.anatomy import Anatomy, morph
+from mne_ecdmtl._pipeline.study.pooling import _named_warnings
 
 N = 16
 NAMES = [f"sub-{k + 1:02}" for k in range(N)]
@@ -31,7 +31,7 @@ def people(cap):
 @pytest.fixture
 def refused(cap, monkeypatch):
     """Return the error of a population's call, in which nobody may be analysed."""
-    monkeypatch.setattr("mne_ecdmtl.group._population.weigh_everyone", None)
+    monkeypatch.setattr("mne_ecdmtl._pipeline.driver.with_evidence", None)
 
     def call(people, design=TABLE):
         with pytest.raises(ValueError) as caught:

@@ -22,7 +22,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_ecdmtl import ECDMTLPopulationResult, apply_ecdmtl_population, read_ecdmtl
 from mne_ecdmtl._inference.adaptive.people import Poll
-from mne_ecdmtl.group._people import Anatomy
+from mne_ecdmtl._pipeline.study.anatomy import Anatomy
 
 N = 16
 TIMING = {"tmin": -0.1, "time_courses": np.r_[np.zeros(60), np.hanning(31)]}
@@ -264,7 +264,7 @@ def test_heads_that_lie_at_other_angles_in_the_scanner_agree(study, small_head):
         space["subject_his_id"] = "turned"
     before = Anatomy.from_forward(forward).positions
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("mne_ecdmtl.group._plan.morph", lambda *_: before)
+        patch.setattr("mne_ecdmtl._pipeline.study.checks.morph", lambda *_: before)
         heads = [forward, turned] * (N // 2)
         result = analyse(evokeds, heads, cov, subject_to=small_head.subject)
     assert_same(result, analyse(evokeds, forward, cov), rtol=0.02)

@@ -1,15 +1,19 @@
 """Twenty people's faces less cars, as a sample of a population."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
 from helpers import ball_label, detections, most_errors
 
 from mne_ecdmtl import apply_ecdmtl_population
+from mne_ecdmtl._inference.settings import Settings
+from mne_ecdmtl._pipeline import driver
+from mne_ecdmtl._pipeline.study.pooling import pool_population
+from mne_ecdmtl._pipeline.study.projection import project_people
 from mne_ecdmtl._prepare.columns import Rows
 from mne_ecdmtl._prepare.regression import make_regression
-from mne_ecdmtl.group import _population
-from mne_ecdmtl.group._population import infer_population
 
 FUSIFORM_AND_FRONTAL = np.array([(38, -62, -12), (40, 35, 25)]) / 1000
 N_DRAWS = 60
@@ -23,12 +27,12 @@ def analysed(n170):
     labels = [ball_label(cap.forward, each) for each in places]
     seen = []
 
-    def spy(common, evidence, progress):
-        seen.extend([common, evidence])
-        return infer_population(common, evidence, progress)
+    def spy(study, question, *_):
+        seen.extend([study, question])
+        return pool_population(study, question, *_)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_population, "infer_population", spy)
+        patch.setattr(driver, "pool_population", spy)
         options = {"tmin": 0.11, "tmax": 0.16, "labels": labels, "return_result": True}
         return apply_ecdmtl_population(contrasts, cap.forward, **options)[1], *seen
 
@@ -49,20 +53,21 @@ def test_faces_are_right_occipito_temporal_and_not_frontal(analysed, n170):
 @pytest.mark.parametrize("kind", ["signs", "splits"])
 @pytest.mark.slow
 def test_random_signs_and_splits_are_false_at_most_at_the_level(analysed, kind):
-    _, common, evidence = analysed
+    given, study, question = analysed
     rng, claims = np.random.default_rng(0), []
+    names = Rows(given.people, "people", "effect")
+    mean = make_regression(None, None, names)
+    projectors, inverse = project_people(study, mean.model, Settings())
     for _ in range(N_DRAWS):
-        own, drawn = common, evidence
+        contrast, drawn = mean, study.evidence
         if kind == "signs":
-            drawn = [x._replace(data=rng.choice([-1, 1]) * x.data) for x in evidence]
+            drawn = [x._replace(data=rng.choice([-1, 1]) * x.data) for x in drawn]
         else:
             design = {"first": rng.permutation(20) < rng.integers(6, 11)}
-            own = common._replace(
-                regression=make_regression(
-                    design, None, Rows(common.names, "people", "effect")
-                )
-            )
-        result = infer_population(own, drawn, False)
+            contrast = make_regression(design, None, names)
+        own = replace(study, evidence=drawn)
+        observations = pool_population(own, question, contrast, projectors)
+        result = driver.analyse(observations, inverse, question, (1, False))
         pvalues = result.pvalues.data, result.window_pvalues, result.label_pvalues
         claims.append([bool(result.foci()), *(x.min() <= 0.05 for x in pvalues)])
     assert np.sum(claims, axis=0).max() <= most_errors(N_DRAWS)

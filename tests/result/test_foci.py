@@ -1,7 +1,7 @@
 """Foci, their dipoles and labels, and what is said of an empty map."""
 
 import csv
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import mne
@@ -19,10 +19,7 @@ from painted import (
     painted,
 )
 
-from mne_ecdmtl import ECDMTLResult, read_ecdmtl
-from mne_ecdmtl._storage import reading
-from mne_ecdmtl.result import Focus
-from mne_ecdmtl.result._maps import FocusEstimate
+from mne_ecdmtl import read_ecdmtl
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format1-result-ecdmtl.h5"
 UNPLACED = "1 focus exists but cannot be placed within 20 mm (0 to 8 ms)."
@@ -114,7 +111,7 @@ def test_dipoles_lie_in_the_head_frame(head, result, tmp_path):
 def test_dipoles_need_the_head_frame(head, result):
     sources = replace(result.geometry, mri_to_head=None)
     with pytest.raises(ValueError, match="Make the operator again"):
-        painted(head, foci=[focus(0)], sources=sources).foci().to_dipoles()
+        painted(head, foci=[focus(0)], geometry=sources).foci().to_dipoles()
 
 
 def test_labels_hold_the_confidence_regions(head, result):
@@ -154,21 +151,3 @@ def test_a_result_of_format_1_points_to_its_regions():
     assert "at corrected p" in result._repr_html_()
     with pytest.raises(ValueError, match=r"no foci.*result\.regions\(\)"):
         result.foci()
-
-
-def test_a_subclass_gives_its_foci_more_fields(result, tmp_path):
-    @dataclass(frozen=True, eq=False)
-    class Estimate(FocusEstimate):
-        evidence: np.ndarray
-
-    @dataclass(frozen=True, kw_only=True)
-    class Row(Focus):
-        evidence: np.ndarray
-
-    class Result(ECDMTLResult):
-        _estimate_type, _focus_type = Estimate, Row
-
-    foci = [vars(focus(0)) | {"evidence": np.array([3.0, 4.0])}]
-    Result._from_state(result._state() | {"foci": foci}).save(tmp_path / "a.h5")
-    with reading(tmp_path / "a.h5") as (_, state):
-        assert_array_equal(Result._from_state(state).foci()[0].evidence, [3, 4])

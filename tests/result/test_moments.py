@@ -1,21 +1,25 @@
 """A result holds its foci, and builds the moments of all sources on request."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from helpers import plant, run
 from numpy.testing import assert_allclose
-from painted import COURSE, DIRECTION, focus
+from painted import COURSE, DIRECTION, focus, track
 
-from mne_ecdmtl.result._maps import expand_moments, keep_moments
+from mne_ecdmtl._prepare.windows import Windows
+from mne_ecdmtl.result._findings import Findings, keep_moments
 
 
 @pytest.mark.parametrize("fixed", [False, True])
 def test_a_moment_is_shared_over_its_region_and_averaged_in_overlaps(fixed):
     normals = np.tile([0.0, 0, 1], (4, 1)) if fixed else None
-    moments = keep_moments([slice(10, 16), slice(13, 19), slice(20, 26)], normals)
-    dense = expand_moments(moments, [focus([2, 0], window=0)], 4)
+    samples = [slice(10, 16), slice(13, 19), slice(20, 26)]
+    moments = keep_moments(Windows(samples, None, np.arange(30), 1), normals)
+    source = replace(track([2, 0]), foci=[focus([2, 0], window=0)])
+    dense = Findings(np.zeros((4, 3)), moments, {}, [source]).amplitudes()
     course = np.r_[COURSE * [1, 1, 1, 0.5, 0.5, 0.5], np.zeros(10)]
     expected = np.einsum("s,x,t->sxt", [1 / 3, 0, 2 / 3, 0], DIRECTION, course)
     assert_allclose(dense, expected[:, 2] if fixed else expected)

@@ -152,8 +152,8 @@ def test_anatomy_agrees_with_mne_on_a_real_subject(sample, sample_path):
     _, result = apply_ecdmtl(
         evokeds["Right visual"], forward, noise_cov, return_result=True, **options
     )
-    result._log_p[:] = 0
-    result._log_p[::700] = -9
+    result._findings.log_p[:] = 0
+    result._findings.log_p[::700] = -9
     where = {"subject": "sample", "subjects_dir": sample_path / "subjects"}
     atlas = {label.name: label for label in mne.read_labels_from_annot(**where)}
     regions = result.regions(subjects_dir=where["subjects_dir"])

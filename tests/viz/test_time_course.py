@@ -10,9 +10,9 @@ from painted import (
     as_epochs,
     coarse_volume,
     computed,
-    focus,
     nearest,
     painted,
+    track,
     words,
 )
 
@@ -21,7 +21,7 @@ from mne_ecdmtl import viz
 
 def test_time_course_follows_a_region_across_windows(head):
     left, right = nearest(head, LEFT), nearest(head, RIGHT)
-    result = painted(head, [(left, 0, -2), (left, 1, -5), (right, 1, -3)])
+    result = painted(head, [(left, 0, -2), (left, 1, -5), (right, 1, -3)], None)
     evoked = computed(head)[0]
     sensors, significance, amplitudes = viz.plot_time_course(result, evoked).axes
     traces = np.sort([line.get_ydata() for line in sensors.lines], axis=0)
@@ -42,21 +42,20 @@ def test_a_vector_amplitude_is_drawn_along_its_direction(template):
     head, course = coarse_volume(template), np.linspace(-1, 5, 18)
     moments = np.zeros((head.forward["nsource"], 3, 18))
     moments[7] = 1e-9 * np.outer([0.6, 0, -0.8], course)
-    figure = viz.plot_time_course(painted(head, [(7, 0, -3)], moments=moments))
+    whole = {"first_time": 0, "samples": np.array([[0, 18]]), "normals": None}
+    whole["factors"] = [(moments, np.eye(18))]
+    figure = viz.plot_time_course(painted(head, [(7, 0, -3)], None, moments=whole))
     assert_allclose(figure.axes[-1].lines[0].get_ydata(), course)
 
 
-def test_foci_at_one_place_are_one_source(head):
+def test_a_track_is_drawn_in_the_windows_that_show_it(head):
     left, right = nearest(head, LEFT), nearest(head, RIGHT)
-    foci = [focus(left, 0, -3), focus(left, 2, -6), focus(right, 1, -2, radius=0.03)]
-    figure = viz.plot_time_course(painted(head, foci=foci))
+    tracks = [track(left, -6), track(right, -2, radius=0.03)]
+    figure = viz.plot_time_course(painted(head, tracks=tracks))
     significance, amplitudes = figure.axes
-    *_, first, second = significance.lines
-    assert_allclose(
-        [first.get_ydata(), second.get_ydata()], [[3, np.nan, 6], [np.nan, 2, np.nan]]
-    )
-    gap = np.full(6, np.nan)
-    assert_allclose(amplitudes.lines[0].get_ydata(), 1e9 * np.r_[COURSE, gap, COURSE])
+    drawn = [line.get_ydata() for line in significance.lines[-2:]]
+    assert_allclose(drawn, [[np.nan, 6, np.nan], [np.nan, 2, np.nan]])
+    assert_allclose(amplitudes.lines[0].get_ydata(), 1e9 * np.pad(COURSE, 6))
     assert words(figure).count("not placed") == 1
 
 

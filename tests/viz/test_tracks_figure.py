@@ -8,7 +8,6 @@ from painted import (
     LEFT,
     RIGHT,
     coarse_volume,
-    focus,
     nearest,
     painted,
     track,
@@ -56,6 +55,6 @@ def test_many_tracks_in_a_volume_and_none(template):
 
 def test_the_time_course_is_the_tracks_and_not_the_focis(head):
     row = nearest(head, LEFT)
-    result = painted(head, foci=[focus(row, 1)], tracks=[track(row)])
+    result = painted(head, tracks=[track(row)])
     ax = viz.plot_time_course(result).axes[-1]
     assert_course(ax, track(row), ax.lines[0])

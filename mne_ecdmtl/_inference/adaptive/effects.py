@@ -3,12 +3,11 @@
 The map does not depend on them.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..._types import Array
+from ..._types import Array, Measures
 from .. import constants
+from ..linear_model import Contrast, LinearModel
 from ..noise.inputs import Arrangement
 
 # What a positive and a negative effect are called: beside the rows' mean response, or
@@ -22,52 +21,46 @@ _OF_CURRENT = (
 )
 
 
-class Measured(NamedTuple):
-    """An effect at its peak."""
-
-    sign: float  # what the source's orientation was multiplied by
-    sample: int
-    effect: float
-    effect_error: float
-    direction: str
-    values: Array
-    adjusted: Array
+def peak_sample(courses: Array, model: LinearModel, shown: Array | slice) -> int:
+    """Return where an effect on courses, (n, n_times), is largest in some samples."""
+    samples = np.arange(courses.shape[1])[shown]
+    return int(samples[np.abs(model.weights @ courses[:, shown]).argmax()])
 
 
-def measure_effect(
-    courses: Array,
-    shown: Array | slice,
-    axes: tuple[Array, Array],
-    arrangement: Arrangement,
-    others: Array,
-) -> Measured:
-    """Fit the model to a source's moment in each row, (n_rows, n_times).
+def polarity(
+    values: Array, model: LinearModel, orientation: Array, outward: Array
+) -> tuple[float, tuple[str, str]]:
+    """Return two words for an effect, and the sign of one that gets the first.
 
-    The peak is sought in the samples ``shown``. ``axes`` are the moment's orientation,
-    and the way outward from there. ``others`` marks the model's columns that values
-    are adjusted for.
+    ``values`` are the trials' or people's moments along the ``orientation``.
     """
-    model, samples = arrangement.model, np.arange(courses.shape[1])[shown]
-    sample = int(samples[np.abs(model.weights @ courses[:, shown]).argmax()])
-    values = courses[:, sample]
     mean, error = values.mean(), values.std(ddof=1) / np.sqrt(len(values))
     # The first column is the intercept, and its effect is that mean response itself.
     if not model.effect[0] and abs(mean) > constants.N_SIGMA * error:
-        sign, words = np.sign(mean), _OF_RESPONSE
-    else:
-        cosines = np.r_[axes[0] @ axes[1], axes[0]]
-        best = 0 if abs(cosines[0]) >= 1 / 2 else int(np.abs(cosines).argmax())
-        sign, words = np.sign(cosines[best]), _OF_CURRENT[best]
-    values = sign * values
+        return float(np.sign(mean)), _OF_RESPONSE
+    along = np.r_[orientation @ outward, orientation]
+    best = 0 if abs(along[0]) >= 1 / 2 else int(np.abs(along).argmax())
+    return float(np.sign(along[best])), _OF_CURRENT[best]
+
+
+def measure_effect(
+    values: Array, blocks: Arrangement, contrast: Contrast, relative_error: float
+) -> Measures:
+    """Fit the model to one moment for each trial or person.
+
+    The source's place and the head scale all of them alike, by a ``relative_error``.
+    """
+    model, given = blocks.model, np.argsort(contrast.order)
     effect, coef = float(model.weights @ values), model.coefficients(values)
     # A trend over the trials, if one was fitted, comes after the design's own columns.
-    removed = np.r_[others, np.ones(len(coef) - len(others), bool)]
-    return Measured(
-        float(sign),
-        sample,
-        effect,
-        float(np.sqrt(arrangement.variance(values))),
-        words[effect < 0],
-        values,
-        values - model.design @ (removed * coef),
+    n_trends = len(coef) - len(contrast.is_nuisance)
+    adjusted = values - model.design @ (
+        (contrast.is_nuisance + [True] * n_trends) * coef
+    )
+    error = np.sqrt(blocks.variance(values) + (relative_error * effect) ** 2)
+    return Measures(
+        effect=effect,
+        effect_error=float(error),
+        values=values[given],
+        adjusted=adjusted[given],
     )

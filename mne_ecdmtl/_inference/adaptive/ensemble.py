@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from ..._solvers.principal import N_FIELDS
-from ..._types import Array
+from ..._types import Array, Jobs
 from .. import constants
 from ..design import Design, Layout, plan_clusterings
 from ..parallel import start_workers
-from ..settings import EnsembleSettings
+from ..settings import Settings
 from .candidates import Candidates
 from .clusters import Clusters, Space, draw_clusters, make_space, reduce_clusters
 from .forward_error import field_gradients
@@ -56,19 +56,14 @@ class Ensemble:
 
 
 def make_ensemble(
-    design: Design,
-    layout: Layout,
-    settings: EnsembleSettings,
-    rng: np.random.Generator,
-    n_jobs: int | None,
-    progress: bool,
+    design: Design, layout: Layout, settings: Settings, jobs: Jobs
 ) -> Ensemble:
     """Draw the clusterings, and find each cluster's principal fields."""
     n_rows = min(design.n_rows, constants.MAX_ROWS) if layout.in_head else design.n_rows
-    n_clusters, subsamples = plan_clusterings(design, settings, rng, N_FIELDS * n_rows)
+    n_clusters, subsamples = plan_clusterings(design, settings, N_FIELDS * n_rows)
     space = make_space(design, layout)
     tasks = ((_gains(design, layout, rows), n_clusters) for rows in subsamples)
-    with start_workers(space, n_jobs, "Clustering", len(subsamples), progress) as pool:
+    with start_workers(space, jobs, "Clustering", len(subsamples)) as pool:
         clusterings = list(pool.map(draw_clusters, tasks))
     return _assemble(design, space, clusterings, settings.solver)
 

@@ -41,11 +41,18 @@ class Location(NamedTuple):
 
 
 def locate(
-    weights: Array, geometry: Geometry, tolerance: Tolerance, absent: float = 0
+    weights: Array,
+    geometry: Geometry,
+    tolerance: Tolerance,
+    absent: float = 0,
+    peak: int | None = None,
 ) -> Location:
-    """Summarise a posterior; ``absent`` is the chance that there is no source."""
+    """Summarise a posterior around a ``peak``, by default its own best place.
+
+    ``absent`` is the chance that there is no source.
+    """
     delta, head_error = tolerance
-    peak = _medoid(weights, geometry, delta)
+    peak = _medoid(weights, geometry, delta) if peak is None else peak
     distances = geometry.distances([peak])[0]
     order = np.argsort(distances, kind="stable")
     away = _Distance(distances[order], weights[order], head_error)
@@ -63,10 +70,10 @@ def joint_risks(
 ) -> list[Array]:
     """Return, for each possible claim, the risk of all claims up to it.
 
-    ``risks`` has a sighting's claims, (n_claims, n_sizes), each of which includes the
+    ``risks`` has a detection's claims, (n_claims, n_sizes), each of which includes the
     one before. They enter in a fixed order, and none before its p-value for existing.
     Given the size of the head's shift, the risks of different ``owners`` add up. One
-    source is misplaced only once, so it pays for its worst sighting alone.
+    source is misplaced only once, so it pays for its worst detection alone.
     """
     if not len(risks):
         return []

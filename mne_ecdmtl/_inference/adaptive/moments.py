@@ -37,24 +37,6 @@ def unmix(
     return np.outer(axis, pattern @ rows / max(pattern @ pattern, 1e-300))
 
 
-def fit_dipoles(fields: Array, data: Array) -> tuple[Array, Array]:
-    """Fit whitened fields, (n_dipoles, width, n_rows), to the data all at once.
-
-    Return the coefficients, (n_dipoles, width, n_times), and the share of each
-    sample's power that each dipole explains.
-    """
-    axes, strengths, patterns = np.linalg.svd(fields, full_matrices=False)
-    seen = strengths > constants.WEAK_ORIENTATION * strengths[:, :1]
-    columns = (patterns * seen[..., None]).reshape(-1, len(data))
-    # Nearly equal fields would get huge moments of opposite signs.
-    gram = columns @ columns.T + constants.RIDGE * np.eye(len(columns))
-    loads = np.linalg.solve(gram, (1 + constants.RIDGE) * columns @ data)
-    loads = loads.reshape(*seen.shape, -1)
-    coef = axes @ (loads / np.where(seen, strengths, np.inf)[..., None])
-    left = np.sum((data - fields.mT @ coef) ** 2, axis=1)
-    return coef, np.clip(1 - left / np.sum(data**2, axis=0).clip(1e-300), 0, 1)
-
-
 def desparsify(
     ensemble: Ensemble,
     data: Array,

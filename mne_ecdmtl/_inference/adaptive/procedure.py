@@ -20,15 +20,14 @@ tested on the same models. The caller then takes two more steps.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Array
+from ..._types import Array, Jobs
 from .. import constants
-from ..noise.inputs import Flipped, Response, WhiteWindow
+from ..noise.inputs import Response
 from ..noise.whitening import Noise
 from ..parallel import one_blas_thread, start_workers
 from ..validity import (
@@ -41,11 +40,10 @@ from ..validity import (
 )
 from .clusters import Space
 from .ensemble import Ensemble
-from .labels import Claim, Hypothesis, best_of_pieces, label_log_p
+from .labels import Hypothesis
 from .location import Tolerance
-from .pvalues import Maps, WindowTest, costs_of_parts, join_pieces, make_maps
-from .sightings import Sighting
-from .window import Question, test_window
+from .pvalues import Maps, WindowTest, join_pieces, make_maps
+from .window import WindowSearch, test_window
 
 
 class Outcome(NamedTuple):
@@ -54,66 +52,36 @@ class Outcome(NamedTuple):
     maps: Maps
     windows: list[WindowTest]
     fits: list[Goodness]
-    data: Array  # the response, in the ensemble's basis
-    noise: str  # where the noise came from
-    n_blocks: int  # of trials that flip together
-    trend: bool  # whether one over the trials was fitted and taken out
+    noise: Noise
     band: Array  # the frequencies that every window was tested between
-    limits: list[str]  # what to pass, if the noise can have hidden every source
-    label_log_p: Array  # (n_labels, n_windows)
-    whitening: Noise
     unexplained: Array  # marks the windows whose sources are withheld
-
-    @property
-    def is_empty(self) -> bool:
-        """Whether no source is shown to exist."""
-        return all(x > np.log(constants.LEVEL) for x in chain(*self.maps.found))
 
     @property
     def eyes(self) -> Array:
         """Whether the eyes moved in each window, and were removed."""
         return np.array([each.eyes for each in self.windows])
 
-    @property
-    def sightings(self) -> list[Sighting]:
-        """The sources of all windows."""
-        return [
-            Sighting(index, log_p, found.location.posterior)
-            for index, window in enumerate(self.windows)
-            for found, log_p in zip(window.found, self.maps.found[index], strict=True)
-        ]
-
     def off_the_map(self, space: Space) -> list[Array]:
         """Return the fields, (n, n_rows), of the eyes and the cerebellum if active."""
         peaks = sorted({peak for each in self.windows for peak in each.unmapped})
         fields = [np.vstack(list(space.fields[peaks]))] if peaks else []
-        channels = self.whitening.channels
+        channels = self.noise.channels
         if self.eyes.any() and channels and channels.eyes is not None:
             fields.append(channels.eyes.T)
         return fields
 
-    def problems(self, spans: Sequence[Array]) -> list[str]:
+    def problems(self, spans: Array) -> list[str]:
         """Return what the user must know of the fits, given each window's limits."""
-        eyes, outside = self.eyes, self.maps.outside <= np.log(constants.LEVEL)
-        return name_poor_fits(self.unexplained, spans) + name_others(
-            eyes, outside, spans
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class _Inquiry:
-    """What all windows share, and each worker gets once."""
-
-    ensemble: Ensemble
-    question: Question
+        outside = self.maps.outside <= np.log(constants.LEVEL)
+        others = name_others(self.eyes, outside, spans)
+        return name_poor_fits(self.unexplained, spans) + others
 
 
 def infer(
     ensemble: Ensemble,
     response: Response,
     tolerance: Tolerance,
-    n_jobs: int | None,
-    progress: bool,
+    jobs: Jobs,
     labels: Sequence[Array] = (),
 ) -> Outcome:
     """Find, test and locate the sources of every window; a label is some sources."""
@@ -126,16 +94,11 @@ def infer(
         noise = Noise(
             response, space.basis, space.variances, design.group_starts, fields
         )
-        question = Question.about(ensemble, noise.channels, tolerance, hypotheses)
-    shared = _Inquiry(ensemble, question)
-    with start_workers(shared, n_jobs, "Testing", count, progress) as workers:
+        setup = WindowSearch.about(ensemble, noise.channels, tolerance, hypotheses)
+    with start_workers(setup, jobs, "Testing", count) as workers:
         tasks = ((noise.whiten(x), noise.flip(x)) for x in chain(*parts))
-        tested = iter(list(workers.map(_test_part, tasks)))
-    windows, claims = [], []
-    for each in parts:
-        tests, by_part = zip(*islice(tested, len(each)), strict=True)
-        windows.append(join_pieces(list(tests)))
-        claims.append(best_of_pieces(by_part, costs_of_parts(len(each) - 1)))
+        tested = iter(list(workers.map(test_window, tasks)))
+    windows = [join_pieces(list(islice(tested, len(each)))) for each in parts]
     maps = make_maps(windows, space.geometry)
     found = [{x.location.peak: x.log_p for x in each.found} for each in windows]
     fits = judge_windows(design, response, found)
@@ -145,18 +108,13 @@ def infer(
     if unexplained.any():
         for index in np.flatnonzero(unexplained):
             windows[index] = windows[index].without_places()
-            claims[index] = [Claim()] * len(hypotheses)
         placed = make_maps(windows, space.geometry)
         maps = placed._replace(windows=maps.windows, windows_alone=maps.windows_alone)
     reach = min(
         response.bands[-1].reach(x[-1].stop - x[-1].start, n_rows) for x in parts
     )
     band = np.array([response.bands[0].low, reach])
-    of_noise = noise.origin, noise.n_blocks, noise.trend, band, noise.limits()
-    of_labels = label_log_p(claims)
-    return Outcome(
-        maps, windows, fits, noise.data, *of_noise, of_labels, noise, unexplained
-    )
+    return Outcome(maps, windows, fits, noise, band, unexplained)
 
 
 def _unexplained(
@@ -167,9 +125,3 @@ def _unexplained(
     modelled |= maps.outside <= np.log(constants.LEVEL)
     checked = response.channels is not None and response.movement is None
     return np.asarray(np.array([*map(is_poor, fits)]) & ~modelled & checked)
-
-
-def _test_part(
-    shared: _Inquiry, bands: list[WhiteWindow], flipped: list[Flipped]
-) -> tuple[WindowTest, list[Claim]]:
-    return test_window(shared.ensemble, bands, flipped, shared.question)

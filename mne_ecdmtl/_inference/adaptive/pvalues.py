@@ -1,6 +1,7 @@
 """Step 8: p-values for each source, each window and the map, corrected over all."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,8 +11,9 @@ from ..._types import Array
 from .. import constants
 from ..linear_model import count_as_large
 from .clusters import Geometry
+from .detections import Detection, number_tracks
+from .labels import Claim, best_of_pieces, label_log_p
 from .location import Location, joint_risks
-from .sightings import Sighting, number_tracks
 from .tails import as_student
 
 
@@ -43,26 +45,10 @@ def background_log_p(gain: float, dof: float) -> float:
     return float(log_ndtr(-z_score)) if gain > 0 else 0.0
 
 
-class Found(NamedTuple):
-    """A source of one window."""
-
-    log_p: float  # that it exists, corrected over sources but not over windows
-    location: Location
-    unmixing: Array  # (n_fields, n_rows): from data to the coefficients at its peak
-    pair_chance: float = 0  # that it is one half of a mirrored pair
-    # If a single source and a pair both fit and lie apart, the best place of each.
-    alternatives: tuple[int, ...] = ()
-
-    def rivals(self, rows: Array) -> dict[str, Any]:
-        """Return what a result keeps of the last two, given its sources' rows."""
-        places = rows[list(self.alternatives)].tolist()
-        return {"pair_chance": float(self.pair_chance), "alternatives": places}
-
-
 class WindowTest(NamedTuple):
     """What one window holds."""
 
-    found: list[Found]
+    found: list[Detection]
     widespread_log_p: float
     intensity: Array  # the chance of a source at each place, however faint
     eyes: bool = False  # whether they moved, and were removed
@@ -73,18 +59,14 @@ class WindowTest(NamedTuple):
     independent: bool = True  # whether what was flipped is
     unmapped: tuple[int, ...] = ()  # the peaks of sources outside the map
     is_rough: bool = False  # whether the model has electrodes that are far off, or dead
+    claims: Sequence[Claim] = ()  # one for each label
 
     def without_places(self) -> "WindowTest":
         """Keep only that the window holds something."""
-        return self._replace(found=[], intensity=0 * self.intensity, outside_log_p=0)
-
-
-def costs_of_parts(n_pieces: int) -> Array:
-    """Return what is added to the log p of a long window, and then of each piece.
-
-    The whole has half of the level, and the pieces share the other half.
-    """
-    return np.log([2] + [2 * n_pieces] * n_pieces if n_pieces else [1])
+        claims, intensity = [Claim()] * len(self.claims), 0 * self.intensity
+        return self._replace(
+            found=[], intensity=intensity, outside_log_p=0, claims=claims
+        )
 
 
 def join_pieces(parts: list[WindowTest]) -> WindowTest:
@@ -92,7 +74,8 @@ def join_pieces(parts: list[WindowTest]) -> WindowTest:
     whole, *pieces = parts
     if not pieces:
         return whole
-    costs = costs_of_parts(len(pieces))
+    # The whole has half of the level, and the pieces share the other half.
+    costs = np.log([2] + [2 * len(pieces)] * len(pieces))
     found = [
         [x._replace(log_p=min(x.log_p + cost, 0)) for x in part.found]
         for part, cost in zip(parts, costs, strict=True)
@@ -117,17 +100,18 @@ def join_pieces(parts: list[WindowTest]) -> WindowTest:
         unmapped=sum((part.unmapped for part in parts), ()),
         is_rough=any(part.is_rough for part in parts),
         independent=all(part.independent for part in parts),
+        claims=best_of_pieces([part.claims for part in parts], costs),
     )
 
 
-def _distinct(found: list[list[Found]]) -> list[Found]:
+def _distinct(found: list[list[Detection]]) -> list[Detection]:
     """Keep each source once, from the part that shows it best."""
 
     def coincide(ours: Location, theirs: Location) -> bool:
         return ours.peak in theirs.region or theirs.peak in ours.region
 
     listed = [(part, x) for part, own in enumerate(found) for x in own if x.log_p < 0]
-    kept: list[tuple[int, Found]] = []
+    kept: list[tuple[int, Detection]] = []
     for part, each in sorted(listed, key=lambda pair: pair[1].log_p):
         if not any(k != part and coincide(each.location, x.location) for k, x in kept):
             kept.append((part, each))
@@ -140,38 +124,42 @@ class Maps(NamedTuple):
     sources: Array  # (n_sources, n_windows)
     windows: Array
     windows_alone: Array  # the same, not corrected
-    found: list[list[float]]  # for each window, that each of its sources exists
+    detections: list[Detection]  # of all windows
     outside: Array  # for each window, that a source lies outside the map
+    labels: Array  # (n_labels, n_windows)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether no source is shown to exist."""
+        return all(x.log_p > np.log(constants.LEVEL) for x in self.detections)
 
 
 def make_maps(windows: list[WindowTest], geometry: Geometry) -> Maps:
     """Take the worse of a source's existence and of the risk that it lies elsewhere."""
     bonferroni = np.log(len(windows))
     present, floors = _test_windows(windows)
-    existence = [
-        [float(np.clip(x.log_p + bonferroni, floor, 0)) for x in window.found]
-        for window, floor in zip(windows, floors, strict=True)
+    detections = [
+        x._replace(window=k, log_p=float(np.clip(x.log_p + bonferroni, floors[k], 0)))
+        for k, window in enumerate(windows)
+        for x in window.found
     ]
     log_p = _ranking(np.transpose([each.intensity for each in windows]), geometry.graph)
-    entries = [
-        (index, found.location, exists)
-        for index, window in enumerate(windows)
-        for found, exists in zip(window.found, existence[index], strict=True)
-    ]
-    sightings = [Sighting(k, exists, x.posterior) for k, x, exists in entries]
-    owners = number_tracks(sightings, geometry)
     risks = joint_risks(
-        [x[1].risks for x in entries], [np.exp(x[2]) for x in entries], owners
+        [each.location.risks for each in detections],
+        [np.exp(each.log_p) for each in detections],
+        number_tracks(detections, geometry),
     )
-    for (index, location, exists), risk in zip(entries, risks, strict=True):
+    for each, risk in zip(detections, risks, strict=True):
         # The nearer to the peak the smaller, even where existence decides.
         order = constants.RIDGE * np.arange(len(risk)) / len(risk)
-        own = np.maximum(np.log(risk), exists) + order
-        log_p[location.ball, index] = np.minimum(log_p[location.ball, index], own)
+        own = np.maximum(np.log(risk), each.log_p) + order
+        ball = each.location.ball, each.window
+        log_p[ball] = np.minimum(log_p[ball], own)
 
     outside = np.array([each.outside_log_p for each in windows]) + bonferroni
     alone = np.concatenate([_test_windows([each])[0] for each in windows])
-    return Maps(log_p, present, alone, existence, np.clip(outside, floors, 0))
+    labels = label_log_p([each.claims for each in windows])
+    return Maps(log_p, present, alone, detections, outside.clip(floors, 0), labels)
 
 
 def _test_windows(windows: list[WindowTest]) -> tuple[Array, Array]:

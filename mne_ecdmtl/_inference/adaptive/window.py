@@ -14,6 +14,7 @@ from .candidates import Faults
 from .clusters import Clusters, Space
 from .components import make_components
 from .conditional import Conditional, Scanner, Source
+from .detections import Detection
 from .ensemble import Ensemble
 from .eyes import evidence_for_eyes, remove_eyes, without_eyes
 from .forward_error import SensorErrors, WindowErrors
@@ -33,16 +34,18 @@ from .nuisance import (
 )
 from .people import Poll, any_effect_log_p
 from .pooling import PooledSource, pool_models
-from .pvalues import Found, WindowTest, background_log_p, existence_log_p
+from .pvalues import WindowTest, background_log_p, existence_log_p
 from .tails import Tail
 
 
-class Question(NamedTuple):
-    """What is asked of every window, and of which sensors."""
+class WindowSearch(NamedTuple):
+    """What the search of every window starts from, and each worker gets once."""
 
+    ensemble: Ensemble
     tolerance: Tolerance
     hypotheses: Sequence[Hypothesis]
     sensors: SensorErrors | None
+    unmixes: bool = False  # whether each detection gets its unmixing
 
     @classmethod
     def about(
@@ -57,7 +60,12 @@ class Question(NamedTuple):
         sensors = channels and SensorErrors.of_head(
             *head, channels, tolerance.head_error
         )
-        return cls(tolerance, hypotheses, sensors)
+        return cls(ensemble, tolerance, hypotheses, sensors)
+
+    def nothing_found(self, eyes: bool = False) -> WindowTest:
+        """Return the test of a window that has no data left to search."""
+        nowhere = np.zeros(self.ensemble.space.geometry.n_mapped)
+        return WindowTest([], 0, nowhere, eyes, claims=[Claim()] * len(self.hypotheses))
 
     def seen_through(self, whitener: Array | None) -> Channels | None:
         """Return the channels in a window's rows."""
@@ -145,31 +153,24 @@ class _Faint(NamedTuple):
 
 
 def test_window(
-    ensemble: Ensemble,
-    bands: list[WhiteWindow],
-    flipped: list[Flipped],
-    question: Question,
-) -> tuple[WindowTest, list[Claim]]:
+    setup: WindowSearch, bands: list[WhiteWindow], flipped: list[Flipped]
+) -> WindowTest:
     """Test a window and the labels in its best band, and add the flips' statistics."""
-    screenings = [_screen(ensemble, x, question) for x in bands if x.data.any()]
-    test = WindowTest([], 0.0, np.zeros(ensemble.space.geometry.n_mapped))
-    claims = [Claim()] * len(question.hypotheses)
-    if screenings:
+    if screenings := [_screen(x, setup) for x in bands if x.data.any()]:
         usual, wider = screenings[0], screenings[-1]
-        best = (
-            wider if _as_usual_band(wider.evidence) > max(usual.evidence, 0) else usual
-        )
-        test, claims = _find_sources(ensemble, best, question)
+        is_wider = _as_usual_band(wider.evidence) > max(usual.evidence, 0)
+        test = _find_sources(wider if is_wider else usual, setup)
+    else:
+        test = setup.nothing_found()
     if not flipped:
-        return test, claims
-    first = ensemble.clusterings[0]
+        return test
+    first = setup.ensemble.clusterings[0]
     draws = [
         _null_evidence(x.window, first.whitened(x.window.whitener)) for x in flipped
     ]
     evidence = np.max([draws[0], *map(_as_usual_band, draws[1:])], axis=0)
     statistics = np.array([evidence, np.max([x.powers for x in flipped], axis=0)])
-    test = test._replace(flipped=statistics, independent=flipped[0].independent)
-    return test, claims
+    return test._replace(flipped=statistics, independent=flipped[0].independent)
 
 
 def _null_evidence(window: WhiteWindow, clusters: Clusters) -> Array:
@@ -183,21 +184,14 @@ def _as_usual_band(evidence: Array | float) -> Array:
     return np.asarray((evidence - constants.SEARCH_COST) / 2)
 
 
-def _screen(
-    ensemble: Ensemble, window: WhiteWindow, question: Question, eyes: bool = False
-) -> _Screening:
+def _screen(window: WhiteWindow, setup: WindowSearch, eyes: bool = False) -> _Screening:
     """Remove the eyes, unless they are gone, and scan the first clustering."""
-    first, given, space = ensemble.clusterings[0], window, ensemble.space
-    clusters, seen = (
-        first.whitened(window.whitener),
-        question.seen_through(window.whitener),
-    )
-    if (
-        seen
-        and not eyes
-        and (window := remove_eyes(window, clusters.fields, seen)) is not given
-    ):
-        return _screen(ensemble, window, question, eyes=True)
+    clusters = setup.ensemble.clusterings[0].whitened(window.whitener)
+    seen, space = setup.seen_through(window.whitener), setup.ensemble.space
+    if seen and not eyes:
+        cleaned = remove_eyes(window, clusters.fields, seen)
+        if cleaned is not window:
+            return _screen(cleaned, setup, eyes=True)
     components, evidences = [], np.full(len(clusters.prior), -np.inf)
     if window.data.size:
         background = clusters.background if space.is_wide else None
@@ -209,26 +203,23 @@ def _screen(
     return _Screening(window, clusters, seen, eyes, nuisance, evidences)
 
 
-def _find_sources(
-    ensemble: Ensemble, screening: _Screening, question: Question
-) -> tuple[WindowTest, list[Claim]]:
+def _find_sources(screening: _Screening, setup: WindowSearch) -> WindowTest:
     """Sum over the window's models, and test its sources and the labels."""
-    space, window, first = ensemble.space, screening.window, screening.clusters
+    space, window, first = setup.ensemble.space, screening.window, screening.clusters
     mapped, pooled, sizes = slice(space.geometry.n_mapped), list[PooledSource](), None
     if not window.data.size:
-        test = WindowTest([], 0.0, np.zeros(space.geometry.n_mapped), screening.eyes)
-        return test, [Claim()] * len(question.hypotheses)
+        return setup.nothing_found(screening.eyes)
     if screening.evidence <= constants.MIN_EVIDENCE and not screening.may_be_distorted:
-        faint = _faint_source(screening, space, refit=bool(question.hypotheses))
+        faint = _faint_source(screening, space, refit=bool(setup.hypotheses))
     else:
-        models, faint, sizes = _explore(ensemble, screening, question)
+        models, faint, sizes = _explore(screening, setup)
         if (
             not screening.eyes
             and (seen := screening.moving_eyes(faint.nuisance)) is not None
         ):
             # A source's time course had hidden theirs.
-            again = _screen(ensemble, without_eyes(window, seen), question, eyes=True)
-            return _find_sources(ensemble, again, question)
+            again = _screen(without_eyes(window, seen), setup, eyes=True)
+            return _find_sources(again, setup)
         pooled = pool_models(models, space, window.whitener)
         most = screening.most_evidence(faint.bad_sensors)
         pooled = [x._replace(evidence=min(x.evidence, most)) for x in pooled]
@@ -253,25 +244,28 @@ def _find_sources(
             outside = min(outside, log_p)
             unmapped.append(int(each.weights.argmax()))
             continue
-        location = locate(weights, space.geometry, question.tolerance)
-        unmixing = _unmixing(each, location.peak, space, screening)
-        rivals = each.mirrored.sum(), each.alternatives(space.geometry)
-        found.append(Found(log_p, location, unmixing, *rivals))
+        location = locate(weights, space.geometry, setup.tolerance)
+        rivals = float(each.mirrored.sum()), each.alternatives(space.geometry)
+        found.append(Detection(log_p, location, *rivals))
+        if setup.unmixes:
+            unmixing = _unmixing(each, location.peak, space, window, first)
+            found[-1] = found[-1]._replace(unmixing=unmixing)
     widespread = _widespread_log_p(screening, eyes)
     test = WindowTest(found, widespread, intensity[mapped], eyes, outside, sizes)
-    claims = _test_labels(space, screening, pooled, faint, question)
+    claims = _test_labels(space, screening, pooled, faint, setup)
     channels = screening.channels
     is_rough = faint.bad_sensors and bool(channels and channels.is_eeg.any())
-    return test._replace(unmapped=tuple(unmapped), is_rough=is_rough), claims
+    return test._replace(unmapped=tuple(unmapped), is_rough=is_rough, claims=claims)
 
 
 def _explore(
-    ensemble: Ensemble, screening: _Screening, question: Question
+    screening: _Screening, setup: WindowSearch
 ) -> tuple[list[Model], _Faint, list[int]]:
     """Return all clusterings' models, a further source, and the Lassos' sizes."""
-    space, window, channels = ensemble.space, screening.window, screening.channels
+    ensemble, window, channels = setup.ensemble, screening.window, screening.channels
+    space = ensemble.space
     errors = WindowErrors(
-        space, ensemble.clusterings[0], question.sensors, window.whitener
+        space, ensemble.clusterings[0], setup.sensors, window.whitener
     )
     start = screening.nuisance
     # Without a response there is no error, and one made of noise would mislead.
@@ -338,23 +332,13 @@ def _faint_source(screening: _Screening, space: Space, refit: bool) -> _Faint:
 
 
 def _unmixing(
-    source: PooledSource, peak: int, space: Space, screening: _Screening
+    source: PooledSource, peak: int, space: Space, window: WhiteWindow, first: Clusters
 ) -> Array:
     """Fit a dipole at the peak, with the other sources and any twin cancelled."""
-    window, others = screening.window, source.others(screening.clusters, space.geometry)
-    # People tell the noise in time, or a moment would turn toward faint cosines.
-    known = window.people.data[..., :1].size if window.people else window.prior_rows
-    fields, observation = (
-        space.fields[peak].astype(float),
-        Observation(window.data, known),
-    )
-    return unmix(
-        fields,
-        source.source.powers.max(),
-        others.likelihoods,
-        observation,
-        window.whitener,
-    )
+    fields, power = space.fields[peak].astype(float), source.source.powers.max()
+    others = source.others(first, space.geometry).likelihoods
+    observation = Observation(window.data, window.prior_rows)
+    return unmix(fields, power, others, observation, window.whitener)
 
 
 def _test_labels(
@@ -362,13 +346,13 @@ def _test_labels(
     screening: _Screening,
     pooled: list[PooledSource],
     faint: _Faint,
-    question: Question,
+    setup: WindowSearch,
 ) -> list[Claim]:
     """Weigh in each label the window's sources, and one that is too faint for them."""
     window, first, hypotheses = (
         screening.window,
         screening.clusters,
-        question.hypotheses,
+        setup.hypotheses,
     )
     if not hypotheses:
         return []
@@ -419,7 +403,7 @@ def _test_labels(
             weights = (weights + alone) / 2
         whole = each.others(None, space.geometry) if window.people else others
         suspects.append(suspect(evidences - own + kept, weights, whole))
-    return weigh_labels(hypotheses, suspects, existence, question.tolerance)
+    return weigh_labels(hypotheses, suspects, existence, setup.tolerance)
 
 
 def _existence(evidence: float, screening: _Screening, tail: Tail | None) -> float:

@@ -11,10 +11,10 @@ from ..._solvers.celer import CelerNodewise
 from ..._solvers.dense import pool_blocks
 from ..._solvers.nodewise import Homotopy
 from ..._solvers.ward import ward_labels
-from ..._types import Array
+from ..._types import Array, Jobs
 from ..design import Design, plan_clusterings
 from ..parallel import start_workers, warn_unconverged
-from ..settings import EnsembleSettings
+from ..settings import Settings
 
 # An orientation this much weaker than a cluster's best is not seen by the sensors.
 _WEAK_ORIENTATION = 0.03
@@ -92,25 +92,17 @@ class NodewiseEnsemble:
         clusterings = [Clustering.from_labels(design, each) for each in self.labels]
         return replace(self, design=design, clusterings=clusterings, scores=None)
 
-    def with_scores(self, n_jobs: int | None, progress: bool) -> Self:
+    def with_scores(self, jobs: Jobs) -> Self:
         """Regress each cluster on the others, unless that is done."""
         if self.scores is not None:
             return self
-        return replace(self, scores=_nodewise_scores(self, n_jobs, progress))
+        return replace(self, scores=_nodewise_scores(self, jobs))
 
 
-def make_ensemble(
-    design: Design,
-    settings: EnsembleSettings,
-    rng: np.random.Generator,
-    n_jobs: int | None,
-    progress: bool,
-) -> NodewiseEnsemble:
+def make_ensemble(design: Design, settings: Settings, jobs: Jobs) -> NodewiseEnsemble:
     """Draw the clusterings, and leave their scores for when they are needed."""
-    n_clusters, subsamples = plan_clusterings(design, settings, rng)
-    with start_workers(
-        design, n_jobs, "Clustering", len(subsamples), progress
-    ) as workers:
+    n_clusters, subsamples = plan_clusterings(design, settings)
+    with start_workers(design, jobs, "Clustering", len(subsamples)) as workers:
         tasks = ((rows, n_clusters) for rows in subsamples)
         clusterings = list(workers.map(make_clustering, tasks))
     penalty = settings.score_penalty
@@ -128,9 +120,7 @@ def usual_score_penalty(n_rows: int) -> float:
     return round(min(_SCORE_PENALTY * (n_rows / 100) ** 0.5, _MAX_SCORE_PENALTY), 3)
 
 
-def _nodewise_scores(
-    ensemble: NodewiseEnsemble, n_jobs: int | None, progress: bool
-) -> list[np.ndarray]:
+def _nodewise_scores(ensemble: NodewiseEnsemble, jobs: Jobs) -> list[np.ndarray]:
     design, clusterings = ensemble.design, ensemble.clusterings
     fraction, solver = ensemble.score_penalty, ensemble.solver
     shape = (*clusterings[0].mixing.shape[:2], design.n_rows)
@@ -148,7 +138,7 @@ def _nodewise_scores(
         tasks = [
             (part, fraction) for part in np.split(nodes, nodes[::_NODES_A_TASK][1:])
         ]
-    with start_workers(shared, n_jobs, "Scores", len(tasks), progress) as workers:
+    with start_workers(shared, jobs, "Scores", len(tasks)) as workers:
         parts, failures = zip(*workers.map(function, tasks), strict=True)
     warn_unconverged(sum(failures), "nodewise Lasso")
     if len(clusterings) == 1:

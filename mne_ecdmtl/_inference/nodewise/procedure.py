@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._solvers import celer, multitask
-from ..._types import Array
-from ..options import InferenceSettings
+from ..._types import Array, Jobs
 from ..parallel import Workers, start_workers, warn_unconverged
+from ..settings import Settings
 from .checks import FitSummary, WindowSummary, summarize_fit, summarize_window
 from .desparsified import Scores, Uncertainty
 from .ensemble import NodewiseEnsemble
@@ -81,17 +81,17 @@ def infer_nodewise(
     ensemble: NodewiseEnsemble,
     windows: list[Array],
     sampling: Sampling,
-    settings: InferenceSettings,
-    jobs: tuple[int | None, bool],
+    settings: Settings,
+    jobs: Jobs,
     uncertainty: Uncertainty,
 ) -> list[WindowResult]:
     """Test every source in every window of whitened data, each (n_rows, n_times)."""
-    ensemble, (n_jobs, progress) = ensemble.with_scores(*jobs), jobs
+    ensemble = ensemble.with_scores(jobs)
     starts = range(0, len(windows), _WINDOWS_A_TASK)
     n_tasks = len(starts) * len(ensemble.clusterings)
     n_tests = len(windows) * len(ensemble.clusterings[0].mixing)
     results = []
-    with start_workers(ensemble, n_jobs, "Testing", n_tasks, progress) as workers:
+    with start_workers(ensemble, jobs, "Testing", n_tasks) as workers:
         for start in starts:
             some = [_resample(x, sampling) for x in windows[start:][:_WINDOWS_A_TASK]]
             results += _infer(workers, ensemble, some, settings, uncertainty, n_tests)
@@ -110,12 +110,12 @@ def _infer(
     workers: Workers,
     ensemble: NodewiseEnsemble,
     windows: list[_Resampled],
-    settings: InferenceSettings,
+    settings: Settings,
     uncertainty: Uncertainty,
     n_tests: int,
 ) -> list[WindowResult]:
     design, labels = ensemble.design, ensemble.labels
-    shared = [x.samples for x in windows], settings.noise_model, uncertainty
+    shared = [x.samples for x in windows], settings.temporal_noise, uncertainty
     indices = range(len(labels))
     tasks = ((index, None, *shared) for index in indices[:N_CROSS_VALIDATED])
     first = list(workers.map(_test_clustering, tasks))

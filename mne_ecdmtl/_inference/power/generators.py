@@ -7,8 +7,8 @@ from scipy.special import log_ndtr
 
 from ..._types import Array
 from .. import constants
+from ..adaptive.detections import Detection
 from ..adaptive.ensemble import Ensemble
-from ..adaptive.pvalues import Found
 from .changes import Change
 from .segments import Segments
 
@@ -30,7 +30,7 @@ class Fields(NamedTuple):
 class Generator(NamedTuple):
     """A source whose power changes."""
 
-    found: Found
+    found: Detection
     orientation: Array  # over its fields
     weights: Array  # from the ensemble's rows to its coefficient
     parts: Array  # its share of what each change adds to the earlier ones
@@ -39,7 +39,7 @@ class Generator(NamedTuple):
 
 
 def credit(
-    sources: list[Found],
+    sources: list[Detection],
     fields: Fields,
     fitted: Array,
     ensemble: Ensemble,

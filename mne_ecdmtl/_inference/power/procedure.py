@@ -7,7 +7,7 @@
 5. ``generators``: give each source the p-value of its change, and a filter.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
@@ -16,16 +16,22 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ..._solvers.dense import inverse_root
-from ..._types import Array
+from ..._types import Array, Jobs
 from .. import constants
 from ..adaptive.ensemble import Ensemble
-from ..adaptive.labels import Claim, Hypothesis, label_log_p
+from ..adaptive.labels import Claim, Hypothesis
 from ..adaptive.location import Tolerance
 from ..adaptive.pvalues import Maps, WindowTest, make_maps
-from ..adaptive.window import Question, test_window
-from ..noise.inputs import Channels, SensorChanges, Trials, WhiteWindow
+from ..adaptive.window import WindowSearch, test_window
+from ..noise.inputs import (
+    Channels,
+    CommonMovement,
+    Response,
+    SensorChanges,
+    WhiteWindow,
+)
 from ..noise.movement import change_error
-from ..noise.whitening import smooth_parts
+from ..noise.whitening import lost_directions, smooth_parts
 from ..parallel import start_workers
 from .artefacts import (
     exceeds_movement,
@@ -35,27 +41,9 @@ from .artefacts import (
     is_ocular,
     is_rough,
 )
-from .band import Passband
 from .changes import Change, Filters, survey
 from .generators import Fields, Generator, credit
-from .segments import Segments, pool
-
-
-class Oscillations(NamedTuple):
-    """Trials on the rows that sources reach, and what of them is tested."""
-
-    trials: Trials
-    channels: Channels
-    lost: Array  # the directions that ICA or interpolation emptied, as columns
-    band: Passband
-    windows: list[slice]
-    baseline: slice | None
-    movement: SensorChanges | None  # between those rows, if the conditions lie apart
-
-    def segments(self, window: slice) -> Segments:
-        """Cut out a window and the baseline."""
-        spans = [window, self.baseline] if self.baseline else [window]
-        return Segments.cut(self.trials.data, spans, self.trials.model, self.band)
+from .segments import Segments, whiten_band
 
 
 class PowerWindow(NamedTuple):
@@ -63,37 +51,33 @@ class PowerWindow(NamedTuple):
 
     test: WindowTest
     generators: list[Generator]
-    claims: list[Claim]
     cancelled: set[str]  # the kinds of change that were shown, and are no source's
     gain: float  # the effect on the logarithm of the whole signal's power
 
 
-class PowerOutcome(NamedTuple):
-    """The p-values, and the sources behind them."""
-
-    maps: Maps
-    windows: list[PowerWindow]
-    label_log_p: Array
-
-
 def infer_power(
     ensemble: Ensemble,
-    data: Oscillations,
+    response: Response,
+    cut: Callable[[slice], Segments],
     tolerance: Tolerance,
+    jobs: Jobs,
     labels: Sequence[Array],
-    jobs: tuple[int | None, bool],
-) -> PowerOutcome:
-    """Show, test and locate the changes of every window; a label is some sources."""
-    geometry, (n_jobs, progress) = ensemble.space.geometry, jobs
+) -> tuple[Maps, list[PowerWindow]]:
+    """Show, test and locate the changes of every window; a label is some sources.
+
+    ``cut`` takes a window out of the response's trials.
+    """
+    basis, geometry = ensemble.space.basis, ensemble.space.geometry
+    assert response.channels and not isinstance(response.movement, CommonMovement)
+    channels = response.channels.seen_through(basis)
     hypotheses = [Hypothesis.around(each, geometry) for each in labels]
-    shared = data.channels, data.lost, data.movement, tolerance, hypotheses
-    tasks = ((data.segments(each), *shared) for each in data.windows)
-    with start_workers(
-        ensemble, n_jobs, "Testing", len(data.windows), progress
-    ) as work:
-        windows = list(work.map(_test_window, tasks))
-    maps = make_maps([each.test for each in windows], geometry)
-    return PowerOutcome(maps, windows, label_log_p([x.claims for x in windows]))
+    lost = lost_directions(response.data, response.blanks, basis)
+    movement = response.movement and response.movement.changes.between_rows(channels)
+    shared = channels, lost, movement, tolerance, hypotheses
+    tasks = ((cut(each), *shared) for each in response.windows)
+    with start_workers(ensemble, jobs, "Testing", len(response.windows)) as workers:
+        windows = list(workers.map(_test_window, tasks))
+    return make_maps([each.test for each in windows], geometry), windows
 
 
 def _test_window(
@@ -109,11 +93,11 @@ def _test_window(
     kept = null_space(lost.T).T if lost.size else np.eye(len(lost))
     coefficients = kept @ segments.coefficients()
     parts = smooth_parts(space.basis, space.variances, ensemble.design.group_starts)
-    pooled = pool(coefficients, kept @ parts @ kept.T)
-    whitener = pooled.whitener @ kept
+    of_band, smooth = whiten_band(coefficients, kept @ parts @ kept.T)
+    whitener = of_band @ kept
     changes, faint, widespread, gain, chances = survey(
-        Filters.toward(ensemble, channels, pooled.smooth, whitener),
-        pooled.whitener @ coefficients,
+        Filters.toward(ensemble, channels, smooth, whitener),
+        of_band @ coefficients,
         segments.shares,
         segments.model,
         [each.prior(first.labels) for each in hypotheses],
@@ -121,7 +105,7 @@ def _test_window(
     if movement and exceeds_movement(segments):
         movement = None
     placer = _Placer(
-        ensemble, segments, channels, (whitener, pooled.smooth), movement, tolerance
+        ensemble, segments, channels, (whitener, smooth), movement, tolerance
     )
     kinds = placer.kinds(changes)
     test, generators = placer.place(changes, kinds)
@@ -141,8 +125,9 @@ def _test_window(
         # A change is present even if no source explains it, at a source's share.
         odds = (1 - constants.FOCAL_SHARE) / constants.FOCAL_SHARE
         widespread = min(widespread, changes[0].log_p + np.log(odds))
-    test = test._replace(widespread_log_p=widespread, eyes=test.eyes or "eyes" in shown)
-    return PowerWindow(test, generators, claims, {*shown} - {"brain"}, gain)
+    eyes = test.eyes or "eyes" in shown
+    test = test._replace(widespread_log_p=widespread, eyes=eyes, claims=claims)
+    return PowerWindow(test, generators, {*shown} - {"brain"}, gain)
 
 
 def _best_claim(
@@ -225,8 +210,8 @@ class _Placer:
         white = root @ columns, root @ self._whitener
         window = WhiteWindow(*white, prior_rows=len(columns) / 2, variance=1.0)
         window = window.orthogonal_to(root @ artefacts) if others else window
-        question = Question.about(self._ensemble, self._channels, self._tolerance)
-        test = test_window(self._ensemble, [window], [], question)[0]
+        setup = WindowSearch.about(self._ensemble, self._channels, self._tolerance)
+        test = test_window(setup._replace(unmixes=True), [window], [])
         assert window.whitener is not None
         shared = window.whitener, self._ensemble, self._segments
         generators = credit(test.found, fields, *shared)

@@ -88,15 +88,12 @@ class Segments(NamedTuple):
         return float(np.sqrt(variance * (1 if inflation is None else inflation[0])))
 
 
-class PooledBand(NamedTuple):
-    """The band's covariance over all segments, which no shuffle changes."""
+def whiten_band(coefficients: Array, parts: Array) -> tuple[Array, Array]:
+    """Return a whitener from all segments, which no shuffle changes.
 
-    whitener: Array
-    smooth: Array  # a mixture of a few parts, as the whitener leaves it
-
-
-def pool(coefficients: Array, parts: Array) -> PooledBand:
-    """Shrink the scatter toward a mixture of ``parts``, with loud segments tamed."""
+    Their scatter is shrunk toward a mixture of ``parts``, with loud segments tamed.
+    That mixture, as the whitener leaves it, comes second.
+    """
     smooth = fit_mixture(scatter(coefficients), parts)
     whitener = inverse_root(smooth)
     folds = np.arange(len(coefficients)) % constants.N_FOLDS
@@ -112,4 +109,4 @@ def pool(coefficients: Array, parts: Array) -> PooledBand:
             ]
         )
         whitener = inverse_root(shrink(smooth, observed, weight))
-    return PooledBand(whitener, whitener @ smooth @ whitener.T)
+    return whitener, whitener @ smooth @ whitener.T

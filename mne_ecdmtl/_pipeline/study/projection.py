@@ -1,27 +1,32 @@
-"""The people's responses and forwards, as one response with one gain.
+"""The people's forwards, as one inverse in channels that are common to them.
 
 Moments are vectors in the common subject's frame, since folds differ between people.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import mne
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._inference import constants
-from .._inference.design import Outside, subsample
-from .._inference.linear_model import LinearModel
-from .._inference.noise.inputs import Channels
-from .._inference.population import View, make_carriers
-from .._inference.settings import MIN_RANK
-from .._prepare.cerebellum import missing_cerebellum
-from .._prepare.channels import channel_types, rows_of
-from .._prepare.orientation import Gain, vector_gain
-from .._types import Array
-from ._people import Anatomy, Person, naming
-from ._plan import Evidence, Plan
+from ..._inference import constants
+from ..._inference.adaptive.ensemble import make_ensemble
+from ..._inference.design import Design, Outside, subsample
+from ..._inference.linear_model import LinearModel
+from ..._inference.noise.inputs import Channels
+from ..._inference.population import Projectors, View, make_projectors
+from ..._inference.settings import MIN_RANK, Settings
+from ..._prepare.cerebellum import missing_cerebellum
+from ..._prepare.channels import channel_types, rows_of
+from ..._prepare.layout import head_layout
+from ..._prepare.orientation import Gain, vector_gain
+from ..._prepare.sources import Sources
+from ..._types import Array
+from ..inverse import Inverse, settings_used
+from .anatomy import Anatomy
+from .people import Evidence, Study, naming
 
 
 class Match(NamedTuple):
@@ -54,44 +59,35 @@ class Match(NamedTuple):
         return np.asarray(turn @ fields * self.covered[some, None, None])
 
 
-class Carried(NamedTuple):
-    """The rows that all people have in common."""
+def project_people(
+    study: Study, model: LinearModel, settings: Settings
+) -> tuple[Projectors, Inverse]:
+    """Find the common channels, reading each forward twice more, and cluster.
 
-    matrices: list[Array]  # to them, from each person's ``Evidence.data``
-    gain: Array  # (n_sources, 3, n_rows), along the common MRI frame's axes
-    channels: Channels
-    outside: Outside | None
-    n_confounded: int
-
-
-def carry(
-    people: Sequence[Person],
-    plan: Plan,
-    evidence: Sequence[Evidence],
-    model: LinearModel,
-) -> Carried:
-    """Find the common rows, reading each forward twice more."""
+    The projectors take each person's ``Evidence.data``.
+    """
+    people, evidence, sources = study.people, study.evidence, study.sources
     owners: dict[str, list[int]] = {}
-    for index, each in enumerate(plan.people):
+    for index, each in enumerate(study.checked):
         owners.setdefault(each.head, []).append(index)
-    common = plan.sources.positions
+    common = sources.positions
     sites = subsample(len(common))
     matches, views, rows = {}, dict[int, View](), {}
     for head, members in owners.items():
         with naming(people[members[0]].name):
             forward = people[members[0]].forward()
-        matches[head] = Match.of_forward(forward, plan.positions[head], common)
+        matches[head] = Match.of_forward(forward, study.positions[head], common)
         names = forward["sol"]["row_names"]
         at_sites = matches[head].gain(forward, np.eye(len(names)), sites)
         at_sites = at_sites.reshape(-1, len(names)).T
         for index in members:
-            rows[index] = rows_of(evidence[index].facts["channels"], names)
+            rows[index] = rows_of(evidence[index].diagnostics["channels"], names)
             views[index] = _view(forward, at_sites[rows[index]], evidence[index])
-    carriers = make_carriers([views[index] for index in range(len(people))], model)
-    _check_shared(len(carriers.matrices[0]), carriers.n_confounded)
+    projectors = make_projectors([views[index] for index in range(len(people))], model)
+    _check_shared(len(projectors.matrices[0]), projectors.n_confounded)
     matrices = [
         x @ own.noise["whitener"]
-        for x, own in zip(carriers.matrices, evidence, strict=True)
+        for x, own in zip(projectors.matrices, evidence, strict=True)
     ]
 
     # Each forward's channels, as the mean of its people carries them.
@@ -103,22 +99,36 @@ def carry(
         matrix = np.zeros((gain.shape[2], len(names)))
         for index in members:
             own = matrices[index] @ evidence[index].whitener
-            matrix[:, rows[index]] += carriers.shares[index] * own
+            matrix[:, rows[index]] += projectors.shares[index] * own
         gain += matches[head].gain(forward, matrix, slice(None))
         at_sites = matches[head].gain(forward, np.eye(len(names)), sites)
-        pooled.add(forward, matrix, at_sites, carriers.shares[members].sum())
-    eyes = _eyes(matrices, evidence, carriers.shares)
+        pooled.add(forward, matrix, at_sites, projectors.shares[members].sum())
+    eyes = _eyes(matrices, evidence, projectors.shares)
     channels = pooled.seen_in(gain[sites], eyes)
 
     # The person whose rows say most of the common ones lends their sensors' places.
     index = max(views, key=lambda k: views[k].shares.sum())
-    lender = matches[plan.people[index].head], matrices[index], evidence[index]
-    outside = _cerebellum(people[index].forward(), *lender, plan, gain)
-    return Carried(matrices, gain, channels, outside, carriers.n_confounded)
+    lender = matches[study.checked[index].head], matrices[index], evidence[index]
+    outside = _cerebellum(people[index].forward(), *lender, sources, gain)
+    inverse = _cluster(sources, gain, outside, settings)
+    return projectors._replace(matrices=matrices, channels=channels), inverse
+
+
+def _cluster(
+    sources: Sources, gain: Array, outside: Outside | None, settings: Settings
+) -> Inverse:
+    """Take a gain, (n_sources, 3, n_rows), along the common MRI frame's axes."""
+    assert sources.mri_to_head is not None
+    axes = np.broadcast_to(sources.mri_to_head[:3, :3].T, (len(gain), 3, 3))
+    design = Design.from_gain(gain.astype(np.float32), sources.graph, np.zeros(1, int))
+    layout = head_layout(sources, axes, outside)
+    ensemble = make_ensemble(design, layout, settings, (1, False))
+    used = replace(settings_used(settings, ensemble), loose=1.0)
+    return Inverse(sources, axes, True, used, ensemble)
 
 
 def _view(forward: mne.Forward, gain: Array, evidence: Evidence) -> View:
-    types = channel_types(forward["info"], evidence.facts["channels"])
+    types = channel_types(forward["info"], evidence.diagnostics["channels"])
     whitener = evidence.noise["whitener"].astype(float) @ evidence.whitener
     return View.from_gain(gain, whitener, _units(gain, types))
 
@@ -191,12 +201,12 @@ def _cerebellum(
     match: Match,
     matrix: Array,
     evidence: Evidence,
-    plan: Plan,
+    sources: Sources,
     gain: Array,
 ) -> Outside | None:
     moved = mne.Forward(
         forward, mri_head_t=mne.Transform("mri", "head", match.from_common)
     )
     axes = np.broadcast_to(match.from_common[:3, :3].T, (len(gain), 3, 3))
-    names, whitener = evidence.facts["channels"], matrix @ evidence.whitener
-    return missing_cerebellum(moved, names, whitener, plan.sources, Gain(gain, axes))
+    names, whitener = evidence.diagnostics["channels"], matrix @ evidence.whitener
+    return missing_cerebellum(moved, names, whitener, sources, Gain(gain, axes))

@@ -1,39 +1,19 @@
-"""What is asked of a study: the sources that its people share, or a design's effect."""
+"""A contrast over people, from ``--design``, ``--effect`` and ``--covariates``."""
 
 from argparse import Namespace
-from collections.abc import Callable
-from functools import partial
 from itertools import chain
 from unicodedata import normalize
 
-from .._inference.linear_model import Regression
+from .._inference.linear_model import Contrast
 from .._prepare.columns import Rows, plain
 from .._prepare.regression import make_regression
 from .._prepare.terms import INTERCEPT, Factor, choices_like, parse_term
-from .._prepare.wording import listed
-from ..group._plan import Pooling
-from ..group._population import run_population
-from ..group._study import run_study
-from ..result._result import ECDMTLResult
+from .._wording import listed
 from ._conditions import has_weight, read_weights
 from ._design import PeopleTable, read_people_table
 
-# The analysis, what to call the people, and whom a detection speaks for.
-_Inquiry = tuple[Callable[..., ECDMTLResult], str, str]
 
-
-def ask_of_group(_: Namespace, names: list[str], pooling: Pooling) -> _Inquiry:
-    """Ask which sources the people share."""
-    return run_study, "group", f"at least {pooling.least(len(names))}"
-
-
-def ask_of_population(args: Namespace, names: list[str], _: Pooling) -> _Inquiry:
-    """Ask which sources have an effect, once its design is checked."""
-    analyse = partial(run_population, _regression(args, names))
-    return analyse, "sample", "their population"
-
-
-def _regression(args: Namespace, names: list[str]) -> Regression:
+def read_contrast(args: Namespace, names: list[str]) -> Contrast:
     """Model the columns that are named; a study's table has many more, with gaps."""
     rows = Rows(names, "people", "--effect")
     if args.design is None:

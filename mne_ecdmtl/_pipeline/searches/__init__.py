@@ -1,0 +1,1 @@
+"""The four searches, each from observations and an inverse to findings."""
