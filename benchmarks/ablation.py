@@ -136,7 +136,7 @@ _ACT_ON = {
 }
 # With these, the operators or the group's people must be made again.
 _BEFORE_DATA = {
-    "MAX_ROWS", "TANGENTIAL_VARIANCE", "SOURCE_EXTENT", "RESOLUTION", "N_SAMPLED",
+    "MAX_RANK", "TANGENTIAL_VARIANCE", "SOURCE_EXTENT", "RESOLUTION", "N_SAMPLED",
     "ANATOMICAL_SCATTER", "SITE_SPACING", "the ensemble", "the cerebellum",
     "tangential fields", "AMPLITUDE_SPREAD", "leaving out confounded rows",
     "CEREBELLUM_ODDS", "WIDE_EXTENT", "N_WIDE", "N_MEMBERS", "PAIR_ASYMMETRY",

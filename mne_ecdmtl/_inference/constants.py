@@ -19,14 +19,24 @@ from typing import Annotated as _Is
 
 # The level of whatever is not left to the user's alpha, such as a focus's 95 % radius.
 LEVEL: _Is[float, "derived", "probability"] = 0.05
-# Beyond this, a normal variable is not taken for chance, and a Gaussian kernel ends.
+# Beyond this, a normal variable is not taken for chance.
 N_SIGMA: _Is[float, "derived", "standard deviations"] = 3.0
+# Where a Gaussian kernel over places ends.
+KERNEL_REACH: _Is[float, "tolerance", "standard deviations"] = 3.0
 # A covariance, or a set of fields, has at most one dimension for so many rows.
-ROWS_A_DIMENSION: _Is[int, "derived", "rows"] = 5
-# A trial, a time course or a window stands out with this much of the usual power.
+RANK_A_SOURCE: _Is[int, "derived", "rows"] = 5
+# A trial or a person is down-weighted above this much of the usual power.
 OUTLIER_RATIO: _Is[float, "tuned", "ratio of powers"] = 3.5
 # What single precision leaves of a quantity that should be zero.
 ROUNDING: _Is[float, "tolerance", "ratio"] = 1e-7
+# A direction with less than this share of the greatest power holds only rounding.
+EMPTY_POWER: _Is[float, "tolerance", "ratio of powers"] = 1e-11
+# A part that is this much smaller than the largest is left out.
+NEGLIGIBLE: _Is[float, "tolerance", "ratio"] = 1e-3
+# Values this close are tied, and a nudge of this size breaks a tie.
+TIE: _Is[float, "tolerance", "ratio"] = 1e-3
+# An iteration stops once its error is this small.
+PRECISION: _Is[float, "tolerance", "ratio"] = 1e-3
 # The logarithm of a chance of nothing. Any that is far below all evidence will do, but
 # minus infinity would turn differences into NaN.
 NEVER: _Is[float, "tolerance", "log chance"] = -1e9
@@ -44,22 +54,29 @@ BANDWIDTH: _Is[float, "derived", "Hz"] = 40.0
 # The length of an evoked component: of a stretch of noise, and a long window's piece.
 STRETCH: _Is[float, "derived", "s"] = 0.05
 # The sources of a head reach no more directions than this above the noise.
-MAX_ROWS: _Is[int, "tolerance", "rows"] = 96
+MAX_RANK: _Is[int, "tolerance", "rows"] = 96
 # A direction that ICA emptied counts if sources reach this share of its length.
 MIN_REACH: _Is[float, "tolerance", "ratio"] = 0.3
 # One stretch of a baseline fits the noise, and another tests that fit.
 MIN_STRETCHES: _Is[int, "derived", "stretches"] = 2
 # The stretches of a long epoch that sample the trials' noise.
 MAX_STRETCHES: _Is[int, "tolerance", "stretches"] = 24
-# The folds of a cross-validation, and so the fewest trials or blocks of them.
+# The folds of a cross-validation.
 N_FOLDS: _Is[int, "tolerance", "folds"] = 4
+# The fewest trials, or blocks of them, that give the noise: one for each fold.
+MIN_TRIALS: _Is[int, "derived", "trials"] = 4
+# Up to this many, neighbours cannot correlate by more than chance gives.
+FEW_TRIALS: _Is[int, "derived", "trials"] = 18
 # The shrinkages that it tries, from none of the scatter to nearly all.
 N_SHRINKAGES: _Is[int, "tolerance", "values"] = 9
 # A covariance that the baseline betters by this much is as good as none.
 USELESS_COVARIANCE: _Is[float, "tuned", "log likelihood an entry"] = 0.2
-# The principal components in which neighbouring trials are compared, and the averages
-# with mixed signs that show their noise to the diagnostics.
+# Slow noise can give a window this much of its baseline's power.
+BASELINE_DRIFT: _Is[float, "tuned", "ratio of powers"] = 3.5
+# The principal components in which neighbouring trials are compared.
 N_COMPONENTS: _Is[int, "tolerance", "components"] = 8
+# The plus-minus averages that show the trials' noise to the diagnostics.
+N_PLUS_MINUS: _Is[int, "tolerance", "averages"] = 8
 # Dependence outlasts the number of trials at which it can last be seen, by this factor.
 BLOCK_MARGIN: _Is[int, "tuned", "ratio of lengths"] = 4
 # The log prior odds against a drift that gives the whole difference between runs.
@@ -70,6 +87,8 @@ USUAL_SHARE: _Is[float, "derived", "share"] = 0.9
 LEVERAGE_LIMIT: _Is[float, "tuned", "ratio"] = 3.0
 # A group of sign flips has 2 to this power members.
 FLIP_BITS: _Is[int, "tolerance", "bits"] = 8
+# The fewest trials, or blocks of them, whose signs fill that group.
+MIN_FLIPPED: _Is[int, "derived", "trials"] = 9
 
 # A head or a cap that moves between conditions. Sizes are standard deviations between
 # two runs or sessions, along or about each axis.
@@ -103,8 +122,14 @@ TANGENTIAL_VARIANCE: _Is[float, "tuned", "ratio of variances"] = 0.15
 SOURCE_EXTENT: _Is[float, "tuned", "m"] = 0.007
 # A detection must be able to lie just over two grid steps, or cluster radii, away.
 RESOLUTION: _Is[float, "derived", "steps"] = 2.1
-# The sources or clusters that stand for a smooth sum, or hold nearly all of a peak.
+# The sources or clusters that stand for a smooth sum over all.
 N_SAMPLED: _Is[int, "tolerance", "sources"] = 400
+# The likeliest ones, which hold nearly all of a posterior's peak.
+N_LIKELY: _Is[int, "tolerance", "sources"] = 400
+# A source space with fewer sources is a few chosen places, and no whole head.
+MIN_HEAD_SOURCES: _Is[int, "derived", "sources"] = 10
+# The fewest whitened channels that a clustering is made from, if there are twice that.
+MIN_SUBSAMPLE: _Is[int, "derived", "channels"] = 10
 # A place in the cerebellum, over one in the cortex. It has few, and they are rough.
 CEREBELLUM_ODDS: _Is[float, "tuned", "ratio of chances"] = 2.0
 # The odds that a source is a wide patch, and not a cluster.
@@ -160,6 +185,8 @@ AVOIDED_ERROR: _Is[float, "tuned", "ratio of powers"] = 0.1
 LEAST_AMPLITUDE_ERROR: _Is[float, "tolerance", "ratio of amplitudes"] = 0.01
 # A window with less evidence for a source may hold none, and so gets no error.
 CLEAR_EVIDENCE: _Is[float, "tuned", "log Bayes factor"] = 4.0
+# It gets one all the same if its first time course has this much of the usual power.
+LEAST_PROMINENCE: _Is[float, "tuned", "ratio of powers"] = 3.5
 # The most evidence that a source has, if only rough electrodes can have hidden it.
 MAX_HIDDEN_EVIDENCE: _Is[float, "tuned", "log Bayes factor"] = 6.0
 # A fainter signal has no error worth computing, and a smaller error is left out.
@@ -181,6 +208,8 @@ N_NULL_POWERS: _Is[int, "tolerance", "powers"] = 5
 # The eyes' leading fields hold this share of a typical pattern of theirs, and at least
 # its square of any.
 OCULAR_SHARE: _Is[float, "tuned", "ratio of powers"] = 0.8
+# Those fields are the first that hold this much of all that the eyes can make.
+EYES_COVERED: _Is[float, "tolerance", "share of the power"] = 0.95
 # One fit of such a pattern is clearly better if it leaves this share of another's rest.
 CLEARLY_BETTER: _Is[float, "tuned", "ratio of powers"] = 0.5
 # The most by which all electrodes are off, each on its own, as over a patient's skull.
@@ -225,6 +254,8 @@ TWIN_COST: _Is[float, "derived", "odds"] = 20.0
 ERROR_TAIL: _Is[float, "tuned", "ratio"] = 1.0
 # A source is placed on the map only if it has more than this chance to lie there.
 LEAST_MAPPED: _Is[float, "tuned", "probability"] = 0.2
+# A single source and a pair are both reported if each has more than this chance.
+LEAST_ALTERNATIVE: _Is[float, "derived", "probability"] = 0.05
 
 # Step 7, location.
 
@@ -232,6 +263,8 @@ LEAST_MAPPED: _Is[float, "tuned", "probability"] = 0.2
 SHIFT_STEP: _Is[float, "tolerance", "standard deviations"] = 0.125
 # Where that quadrature ends.
 MAX_SHIFT: _Is[float, "tolerance", "standard deviations"] = 10.0
+# Detections of two windows are one source if that has more than this chance.
+LEAST_SAME_SOURCE: _Is[float, "derived", "probability"] = 0.05
 
 # Step 8, p-values.
 
@@ -261,6 +294,18 @@ BAD_TRIAL: _Is[float, "tuned", "ratio of powers"] = 10.0
 MAX_TAPERS: _Is[int, "tolerance", "tapers"] = 64
 # The field of a change comes from two covariances, and is off by this much.
 FIELD_ERROR: _Is[float, "tuned", "ratio of amplitudes"] = 0.3
+# The fewest frequencies above the band in which a muscle can be recognised.
+MIN_MUSCLE_BINS: _Is[int, "tolerance", "frequencies"] = 8
+# The prior chance that a change is the eyes' or one channel's, and not a cluster's.
+ARTEFACT_PRIOR: _Is[float, "tuned", "probability"] = 0.05
+# A focal change is over this many times what most filters of the cortex show.
+FOCAL_EXCESS: _Is[float, "tuned", "ratio of powers"] = 12.25
+# The scan for further changes ends at this p-value.
+FAINT_CHANGE: _Is[float, "tolerance", "probability"] = 0.2
+# A part of a change is minor if it is this many times smaller than the largest.
+MINOR_PART: _Is[float, "tuned", "ratio of powers"] = 3.5
+# A source is credited with a change only if it explains more than this of it.
+LEAST_PART: _Is[float, "tuned", "share"] = 0.05
 
 # Groups and populations.
 
@@ -275,6 +320,10 @@ MAX_SHARED: _Is[int, "tolerance", "sources"] = 24
 # Errors that all people share do not shrink with their number, so a place is never
 # known better than from this many.
 INDEPENDENT_PEOPLE: _Is[float, "tuned", "people"] = 5.0
+# Even so, the rest of the cortex keeps at most this chance beside the peak.
+TEMPERED_REST: _Is[float, "tolerance", "probability"] = 0.0025
+# A group's detection ends where too few people lie within reach, by this added risk.
+ADDED_RISK: _Is[float, "derived", "probability"] = 0.05
 # Drift gives recordings too many small p-values, and a group would add them up. So a
 # person's p is taken to be below the square of this with this chance.
 FALSE_RESPONSE: _Is[float, "tuned", "probability"] = 0.1

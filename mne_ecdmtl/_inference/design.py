@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from .._solvers.dense import transform
 from .._types import Array
 from . import constants
-from .settings import MIN_RANK, Settings, as_generator, check_clusterings, check_rank
+from .settings import Settings, as_generator, check_clusterings, check_rank
 
 # Relative to the median: a smaller gain is rounding error, as at a sphere's centre.
 _NO_GAIN = 1e-6
@@ -109,7 +109,7 @@ def draw_rows(
     """Choose the rows that each clustering sees; a lone one sees them all."""
     if n_clusterings == 1:
         return [np.arange(n_rows)]
-    size = max(round(subsample * n_rows), min(MIN_RANK, n_rows // 2))
+    size = max(round(subsample * n_rows), min(constants.MIN_SUBSAMPLE, n_rows // 2))
     return [np.sort(rng.permutation(n_rows)[:size]) for _ in range(n_clusterings)]
 
 

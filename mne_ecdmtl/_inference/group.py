@@ -87,7 +87,7 @@ def _closeness(distances: Array) -> Array:
 
 def _reach() -> float:
     """Return the distance within which people's sources can be the same one."""
-    return constants.N_SIGMA * constants.ANATOMICAL_SCATTER
+    return constants.KERNEL_REACH * constants.ANATOMICAL_SCATTER
 
 
 def infer_group(
@@ -226,7 +226,7 @@ class _Search:
         labels = self._sites.labels
         temperature = min(
             best.members.sum() / constants.INDEPENDENT_PEOPLE,
-            best.evidences.max() / np.log(len(labels) / constants.LEVEL**2),
+            best.evidences.max() / np.log(len(labels) / constants.TEMPERED_REST),
         )
         weights = special.softmax(best.evidences[labels] / max(temperature, 1))
         absent, reach = self._extent(after, best, best.away <= _reach())
@@ -246,7 +246,7 @@ class _Search:
         margins = self._delta - cdist(positions[near], positions[ball])
         within = own @ special.ndtr(margins / max(self._head_error, 1e-30))
         risks = chance_of_fewer(best.members[:, None] * within, self._min_people)
-        too_far = away[ball][risks > risks[0] + constants.LEVEL]
+        too_far = away[ball][risks > risks[0] + constants.ADDED_RISK]
         return min(float(risks[0]), 1), float(too_far.min(initial=self._delta))
 
 

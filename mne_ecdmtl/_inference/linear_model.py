@@ -150,7 +150,7 @@ class LinearModel:
 
     def blanks(self) -> np.ndarray:
         """Return a few weights like the estimate's, whose signs cancel every column."""
-        mixing = np.zeros((constants.N_COMPONENTS, len(self.design)))
+        mixing = np.zeros((constants.N_PLUS_MINUS, len(self.design)))
         rng = np.random.default_rng(0)
         for members in self.members:
             signs = np.resize([1.0, -1.0], len(members))
@@ -246,7 +246,7 @@ def count_as_large(statistics: np.ndarray) -> np.ndarray:
     order = np.argsort(statistics[:, 0], kind="stable")
     largest = np.maximum.accumulate(statistics[order])
     # Statistics that are equal but for rounding must tie.
-    counts = np.sum(largest >= statistics[order, :1] - constants.RIDGE, axis=1)
+    counts = np.sum(largest >= statistics[order, :1] - constants.TIE, axis=1)
     return np.asarray(np.maximum.accumulate(counts[::-1])[::-1][np.argsort(order)])
 
 

@@ -33,7 +33,7 @@ class View(NamedTuple):
         axes, triangle = np.linalg.qr((whitener * units).T)
         seen = axes.T @ (gain / units[:, None])
         powers, turn = np.linalg.eigh(seen @ seen.T)
-        kept = powers > constants.ROUNDING**2 / constants.RIDGE * powers[-1]
+        kept = powers > constants.EMPTY_POWER * powers[-1]
         powers, turn = powers[kept, None], turn[:, kept].T
         shares = powers / (powers + constants.RIDGE * powers[-1])
         estimator = linalg.solve_triangular(triangle, turn.T).T * shares / powers**0.5

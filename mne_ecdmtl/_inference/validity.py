@@ -162,7 +162,7 @@ def check_baseline(rhythm: float) -> list[str]:
 
 def check_blocks(n_blocks: int, n_trials: int) -> list[str]:
     """Return a message for an empty map, if the trials make few independent blocks."""
-    if n_blocks >= min(n_trials, constants.FLIP_BITS + 1):
+    if n_blocks >= min(n_trials, constants.MIN_FLIPPED):
         return []
     return [
         "No source is shown, but one can be hidden: neighbouring trials share their "
@@ -186,7 +186,7 @@ def check_people(least_log_p: float, n_windows: int) -> list[str]:
 def check_few_trials(model: LinearModel) -> list[str]:
     """Return a message for an empty map, if a few trials carry the whole effect."""
     worth = round(model.count(np.arange(len(model.weights)))[0])
-    if worth > constants.FLIP_BITS:
+    if worth >= constants.MIN_FLIPPED:
         return []
     return [
         "No source is shown, but one can be hidden: the effect rests on about "

@@ -59,9 +59,9 @@ def as_trials(
 
 def _check_count(model: LinearModel) -> None:
     counts = [len(each) for each in model.members]
-    if sum(counts) <= constants.FLIP_BITS or min(counts) < 2:
+    if sum(counts) < constants.MIN_FLIPPED or min(counts) < 2:
         raise ValueError(
-            f"A test of power needs {constants.FLIP_BITS + 1} trials, with 2 in "
+            f"A test of power needs {constants.MIN_FLIPPED} trials, with 2 in "
             f"each condition, and the good ones are {' and '.join(map(str, counts))}. "
             "Cut long recordings into epochs of a second or two."
         )

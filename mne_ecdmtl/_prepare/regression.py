@@ -21,7 +21,7 @@ from .columns import Column, Rows, leverage_weights, read_column
 from .terms import INTERCEPT, Term, choices_like, parse_term, spell_out, weigh_cells
 
 # Rows that are left to tell the noise, once the model is fitted.
-_LEAST_SPARE = constants.N_FOLDS - 1
+_LEAST_SPARE = constants.MIN_TRIALS - 1
 # Columns are collinear if others leave this share of one, as rounding a copy does.
 _COLLINEAR = 1e-3
 

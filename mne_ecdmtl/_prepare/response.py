@@ -142,7 +142,7 @@ def check_noise(recording: Recording, response: Response, covariance: str) -> No
     raise ValueError(
         f"{lacking} the noise comes from the pre-stimulus samples of the baseline, and "
         f"{fault}: it takes {needed:.0f} ms of noise, or at least "
-        f"{constants.N_FOLDS} trials with 2 of each condition. {_REMEDY}"
+        f"{constants.MIN_TRIALS} trials with 2 of each condition. {_REMEDY}"
     )
 
 
@@ -151,7 +151,7 @@ def has_trials(recording: Recording) -> bool:
     if recording.contrast is None:
         return False
     counts = [len(each) for each in recording.contrast.model.members]
-    return min(counts) >= 2 and sum(counts) >= constants.N_FOLDS
+    return min(counts) >= 2 and sum(counts) >= constants.MIN_TRIALS
 
 
 def project_trials(recording: Recording, rows: Array, matrix: Array) -> Trials | None:

@@ -261,7 +261,8 @@ class GroupFocus(Focus):
 
     It has all that a :class:`Focus` has. Its ``position`` is the centre around which
     the people's sources scatter, and its ``moment`` and ``goodness`` are its
-    track's means over them. The arrays below follow the order of the result's ``people``.
+    track's means over them. The arrays below follow the order of the result's
+    ``people``.
 
     Attributes
     ----------

@@ -16,7 +16,6 @@ from ..._solvers.ward import ward_labels
 from ..._types import Array
 from .. import constants
 from ..design import Design, Layout, Outside, subsample
-from ..settings import MIN_RANK
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +34,7 @@ class Geometry:
     @property
     def reach(self) -> float:
         """The distance within which two sources count as one."""
-        return max(constants.N_SIGMA * self.extent, 1e-30)
+        return max(constants.KERNEL_REACH * self.extent, 1e-30)
 
     @cached_property
     def spacing(self) -> float:
@@ -51,7 +50,7 @@ class Geometry:
         """The positions, moved a little so that rounding decides no tie on a grid."""
         assert self.positions is not None
         nudges = np.random.default_rng(0).standard_normal(self.positions.shape)
-        return np.asarray(self.positions + constants.RIDGE * self.spacing * nudges)
+        return np.asarray(self.positions + constants.TIE * self.spacing * nudges)
 
     def distances(
         self, origins: Array | list[int], targets: Array | None = None
@@ -155,16 +154,21 @@ def make_space(design: Design, layout: Layout) -> Space:
     """Keep the rows that sources reach, and add any sources outside the map."""
     n_sources, width, _ = design.blocks.shape
     variances, axes = design.field_modes
-    kept = slice(-constants.MAX_ROWS if layout.in_head else 0, None)
+    kept = slice(-constants.MAX_RANK if layout.in_head else 0, None)
     basis = axes[:, kept].T.copy()
     basis *= np.sign(basis.sum(axis=1, keepdims=True) + 1e-300)
     fields = np.zeros((n_sources, N_FIELDS, len(basis)), np.float32)
     fields[:, :width] = transform(design.blocks, basis)
     norms = np.sqrt(np.einsum("sfn,sfn->s", fields, fields)) * design.scales
     positions = None if layout.positions is None else layout.positions[design.has_gain]
-    extent, is_wide = constants.SOURCE_EXTENT * layout.in_head, n_sources >= MIN_RANK
+    extent, is_wide = (
+        constants.SOURCE_EXTENT * layout.in_head,
+        n_sources >= constants.MIN_HEAD_SOURCES,
+    )
     if layout.in_head and positions is not None:
-        is_wide &= bool(np.linalg.norm(positions.std(0)) > constants.N_SIGMA * extent)
+        is_wide &= bool(
+            np.linalg.norm(positions.std(0)) > constants.KERNEL_REACH * extent
+        )
     if (outside := layout.outside) and positions is not None:
         positions = np.vstack([positions, outside.positions])
         fields = np.vstack([fields, transform(outside.fields, basis)])

@@ -118,8 +118,8 @@ class _Dipole(NamedTuple):
     def of_fields(cls, fields: Array) -> Self:
         """Take the leading fields of what is only cancelled, such as the eyes."""
         _, sizes, rows = np.linalg.svd(fields, full_matrices=False)
-        rows = rows[sizes > constants.RIDGE * sizes[0]]
-        rows = rows[: max(rows.shape[1] // constants.ROWS_A_DIMENSION, 1)]
+        rows = rows[sizes > constants.NEGLIGIBLE * sizes[0]]
+        rows = rows[: max(rows.shape[1] // constants.RANK_A_SOURCE, 1)]
         return cls(np.eye(len(rows)), rows, 0 * rows[None], slice(None))
 
 

@@ -51,7 +51,7 @@ def number_tracks(detections: Sequence[Detection], geometry: Geometry) -> Array:
     tracks: list[list[int]] = []
     for index in np.argsort([x.log_p for x in detections], kind="stable").tolist():
         chances = [chance_of_joining(index, members) for members in tracks]
-        if max(chances, default=0) > constants.LEVEL:
+        if max(chances, default=0) > constants.LEAST_SAME_SOURCE:
             tracks[int(np.argmax(chances))].append(index)
         else:
             tracks.append([index])
@@ -63,6 +63,6 @@ def number_tracks(detections: Sequence[Detection], geometry: Geometry) -> Array:
 
 def likely_places(posterior: Array) -> tuple[Array, Array]:
     """Return the sources that hold nearly all of a posterior, and their chances."""
-    rows = largest(posterior, constants.N_SAMPLED)
-    rows = rows[posterior[rows] > constants.RIDGE * posterior.max()]
+    rows = largest(posterior, constants.N_LIKELY)
+    rows = rows[posterior[rows] > constants.NEGLIGIBLE * posterior.max()]
     return rows, posterior[rows] / posterior[rows].sum()

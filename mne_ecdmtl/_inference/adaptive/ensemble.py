@@ -59,7 +59,7 @@ def make_ensemble(
     design: Design, layout: Layout, settings: Settings, jobs: Jobs
 ) -> Ensemble:
     """Draw the clusterings, and find each cluster's principal fields."""
-    n_rows = min(design.n_rows, constants.MAX_ROWS) if layout.in_head else design.n_rows
+    n_rows = min(design.n_rows, constants.MAX_RANK) if layout.in_head else design.n_rows
     n_clusters, subsamples = plan_clusterings(design, settings, N_FIELDS * n_rows)
     space = make_space(design, layout)
     tasks = ((_gains(design, layout, rows), n_clusters) for rows in subsamples)

@@ -32,9 +32,9 @@ def remove_eyes(window: WhiteWindow, fields: Array, channels: Channels) -> White
     to_sensors = np.linalg.qr(channels.at_sensors).R
     axes, sizes, _ = np.linalg.svd(to_sensors @ channels.eyes, full_matrices=False)
     shares = np.cumsum(sizes**2) / np.sum(sizes**2)
-    leading = axes[:, : 1 + np.searchsorted(shares, 1 - constants.LEVEL)]
+    leading = axes[:, : 1 + np.searchsorted(shares, constants.EYES_COVERED)]
     # More fields also fit eyes that are not where they were thought to be.
-    wider = axes[:, : max(leading.shape[1], len(axes) // constants.ROWS_A_DIMENSION)]
+    wider = axes[:, : max(leading.shape[1], len(axes) // constants.RANK_A_SOURCE)]
 
     def stands_out(part: Array, variance: float) -> bool:
         spread = variance * np.sum((part @ to_sensors) ** 2)

@@ -139,7 +139,9 @@ class WindowErrors:
         """
         signal, score = self._wiener(pattern)
         error, roughest = np.zeros_like(self._brain), None
-        is_exact = not self._space.in_head and self._clusters.loss < constants.RIDGE
+        is_exact = (
+            not self._space.in_head and self._clusters.loss < constants.NEGLIGIBLE
+        )
         if is_exact or signal @ signal < constants.LEAST_SIGNAL:
             return error, roughest
         if self._sensors:

@@ -18,7 +18,7 @@ def first_sources(
     The size of that support comes second.
     """
     support, norms = propose(clusters.fields, data, constants.LASSO_PENALTY, solver)
-    places, most = clusters.centers[support], len(data) // constants.ROWS_A_DIMENSION
+    places, most = clusters.centers[support], len(data) // constants.RANK_A_SOURCE
     apart, totals = geometry.distances(places, places), dict[int, float]()
     for index, norm in enumerate(norms):
         nearest = min(totals, key=apart[index].__getitem__, default=index)
@@ -49,7 +49,9 @@ def propose(
         support = np.arange(fields.shape[1])
         coef = np.zeros((len(support), len(fields), data.shape[1]))
         blocks = np.ascontiguousarray(fields.swapaxes(0, 1))
-        celer.solve_multitask(blocks, data, penalty / len(data), coef, constants.RIDGE)
+        celer.solve_multitask(
+            blocks, data, penalty / len(data), coef, constants.PRECISION
+        )
     else:
         support, coef = solve_roughly(fields, data, penalty)
     norms = np.sqrt(np.sum(coef**2, axis=(1, 2)))

@@ -96,8 +96,8 @@ def joint_risks(
 
 def _medoid(weights: Array, geometry: Geometry, delta: float) -> int:
     """Return the source of least expected squared distance, capped at delta."""
-    likely = largest(weights, constants.N_SAMPLED)
-    centers = np.sort(largest(weights[: geometry.n_mapped], constants.N_SAMPLED // 2))
+    likely = largest(weights, constants.N_LIKELY)
+    centers = np.sort(largest(weights[: geometry.n_mapped], constants.N_LIKELY // 2))
     losses = np.minimum(geometry.distances(centers, likely), max(delta, 1e-30)) ** 2
     return int(centers[np.argmin(losses @ weights[likely])])
 
@@ -150,7 +150,7 @@ class _Distance:
     def upper_quantile(self, chance: float) -> float:
         """Return the least radius that misses the source with at most this chance."""
         low, high = 0.0, self._farthest
-        while high - low > constants.RIDGE * self._farthest / 2:
+        while high - low > constants.PRECISION * self._farthest / 2:
             radii = np.linspace(low, high, constants.N_STEPS + 2)
             beyond = self.chance_beyond(radii) @ head_shifts()[1] > chance
             last = min(int(beyond.sum()), len(radii) - 1)

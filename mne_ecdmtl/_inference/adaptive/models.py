@@ -34,7 +34,7 @@ def search(
     its pairs on their own. If it goes ``down_to_none``, it tries one fewer from all.
     """
     n_rows = scanner.candidates.clusters.fields.shape[2]
-    most = n_rows // constants.ROWS_A_DIMENSION
+    most = n_rows // constants.RANK_A_SOURCE
     found: dict[int, Model] = {}
     pending, top = [_settle(scanner, start, nuisance, prune=True)], -np.inf
     while pending:

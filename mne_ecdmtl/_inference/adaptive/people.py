@@ -66,12 +66,12 @@ class Poll:
         assert positions is not None
         best = near[np.sum(samples**2, axis=2).argmax(axis=1)]
         # A peak that has moved farther than a person's can is another source's.
-        most = constants.N_SIGMA * constants.ANATOMICAL_SCATTER
+        most = constants.KERNEL_REACH * constants.ANATOMICAL_SCATTER
         peaks = np.r_[peak, clusters.centers[best[away[best] <= most]]]
         known = posterior @ (positions - posterior @ positions) ** 2
         if (lacking := np.mean(positions[peaks].var(axis=0) - known)) <= 0:
             return posterior
-        likely, widened = largest(posterior, constants.N_SAMPLED), posterior.copy()
+        likely, widened = largest(posterior, constants.N_LIKELY), posterior.copy()
         kernels = np.exp(-(geometry.distances(likely) ** 2) / (2 * lacking))
         widened[likely] = 0
         return np.asarray(widened + posterior[likely] / kernels.sum(axis=1) @ kernels)

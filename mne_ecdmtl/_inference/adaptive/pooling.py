@@ -43,7 +43,7 @@ class PooledSource(NamedTuple):
         parts = (self.weights - self.mirrored)[mapped], self.mirrored[mapped]
         single, half = (int(each.argmax()) for each in parts)
         apart = geometry.distances([single], np.array([half])).item() > geometry.reach
-        both_fit = min(paired, 1 - paired) > constants.LEVEL
+        both_fit = min(paired, 1 - paired) > constants.LEAST_ALTERNATIVE
         return (single, half) if apart and both_fit else ()
 
     def others(self, twin_in: Clusters | None, geometry: Geometry) -> Nuisance:
@@ -221,7 +221,7 @@ def _pool(
     if evidence <= constants.MIN_EVIDENCE:
         return rough
     # Within a cluster, the likely sources are told apart by their own fields.
-    likely = largest(rough.weights, constants.N_SAMPLED)
+    likely = largest(rough.weights, constants.N_LIKELY)
     fields = np.ascontiguousarray(space.fields[likely].swapaxes(0, 1))
     if whitener is not None:
         fields = with_unit_power(transform(fields, whitener))

@@ -151,7 +151,7 @@ def make_maps(windows: list[WindowTest], geometry: Geometry) -> Maps:
     )
     for each, risk in zip(detections, risks, strict=True):
         # The nearer to the peak the smaller, even where existence decides.
-        order = constants.RIDGE * np.arange(len(risk)) / len(risk)
+        order = constants.TIE * np.arange(len(risk)) / len(risk)
         own = np.maximum(np.log(risk), each.log_p) + order
         ball = each.location.ball, each.window
         log_p[ball] = np.minimum(log_p[ball], own)

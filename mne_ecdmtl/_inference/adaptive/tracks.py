@@ -39,7 +39,7 @@ class Joined(NamedTuple):
         mapped = np.arange(geometry.n_mapped)
         likely, weights = likely_places(self.location.posterior[mapped] + 1e-300)
         away = geometry.distances(likely, mapped) / max(spread, 1e-30)
-        near = np.flatnonzero(away.min(axis=0) < constants.N_SIGMA)
+        near = np.flatnonzero(away.min(axis=0) < constants.KERNEL_REACH)
         kernels = np.exp(-(away[:, near] ** 2) / 2)
         kept, weights = likely_places(weights / kernels.sum(axis=1) @ kernels)
         return Origin(near[kept], weights, shown)

@@ -105,7 +105,7 @@ class _Screening(NamedTuple):
     @property
     def may_be_distorted(self) -> bool:
         """Whether it may hold a response, which a wrong forward hides from a scan."""
-        stands_out = self.prominence > constants.OUTLIER_RATIO
+        stands_out = self.prominence > constants.LEAST_PROMINENCE
         return stands_out or self.evidence > constants.CLEAR_EVIDENCE
 
     def moving_eyes(self, best: Nuisance) -> Array | None:

@@ -179,7 +179,7 @@ def _power_log_p(data: Array, estimate: _Estimate) -> float:
 
     Slow noise drifts away from the baseline, and all of it can lie in one pattern.
     """
-    ratio = np.mean(data**2) / estimate.variance / constants.OUTLIER_RATIO
+    ratio = np.mean(data**2) / estimate.variance / constants.BASELINE_DRIFT
     dof = len(estimate.in_time)
     return float(stats.f.logsf(ratio, dof, dof * estimate.n_spare))
 

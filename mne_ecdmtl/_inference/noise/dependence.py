@@ -31,9 +31,9 @@ def arrange(trials: Trials, cosines: Array, parts: Array) -> Arrangement:
     white = inverse_root(smooth) @ cosines
     model = _with_trend(model, white)
     # So few trials cannot agree by enough, however alike they are.
-    few = constants.N_FOLDS < n_trials <= 2 * constants.N_SIGMA**2
+    few = constants.MIN_TRIALS < n_trials <= constants.FEW_TRIALS
     if few and np.median([_overlap(*pair) for pair in pairwise(trials.data)]) == 1:
-        n_blocks = constants.N_FOLDS
+        n_blocks = constants.MIN_TRIALS
     else:
         n_blocks = _count_blocks(model, white)
     # The correlation of neighbours falls as their length grows, so it is at most the
@@ -157,7 +157,7 @@ def _count_blocks(model: LinearModel, white: Array) -> int:
         probes = _principal(sums)[:, None], sum_blocks(by_course, blocks)
         by_fit = model.neighbour_correlations(blocks)
         if max(_likeness(each, by_fit) for each in probes) > limit:
-            n_blocks = max(count // constants.BLOCK_MARGIN, constants.N_FOLDS)
+            n_blocks = max(count // constants.BLOCK_MARGIN, constants.MIN_TRIALS)
         count //= 2
     return n_blocks
 

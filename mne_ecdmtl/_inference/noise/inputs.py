@@ -40,7 +40,7 @@ class Band(NamedTuple):
         # A short window leaks into the cosine below the band.
         first = max(edge - 1, 0)
         count = max(self.least, round(2 * self.width * n_times)) + edge - first
-        count = min(count, n_times, n_rows // constants.ROWS_A_DIMENSION)
+        count = min(count, n_times, n_rows // constants.RANK_A_SOURCE)
         first = min(first, n_times - count)
         return np.arange(first, first + count)
 

@@ -92,7 +92,7 @@ class TrialNoise:
         self._pooled: dict[tuple[Band, bool], _Pooled] = {}
         self.n_trials, self.n_blocks = len(blocks), arrangement.n_blocks
         worth, self._n_spare = model.count(blocks)
-        self._is_exact = round(worth) > constants.FLIP_BITS
+        self._is_exact = round(worth) >= constants.MIN_FLIPPED
         # A rhythm has a sine and a cosine in each trial. A drift has one value a block.
         self._dof = self._n_spare * (2 if self.n_blocks == self.n_trials else 1)
         firsts = model.conditions[blocks.searchsorted(np.arange(self.n_blocks))]

@@ -159,13 +159,11 @@ def lost_directions(data: Array, blanks: Array | None, basis: Array) -> Array:
     scatter = samples @ samples.T
     powers = np.linalg.eigvalsh(scatter)
     # An empty direction has only rounding, and far less power than the next.
-    count = np.count_nonzero(
-        powers < constants.ROUNDING**2 / constants.RIDGE * powers[-1]
-    )
+    count = np.count_nonzero(powers < constants.EMPTY_POWER * powers[-1])
     # More than that, and these are made-up data with little or no noise.
     if (
         not 0 < count < len(powers) / 2
-        or constants.RIDGE * powers[count] < powers[count - 1]
+        or constants.NEGLIGIBLE * powers[count] < powers[count - 1]
     ):
         return basis[:, :0]
     empty = np.linalg.eigh(scatter).eigenvectors[:, :count]

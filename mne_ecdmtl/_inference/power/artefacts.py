@@ -43,7 +43,7 @@ def is_broadband(weights: Array, segments: Segments) -> bool:
     start = max(fmax, constants.FASTEST_RHYTHM)
     above = densities[..., (frequencies > start) & (frequencies < 4 * start)]
     inside = densities[..., (frequencies >= fmin) & (frequencies <= fmax)]
-    if above.shape[2] < constants.N_COMPONENTS or not inside.size:
+    if above.shape[2] < constants.MIN_MUSCLE_BINS or not inside.size:
         return False
     weights = np.outer(segments.model.weights, segments.shares)
     in_band = np.tensordot(weights, inside, 2).mean()

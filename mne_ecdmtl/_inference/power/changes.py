@@ -57,8 +57,8 @@ class Filters(NamedTuple):
         places = np.concatenate([clusters.fields, others.swapaxes(0, 1)], axis=1)
         sharp = transform(places.astype(np.float32), whitener)
         blunt = transform(sharp, np.linalg.inv(smooth))
-        rest = np.full(len(others), constants.LEVEL / len(others))
-        prior = np.r_[(1 - constants.LEVEL) * clusters.prior, rest]
+        rest = np.full(len(others), constants.ARTEFACT_PRIOR / len(others))
+        prior = np.r_[(1 - constants.ARTEFACT_PRIOR) * clusters.prior, rest]
         return cls(np.concatenate([sharp, blunt], axis=1), prior, background)
 
     def cancelling(self, others: Array) -> Self:
@@ -72,7 +72,7 @@ class Filters(NamedTuple):
             np.sum(np.tensordot(_MIXTURES, each, 1) ** 2, axis=2).ravel()
             for each in (self.fields, fields)
         )
-        return self._replace(fields=fields, spent=after < constants.RIDGE * before)
+        return self._replace(fields=fields, spent=after < constants.NEGLIGIBLE * before)
 
     def spread(self, prior: Array) -> Array:
         """Share each place's prior among its filters."""
@@ -111,7 +111,7 @@ class Filters(NamedTuple):
         levels = changes.reshape(spread.shape) / spread.clip(1e-30)
         # The blunt filters pass a strong source from afar, and so do not count.
         low, high = np.quantile(levels[:, : len(self.prior)], [1 / 4, 3 / 4])
-        limits = constants.OUTLIER_RATIO**2 * np.array([min(high, 0), max(low, 0)])
+        limits = constants.FOCAL_EXCESS * np.array([min(high, 0), max(low, 0)])
         return np.asarray(((levels > limits[0]) & (levels < limits[1])).ravel())
 
     def pick(self, index: int) -> Array:
@@ -243,13 +243,13 @@ def _normal_scores(values: Array) -> Array:
         scores, rows.argsort(axis=1), quantiles[None].astype(rows.dtype), 1
     )
     # With no spread, as under a filter of zeros, the order of time would be the ranks.
-    scores[np.ptp(rows, axis=1) < constants.RIDGE] = 0
+    scores[np.ptp(rows, axis=1) < constants.NEGLIGIBLE] = 0
     return scores.T.reshape(values.shape)
 
 
 def _by_rank(draws: Array) -> float:
     """Return the log p of the first draw: its rank, or the tail if none reaches it."""
-    if (count := np.count_nonzero(draws >= draws[0] - constants.RIDGE)) > 1:
+    if (count := np.count_nonzero(draws >= draws[0] - constants.TIE)) > 1:
         return float(np.log(count / len(draws)))
     tail = Tail(np.sort(draws[1:]), np.inf)
     return min(tail.log_p(draws[0]), -np.log(len(draws)))
@@ -268,7 +268,7 @@ def survey(
     it touches, and the share of it that each holds.
     """
     n_rows, changes, faint = white.shape[2], list[Change](), dict[int, Change]()
-    others, log_p, worth = np.eye(n_rows), -np.inf, np.log(4 * constants.LEVEL)
+    others, log_p, worth = np.eye(n_rows), -np.inf, np.log(constants.FAINT_CHANGE)
     first = scan = _Sweep(filters, white, shares, model)
     while True:
         # A later change shares the level with the risk that an earlier is misplaced.
@@ -283,7 +283,7 @@ def survey(
                 faint[index] = Change(0, of_labels, *scan.best(either, others))
             break
         changes.append(Change(log_p, of_labels, *scan.best(scan.prior, others)))
-        if len(changes) >= n_rows // constants.ROWS_A_DIMENSION:
+        if len(changes) >= n_rows // constants.RANK_A_SOURCE:
             break
         others = others - np.outer(changes[-1].axis, changes[-1].axis)
         scan = _Sweep(filters.cancelling(others), white, shares, model)

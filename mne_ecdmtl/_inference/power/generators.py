@@ -59,11 +59,11 @@ def credit(
     loads = sizes[:, :1] * rows[:, 0] @ columns
     added, mixing = np.linalg.qr(fitted @ columns)
     parts = (patterns @ fitted.T @ added * (loads @ np.linalg.pinv(mixing))).clip(0, 1)
-    leading = constants.OUTLIER_RATIO * parts > parts.max(axis=0)
-    leading &= parts > constants.LEVEL
+    leading = constants.MINOR_PART * parts > parts.max(axis=0)
+    leading &= parts > constants.LEAST_PART
     # Where a change is little of what a source explains, it may be the best of a poor
     # lot, so the source's own power must survive a search of all clusters.
-    minor = constants.OUTLIER_RATIO * parts < parts.max(axis=1, keepdims=True)
+    minor = constants.MINOR_PART * parts < parts.max(axis=1, keepdims=True)
     costs = minor * np.log(len(ensemble.clusterings[0].prior))
     white, generators = fields.whitener @ patterns.T, []
     for index in np.flatnonzero(leading.any(axis=1)).tolist():

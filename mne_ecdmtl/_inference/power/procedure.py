@@ -217,7 +217,7 @@ class _Placer:
         generators = credit(test.found, fields, *shared)
         # A source below the map needs a change that those on it do not explain.
         explained = sum((each.parts for each in generators), np.zeros(len(own)))
-        left = [x.log_p for x in compress(own, constants.OUTLIER_RATIO * explained < 1)]
+        left = [x.log_p for x in compress(own, constants.MINOR_PART * explained < 1)]
         outside = max(test.outside_log_p, min(left, default=0))
         found = [each.found for each in generators]
         return test._replace(found=found, outside_log_p=outside), generators

@@ -96,7 +96,7 @@ def _follow(
             origin = own[matches[0]]
             origins.append(origin._replace(shown=origin.shown | shown[index]))
         else:
-            near = largest(-away, constants.N_SAMPLED)
+            near = largest(-away, constants.N_LIKELY)
             weights = softmax(-((away[near] / constants.ANATOMICAL_SCATTER) ** 2) / 2)
             origins.append(Origin(near, weights, shown[index]))
         taken += matches
