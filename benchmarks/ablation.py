@@ -186,7 +186,7 @@ _STEP, _NOISE, _POWER, _CONSTANT = (
 _MECHANISMS: dict[str, dict[str, tuple[str, Any]]] = {
     "sources": {
         "the Lasso": (f"{_STEP}.lasso.propose", lambda *_: (np.zeros(0, int), [])),
-        "the ensemble": ("_inference.design._AUTO_CLUSTERINGS", {"adaptive": 1}),
+        "the ensemble": ("_inference.gain._AUTO_CLUSTERINGS", {"adaptive": 1}),
         "tangential fields": (f"{_CONSTANT}.TANGENTIAL_VARIANCE", 0),
         "the forward's error": (f"{_CONSTANT}.LEAST_SIGNAL", np.inf),
         "the error's heavy tail": (f"{_CONSTANT}.ERROR_TAIL", 0),

@@ -11,15 +11,15 @@ from typing import NamedTuple
 import mne
 import numpy as np
 from mne.transforms import apply_trans
-from scipy.spatial import KDTree
-
-from mne_ecdmtl._inference.linear_model import Regression
-from mne_ecdmtl._prepare.channels import rows_of
-from mne_ecdmtl._prepare.sources import Sources
 from mne_ecdmtl.group._evidence import Setup, weigh_alone
 from mne_ecdmtl.group._people import as_people
 from mne_ecdmtl.group._plan import Evidence, Method, Pooling, make_plan
 from mne_ecdmtl.group._population import Common, prepare_population
+from scipy.spatial import KDTree
+
+from mne_ecdmtl._inference.linear_model import Regression
+from mne_ecdmtl._prepare.channels import picks_of
+from mne_ecdmtl._prepare.sources import Sources
 
 from .heads import as_cortex, individual_cortex, patch_members
 from .noise import make_noise, projector
@@ -177,7 +177,7 @@ class Cohort:
     def evidence(self, member: int, data: np.ndarray) -> Evidence:
         """Return a member's evidence, with another response."""
         own = self._evidence[member]
-        rows = rows_of(own.facts["channels"], self.members[member].head.info.ch_names)
+        rows = picks_of(own.facts["channels"], self.members[member].head.info.ch_names)
         return own._replace(data=own.whitener @ data[rows])
 
     def truth(self, area: Area) -> Truth:

@@ -22,11 +22,11 @@ from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
+from mne_ecdmtl.group._plan import LEAST_AUTO_DELTA, Pooling
 from scipy.spatial.distance import cdist
 
 from mne_ecdmtl._inference.adaptive.location import Tolerance
 from mne_ecdmtl._inference.group import Shared, infer_group
-from mne_ecdmtl.group._plan import LEAST_AUTO_DELTA, Pooling
 
 from .group_people import HEAD_ERROR, Laboratory, Population, Simulated, laboratory
 from .runner import Cell, run_benchmark

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
+from mne_ecdmtl.group._evidence import Setup, make_head, weigh
+from mne_ecdmtl.group._people import as_people
+from mne_ecdmtl.group._plan import Method, Timing
+from mne_ecdmtl.inverse._request import Precision, make_request
 
 from mne_ecdmtl._inference.adaptive.clusters import Geometry
 from mne_ecdmtl._inference.group import Chances, Sites
 from mne_ecdmtl._prepare.recording import Recording
 from mne_ecdmtl._prepare.windows import Span, make_windows
-from mne_ecdmtl.group._evidence import Setup, make_head, weigh
-from mne_ecdmtl.group._people import as_people
-from mne_ecdmtl.group._plan import Method, Timing
-from mne_ecdmtl.inverse._request import Precision, make_request
 
 from .heads import load_cortex, load_head, patch_members
 from .noise import make_noise, projector
@@ -124,7 +124,7 @@ class Laboratory:
             operator["settings"],
         )
         evidence = weigh(self._shared, request)
-        chances = self.sites.gather(self.geometry.positions, evidence.intensity)
+        chances = self.sites.gather(self.geometry.positions, evidence.inclusion)
         dspm = self._dspm(evoked.data) - self._dspm(self._averaged_noise(rng))
         return Simulated(chances, evidence.window_log_p, dspm, self._in_mri(centers))
 

@@ -21,12 +21,12 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
+from mne_ecdmtl.group._plan import LEAST_AUTO_DELTA, Pooling
 from scipy import stats
 from scipy.spatial.distance import cdist
 
 from mne_ecdmtl._inference.adaptive.location import Tolerance
 from mne_ecdmtl._inference.group import infer_group
-from mne_ecdmtl.group._plan import LEAST_AUTO_DELTA, Pooling
 
 from .group_people import HEAD_ERROR, Population, laboratory
 from .overlap import Booth, Setting

@@ -22,11 +22,11 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
+from mne_ecdmtl.group._population import Common, infer_population
 
 from mne_ecdmtl import ECDMTLPopulationResult
 from mne_ecdmtl._prepare.columns import Rows
 from mne_ecdmtl._prepare.regression import make_regression
-from mne_ecdmtl.group._population import Common, infer_population
 
 from .cohort import N_BASELINE, N_HEADS, SFREQ, SPAN, Area, Cohort, cohort, draw_areas
 from .runner import Cell, run_benchmark

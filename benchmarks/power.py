@@ -14,12 +14,12 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne_ecdmtl.inverse._power import PowerQuestion
+from mne_ecdmtl.inverse._request import Precision
 from scipy.spatial.distance import cdist
 
 from mne_ecdmtl._prepare.labels import labels_of_forward
 from mne_ecdmtl._prepare.windows import Span
-from mne_ecdmtl.inverse._power import PowerQuestion
-from mne_ecdmtl.inverse._request import Precision
 from mne_ecdmtl.result import ECDMTLPowerResult
 
 from .beamformer import dics_cluster_test

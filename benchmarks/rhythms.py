@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import mne
 import numpy as np
+from mne_ecdmtl.inverse._power import prepare_power
 from scipy import fft
 from scipy.spatial.distance import cdist, pdist
 
-from mne_ecdmtl._prepare.channels import electrode_positions, rows_of
+from mne_ecdmtl._prepare.channels import electrode_positions, picks_of
 from mne_ecdmtl._prepare.sensors import Sensors
-from mne_ecdmtl.inverse._power import prepare_power
 
 from .eyes import average_movement
 from .heads import Cortex, load_cortex, load_head
@@ -187,7 +187,7 @@ def _with_muscles(
 ) -> np.ndarray:
     """Add white noise under some of the lowest sensors, in bursts of any size."""
     header = site.forward["info"]
-    channels = np.array(header["chs"])[rows_of(site.info.ch_names, header.ch_names)]
+    channels = np.array(header["chs"])[picks_of(site.info.ch_names, header.ch_names)]
     places = np.array([each["loc"][:3] for each in channels])
     if "eeg" in site.info.get_channel_types():
         places = electrode_positions(channels)

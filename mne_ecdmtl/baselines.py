@@ -171,12 +171,12 @@ def dics_change(
     (evoked, trials, *_), (whole, picks, rank) = recording, inverse
     assert trials is not None
     sensors = Sensors.from_inputs(evoked.info, whole, None, picks, rank)
-    rows, info = sensors.rows(evoked.info), _impulses(evoked, sensors).info
+    used, info = sensors.picks(evoked.info), _impulses(evoked, sensors).info
     forward, seen = _with_gain(whole)
     pools = [x for x in (weights.clip(0), weights.clip(max=0)) if x.any()]
 
     def density(pool: Array, span: slice, length: int) -> CrossSpectralDensity:
-        own = trials[..., span][np.ix_(np.flatnonzero(pool), rows)]
+        own = trials[..., span][np.ix_(np.flatnonzero(pool), used)]
         ends = range(own.shape[2], length - 1, -length)
         data = np.concatenate([own[..., end - length : end] for end in ends])
         options = {"fmin": band[0], "fmax": band[1], "ch_names": info.ch_names}
@@ -260,7 +260,7 @@ def _impulses(evoked: mne.Evoked, sensors: Sensors) -> mne.Evoked:
     That has the forward's names, and a projector for the average EEG reference.
     """
     with mne.use_log_level("error"):
-        info = mne.pick_info(evoked.info, sensors.rows(evoked.info))
+        info = mne.pick_info(evoked.info, sensors.picks(evoked.info))
         mne.rename_channels(info, dict(zip(info.ch_names, sensors.names, strict=True)))
         impulses = mne.EvokedArray(
             np.eye(info["nchan"]), info, nave=max(evoked.nave, 1)

@@ -13,7 +13,7 @@ from ._inference.adaptive import ensemble as adaptive
 from ._inference.adaptive.location import Tolerance
 from ._inference.adaptive.moments import desparsify
 from ._inference.adaptive.procedure import infer
-from ._inference.design import Design, Layout
+from ._inference.gain import Gain, Layout
 from ._inference.nodewise import ensemble as nodewise
 from ._inference.nodewise import procedure as published
 from ._inference.nodewise.checks import check_noise_model
@@ -31,7 +31,7 @@ from ._inference.settings import (
 )
 from ._types import Adjacency, Array, Delta, Seed
 
-# Arrays have no sampling rate, so their ten slowest cosines are tested.
+# Arrays have no sampling rate, so their ten slowest DCT terms are tested.
 _BAND = Band(0, 0, 10)
 
 
@@ -132,11 +132,11 @@ class ECDMTLasso(BaseEstimator):
             self, X, Y, dtype=np.float64, multi_output=True, y_numeric=True
         )
         check_sources(*gain.T.shape)
-        design = Design.from_gain(gain.T[:, None], self._graph(), np.array([0]))
+        scaled = Gain.from_blocks(gain.T[:, None], self._graph(), np.array([0]))
         window = np.array(data, dtype=float).reshape(len(data), -1)
         test = self._nodewise if settings.is_published else self._adaptive
         with one_blas_thread():
-            log_p, uncorrected, coef = test(design, window, settings)
+            log_p, uncorrected, coef = test(scaled, window, settings)
 
         self.pvalues_ = np.exp(log_p)
         self.neg_log10_ = np.abs(log_p) / np.log(10)
@@ -145,38 +145,36 @@ class ECDMTLasso(BaseEstimator):
         return self
 
     def _adaptive(
-        self, design: Design, data: Array, settings: Settings
+        self, gain: Gain, data: Array, settings: Settings
     ) -> tuple[Array, Array, Array]:
         jobs, layout = (self.n_jobs, bool(self.verbose)), Layout(self._positions())
-        ensemble = adaptive.make_ensemble(design, layout, settings, jobs)
+        ensemble = adaptive.make_ensemble(gain, layout, settings, jobs)
         delta = ensemble.resolution if isinstance(self.delta, str) else self.delta
         self.delta_: float | None = delta
-        n_features, n_times = len(design.has_gain), data.shape[1]
+        n_features, n_times = len(gain.has_gain), data.shape[1]
         no_baseline = Baseline(np.zeros(n_times, bool), 1)
         response = Response(data, [slice(0, n_times)], [_BAND], no_baseline, True)
         outcome = infer(ensemble, response, Tolerance(delta), jobs)
 
-        (log_p, uncorrected), kept = np.zeros((2, n_features)), design.has_gain
+        (log_p, uncorrected), kept = np.zeros((2, n_features)), gain.has_gain
         coef = np.zeros((n_features, n_times))
         log_p[kept] = outcome.maps.sources[:, 0]
         if data.any():
-            cosines = _BAND.cosines(n_times, len(data))
+            dct_basis = _BAND.dct_basis(n_times, len(data))
             places = (each.location for each in outcome.windows[0].found)
             found = [(x.peak, x.region, x.weights) for x in places]
             uncorrected[kept], coef[kept] = desparsify(
-                ensemble, outcome.noise.data, cosines, found
+                ensemble, outcome.noise.data, dct_basis, found
             )
         return log_p, np.minimum(uncorrected, log_p), coef
 
     def _nodewise(
-        self, design: Design, data: Array, settings: Settings
+        self, gain: Gain, data: Array, settings: Settings
     ) -> tuple[Array, Array, Array]:
         jobs, self.delta_ = (self.n_jobs, bool(self.verbose)), None
-        ensemble = nodewise.make_ensemble(design, settings, jobs)
+        ensemble = nodewise.make_ensemble(gain, settings, jobs)
         n_times = data.shape[1]
-        sampling = choose_sampling(
-            design.quiet_part(data), n_times, Sampling(0, n_times)
-        )
+        sampling = choose_sampling(gain.quiet_part(data), n_times, Sampling(0, n_times))
         (fit,) = published.infer_nodewise(
             ensemble, [data], sampling, settings, jobs, Uncertainty()
         )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import signal
 from scipy.sparse.csgraph import dijkstra
 
-from ._prepare.channels import rows_of
+from ._prepare.channels import picks_of
 from ._prepare.sources import ESTIMATES, mesh_graph
 from ._types import Array
 
@@ -128,8 +128,8 @@ def _on_good_channels(proj: dict[str, Any], info: mne.Info) -> Array:
     good = set(info.ch_names) - set(info["bads"])
     names = [name for name in proj["col_names"] if name in good]
     vectors = np.zeros((len(proj["data"]), info["nchan"]))
-    columns = rows_of(names, proj["col_names"])
-    vectors[:, rows_of(names, info.ch_names)] = proj["data"][:, columns]
+    columns = picks_of(names, proj["col_names"])
+    vectors[:, picks_of(names, info.ch_names)] = proj["data"][:, columns]
     return vectors
 
 
@@ -168,8 +168,8 @@ def _unit_filter(band: _Band, sfreq: float) -> Array:
 
 def _color_noise(series: Array, cov: mne.Covariance, names: list[str]) -> Array:
     """Mix independent unit series so that they have the covariance."""
-    rows = rows_of(names, cov.ch_names)
-    matrix = np.diag(cov.data[rows]) if cov["diag"] else cov.data[np.ix_(rows, rows)]
+    picks = picks_of(names, cov.ch_names)
+    matrix = np.diag(cov.data[picks]) if cov["diag"] else cov.data[np.ix_(picks, picks)]
     if not np.isfinite(matrix).all():
         raise ValueError("noise_cov contains NaN or infinity; compute it again.")
     # In their own units, EEG's rounding errors would drown the magnetometers.
@@ -341,7 +341,7 @@ def simulate_evoked(
     )
     active = np.count_nonzero(moments, axis=1) > 0
     gain = _oriented_gain(forward, np.flatnonzero(active), orientations[active])
-    data = gain[rows_of(info.ch_names, forward["sol"]["row_names"])] @ moments[active]
+    data = gain[picks_of(info.ch_names, forward["sol"]["row_names"])] @ moments[active]
     if noise is not None:
         series = _unit_noise(data.shape, noise, rho, band, info["sfreq"], rng)
         data += _color_noise(series, noise_cov, info.ch_names) / np.sqrt(nave)

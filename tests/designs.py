@@ -42,10 +42,10 @@ def single_clusters(fields, geometry):
     return space, Clusters(every, fields, every, prior, 0)
 
 
-def log_likelihood(covariance, data, prior_rows, n_rows=None):
+def log_likelihood(covariance, data, prior_dof, n_rows=None):
     """Return the matrix normal's, with the covariance in time integrated out."""
-    n_rows, n_cosines = n_rows or len(data), data.shape[1]
+    n_rows, n_dct = n_rows or len(data), data.shape[1]
     scatter = data.T @ np.linalg.solve(covariance, data)
-    scatter += prior_rows * np.eye(n_cosines)
+    scatter += prior_dof * np.eye(n_dct)
     in_space, in_time = (np.linalg.slogdet(x).logabsdet for x in (covariance, scatter))
-    return -n_cosines / 2 * in_space - (n_rows + prior_rows) / 2 * in_time
+    return -n_dct / 2 * in_space - (n_rows + prior_dof) / 2 * in_time

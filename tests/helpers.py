@@ -140,8 +140,10 @@ def assert_found(result, forward, position=LEFT, least=3):
     if result.has_tracks:
         track = min(result.tracks(), key=lambda each: away[each.peak])
         assert away[track.peak] <= result.delta
-        assert track.amplitude.max() > track.standard_error.min() > 0
-        assert np.isfinite([track.amplitude, track.standard_error]).all()
+        tested = np.isfinite(track.amplitude) if result.band else slice(None)
+        amplitude, error = track.amplitude[tested], track.standard_error[tested]
+        assert (abs(amplitude) if result.band else amplitude).max() > error.min() > 0
+        assert np.isfinite([amplitude, error]).all()
 
 
 def assert_silent(result):

@@ -46,7 +46,7 @@ def test_has_the_class_and_times_of_the_p_values(small_head, forwards):
     inputs = evoked, forwards("mixed"), small_head.noise_cov
     stc = apply_baseline_inverse(*inputs, tmin=0.01, step=0.03)
     pvalues = run(*inputs, tmin=0.01, step=0.03, n_bootstraps=1).pvalues
-    assert (type(stc), stc.subject) == (type(pvalues), pvalues.subject)
+    assert isinstance(pvalues, type(stc)) and stc.subject == pvalues.subject
     assert_allclose(stc.times, pvalues.times)
     second = direct(
         evoked.crop(24 / 600, 53 / 600), *inputs[1:], loose={"surface": 0, "volume": 1}

@@ -144,7 +144,7 @@ def test_truncated_file_is_refused(saved, share):
 
 def test_file_with_a_part_missing_is_refused(saved):
     with h5py.File(saved, "a") as file:
-        del file["mne_ecdmtl/state/log_p"]
+        del file["mne_ecdmtl/state/findings/log_p"]
     with pytest.raises(ValueError, match="damaged"):
         read_ecdmtl(saved)
 

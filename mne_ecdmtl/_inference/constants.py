@@ -23,8 +23,8 @@ LEVEL: _Is[float, "derived", "probability"] = 0.05
 N_SIGMA: _Is[float, "derived", "standard deviations"] = 3.0
 # Where a Gaussian kernel over places ends.
 KERNEL_REACH: _Is[float, "tolerance", "standard deviations"] = 3.0
-# A covariance, or a set of fields, has at most one dimension for so many rows.
-RANK_A_SOURCE: _Is[int, "derived", "rows"] = 5
+# A covariance, or a set of fields, has one dimension for this much rank.
+RANK_A_SOURCE: _Is[int, "derived", "channels"] = 5
 # A trial or a person is down-weighted above this much of the usual power.
 OUTLIER_RATIO: _Is[float, "tuned", "ratio of powers"] = 3.5
 # What single precision leaves of a quantity that should be zero.
@@ -54,7 +54,7 @@ BANDWIDTH: _Is[float, "derived", "Hz"] = 40.0
 # The length of an evoked component: of a stretch of noise, and a long window's piece.
 STRETCH: _Is[float, "derived", "s"] = 0.05
 # The sources of a head reach no more directions than this above the noise.
-MAX_RANK: _Is[int, "tolerance", "rows"] = 96
+MAX_RANK: _Is[int, "tolerance", "channels"] = 96
 # A direction that ICA emptied counts if sources reach this share of its length.
 MIN_REACH: _Is[float, "tolerance", "ratio"] = 0.3
 # One stretch of a baseline fits the noise, and another tests that fit.
@@ -67,7 +67,7 @@ N_FOLDS: _Is[int, "tolerance", "folds"] = 4
 MIN_TRIALS: _Is[int, "derived", "trials"] = 4
 # Up to this many, neighbours cannot correlate by more than chance gives.
 FEW_TRIALS: _Is[int, "derived", "trials"] = 18
-# The shrinkages that it tries, from none of the scatter to nearly all.
+# The shrinkages that it tries, from none of the sample covariance to nearly all.
 N_SHRINKAGES: _Is[int, "tolerance", "values"] = 9
 # A covariance that the baseline betters by this much is as good as none.
 USELESS_COVARIANCE: _Is[float, "tuned", "log likelihood an entry"] = 0.2
@@ -83,7 +83,7 @@ BLOCK_MARGIN: _Is[int, "tuned", "ratio of lengths"] = 4
 TREND_COST: _Is[float, "tuned", "log odds"] = 0.5
 # A covariate's usual range, on either side of its median, ends at this quantile.
 USUAL_SHARE: _Is[float, "derived", "share"] = 0.9
-# A row counts for less if it lies over so many of those ranges from the median.
+# A trial or a person is down-weighted beyond so many of those ranges from the median.
 LEVERAGE_LIMIT: _Is[float, "tuned", "ratio"] = 3.0
 # A group of sign flips has 2 to this power members.
 FLIP_BITS: _Is[int, "tolerance", "bits"] = 8
@@ -153,7 +153,7 @@ FAULT_ODDS: _Is[float, "tuned", "odds"] = 0.01
 # The most by which such a sensor errs, over the usual signal near it.
 MAX_FAULT: _Is[float, "derived", "ratio of amplitudes"] = 3.0
 # The sensors of a window that are tried for that.
-N_SUSPECTS: _Is[int, "tolerance", "sensors"] = 4
+N_FAULTY: _Is[int, "tolerance", "sensors"] = 4
 
 # Step 3, the forward's error.
 

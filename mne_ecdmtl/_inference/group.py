@@ -35,7 +35,7 @@ class Chances(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """The common sources, gathered in cells that are small beside the scatter."""
+    """The common sources, gathered in cells that are small beside people's spread."""
 
     positions: Array  # (n_sites, 3)
     labels: Array  # each source's site
@@ -54,19 +54,21 @@ class Sites:
         kernel = sparse.csr_array((closeness, (pairs["i"], pairs["j"])))
         return cls(centers, labels, kernel)
 
-    def gather(self, positions: Array, intensity: Array) -> Chances:
+    def gather(self, positions: Array, inclusion: Array) -> Chances:
         """Add a person's sources, (n_windows, n_sources), to their nearest sites.
 
-        Those with no site within the scatter lie outside the common space.
+        Those with no site within ``ANATOMICAL_SCATTER`` lie outside the common space.
         """
         count, bound = len(self.positions), constants.ANATOMICAL_SCATTER
         nearest = KDTree(self.positions).query(positions, distance_upper_bound=bound)
-        rows = [*intensity, np.full(len(positions), 1 / len(positions))]
-        sums = np.array([np.bincount(nearest[1], x, count + 1)[:count] for x in rows])
+        chances = [*inclusion, np.full(len(positions), 1 / len(positions))]
+        sums = np.array(
+            [np.bincount(nearest[1], x, count + 1)[:count] for x in chances]
+        )
         return Chances(sums[:-1].astype(np.float32), sums[-1].astype(np.float32))
 
     def blur(self, values: Array) -> Array:
-        """Sum each row, (n_people, n_sites), under a Gaussian around every site."""
+        """Sum values, (n_people, n_sites), under a Gaussian around every site."""
         blurred: Array = (self.kernel @ values.T).T
         return blurred
 
@@ -359,9 +361,9 @@ def _log_products(ratios: Array, shares: Array) -> Array:
 
 
 def _log_subset_sums(logs: Array, n_sizes: int) -> Array:
-    """Sum the products of every 0, 1, 2... of the rows, all in logarithms."""
+    """Sum the products of every 0, 1, 2... of the people, all in logarithms."""
     sums = np.full((n_sizes, logs.shape[1]), -np.inf)
     sums[0] = 0
-    for row in logs:
-        sums[1:] = np.logaddexp(sums[1:], sums[:-1] + row)
+    for person in logs:
+        sums[1:] = np.logaddexp(sums[1:], sums[:-1] + person)
     return sums

@@ -1,10 +1,11 @@
-"""A linear model over rows, trials or people, and the sign flips that give its null.
+"""A linear model over observations, and the sign flips that give its null.
 
 If there is no effect, each flip is as likely as the data. So the data's rank among the
 flips is a p-value, whatever the noise.
 
-Rows that depend on each other form a block, and flip together. Blocks are given as
-each row's block number, which rises from 0 along the rows.
+The observations are trials or people. Those that depend on each other form a block, and
+flip together. Blocks are given as each observation's block number, which rises from 0
+along the observations.
 """
 
 from collections.abc import Mapping
@@ -22,12 +23,12 @@ Columns = dict[str, list[float] | list[str]]
 
 @dataclass(frozen=True, eq=False)
 class LinearModel:
-    """Rows are ``design @ coef`` plus noise, and ``effect @ coef`` is under test."""
+    """The data are ``design @ coef`` plus noise; ``effect @ coef`` is under test."""
 
-    design: np.ndarray  # (n_rows, n_columns)
+    design: np.ndarray  # (n_observations, n_columns)
     effect: np.ndarray  # (n_columns,)
-    conditions: np.ndarray  # each row's name; those of one name have the same noise
-    precisions: np.ndarray  # how much each row counts
+    conditions: np.ndarray  # one name each; those of one name have the same noise
+    precisions: np.ndarray  # how much each observation counts
 
     @classmethod
     def of_conditions(cls, conditions: np.ndarray, effect: Mapping[str, float]) -> Self:
@@ -41,41 +42,41 @@ class LinearModel:
         design, effect = np.c_[self.design, column], np.r_[self.effect, 0]
         return replace(self, design=design, effect=effect)
 
-    def take(self, rows: np.ndarray) -> Self:
-        """Put the rows in another order, and name each condition by its first."""
-        _, first, which = np.unique(self.conditions[rows], True, True)
+    def take(self, order: np.ndarray) -> Self:
+        """Reorder the observations, and name each condition by its first."""
+        _, first, which = np.unique(self.conditions[order], True, True)
         return type(self)(
-            self.design[rows], self.effect, first[which], self.precisions[rows]
+            self.design[order], self.effect, first[which], self.precisions[order]
         )
 
     def coefficients(self, data: np.ndarray) -> np.ndarray:
-        """Fit the columns to one value a row."""
+        """Fit the columns to one value an observation."""
         return np.asarray(_solver(self.design, self.precisions) @ data)
 
     @cached_property
     def weights(self) -> np.ndarray:
-        """What sums the rows to the estimate of the effect."""
+        """What sums the observations to the estimate of the effect."""
         return np.asarray(self.effect @ _solver(self.design, self.precisions))
 
     @cached_property
     def members(self) -> list[np.ndarray]:
-        """The rows of each condition."""
+        """The observations of each condition."""
         names = np.unique(self.conditions)
         return [np.flatnonzero(self.conditions == name) for name in names]
 
     def null_residuals(self, data: np.ndarray) -> np.ndarray:
-        """Return the rows, less all that is not under test."""
+        """Return the observations, less all that is not under test."""
         return _residuals(data, self.nuisance, self.precisions)
 
     def follows(self, values: np.ndarray) -> bool:
-        """Say whether a trait of the rows goes with the effect, beyond chance."""
+        """Say whether a trait, one value each, goes with the effect, beyond chance."""
         left = self.null_residuals(values - np.mean(values))
         spread = np.linalg.norm(self.weights) * np.sqrt(np.mean(left**2))
         rounding = constants.ROUNDING * np.abs(self.weights * values).sum()
         return bool(abs(self.weights @ left) > 2 * spread + rounding)
 
     def null_terms(self, data: np.ndarray) -> np.ndarray:
-        """Return each row's term of the estimate, less all that is not under test.
+        """Return each one's term of the estimate, less all that is not under test.
 
         The terms add up to the estimate. With no effect, their signs are arbitrary.
         """
@@ -84,7 +85,7 @@ class LinearModel:
     def noise_terms(
         self, data: np.ndarray, training: np.ndarray | float = 1
     ) -> np.ndarray:
-        """Return each row's term, less the whole model as the training rows fit it."""
+        """Return each one's term, less the whole model as the training set fits it."""
         return self._terms(data, self.design, self.precisions * training)
 
     def held_out_inflation(
@@ -108,7 +109,8 @@ class LinearModel:
     def count(self, blocks: np.ndarray) -> tuple[float, float]:
         """Return how many blocks of equal weight these are worth, and how many spare.
 
-        A rare condition's few rows carry most of the noise (Welch and Satterthwaite).
+        A rare condition's few observations carry most of the noise (Welch and
+        Satterthwaite).
         """
         variances = sum_blocks(self.weights**2, blocks)
         left = variances - np.sum(self._fitted(blocks) ** 2, axis=1)
@@ -131,12 +133,12 @@ class LinearModel:
         kept = variances > constants.ROUNDING * variances[0]
         return np.asarray(signs[kept] * np.sqrt(variances[0] / variances[kept, None]))
 
-    def shuffles(self) -> np.ndarray:
+    def permutations(self) -> np.ndarray:
         """Return the estimate's weights, then others that are as likely with no effect.
 
         They are permuted, or flipped in sign if they test a mean, which no permutation
         changes. All have unit length and cancel the nuisance. Unlike :meth:`flips`,
-        that takes all rows to have the same noise, and so lets a few say much.
+        that takes all observations to have the same noise, and so lets a few say much.
         """
         weights = self.weights
         if abs(weights.sum()) > constants.ROUNDING * np.abs(weights).sum():
@@ -148,7 +150,7 @@ class LinearModel:
         lengths = np.linalg.norm(mixing, axis=1, keepdims=True)
         return np.asarray(mixing / lengths.clip(constants.RIDGE * lengths[0]))
 
-    def blanks(self) -> np.ndarray:
+    def plus_minus_weights(self) -> np.ndarray:
         """Return a few weights like the estimate's, whose signs cancel every column."""
         mixing = np.zeros((constants.N_PLUS_MINUS, len(self.design)))
         rng = np.random.default_rng(0)
@@ -199,7 +201,7 @@ class Contrast:
 
 
 def sum_blocks(values: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-    """Add up the rows of each block."""
+    """Add up the observations of each block."""
     if blocks[-1] + 1 == len(blocks):
         return values
     starts = np.flatnonzero(np.diff(blocks, prepend=-1))
@@ -222,16 +224,16 @@ def sign_group(n_blocks: int) -> np.ndarray:
     return np.asarray(hadamard(2**n_bits, float)[:, codes[spread]])
 
 
-def many_signs(n_rows: int) -> np.ndarray:
+def many_signs(n_observations: int) -> np.ndarray:
     """Return signs as :func:`sign_group` does: all there are, or else many at random.
 
-    A few rows can carry most of a slope, and then only a count far into the tail shows
-    that the others agree too.
+    A few observations can carry most of a slope, and then only a count far into the
+    tail shows that the others agree too.
     """
-    n_bits = min(n_rows - 1, constants.PEOPLE_BITS)
-    flipped = np.random.default_rng(0).integers(2, size=(2**n_bits, n_rows))
-    if n_bits == n_rows - 1:
-        flipped = 2 * np.arange(2**n_bits)[:, None] >> np.arange(n_rows) & 1
+    n_bits = min(n_observations - 1, constants.PEOPLE_BITS)
+    flipped = np.random.default_rng(0).integers(2, size=(2**n_bits, n_observations))
+    if n_bits == n_observations - 1:
+        flipped = 2 * np.arange(2**n_bits)[:, None] >> np.arange(n_observations) & 1
     flipped[0] = 0
     return np.asarray(1.0 - 2 * flipped)
 
@@ -259,7 +261,7 @@ def _residuals(
 
 
 def _solver(design: np.ndarray, precisions: np.ndarray) -> np.ndarray:
-    """Return what turns rows into their weighted least-squares coefficients."""
+    """Return what turns values into their weighted least-squares coefficients."""
     weighted = design.T * precisions
     if not len(weighted):
         return np.asarray(weighted)
@@ -267,6 +269,6 @@ def _solver(design: np.ndarray, precisions: np.ndarray) -> np.ndarray:
 
 
 def _covariance(mixing: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-    """Return that of some sums of rows, if half of a row's noise is its block's."""
+    """Return that of some weighted sums, if half of a trial's noise is its block's."""
     shared = sum_blocks(mixing.T, blocks)
     return np.asarray(mixing @ mixing.T + shared.T @ shared)

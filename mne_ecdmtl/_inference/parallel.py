@@ -26,7 +26,8 @@ class Workers:
     """Calls ``function(shared, *arguments)`` for many arguments, in order."""
 
     def __init__(self, shared: Any, n_jobs: int | None, bar: tqdm) -> None:
-        self._shared, self._n_jobs, self._bar = _send_once(shared), n_jobs, bar
+        self._parcel, self._n_jobs, self._bar = _Parcel(shared), n_jobs, bar
+        self._shared = _send_once(self._parcel)
 
     def map(
         self,
@@ -113,20 +114,20 @@ class _Parcel:
         return cls._opened[name]
 
 
-def _send_once(shared: Any) -> Any:
-    """Replace ``shared`` with something that each worker fetches only once.
+def _send_once(parcel: _Parcel) -> Any:
+    """Return something that each worker fetches only once.
 
     On Dask that is a future. Scattered data would die with their worker, but a task's
     result can be made again.
     """
     client = getattr(get_active_backend()[0], "client", None)
     if client is None:
-        return _Parcel(shared)
+        return parcel
     import dask
 
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-        future = client.submit(pickle.loads, pickle.dumps(shared), pure=False)
-    _sent[future.key] = shared
+        future = client.submit(pickle.loads, pickle.dumps(parcel.content), pure=False)
+    _sent[future.key] = parcel
     return future
 
 

@@ -1,9 +1,9 @@
-"""People's responses, carried to rows that are common to all of them.
+"""People's responses, carried to channels that are common to all of them.
 
 A person's forward says which patterns of moments, over some common sites, their sensors
-see. The common rows are the patterns that most people see, and a person's data give a
-minimum-norm estimate of each. That depends on the head and the sensors, and not on the
-noise or the number of trials, so equal sources give equal rows in everyone.
+see. The common channels are the patterns that most people see, and a person's data give
+a minimum-norm estimate of each. That depends on the head and the sensors, and not on
+the noise or the number of trials, so equal sources give equal channels in everyone.
 """
 
 from collections.abc import Sequence
@@ -20,16 +20,17 @@ from .noise.inputs import Channels
 
 
 class View(NamedTuple):
-    """What one person's white rows see of the sites' moments."""
+    """What one person's whitened channels see of the sites' moments."""
 
     patterns: Array  # (n_rows, n_moments), orthonormal
     shares: Array  # how much of each is recovered
-    estimator: Array  # from the white rows to what is recovered of each
+    estimator: Array  # from the whitened channels to what is recovered of each
 
     @classmethod
     def from_gain(cls, gain: Array, whitener: Array, units: Array) -> Self:
         """Take a gain, (n_channels, n_moments), and the size of each channel's."""
-        # Every whitener of these channels gives the same rows, once made orthogonal.
+        # Every whitener of these channels gives the same channels, once made
+        # orthogonal.
         axes, triangle = np.linalg.qr((whitener * units).T)
         seen = axes.T @ (gain / units[:, None])
         powers, turn = np.linalg.eigh(seen @ seen.T)
@@ -42,16 +43,18 @@ class View(NamedTuple):
 
 
 class Projectors(NamedTuple):
-    """The way from each person's white rows to the common ones."""
+    """The way from each person's whitened channels to the common ones."""
 
     matrices: list[Array]  # (n_common, n_rows) each
     shares: Array  # each person's in the effect, and so in its gain
-    n_confounded: int  # rows that were left out, since sensors differ with the design
-    channels: Channels | None = None  # everyone's, as the common rows see them
+    n_confounded: (
+        int  # channels that were left out, since sensors differ with the design
+    )
+    channels: Channels | None = None  # everyone's, as the common channels see them
 
 
 def make_projectors(views: Sequence[View], model: LinearModel) -> Projectors:
-    """Choose the common rows, and make the people's mean noise white in them."""
+    """Choose the common channels, and make the people's mean noise white in them."""
     shares = model.weights**2 / np.sum(model.weights**2)
     resolution = np.zeros((views[0].patterns.shape[1],) * 2)
     for view, share in zip(views, shares, strict=True):
@@ -65,23 +68,23 @@ def make_projectors(views: Sequence[View], model: LinearModel) -> Projectors:
     gains = np.array(
         [x[:count] * view.shares @ x.T for x, view in zip(overlaps, views, strict=True)]
     )
-    rows = _unconfounded(gains, shares, model)
+    kept_basis = _unconfounded(gains, shares, model)
     matrices = [
-        rows @ x[:count] @ view.estimator
+        kept_basis @ x[:count] @ view.estimator
         for x, view in zip(overlaps, views, strict=True)
     ]
-    if len(rows):
+    if len(kept_basis):
         noises = (x @ x.T / np.sum(x**2) for x in matrices)
         whitener = inverse_root(sum(map(np.multiply, shares, noises), np.zeros(1)))
         matrices = [whitener @ each for each in matrices]
-    return Projectors(matrices, shares, count - len(rows))
+    return Projectors(matrices, shares, count - len(kept_basis))
 
 
 def _unconfounded(gains: Array, shares: Array, model: LinearModel) -> Array:
-    """Return the rows in which a response that all share cannot pass for the effect.
+    """Return the channels in which a shared response cannot pass for the effect.
 
-    It does if one group's sensors see it in another way than the other's. A row is left
-    out if that is more than the heads' chance differences give, and more than the
+    It does if one group's sensors see it in another way than the other's. A channel is
+    left out if that is more than the heads' chance differences give, and more than the
     spread of people's amplitudes hides. ``gains`` is (n_people, n_rows, n_patterns).
     """
     nuisance = linalg.orth(model.nuisance) * np.sqrt(len(gains))

@@ -206,18 +206,18 @@ def _check_share(name: str, value: Any, others: str = "") -> None:
         )
 
 
-def check_rank(n_rows: int) -> None:
-    """Refuse data with too few rows to estimate the noise."""
-    if n_rows < MIN_RANK:
+def check_rank(rank: int) -> None:
+    """Refuse data whose rank is too low to estimate the noise."""
+    if rank < MIN_RANK:
         raise ValueError(
-            f"The data have rank {n_rows}, and the noise estimate needs {MIN_RANK} or "
+            f"The data have rank {rank}, and the noise estimate needs {MIN_RANK} or "
             "more. Use more channels, or remove fewer components from them."
         )
 
 
-def check_sources(n_sources: int, n_rows: int) -> None:
+def check_sources(n_sources: int, rank: int) -> None:
     """Refuse a source space that is far finer than the sensors can resolve."""
-    n_bytes = 3 * 8 * n_sources * n_rows
+    n_bytes = 3 * 8 * n_sources * rank
     _check_limit(
         n_sources, MAX_SOURCES, "sources", n_bytes, "Use a coarser source space"
     )
@@ -226,18 +226,18 @@ def check_sources(n_sources: int, n_rows: int) -> None:
 def check_clusterings(
     shape: tuple[int, ...], n_clusters: int, n_clusterings: int, n_kept: int | None
 ) -> None:
-    """Refuse too large an ensemble on a design of the given shape.
+    """Refuse too large an ensemble on a gain of the given shape.
 
     Adaptive scores keep ``n_kept`` numbers for each cluster; nodewise ones have None.
     """
-    n_sources, width, n_rows = shape
+    n_sources, width, rank = shape
     n_columns = n_clusters * width
-    n_bytes = 8 * 6 * n_columns * n_rows
+    n_bytes = 8 * 6 * n_columns * rank
     if n_kept is not None:
         n_bytes += n_clusterings * (4 * n_clusters * n_kept + 8 * n_sources)
     else:
         n_bytes += 12 * n_columns**2
-        n_bytes += n_clusterings * (4 * n_columns * n_rows + 24 * n_sources)
+        n_bytes += n_clusterings * (4 * n_columns * rank + 24 * n_sources)
         remedy = "Lower n_clusters, or use scores='adaptive'"
         _check_limit(
             n_columns, MAX_NODEWISE_COLUMNS, "nodewise regressions", n_bytes, remedy

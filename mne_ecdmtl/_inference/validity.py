@@ -12,7 +12,7 @@ from scipy import linalg
 from .._types import Array
 from .._wording import format_spans
 from . import constants
-from .design import Design
+from .gain import Gain
 from .linear_model import LinearModel
 from .noise.inputs import Response, stretch_starts
 
@@ -20,9 +20,9 @@ _MIN_TASKS = 3
 _MAX_MISFIT, _LEAST_EXPLAINED, _MAX_BRAIN_LIKE = 12.0, 0.6, 3.0
 # An allowance this many times the usual noise hides an ordinary response.
 _LOUD_RHYTHM = 12.0
-# Fields are not the brain's if the rows that sources hardly reach hold this many times
-# their noise, and this share of the mean power. Drift does too, so a window's mean
-# counts only if it is far larger.
+# Fields are not the brain's if the directions that sources hardly reach hold this many
+# times their noise, and this share of the mean power. Drift does too, so a window's
+# mean counts only if it is far larger.
 _ARTEFACT_RATIO, _STEADY_RATIO, _ARTEFACT_SHARE = 4.0, 20.0, 0.4
 # The log p up to which a source counts. Noise that a wrong covariance leaves is mopped
 # up by faint ones, so it is looked for beside the sure ones only.
@@ -36,7 +36,7 @@ NOT_WHITE = (
 
 
 class Goodness(NamedTuple):
-    """The fit of one window, on all whitened rows."""
+    """The fit of one window, on all whitened channels."""
 
     noise_variance: float  # of one whitened sample
     explained_variance: float
@@ -44,61 +44,61 @@ class Goodness(NamedTuple):
     misfit: float  # unexplained power over noise power
     artefact: bool  # whether much of it is in fields that no source produces
     brain_like: float  # as least_power_ratio, if nothing else tells the noise
-    residuals: Array  # (n_rows, n_cosines), in units of the noise
+    residuals: Array  # (rank, n_dct), in units of the noise
 
 
 def judge_windows(
-    design: Design, response: Response, found: list[dict[int, float]]
+    gain: Gain, response: Response, found: list[dict[int, float]]
 ) -> list[Goodness]:
     """Judge each window by the sources found in it, against any noise at hand.
 
     ``found`` has the log p-value of each window's sources, by their peaks.
     """
-    data, band, n_rows = response.data, response.bands[0], design.n_rows
+    data, band, rank = response.data, response.bands[0], gain.rank
     baseline, length = response.baseline
     blocks = data[:, stretch_starts(baseline, length)[:, None] + np.arange(length)]
-    noise = (blocks @ band.cosines(length, n_rows).T).reshape(n_rows, -1)
+    noise = (blocks @ band.dct_basis(length, rank).T).reshape(rank, -1)
     checked = bool(noise.any()) or response.trials is not None
     fits = []
     for window, own in zip(response.windows, found, strict=True):
-        cosines = band.cosines(window.stop - window.start, n_rows)
-        if response.blanks is not None:
-            noise = np.hstack(list(response.blanks[..., window] @ cosines.T))
-        fits.append(_judge(design, data[:, window], cosines, own, noise, checked))
+        dct_basis = band.dct_basis(window.stop - window.start, rank)
+        if response.plus_minus is not None:
+            noise = np.hstack(list(response.plus_minus[..., window] @ dct_basis.T))
+        fits.append(_judge(gain, data[:, window], dct_basis, own, noise, checked))
     return fits
 
 
 def _judge(
-    design: Design,
+    gain: Gain,
     window: Array,
-    cosines: Array,
+    dct_basis: Array,
     found: dict[int, float],
     noise: Array,
     checked: bool,
 ) -> Goodness:
     """Project the sources' fields out of a window, and compare the rest with noise."""
-    data = window @ cosines.T
+    data = window @ dct_basis.T
     total = np.mean(data**2)
     if not total:
         return Goodness(0.0, 0.0, 0.0, 0.0, False, 0.0, data)
-    residuals = _unexplained(design, data, found, _SHOWN)
+    residuals = _unexplained(gain, data, found, _SHOWN)
     brain_like = 0.0
     if not checked:
-        beside_sure = _unexplained(design, data, found, _SURE)
-        brain_like = least_power_ratio(design, beside_sure / total**0.5)
-    quiet = design.quiet_part(residuals)
+        beside_sure = _unexplained(gain, data, found, _SURE)
+        brain_like = least_power_ratio(gain, beside_sure / total**0.5)
+    quiet = gain.quiet_part(residuals)
     # A response has few time courses, and noise has them all.
     levels = np.linalg.eigvalsh(quiet.T @ quiet / len(quiet))
     quiet_level = level = max(np.median(levels), 1e-12 * total)
     if noise.any():
         level = max(np.mean(noise**2), level)
-        quiet_level = max(np.mean(design.quiet_part(noise) ** 2), quiet_level)
-    left, out_of_band = np.mean(residuals**2), np.mean((window - data @ cosines) ** 2)
+        quiet_level = max(np.mean(gain.quiet_part(noise) ** 2), quiet_level)
+    left, out_of_band = np.mean(residuals**2), np.mean((window - data @ dct_basis) ** 2)
     artefact = _is_artefact(quiet, data, _STEADY_RATIO * quiet_level) or _is_artefact(
         quiet[:, 1:], data[:, 1:], _ARTEFACT_RATIO * quiet_level
     )
     return Goodness(
-        noise_variance=float(level * len(cosines) / window.shape[1] + out_of_band),
+        noise_variance=float(level * len(dct_basis) / window.shape[1] + out_of_band),
         explained_variance=float(1 - left / total),
         snr=float((total - left) / level),
         misfit=float(left / level),
@@ -109,12 +109,12 @@ def _judge(
 
 
 def _unexplained(
-    design: Design, data: Array, found: dict[int, float], most: float
+    gain: Gain, data: Array, found: dict[int, float], most: float
 ) -> Array:
     peaks = [peak for peak, log_p in found.items() if log_p < most]
     if not peaks:
         return data
-    span = linalg.orth(design.blocks[peaks].reshape(-1, design.n_rows).T)
+    span = linalg.orth(gain.blocks[peaks].reshape(-1, gain.rank).T)
     residuals: Array = data - span @ (span.T @ data)
     return residuals
 
@@ -235,12 +235,12 @@ def name_others(eyes: Array, outside: Array, spans: Array) -> list[str]:
     return messages
 
 
-def least_power_ratio(design: Design, data: Array) -> float:
-    """Compare loud and quiet rows along the time course with the least signal.
+def least_power_ratio(gain: Gain, data: Array) -> float:
+    """Compare loud and quiet channels along the time course with the least signal.
 
     A response has few time courses; noise that is not white shows in all of them.
     """
-    loud, quiet = design.loud_part(data), design.quiet_part(data)
+    loud, quiet = gain.loud_part(data), gain.quiet_part(data)
     if not _MIN_TASKS <= data.shape[1] <= len(loud):
         return 0.0
     floor = 1e-9 * np.eye(data.shape[1])

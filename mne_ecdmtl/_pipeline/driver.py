@@ -16,7 +16,7 @@ from .._inference.group import group_tolerance
 from .._inference.linear_model import Contrast
 from .._inference.parallel import one_blas_thread
 from .._inference.settings import Settings
-from .._prepare.labels import NamedRows, Places, as_labels, locate_labels
+from .._prepare.labels import NamedSources, Places, as_labels, locate_labels
 from .._prepare.recording import Recording
 from .._types import Jobs, PathLike
 from ..result._findings import Findings
@@ -35,7 +35,7 @@ from .study.people import Person
 from .study.pooling import pool_group, pool_population
 from .study.projection import project_people
 
-Search = Callable[[Observations, Inverse, Tolerance, NamedRows, Jobs], Findings]
+Search = Callable[[Observations, Inverse, Tolerance, NamedSources, Jobs], Findings]
 
 
 @one_blas_thread()
@@ -135,7 +135,7 @@ def _choose_search(question: Question, settings: Settings) -> Search:
     return search_published if settings.is_published else search_adaptive
 
 
-def find_labels(question: Question, inverse: Inverse) -> NamedRows:
+def find_labels(question: Question, inverse: Inverse) -> NamedSources:
     """Return the names and the sources of the labels that are asked about."""
     sources, listed = (
         inverse.sources,

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from .._inference.adaptive import ensemble as adaptive
-from .._inference.design import Design, Outside
+from .._inference.gain import Gain, Outside
 from .._inference.nodewise import ensemble as nodewise
 from .._inference.settings import Settings, as_adjacency, from_keywords
 from .._prepare.arguments import covariance_kind
@@ -53,7 +53,7 @@ class Inverse:
             settings=self._reported(), summed_models=not self.settings.is_published
         )
         if self.ensemble:
-            known["rank"] = self.ensemble.design.n_rows
+            known["rank"] = self.ensemble.gain.rank
             known["cluster_sizes"] = np.bincount(self.ensemble.labels[0])
         return known
 
@@ -69,9 +69,9 @@ class Inverse:
             "sensors": vars(self.sensors),
             "sources": vars(self.sources),
             "directions": self.directions,
-            "blocks": ensemble.design.blocks,
-            "scales": ensemble.design.scales,
-            "audible": ensemble.design.has_gain,
+            "blocks": ensemble.gain.blocks,
+            "scales": ensemble.gain.scales,
+            "audible": ensemble.gain.has_gain,
             "labels": np.array(ensemble.labels),
             "nodewise_scores": scores,
             "outside": outside,
@@ -87,21 +87,21 @@ class Inverse:
         penalty, directions = saved["score_penalty"], state["directions"]
         settings = from_keywords(Settings, saved | {"score_penalty": penalty or "auto"})
         graph = sources.graph[has_gain][:, has_gain]
-        design = Design(
+        gain = Gain(
             state["blocks"], state["scales"], has_gain, graph, sensors.group_starts
         )
         ensemble: Ensemble
         if settings.is_published:
-            clusterings = [nodewise.Clustering.from_labels(design, x) for x in labels]
+            clusterings = [nodewise.Clustering.from_labels(gain, x) for x in labels]
             scores, resolution = state["nodewise_scores"], state["delta"]
             ensemble = nodewise.NodewiseEnsemble(
-                design, clusterings, penalty, settings.solver, scores
+                gain, clusterings, penalty, settings.solver, scores
             )
         else:
             outside = state["outside"] and Outside(**state["outside"])
             layout = head_layout(sources, directions, outside)
             ensemble = adaptive.Ensemble.from_labels(
-                design, layout, list(labels), settings.solver
+                gain, layout, list(labels), settings.solver
             )
             resolution = ensemble.resolution
         head = sources, directions, saved["vector"]
@@ -133,14 +133,14 @@ def make_inverse(
     make_gain = source_gain if settings.is_published else loose_gain
     gain = make_gain(forward, sensors.names, sensors.whitener, settings.loose)
     sources = Sources.from_forward(forward, links)
-    design = Design.from_gain(gain.blocks, sources.graph, sensors.group_starts)
+    scaled = Gain.from_blocks(gain.blocks, sources.graph, sensors.group_starts)
     ensemble: Ensemble
     if settings.is_published:
-        ensemble = nodewise.make_ensemble(design, settings, jobs)
+        ensemble = nodewise.make_ensemble(scaled, settings, jobs)
         settings = replace(settings, score_penalty=ensemble.score_penalty)
         # The paper advises twice the clusters' mean diameter.
         some = (
-            sources.cluster_diameters(design.has_gain, x) for x in ensemble.labels[:3]
+            sources.cluster_diameters(scaled.has_gain, x) for x in ensemble.labels[:3]
         )
         resolution = 2 * float(np.mean(list(some)))
     else:
@@ -148,7 +148,7 @@ def make_inverse(
             forward, sensors.names, sensors.whitener, sources, gain
         )
         layout = head_layout(sources, gain.directions, outside, shares < 1)
-        ensemble = adaptive.make_ensemble(design, layout, settings, jobs)
+        ensemble = adaptive.make_ensemble(scaled, layout, settings, jobs)
         resolution = ensemble.resolution
     head = sources, gain.directions, bool(shares.any())
     used, covariance = settings_used(settings, ensemble), covariance_kind(noise_cov)

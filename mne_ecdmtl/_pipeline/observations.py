@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from .._inference.adaptive.location import Tolerance
-from .._inference.design import subsample
+from .._inference.gain import subsample
 from .._inference.linear_model import Contrast
 from .._inference.noise.inputs import Response
 from .._inference.power.band import Passband
@@ -29,10 +29,10 @@ from .._prepare.oscillations import (
 from .._prepare.outside import some_dipoles
 from .._prepare.recording import Recording
 from .._prepare.response import (
-    blank_averages,
     check_noise,
     has_trials,
     make_response,
+    plus_minus_averages,
     project_trials,
 )
 from .._prepare.sensors import Sensors
@@ -101,7 +101,7 @@ def observe(recording: Recording, inverse: Inverse, question: Question) -> Obser
     assert inverse.sensors and inverse.covariance and inverse.ensemble
     recording, windows = cut_windows(recording, question, inverse.settings)
     check_windows(len(windows.samples), len(inverse.directions))
-    blocks = inverse.ensemble.design.blocks
+    blocks = inverse.ensemble.gain.blocks
 
     def fields() -> Array:
         return np.vstack(list(blocks[subsample(len(blocks))]), dtype=float)
@@ -171,13 +171,13 @@ def _whiten(
     response = make_response(recording, data, windows.samples, covariance)
     check_noise(recording, response, covariance)
     evoked = recording.evoked
-    types, picks = channel_types(evoked.info, sensors.names), sensors.rows(evoked.info)
+    types, picks = channel_types(evoked.info, sensors.names), sensors.picks(evoked.info)
 
     def response_in(basis: Array) -> Response:
         return response._replace(
             channels=sensors.channels(types),
             trials=project_trials(recording, picks, basis @ sensors.whitener),
-            blanks=blank_averages(recording, picks, sensors.whitener),
+            plus_minus=plus_minus_averages(recording, picks, sensors.whitener),
             movement=find_movement(recording, sensors),
         )
 

@@ -18,8 +18,8 @@ from .channels import (
     dead_channels,
     electrode_positions,
     match_names,
+    picks_of,
     removed_directions,
-    rows_of,
 )
 from .heads import is_fitted_array
 from .reference import check_common_reference, check_smoothness, is_correlated
@@ -105,7 +105,7 @@ class SensorLayout(TypedDict):
 
 def read_layout(info: mne.Info, names: list[str]) -> SensorLayout:
     """Collect what a header says about the named channels."""
-    chs = [info["chs"][row] for row in rows_of(names, info.ch_names)]
+    chs = [info["chs"][pick] for pick in picks_of(names, info.ch_names)]
     types = channel_types(info, names)
     vectors = np.array([ch["loc"] for ch in chs], float).reshape(-1, 4, 3)
     vectors[~vectors.any(axis=2)] = np.nan
@@ -218,8 +218,8 @@ def allowed_outside(
     """Allow outside the span what the covariance itself has there, with a margin."""
     allowed = {}
     for modality, members in MODALITIES.items():
-        rows = np.isin(types, members)
-        block, basis = covariance[np.ix_(rows, rows)], subspace[rows]
+        picks = np.isin(types, members)
+        block, basis = covariance[np.ix_(picks, picks)], subspace[picks]
         rank = np.count_nonzero(basis.any(axis=0))
         # A covariance of few samples lacks directions by chance, not by processing.
         if not rank or 0.9 * nfree <= rank <= nfree + 1:
@@ -246,8 +246,8 @@ def check_span(
     scaled = span["to_unit"] @ data
     outside = scaled - span["subspace"] @ (span["subspace"].T @ scaled)
     for modality, allowed in span["allowed"].items():
-        rows = np.isin(types, MODALITIES[modality])
-        lost, power = np.sum(outside[rows] ** 2), np.sum(scaled[rows] ** 2)
+        picks = np.isin(types, MODALITIES[modality])
+        lost, power = np.sum(outside[picks] ** 2), np.sum(scaled[picks] ** 2)
         if lost > allowed * power:
             steps = "Maxwell origin and head position, " * (modality == "meg")
             raise ValueError(
@@ -288,8 +288,8 @@ def expect(
     if is_fitted_array(forward):
         # The data have no position of their own to compare with it.
         layout["device_to_head"][:] = np.nan
-    types, rows = layout["types"], rows_of(names, forward["sol"]["row_names"])
-    levels = gain_levels(forward["sol"]["data"], rows, types)
+    types, picks = layout["types"], picks_of(names, forward["sol"]["row_names"])
+    levels = gain_levels(forward["sol"]["data"], picks, types)
     allowed, correlated, noise_problems = {}, False, []
     if noise_cov is not None:
         nfree, filtered, eeg = noise_cov["nfree"], origin is not None, types == "eeg"
@@ -300,7 +300,7 @@ def expect(
         inverse_sizes = np.linalg.norm(to_unit, axis=1)
         sizes = 1 / np.where(inverse_sizes > 0, inverse_sizes, np.inf)
         noise_problems = find_wrong_noise_units(sizes, types, levels)
-    chs = np.array(forward["info"]["chs"])[rows_of(names, forward["info"].ch_names)]
+    chs = np.array(forward["info"]["chs"])[picks_of(names, forward["info"].ch_names)]
     return Expected(
         layout=layout,
         electrodes=electrode_positions(chs[types == "eeg"]),
@@ -334,7 +334,7 @@ def check_header(
             f"raw.apply_gradient_compensation({compensation}), and make the epochs and "
             "noise_cov again."
         )
-    check_common_reference(info, rows_of(names, info.ch_names)[found == "eeg"])
+    check_common_reference(info, picks_of(names, info.ch_names)[found == "eeg"])
 
 
 def check_agreement(
@@ -347,7 +347,7 @@ def check_agreement(
     info, moment = evoked.info, 0.0
     layout = read_layout(info, names)
     types, eeg = layout["types"], layout["types"] == "eeg"
-    changes = _changes(evoked.data[rows_of(names, info.ch_names)])
+    changes = _changes(evoked.data[picks_of(names, info.ch_names)])
     dead = dead_channels(np.mean(changes**2, axis=1), types)
     # The model allows for one dead electrode, and the reference is flat too.
     if dead[~eeg].any() or dead.sum() > 2:
@@ -374,7 +374,7 @@ def check_agreement(
 def usual_moment(evoked: mne.Evoked, names: list[str], expected: Expected) -> float:
     """Return the size of a dipole that gives the data, unless no brain has such."""
     types = expected["layout"]["types"]
-    changes = _changes(evoked.data[rows_of(names, evoked.ch_names)])
+    changes = _changes(evoked.data[picks_of(names, evoked.ch_names)])
     removed = removed_directions(evoked.info["projs"], names, types)
     projected = changes - removed @ (removed.T @ changes)
     return check_units(projected, types, expected["gain_levels"])

@@ -32,10 +32,10 @@ def combine_averages(evokeds: Sequence[mne.Evoked], contrast: Weights) -> Record
         )
     weights = _weights(evokeds, names, contrast)
     # No result may depend on the order of the list.
-    rows = sorted(np.flatnonzero(weights), key=lambda k: (names[k], weights[k]))
-    parts, weights = _on_shared_channels([evokeds[k] for k in rows]), weights[rows]
+    picks = sorted(np.flatnonzero(weights), key=lambda k: (names[k], weights[k]))
+    parts, weights = _on_shared_channels([evokeds[k] for k in picks]), weights[picks]
     good = {
-        frozenset({*evokeds[k].ch_names} - {*evokeds[k].info["bads"]}) for k in rows
+        frozenset({*evokeds[k].ch_names} - {*evokeds[k].info["bads"]}) for k in picks
     }
     _check_alike(parts)
     evoked = parts[0].copy()

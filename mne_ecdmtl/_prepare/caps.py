@@ -43,12 +43,12 @@ def bearing_by_names(names: Sequence[str], points: Array) -> Bearing | None:
     keys, fits = [_number_as_egi(each) for each in bare_names(names)], []
     for cap in _CAPS:
         sites = _read_cap(cap)
-        rows = [row for row, key in enumerate(keys) if key in sites]
-        if len(rows) < max(_FEWEST, min(len(keys), len(sites)) / 2):
+        picks = [pick for pick, key in enumerate(keys) if key in sites]
+        if len(picks) < max(_FEWEST, min(len(keys), len(sites)) / 2):
             continue
-        theirs = _standardised(np.array([sites[keys[row]] for row in rows]))
+        theirs = _standardised(np.array([sites[keys[pick]] for pick in picks]))
         for mirrored in (False, True):
-            ours = _standardised(points[rows]) * (-1 if mirrored else 1, 1, 1)
+            ours = _standardised(points[picks]) * (-1 if mirrored else 1, 1, 1)
             turn = _best_turn(ours, theirs)
             gap = np.median(np.linalg.norm(turn.apply(ours) - theirs, axis=1))
             # A flat patch fits as well as its mirror image, which must then not win.

@@ -10,12 +10,12 @@ import numpy as np
 from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
-from .._inference.design import Outside
+from .._inference.gain import Outside
 from .._solvers.dense import transform
 from .._types import Array
 from .channels import channel_types
 from .cortex import cortex_frame
-from .orientation import Gain
+from .orientation import ForwardGain
 from .outside import simple_fields
 from .sources import Sources
 
@@ -36,7 +36,7 @@ def missing_cerebellum(
     names: list[str],
     whitener: Array,
     sources: Sources,
-    gain: Gain,
+    gain: ForwardGain,
 ) -> Outside | None:
     """Return the sources of the cerebellum that a whole cortex's forward lacks."""
     if (frame := cortex_frame(sources)) is None:
@@ -65,7 +65,7 @@ def missing_cerebellum(
         for channels, fields in parts
         for kind in np.unique(types[channels])
     ]
-    known = Gain(gain.blocks[nearby], gain.directions[nearby])
+    known = ForwardGain(gain.blocks[nearby], gain.directions[nearby])
     ridges = np.concatenate(
         [np.where(types[x] == "eeg", _EEG_RIDGE, _MEG_RIDGE) for x, _ in parts]
     )
@@ -85,13 +85,13 @@ def _grid(n_cortical: int) -> tuple[Array, Array]:
 
 
 def _corrected(
-    parts: list[tuple[Array, Array]], whitener: Array, known: Gain, ridges: Array
+    parts: list[tuple[Array, Array]], whitener: Array, known: ForwardGain, ridges: Array
 ) -> Array:
     """Regress the known gain on the first simple fields, and predict the rest."""
     count, target = len(known.blocks), known.blocks.reshape(-1, len(whitener))
     # Scaled, they fit single precision in any unit.
     simple = [(x / np.linalg.norm(x)).astype(np.float32) for _, x in parts]
-    whiteners = [(w := whitener[:, rows]) / np.abs(w).max() for rows, _ in parts]
+    whiteners = [(w := whitener[:, picks]) / np.abs(w).max() for picks, _ in parts]
     directions = known.directions.astype(np.float32)
     nearby = [(directions @ x[:count]).reshape(len(target), -1) for x in simple]
     whites = [x @ w.T for x, w in zip(nearby, whiteners, strict=True)]

@@ -58,30 +58,30 @@ def bare_names(names: Sequence[str]) -> list[str]:
 
 def match_names(names: Sequence[str], among: Sequence[str]) -> dict[str, int]:
     """Return the position in ``among`` of each name that it holds beyond doubt."""
-    exact = {name: row for row, name in enumerate(among)}
+    exact = {name: pick for pick, name in enumerate(among)}
     if all(name in exact for name in names):
         return {name: exact[name] for name in names}
     ours, theirs = _by_bare_name(names), _by_bare_name(among)
-    alike = {names[row]: theirs[bare] for bare, row in ours.items() if bare in theirs}
+    alike = {names[pick]: theirs[bare] for bare, pick in ours.items() if bare in theirs}
     found = alike | exact
     return {name: found[name] for name in names if name in found}
 
 
-def rows_of(names: Sequence[str], among: Sequence[str]) -> NDArray[np.int_]:
+def picks_of(names: Sequence[str], among: Sequence[str]) -> NDArray[np.int_]:
     """Return the position of each of ``names`` in ``among``."""
-    rows = match_names(names, among)
-    return np.array([rows[name] for name in names], dtype=int)
+    picks = match_names(names, among)
+    return np.array([picks[name] for name in names], dtype=int)
 
 
 def channel_types(info: mne.Info, names: list[str]) -> NDArray[np.str_]:
     """Return the type of each named channel."""
-    return np.array(info.get_channel_types())[rows_of(names, info.ch_names)]
+    return np.array(info.get_channel_types())[picks_of(names, info.ch_names)]
 
 
 def _by_bare_name(names: Sequence[str]) -> dict[str, int]:
     bare = bare_names(names)
     counts = Counter(bare)
-    return {name: row for row, name in enumerate(bare) if counts[name] == 1}
+    return {name: pick for pick, name in enumerate(bare) if counts[name] == 1}
 
 
 def pick_sensors(info: mne.Info, picks: Any) -> list[str]:
@@ -118,14 +118,14 @@ def select_channels(
     if noise_cov is not None:
         others.append(("noise_cov", noise_cov.ch_names, noise_cov["bads"]))
     for owner, names, bads in others:
-        rows = match_names(info.ch_names, names)
-        if rows.keys().isdisjoint(picked):
+        picks = match_names(info.ch_names, names)
+        if picks.keys().isdisjoint(picked):
             raise ValueError(
                 f"The data and {owner} share no MEG or EEG channel: the data have "
                 f"{picked[0]!r} and {owner} has {names[0]!r}. Use inputs from the "
                 "same recording, check picks, or match the names with rename_channels."
             )
-        used &= {name for name, row in rows.items() if names[row] not in bads}
+        used &= {name for name, pick in picks.items() if names[pick] not in bads}
     if noise_cov is not None:
         used -= _without_noise(info, noise_cov, sorted(used))
     if not used:
@@ -139,7 +139,7 @@ def select_channels(
             f"Leaving out {len(dropped)} channel(s) that are bad, flat or absent in an "
             "input: " + ", ".join(dropped[:8] + ["..."] * (len(dropped) > 8))
         )
-    return sorted(modelled[row] for row in rows_of(sorted(used), modelled)), dropped
+    return sorted(modelled[pick] for pick in picks_of(sorted(used), modelled)), dropped
 
 
 def dead_channels(variances: np.ndarray, types: np.ndarray) -> np.ndarray:
@@ -158,7 +158,7 @@ def compensation_grade(info: mne.Info, names: list[str]) -> int:
     # FIF keeps the grade in the upper half of the coil type.
     chs = info["chs"]
     return max(
-        int(chs[row]["coil_type"]) >> 16 for row in rows_of(names, info.ch_names)
+        int(chs[pick]["coil_type"]) >> 16 for pick in picks_of(names, info.ch_names)
     )
 
 
@@ -190,7 +190,7 @@ def _without_noise(
 ) -> set[str]:
     variances = noise_cov.data if noise_cov.data.ndim == 1 else np.diag(noise_cov.data)
     dead = dead_channels(
-        variances[rows_of(names, noise_cov.ch_names)], channel_types(info, names)
+        variances[picks_of(names, noise_cov.ch_names)], channel_types(info, names)
     )
     return set(compress(names, dead))
 

@@ -194,7 +194,7 @@ def _check_no_code(where: str, values: Array, rows: Rows) -> None:
 
 
 def leverage_weights(column: Column) -> Array:
-    """Return how much each row counts, so that no wild value decides a slope.
+    """Return how much each row counts, so that no outlier decides a slope.
 
     Each side of the median has its own scale, since reaction times and the like are
     skewed. The weights owe nothing to the data, so flips of signs still give the null.

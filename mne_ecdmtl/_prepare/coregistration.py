@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from .._types import Array
 from .caps import HEAD_AXES, bearing_by_names
-from .channels import electrode_positions, rows_of
+from .channels import electrode_positions, picks_of
 from .cortex import to_fsaverage
 from .heads import is_fitted_array
 
@@ -34,7 +34,7 @@ def check_sensors_on_head(
 ) -> None:
     """Catch what both headers agree on; MNE moves such electrodes onto the scalp."""
     header = forward["info"]
-    channels = [header["chs"][row] for row in rows_of(names, header.ch_names)]
+    channels = [header["chs"][pick] for pick in picks_of(names, header.ch_names)]
     electrodes = np.array([x for x in channels if x["kind"] == FIFF.FIFFV_EEG_CH])
     places = electrode_positions(electrodes)
     known = np.isfinite(places).all(axis=1)

@@ -40,8 +40,8 @@ def passband(info: mne.Info, trials: Array) -> FilterEdges:
     # A file holds the edges in single precision.
     low, high = (round(info[x] or 0.0, 4) for x in ("highpass", "lowpass"))
     high = min(high or np.inf, sfreq / 2)
-    rows = mne.pick_types(info, meg=True, eeg=True, ref_meg=False)
-    frequencies, densities = _spectrum(trials, rows, sfreq)
+    picks = mne.pick_types(info, meg=True, eeg=True, ref_meg=False)
+    frequencies, densities = _spectrum(trials, picks, sfreq)
     if len(frequencies) <= _SMEAR:
         return FilterEdges(low, high)
     smear = _SMEAR * frequencies[1]
@@ -64,18 +64,18 @@ def passband(info: mne.Info, trials: Array) -> FilterEdges:
     return FilterEdges(low, high)
 
 
-def _spectrum(trials: Array, rows: Array, sfreq: float) -> tuple[Array, Array]:
+def _spectrum(trials: Array, picks: Array, sfreq: float) -> tuple[Array, Array]:
     """Return frequencies, and the median channel's share of its power at each."""
-    frequencies, powers = _periodogram(_excerpt(trials, rows, sfreq), sfreq)
+    frequencies, powers = _periodogram(_excerpt(trials, picks, sfreq), sfreq)
     powers = np.median(powers, axis=0)
     if not len(powers := powers[powers.any(axis=1)]):
         return np.zeros(0), np.zeros(0)
     return frequencies, np.median(powers / powers.sum(axis=1, keepdims=True), axis=0)
 
 
-def _excerpt(trials: Array, rows: Array, sfreq: float) -> Array:
+def _excerpt(trials: Array, picks: Array, sfreq: float) -> Array:
     some = trials[:: 1 + len(trials) // _N_TRIALS, :, : round(_SECONDS * sfreq)]
-    some = some[:, rows[:: 1 + len(rows) // _N_CHANNELS]].real
+    some = some[:, picks[:: 1 + len(picks) // _N_CHANNELS]].real
     return np.nan_to_num(some, nan=0, posinf=0, neginf=0)
 
 
@@ -90,8 +90,8 @@ def _periodogram(data: Array, sfreq: float) -> tuple[Array, Array]:
 
 def leakage(info: mne.Info, trials: Array, band: Passband, n_times: int) -> float:
     """Return the power that a window finds in a band, over what is truly there."""
-    rows = mne.pick_types(info, meg=True, eeg=True, ref_meg=False)
-    some = _excerpt(trials, rows, max(band.sfreq, n_times / _SECONDS))
+    picks = mne.pick_types(info, meg=True, eeg=True, ref_meg=False)
+    some = _excerpt(trials, picks, max(band.sfreq, n_times / _SECONDS))
     frequencies, powers = _periodogram(some, band.sfreq)
     inside = (frequencies >= band.fmin) & (frequencies <= band.fmax)
     count = some.shape[2] // n_times

@@ -1,4 +1,4 @@
-"""MNE's labels, as rows of a source space."""
+"""MNE's labels, as indices into a source space."""
 
 import re
 from collections.abc import Sequence
@@ -32,15 +32,15 @@ class Places(NamedTuple):
         return cls(src[0].get("subject_his_id"), names, [x["vertno"] for x in src])
 
 
-class NamedRows(NamedTuple):
+class NamedSources(NamedTuple):
     """Each label's name, and its sources."""
 
     names: Sequence[str] = ()
-    rows: Sequence[Array] = ()
+    indices: Sequence[Array] = ()
 
     def among(self, has_gain: Array) -> list[Array]:
-        """Return each label's sources, as rows of those that the sensors can see."""
-        seen = [(np.cumsum(has_gain) - 1)[x[has_gain[x]]] for x in self.rows]
+        """Return each label's sources, as indices of those that the sensors can see."""
+        seen = [(np.cumsum(has_gain) - 1)[x[has_gain[x]]] for x in self.indices]
         for name, own in zip(self.names, seen, strict=True):
             if not len(own):
                 raise ValueError(
@@ -72,23 +72,23 @@ def as_labels(labels: Any, scores: str) -> list[mne.Label | mne.BiHemiLabel]:
 
 def locate_labels(
     labels: Sequence[mne.Label | mne.BiHemiLabel], space: Places
-) -> NamedRows:
+) -> NamedSources:
     """Find each label's sources: on the cortex, or in the volume that it names."""
     names = [str(x.name or f"label {index}") for index, x in enumerate(labels)]
-    rows = []
+    indices = []
     for name, label in zip(names, labels, strict=True):
         _check_subject(name, label.subject, space.subject)
-        rows.append(rows_in(label, space))
-        if not len(rows[-1]):
+        indices.append(sources_in(label, space))
+        if not len(indices[-1]):
             raise ValueError(
                 f"The label {name!r} is outside the source space: none of its "
                 f"{len(label)} vertices is a source. Leave it out, or use a larger "
                 "label or a finer source space."
             )
-    return NamedRows(names, rows)
+    return NamedSources(names, indices)
 
 
-def labels_of_forward(labels: Any, forward: mne.Forward, scores: str) -> NamedRows:
+def labels_of_forward(labels: Any, forward: mne.Forward, scores: str) -> NamedSources:
     """Check labels against a forward, before any work is done on it."""
     src, listed = forward["src"], as_labels(labels, scores)
     located = locate_labels(listed, space := Places.of(src))
@@ -104,7 +104,7 @@ def labels_of_forward(labels: Any, forward: mne.Forward, scores: str) -> NamedRo
     return located
 
 
-def rows_in(label: mne.Label | mne.BiHemiLabel, space: Places) -> Array:
+def sources_in(label: mne.Label | mne.BiHemiLabel, space: Places) -> Array:
     """Return a label's sources."""
     inside = [np.zeros(len(used), bool) for used in space.vertices]
     for half in _halves(label):

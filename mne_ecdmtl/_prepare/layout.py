@@ -1,6 +1,6 @@
 """What the default test is told of a head's sources, besides their gain."""
 
-from .._inference.design import Layout, Outside
+from .._inference.gain import Layout, Outside
 from .._types import Array
 from .cortex import medial_wall, midline
 from .sources import Sources

@@ -38,9 +38,9 @@ class _Helmet:
 
     def __init__(self, info: mne.Info, sensors: Sensors, to_head: Array) -> None:
         layout = read_layout(info, sensors.names)
-        self.rows = np.flatnonzero(layout["types"] != "eeg")
-        self._channels = np.array(info["chs"])[sensors.rows(info)[self.rows]]
-        places, self._to_head = layout["positions"][self.rows], to_head
+        self.picks = np.flatnonzero(layout["types"] != "eeg")
+        self._channels = np.array(info["chs"])[sensors.picks(info)[self.picks]]
+        places, self._to_head = layout["positions"][self.picks], to_head
         if not np.isfinite(to_head).all():
             self._to_head = mne.transforms.translation(*_CENTER - _middle(places))
         offsets = mne.transforms.apply_trans(self._to_head, places) - _CENTER
@@ -51,9 +51,9 @@ class _Helmet:
         layers = [offsets * (1 - x / radii).clip(0.1) for x in _DEPTHS]
         self._dipoles = _CENTER + np.vstack(layers)
         self._gain = self._fields(self._to_head)
-        numbers = np.unique(layout["types"][self.rows], return_inverse=True)[1]
+        numbers = np.unique(layout["types"][self.picks], return_inverse=True)[1]
         units = np.bincount(numbers, np.sum(self._gain**2, axis=1))[numbers] ** -0.5
-        removed = sensors.projected_out[self.rows]
+        removed = sensors.projected_out[self.picks]
         seen = units[:, None] * (np.eye(len(units)) - removed @ removed.T)
         left, sizes, right = np.linalg.svd(seen @ self._gain, full_matrices=False)
         gains = sizes / (sizes**2 + _MEG_RIDGE * sizes[0] ** 2)
@@ -75,7 +75,7 @@ class _Helmet:
     def _fields(self, to_head: Array) -> Array:
         trans = mne.Transform("meg", "head", to_head)
         fields = sphere_fields(self._channels, trans, self._dipoles, _CENTER)
-        return fields.reshape(-1, len(self.rows)).T
+        return fields.reshape(-1, len(self.picks)).T
 
 
 def _turns(degrees: float) -> Array:
@@ -130,28 +130,28 @@ def at_forward_position(recording: Recording, sensors: Sensors) -> Recording:
         # The forward lies beside them all, and will be compared with the nearest.
         target = min(positions, key=lambda each: head_shift(each, target))
     helmet, evoked = _Helmet(evoked.info, sensors, target), evoked.copy()
-    rows, parts = sensors.rows(evoked.info)[helmet.rows], []
+    picks, parts = sensors.picks(evoked.info)[helmet.picks], []
     changes = np.array([helmet.change(each) for each in positions])
     for each, change in zip(averages.evokeds, changes, strict=True):
         parts.append(each.copy())
-        parts[-1].data[rows] = np.linalg.solve(
-            np.eye(len(rows)) + change, each.data[rows]
+        parts[-1].data[picks] = np.linalg.solve(
+            np.eye(len(picks)) + change, each.data[picks]
         )
     evoked.data = np.tensordot(averages.weights, [each.data for each in parts], 1)
     evoked.info["dev_head_t"] = mne.Transform("meg", "head", target)
     undone = _spread(
         np.tensordot(averages.weights, changes, 1)[None],
-        helmet.rows,
+        helmet.picks,
         len(sensors.names),
     )
     averages = averages._replace(evokeds=parts, undone=undone)
     return recording._replace(evoked=evoked, averages=averages)
 
 
-def _spread(changes: Array, rows: Array, count: int) -> Array:
+def _spread(changes: Array, picks: Array, count: int) -> Array:
     """Put matrices over some of the channels among zeros for the others."""
     whole = np.zeros((len(changes), count, count))
-    whole[:, rows[:, None], rows] = changes
+    whole[:, picks[:, None], picks] = changes
     return whole
 
 
@@ -182,7 +182,7 @@ def find_movement(recording: Recording, sensors: Sensors) -> Movement | None:
     together, apart = sensor_changes(info, sensors, *sizes, recording.band is None)
     if averages and averages.undone is not None:
         apart = np.concatenate([apart, constants.HEAD_REMAINDER * averages.undone])
-    shared = sensors.whitener @ shared[sensors.rows(info)]
+    shared = sensors.whitener @ shared[sensors.picks(info)]
     return Movement(SensorChanges(together, apart), shared, noise, is_certain)
 
 
@@ -202,15 +202,15 @@ def sensor_changes(
 
     if not eeg.all() and np.isfinite(places[~eeg]).all():
         helmet = _Helmet(info, sensors, layout["device_to_head"])
-        together.append(_spread(of_head * helmet.derivatives(), helmet.rows, count))
+        together.append(_spread(of_head * helmet.derivatives(), helmet.picks, count))
         apart.append(constants.HEAD_REMAINDER * together[-1][:3])
     if eeg.sum() >= _FEWEST and np.isfinite(places[eeg]).all():
-        (turned, missed), rows = _cap_changes(places[eeg]), np.flatnonzero(eeg)
-        together.append(_spread(of_cap * turned, rows, count))
+        (turned, missed), picks = _cap_changes(places[eeg]), np.flatnonzero(eeg)
+        together.append(_spread(of_cap * turned, picks, count))
         apart.append(constants.CAP_SLIP * together[-1])
         if interpolated:
             share = of_cap * constants.INTERPOLATED_SHARE
-            apart.append(_spread(share * missed[None], rows, count))
+            apart.append(_spread(share * missed[None], picks, count))
     return SensorChanges(np.concatenate(together), np.concatenate(apart))
 
 

@@ -11,12 +11,12 @@ from mne.io.constants import FIFF
 from .._inference import constants
 from .._solvers.dense import transform
 from .._types import Array, Loose
-from .channels import rows_of
+from .channels import picks_of
 
 _KINDS = {"surf": "surface", "vol": "volume", "discrete": "discrete"}
 
 
-class Gain(NamedTuple):
+class ForwardGain(NamedTuple):
     """A whitened gain, and the moment in the head frame that each column stands for."""
 
     blocks: Array  # (n_sources, width, rank)
@@ -25,7 +25,7 @@ class Gain(NamedTuple):
 
 def source_gain(
     forward: mne.Forward, names: list[str], whitener: Array, loose: Loose
-) -> Gain:
+) -> ForwardGain:
     """Give each source its normal, or three equal axes.
 
     The width is 1 if all sources are fixed; otherwise they are padded with zeros.
@@ -41,7 +41,7 @@ def source_gain(
 
 def loose_gain(
     forward: mne.Forward, names: list[str], whitener: Array, loose: Loose
-) -> Gain:
+) -> ForwardGain:
     """Give each source three axes, those off the normal with ``loose`` of its variance.
 
     A forward that has lost all but its normals keeps those.
@@ -67,8 +67,8 @@ def loose_gain(
 def vector_gain(forward: mne.Forward, sources: Array, matrix: Array) -> Array:
     """Return the fields, (n, 3, n_rows), of moments along the head frame's axes.
 
-    ``matrix`` takes the forward's channels to the rows. A forward that has lost all but
-    its normals sees only the part of a moment that lies along them.
+    ``matrix`` takes the forward's channels to the whitened ones. A forward that has
+    lost all but its normals sees only the part of a moment that lies along them.
     """
     if is_fixed_orient(forward):
         forward = _converted(forward, fixed=False)
@@ -162,10 +162,10 @@ def _local_axes(forward: mne.Forward, free: Array) -> Array:
     return axes
 
 
-def _along(axes: Array, gain: Gain) -> Gain:
+def _along(axes: Array, gain: ForwardGain) -> ForwardGain:
     """Return the gain of other moments, from that of three orthonormal ones."""
     turns = (axes @ gain.directions.mT).astype(gain.blocks.dtype)
-    return Gain(turns @ gain.blocks, axes)
+    return ForwardGain(turns @ gain.blocks, axes)
 
 
 def _is_share(value: Any) -> bool:
@@ -195,10 +195,10 @@ def _converted(forward: mne.Forward, *, fixed: bool) -> mne.Forward:
     )
 
 
-def _whitened(forward: mne.Forward, names: list[str], whitener: Array) -> Gain:
+def _whitened(forward: mne.Forward, names: list[str], whitener: Array) -> ForwardGain:
     """Return the gain along the forward's own axes, in the whitener's precision."""
     solution = forward["sol"]
-    columns = solution["data"].T.take(rows_of(names, solution["row_names"]), axis=1)
+    columns = solution["data"].T.take(picks_of(names, solution["row_names"]), axis=1)
     if not (finite := np.isfinite(columns.sum(axis=0))).all():
         raise ValueError(
             f"The forward has NaN or infinity on channel {names[finite.argmin()]!r}. "
@@ -207,7 +207,7 @@ def _whitened(forward: mne.Forward, names: list[str], whitener: Array) -> Gain:
         )
     columns = columns.astype(whitener.dtype, copy=False) @ whitener.T
     blocks = columns.reshape(forward["nsource"], -1, len(whitener))
-    return Gain(blocks, _directions(forward))
+    return ForwardGain(blocks, _directions(forward))
 
 
 def _directions(forward: mne.Forward) -> Array:

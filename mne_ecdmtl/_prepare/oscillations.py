@@ -100,17 +100,17 @@ def without_bad_trials(
     evoked, trials, contrast, *_ = recording
     assert trials is not None and contrast is not None
     used, model = contrast.order, contrast.model
-    rows = mne.pick_types(evoked.info, meg=True, eeg=True, ref_meg=False)
+    picks = mne.pick_types(evoked.info, meg=True, eeg=True, ref_meg=False)
     kept = np.ones(len(used), bool)
     for span in spans:
         powers = np.array(
             [
-                np.sum(band.coefficients(trials[k, rows, span].real) ** 2, 1)
+                np.sum(band.coefficients(trials[k, picks, span].real) ** 2, 1)
                 for k in used
             ]
         )
         is_flat = np.array(
-            [not np.ptp(trials[k, rows, span].real, 1).any() for k in used]
+            [not np.ptp(trials[k, picks, span].real, 1).any() for k in used]
         )
         for members in model.members:
             if is_flat[members].mean() >= 1 / 2:

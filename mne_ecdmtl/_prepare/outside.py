@@ -16,7 +16,7 @@ from mne.transforms import apply_trans
 from scipy.constants import mu_0
 
 from .._types import Array
-from .channels import channel_types, electrode_positions, rows_of
+from .channels import channel_types, electrode_positions, picks_of
 from .heads import TEMPLATE_SUBJECT
 
 _CONDUCTIVITY = 0.33  # S/m
@@ -43,7 +43,7 @@ def simple_fields(
     """
     header = forward["info"]
     eeg = channel_types(header, names) == "eeg"
-    channels = np.array(header["chs"])[rows_of(names, header.ch_names)]
+    channels = np.array(header["chs"])[picks_of(names, header.ch_names)]
     parts = []
     if eeg.any() and np.isfinite(places := electrode_positions(channels[eeg])).all():
         parts.append((eeg, _potentials(places, dipoles)))
@@ -121,7 +121,7 @@ def eye_fields(
     cloud = (nasion + _EYES[:, None] + offsets).reshape(-1, 3)
     brain, gain = some_dipoles(forward, names)
     dipoles, types = np.vstack([cloud, brain]), channel_types(forward["info"], names)
-    rows = []
+    picks = []
     # EEG and MEG get a cloud each, since their relative size is not known well.
     for channels, fields in simple_fields(
         forward, names, dipoles, nasion + _SPHERE_CENTER
@@ -129,12 +129,12 @@ def eye_fields(
         eyes, simple = np.split(fields, [len(cloud)])
         eyes = eyes * _units(gain[channels], simple, types[channels])
         left, right = eyes.reshape(2, -1, channels.sum()) @ whitener[:, channels].T
-        rows += [left + right, _APART * (left - right)]
-    if not any(each.any() for each in rows):
+        picks += [left + right, _APART * (left - right)]
+    if not any(each.any() for each in picks):
         return None
-    fields = np.vstack(rows)
+    fields = np.vstack(picks)
     variances, mixing = np.linalg.eigh(fields @ fields.T)
-    # They must leave the brain at least half of the rows.
+    # They must leave the brain at least half of the rank.
     count = min(_N_FIELDS, len(whitener) // 2)
     return np.asarray(fields.T @ mixing[:, ::-1][:, :count] / np.sqrt(variances[-1]))
 
@@ -146,7 +146,7 @@ def some_dipoles(forward: mne.Forward, names: list[str]) -> tuple[Array, Array]:
         places = apply_trans(forward["mri_head_t"], places)
     some = slice(None, None, 1 + len(places) // _N_DIPOLES)
     gain = solution["data"].reshape(len(solution["data"]), len(places), -1)[:, some]
-    return places[some], gain[rows_of(names, solution["row_names"])].astype(float)
+    return places[some], gain[picks_of(names, solution["row_names"])].astype(float)
 
 
 def _units(gain: Array, simple: Array, types: Array) -> Array:

@@ -46,15 +46,15 @@ class Recording(NamedTuple):
         info, parts = self.evoked.info, self.samples
         if self.averages:
             parts = np.array([each.data for each in self.averages.evokeds])
-        _, rows, ranges = _some_ranges(info, parts)
+        _, picks, ranges = _some_ranges(info, parts)
         if not len(ranges):
             return info
-        types, flat = np.array(info.get_channel_types())[rows], np.mean(ranges == 0, 0)
+        types, flat = np.array(info.get_channel_types())[picks], np.mean(ranges == 0, 0)
         dead = dead_channels(np.mean(ranges**2, axis=0), types)
         if not (dead := dead | ((flat > _DEAD_SHARE) & (flat < 1))).any():
             return info
         info = info.copy()
-        info["bads"] = [*info["bads"], *(info.ch_names[row] for row in rows[dead])]
+        info["bads"] = [*info["bads"], *(info.ch_names[pick] for pick in picks[dead])]
         return info
 
     def without_artefacts(self) -> mne.Evoked:
@@ -70,13 +70,13 @@ class Recording(NamedTuple):
 
 def _some_ranges(info: mne.Info, trials: Array) -> tuple[Array, Array, Array]:
     """Return some trials that are not flat, the good sensors, and the range of each."""
-    rows = mne.pick_types(info, meg=True, eeg=True, ref_meg=False)
+    picks = mne.pick_types(info, meg=True, eeg=True, ref_meg=False)
     some = np.arange(len(trials))[:: 1 + len(trials) // _N_CHECKED]
     # What is not finite gets its own error.
     ranges = np.ptp(
-        np.nan_to_num(trials[some][:, rows].real, posinf=1, neginf=0), axis=2
+        np.nan_to_num(trials[some][:, picks].real, posinf=1, neginf=0), axis=2
     )
-    return some[ranges.any(axis=1)], rows, ranges[ranges.any(axis=1)]
+    return some[ranges.any(axis=1)], picks, ranges[ranges.any(axis=1)]
 
 
 def mix(weights: Array, trials: Array, used: Array) -> Array:

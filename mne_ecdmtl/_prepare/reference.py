@@ -23,9 +23,9 @@ _REREFERENCE = (
 )
 
 
-def check_common_reference(info: mne.Info, rows: Array) -> None:
+def check_common_reference(info: mne.Info, picks: Array) -> None:
     """Refuse electrodes that the header shows to have references of their own."""
-    chs = [info["chs"][row] for row in rows]
+    chs = [info["chs"][pick] for pick in picks]
     if chs and info["custom_ref_applied"] == FIFF.FIFFV_MNE_CUSTOM_REF_CSD:
         raise ValueError(
             "The EEG channels hold current source densities (CSD), and a forward "

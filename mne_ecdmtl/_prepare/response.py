@@ -31,20 +31,21 @@ _REMEDY = (
 )
 
 
-def _least_cosines() -> int:
-    """Return the number of cosines that a stretch has in the band."""
+def _least_dct() -> int:
+    """Return the number of DCT coefficients that a stretch has in the band."""
     return round(2 * constants.BANDWIDTH * constants.STRETCH)
 
 
 def stretch_samples(sfreq: float) -> int:
     """Return the number of samples in a stretch, or in a long window's piece."""
-    return max(round(constants.STRETCH * sfreq), _least_cosines())
+    return max(round(constants.STRETCH * sfreq), _least_dct())
 
 
 def choose_bands(filters: FilterEdges, sfreq: float) -> list[Band]:
     """Offer twice the usual band too, if the filters have left it."""
     low, high = filters.highpass, min(filters.lowpass, sfreq / 2)
-    # Cosines lie 1 / (2 t) apart, and a wider band must have room for one more.
+    # The DCT's frequencies lie 1 / (2 t) apart, and a wider band must have room for one
+    # more.
     factors = (
         (1, 2)
         if high - low >= constants.BANDWIDTH + 1 / (2 * constants.STRETCH)
@@ -54,7 +55,7 @@ def choose_bands(filters: FilterEdges, sfreq: float) -> list[Band]:
         Band(
             low / sfreq,
             k * constants.BANDWIDTH / sfreq,
-            k * _least_cosines(),
+            k * _least_dct(),
             high / sfreq,
         )
         for k in factors
@@ -113,7 +114,7 @@ def make_response(
             _SHORTEST_STRETCH * sfreq,
             stretch,
         )
-    length = max(int(stretch), _least_cosines())
+    length = max(int(stretch), _least_dct())
     if not (_holds_noise(baseline, length) and _leave_noise(windows, data, length)):
         baseline = np.zeros_like(baseline)
     noise, piece = Baseline(baseline, length), stretch_samples(sfreq)
@@ -154,24 +155,26 @@ def has_trials(recording: Recording) -> bool:
     return min(counts) >= 2 and sum(counts) >= constants.MIN_TRIALS
 
 
-def project_trials(recording: Recording, rows: Array, matrix: Array) -> Trials | None:
-    """Multiply the channels in ``rows`` by a matrix, one trial at a time."""
+def project_trials(recording: Recording, picks: Array, matrix: Array) -> Trials | None:
+    """Multiply the channels in ``picks`` by a matrix, one trial at a time."""
     data, contrast = recording.trials, recording.contrast
     if data is None or contrast is None or not has_trials(recording):
         return None
-    projected = np.array([matrix @ data[index, rows] for index in contrast.order])
+    projected = np.array([matrix @ data[index, picks] for index in contrast.order])
     trials = Trials(projected, contrast.model)
     _check_distinct(trials)
     return trials
 
 
-def blank_averages(recording: Recording, rows: Array, whitener: Array) -> Array | None:
+def plus_minus_averages(
+    recording: Recording, picks: Array, whitener: Array
+) -> Array | None:
     """Return a few whitened averages in which the trials' signs cancel the response."""
     data, contrast = recording.trials, recording.contrast
     if data is None or contrast is None or not has_trials(recording):
         return None
-    mixing = contrast.scale * contrast.model.blanks()
-    return np.asarray(whitener @ mix(mixing, data, contrast.order)[:, rows])
+    mixing = contrast.scale * contrast.model.plus_minus_weights()
+    return np.asarray(whitener @ mix(mixing, data, contrast.order)[:, picks])
 
 
 def _check_distinct(trials: Trials) -> None:

@@ -22,8 +22,8 @@ from .channels import (
     compensation_grade,
     match_names,
     pick_sensors,
+    picks_of,
     removed_directions,
-    rows_of,
     select_channels,
 )
 from .coregistration import check_sensors_on_head
@@ -100,9 +100,9 @@ class Sensors:
             is_fitted_array(forward),
         )
 
-    def rows(self, info: mne.Info) -> Array:
+    def picks(self, info: mne.Info) -> Array:
         """Return where the channels in use are in data that passed ``check_info``."""
-        return rows_of(self.names, info.ch_names)
+        return picks_of(self.names, info.ch_names)
 
     def data(self, evoked: mne.Evoked, projected_alike: bool = True) -> Array:
         """Return the data of the channels in use, if they suit these sensors."""
@@ -116,7 +116,7 @@ class Sensors:
                 "The data are complex. Pass the real signal, from before the Hilbert "
                 "or time-frequency transform."
             )
-        data: Array = evoked.data[self.rows(evoked.info)]
+        data: Array = evoked.data[self.picks(evoked.info)]
         finite = np.isfinite(data).all(axis=1)
         if not finite.all():
             raise ValueError(
@@ -126,7 +126,7 @@ class Sensors:
         return data
 
     def channels(self, types: Array) -> Channels:
-        """Return how the channels, of these types, show in the whitened rows."""
+        """Return how the channels, of these types, show in the whitened data."""
         numbers = np.unique(types, return_inverse=True)[1]
         # Tesla and volts differ by far more than rounding allows for.
         powers = np.bincount(numbers, np.sum(self.whitener**2, axis=0))[numbers]
@@ -158,11 +158,11 @@ class Sensors:
 
     def check_info(self, info: mne.Info, projected_alike: bool = True) -> None:
         """Refuse data that were not recorded and processed like the first."""
-        rows = match_names(self.names, info.ch_names)
+        picks = match_names(self.names, info.ch_names)
         lacking = [
             name
             for name in self.names
-            if name not in rows or info.ch_names[rows[name]] in info["bads"]
+            if name not in picks or info.ch_names[picks[name]] in info["bads"]
         ]
         if lacking:
             raise ValueError(

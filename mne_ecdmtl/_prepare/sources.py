@@ -75,8 +75,8 @@ def _surface_graph(surface: dict[str, Any]) -> sparse.csr_array:
         mesh, indices=used, min_only=True, return_predecessors=True
     )
     edges = mesh.tocoo()
-    border = owner[edges.row] < owner[edges.col]
-    inner, outer = edges.row[border], edges.col[border]
+    border = owner[edges.index] < owner[edges.col]
+    inner, outer = edges.index[border], edges.col[border]
     lengths = reach[inner] + edges.data[border] + reach[outer]
     first, second = np.searchsorted(used, [owner[inner], owner[outer]])
 
@@ -106,8 +106,8 @@ def _measured_graph(first: Array, second: Array, positions: Array) -> sparse.csr
         shape=(len(positions),) * 2,
     )
     graph = links + links.T
-    rows = np.repeat(np.arange(len(positions)), np.diff(graph.indptr))
-    lengths = np.linalg.norm(positions[rows] - positions[graph.indices], axis=1)
+    indices = np.repeat(np.arange(len(positions)), np.diff(graph.indptr))
+    lengths = np.linalg.norm(positions[indices] - positions[graph.indices], axis=1)
     # A sparse graph would read a length of zero as no edge.
     graph.data = np.maximum(lengths, 1e-9, dtype=float)
     return graph
@@ -167,8 +167,8 @@ class Sources:
         The two ends are found by going as far as possible in the cluster, twice.
         """
         graph = self.graph[members][:, members]
-        rows = np.repeat(np.arange(len(labels)), np.diff(graph.indptr))
-        graph.data[labels[rows] != labels[graph.indices]] = 0
+        indices = np.repeat(np.arange(len(labels)), np.diff(graph.indptr))
+        graph.data[labels[indices] != labels[graph.indices]] = 0
         graph.eliminate_zeros()
         _, ends = np.unique(labels, return_index=True)
         for _ in range(2):

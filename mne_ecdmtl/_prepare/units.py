@@ -21,10 +21,10 @@ _TYPICAL_MOMENT, _MAX_FACTOR_ON_TYPICAL = 3e-8, 3000
 _N_COLUMNS = 1000
 
 
-def gain_levels(gain: Array, rows: Array, types: Array) -> dict[str, float]:
+def gain_levels(gain: Array, picks: Array, types: Array) -> dict[str, float]:
     """Return the typical reading of each sensor type for a unit dipole."""
     columns = np.linspace(0, gain.shape[1] - 1, _N_COLUMNS).astype(int)
-    sample = gain[np.ix_(rows, columns)].astype(float)
+    sample = gain[np.ix_(picks, columns)].astype(float)
     # A gain that is not finite gets its own error later.
     sample[~np.isfinite(sample)] = 0
     eeg = types == "eeg"

@@ -15,14 +15,14 @@ from .channels import (
     MODALITIES,
     SENSOR_TYPES,
     channel_types,
+    picks_of,
     removed_directions,
-    rows_of,
 )
 
 # What rounding a covariance to float32 can leave in a null direction.
 _NULL_VARIANCE = 1e-7
-# A sensor type with fewer rows cannot support a noise estimate of its own.
-_MIN_GROUP_ROWS = 16
+# A sensor type of lower rank cannot support a noise estimate of its own.
+_MIN_GROUP_RANK = 16
 # Typical noise, which only puts the sensor types on one scale.
 _ASSUMED_NOISE = {"grad": 4e-12, "mag": 2e-13, "eeg": 4e-6}
 
@@ -85,11 +85,11 @@ def _expansion(info: mne.Info) -> dict[str, Any]:
     return {}
 
 
-def _unprocessed(info: mne.Info, rows: Array) -> mne.Info:
+def _unprocessed(info: mne.Info, picks: Array) -> mne.Info:
     """Return the sensors without their history, for MNE will not filter twice."""
-    bare = mne.create_info(len(rows), 1.0, info.get_channel_types(rows))
-    for channel, row in zip(bare["chs"], rows, strict=True):
-        channel.update({key: info["chs"][row][key] for key in ("loc", "coil_type")})
+    bare = mne.create_info(len(picks), 1.0, info.get_channel_types(picks))
+    for channel, pick in zip(bare["chs"], picks, strict=True):
+        channel.update({key: info["chs"][pick][key] for key in ("loc", "coil_type")})
     bare["dev_head_t"] = info["dev_head_t"]
     return bare
 
@@ -113,10 +113,10 @@ def data_subspace(
     asked = rank if isinstance(rank, dict) else {}
     subspaces = []
     for modality, members in MODALITIES.items():
-        rows = np.isin(types, members)
-        if not rows.any():
+        picks = np.isin(types, members)
+        if not picks.any():
             continue
-        _, axes = principal_axes(covariance[np.ix_(rows, rows)])
+        _, axes = principal_axes(covariance[np.ix_(picks, picks)])
         n_axes = axes.shape[1]
         # Each is a ceiling: a direction without noise cannot be whitened.
         kept = min(n_axes, _requested_rank(asked, modality, types))
@@ -130,7 +130,7 @@ def data_subspace(
                 "pass noise_cov=None."
             )
         subspace = np.zeros((len(types), kept))
-        subspace[rows] = axes[:, :kept]
+        subspace[picks] = axes[:, :kept]
         subspaces.append(subspace)
     return np.hstack(subspaces)
 
@@ -165,7 +165,7 @@ class Whitening(NamedTuple):
     """A whitener, and the steps on the way to it."""
 
     whitener: Array  # (rank, n_channels)
-    group_starts: Array  # where each type's rows start
+    group_starts: Array  # where each type's channels start
     to_unit: Array  # projects, and gives each type a mean variance of 1
     covariance: Array  # after to_unit
     subspace: Array  # after to_unit, (n_channels, rank): what the whitener keeps
@@ -228,7 +228,7 @@ def _assumed_covariance(
     levels = np.array([_ASSUMED_NOISE[kind] for kind in types])
     correlations, meg = np.eye(len(names)), types != "eeg"
     if meg.any() and rank != "full" and is_maxwell_filtered(info):
-        fields = maxwell_fields(info)[rows_of(names, info.ch_names)] / levels[:, None]
+        fields = maxwell_fields(info)[picks_of(names, info.ch_names)] / levels[:, None]
         basis = linalg.orth(fields[meg] / np.linalg.norm(fields, axis=0))
         correlations[np.ix_(meg, meg)] = basis @ basis.T
     covariance: Array = correlations * np.outer(levels, levels)
@@ -237,9 +237,9 @@ def _assumed_covariance(
 
 def covariance_matrix(noise_cov: mne.Covariance, names: list[str]) -> Array:
     """Return the full matrix of the named channels, unless it is no covariance."""
-    rows = rows_of(names, noise_cov.ch_names)
+    picks = picks_of(names, noise_cov.ch_names)
     data = np.asarray(noise_cov.data, dtype=float)
-    matrix = np.diag(data[rows]) if data.ndim == 1 else data[np.ix_(rows, rows)]
+    matrix = np.diag(data[picks]) if data.ndim == 1 else data[np.ix_(picks, picks)]
     broken = ~np.isfinite(np.diag(matrix)) | (np.diag(matrix) < 0)
     if not broken.any():
         broken = ~np.isfinite(matrix).all(axis=1)
@@ -254,15 +254,15 @@ def covariance_matrix(noise_cov: mne.Covariance, names: list[str]) -> Array:
 
 
 def _split_by_type(loadings: Array, types: Array) -> tuple[Array, Array]:
-    """Order the whitened rows by type: each holds what the earlier ones do not.
+    """Order the whitened channels by type: each holds what the earlier ones do not.
 
-    ``loadings`` is the covariance between whitened rows and channels.
+    ``loadings`` is the covariance between whitened channels and channels.
     """
-    n_rows = len(loadings)
-    rotation, bounds = np.eye(n_rows), [0]
+    rank = len(loadings)
+    rotation, bounds = np.eye(rank), [0]
     for kind in SENSOR_TYPES:
         done = bounds[-1]
-        if kind not in types or done == n_rows:
+        if kind not in types or done == rank:
             continue
         rest = rotation[:, done:].T @ loadings[:, types == kind]
         axes, strengths, _ = np.linalg.svd(rest)
@@ -270,6 +270,6 @@ def _split_by_type(loadings: Array, types: Array) -> tuple[Array, Array]:
         bounds.append(done + int((strengths > 1e-4 * strengths[0]).sum()))
     starts = [0]
     for bound in bounds[1:]:
-        if min(bound - starts[-1], n_rows - bound) >= _MIN_GROUP_ROWS:
+        if min(bound - starts[-1], rank - bound) >= _MIN_GROUP_RANK:
             starts.append(bound)
-    return rotation, np.array([*starts, n_rows])
+    return rotation, np.array([*starts, rank])

@@ -37,18 +37,16 @@ def scan_draws(
 ) -> Array:
     """Return each draw's log factor, summed over the powers and the weighted clusters.
 
-    ``draws`` is (n_draws, n_cosines, n). Side by side, they share one matrix product.
+    ``draws`` is (n_draws, n_dct, n). Side by side, they share one matrix product.
     """
-    n_draws, n_cosines, width = draws.shape
+    n_draws, n_dct, width = draws.shape
     by_cluster = np.ascontiguousarray(fields.swapaxes(0, 1), np.float32)
     courses = np.ascontiguousarray(draws.swapaxes(0, 1), np.float32).reshape(-1, width)
-    seen = (by_cluster.reshape(-1, width) @ courses.T).reshape(
-        -1, 3, n_cosines, n_draws
-    )
+    seen = (by_cluster.reshape(-1, width) @ courses.T).reshape(-1, 3, n_dct, n_draws)
     ratios = np.empty((len(seen), len(powers), n_draws), np.float32)
     volumes = np.empty(ratios.shape[:2])
     _fill_ratios(by_cluster @ by_cluster.mT, seen, powers, ratios, volumes)
-    offsets = np.log(prior)[:, None] - n_cosines / 2 * np.log(volumes)
+    offsets = np.log(prior)[:, None] - n_dct / 2 * np.log(volumes)
     table = np.log(ratios, out=ratios).reshape(-1, n_draws)
     table *= np.float32(n_rows / 2)
     table += offsets.reshape(-1, 1).astype(np.float32)
@@ -66,8 +64,8 @@ def _fill_ratios(
     for cluster, gram in enumerate(grams):
         for entry, (i, j) in enumerate(_ENTRIES):
             left[entry] = gram[i, j]
-            for cosine in range(seen.shape[2]):
-                x, y = seen[cluster, i, cosine], seen[cluster, j, cosine]
+            for order in range(seen.shape[2]):
+                x, y = seen[cluster, i, order], seen[cluster, j, order]
                 for draw in range(n_draws):
                     left[entry, draw] -= x[draw] * y[draw]
         for draw in range(n_draws):

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._prepare.annotations import NO_REGION, read_annotation
 from .._prepare.heads import is_fsaverage
-from .._prepare.labels import Places, rows_in
+from .._prepare.labels import Places, sources_in
 from .._wording import listed
 from ..result._anatomy import HOW_TO_GET_NAMES, check_vertices, find_parcellation
 from ._console import say
@@ -100,7 +100,7 @@ def _look_up(text: str, labels: list[mne.Label], atlas: str) -> list[mne.Label]:
 
 def _with_sources(labels: list[mne.Label], space: Places) -> list[mne.Label]:
     """Keep the regions of a whole parcellation that hold a source, if any does."""
-    empty = [each.name for each in labels if not len(rows_in(each, space))]
+    empty = [each.name for each in labels if not len(sources_in(each, space))]
     if not 0 < len(empty) < len(labels):
         return labels
     say(f"Leaving out regions that are outside the source space: {listed(empty)}.")

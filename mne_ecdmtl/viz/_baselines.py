@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from .._pipeline.study.anatomy import Anatomy, morph
 from .._pipeline.study.people import Person, as_people, naming
 from .._prepare.arguments import check_forward
-from .._prepare.channels import rows_of
+from .._prepare.channels import picks_of
 from .._prepare.recording import Recording
 from .._prepare.sources import Estimate
 from .._prepare.trials import as_recording, average
@@ -135,7 +135,7 @@ def _own_baselines(
 def _own_dics(result: ECDMTLResult, epochs: Any, forward: mne.Forward) -> Estimate:
     assert result.band and result.weights is not None
     recording, facts = _tested_trials(epochs, result.weights), result.diagnostics
-    inverse = forward, channel_rows(facts, recording.evoked), facts["settings"]["rank"]
+    inverse = forward, channel_picks(facts, recording.evoked), facts["settings"]["rank"]
     asked = result.band, result.windows, result.baseline, result.weights
     return dics_change(recording, inverse, *asked)
 
@@ -149,7 +149,7 @@ def _maps(
     facts: Mapping[str, Any],
     limits: Array,
 ) -> dict[str, Estimate]:
-    settings, picks = result.diagnostics["settings"], channel_rows(facts, evoked)
+    settings, picks = result.diagnostics["settings"], channel_picks(facts, evoked)
     noise_cov = baseline_covariance(data, evoked) if noise_cov is None else noise_cov
     inverse = MinimumNorm(
         forward, noise_cov, picks, settings.get("rank"), settings["loose"]
@@ -157,10 +157,10 @@ def _maps(
     return minimum_norm_maps(evoked, inverse, limits)
 
 
-def channel_rows(facts: Mapping[str, Any], evoked: mne.Evoked) -> Array:
+def channel_picks(facts: Mapping[str, Any], evoked: mne.Evoked) -> Array:
     """Return where in a response the channels of some diagnostics are."""
     try:
-        return rows_of(facts["channels"], evoked.ch_names)
+        return picks_of(facts["channels"], evoked.ch_names)
     except KeyError as error:
         raise ValueError(
             f"evoked lacks channel {error}, which the result used. Pass the response "

@@ -43,8 +43,8 @@ def plot_diagnostics(result: ECDMTLResult, *, show: bool = True) -> Figure:
     facts = figures_of(result)
     residuals = [each for each in facts.get("residuals", ()) if each.any()]
     centers = 1000 * result.windows.mean(axis=1)
-    cosines = result.has_foci or facts["settings"]["noise_model"] == "auto"
-    unit = "temporal components" if cosines else "samples"
+    uses_dct = result.has_foci or facts["settings"]["noise_model"] == "auto"
+    unit = "temporal components" if uses_dct else "samples"
     panels: dict[str, Callable[[Axes], None]] = {
         "distribution": lambda ax: _draw_distribution(ax, residuals),
         "correlation": lambda ax: _draw_correlation(ax, residuals, unit),

@@ -16,7 +16,7 @@ from .._types import Array, PathLike, Weights
 from ..result._levels import main_direction
 from ..result._result import ECDMTLResult
 from ..result._rows import Track
-from ._baselines import channel_rows, tested_response
+from ._baselines import channel_picks, tested_response
 from ._common import (
     add_title,
     check_result,
@@ -120,15 +120,15 @@ def _follow_regions(
 ) -> list[_Series]:
     regions = result.regions(alpha, subjects_dir=subjects_dir)
     values, amplitudes = result.neg_log10.data, result.amplitudes
-    rows = np.flatnonzero((result.pvalues.data <= alpha).any(axis=1))
-    _, labels = connected_components(result.geometry.graph[rows][:, rows], False)
+    picks = np.flatnonzero((result.pvalues.data <= alpha).any(axis=1))
+    _, labels = connected_components(result.geometry.graph[picks][:, picks], False)
     tracks: dict[int, _Series] = {}
     for region in sorted(regions, key=lambda region: -region.neg_log10):
-        label = labels[np.searchsorted(rows, region.peak)]
+        label = labels[np.searchsorted(picks, region.peak)]
         if label not in tracks:
             moment = amplitudes.data[region.peak]
             course = moment if moment.ndim == 1 else main_direction(moment) @ moment
-            best = values[rows[labels == label]].max(axis=0)
+            best = values[picks[labels == label]].max(axis=0)
             tracks[label] = _Series(describe(region), best, amplitudes.times, course)
     return list(tracks.values())
 
@@ -140,7 +140,7 @@ def _sensor_traces(
     if data is None:
         return {}
     evoked = tested_response(result, data, contrast)
-    used = evoked.copy().pick(channel_rows(result.diagnostics, evoked))
+    used = evoked.copy().pick(channel_picks(result.diagnostics, evoked))
     return {
         f"{kind} ({unit})": (used.times, used.get_data(kind, units=unit))
         for kind, unit in _UNITS.items()

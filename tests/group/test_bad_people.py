@@ -32,7 +32,7 @@ def inputs(people, small_head):
         ({"forwards": {"a": None}}, TypeError, "evokeds must be one too"),
         ({"min_people": 4}, ValueError, "from 2 to the 3 people"),
         ({"min_people": 0.5}, ValueError, "whole number"),
-        ({"scores": "nodewise"}, ValueError, "nodewise scores give none"),
+        ({"scores": "nodewise"}, TypeError, "unexpected keyword"),
         ({"delta": 30}, ValueError, "in metres"),
         ({"tmax": 3.0}, ValueError, "outside the data"),
         ({"subject_to": 5}, TypeError, "subject's name"),

@@ -7,7 +7,7 @@ from helpers import most_errors
 from numpy.testing import assert_allclose
 
 from mne_ecdmtl._inference.linear_model import LinearModel
-from mne_ecdmtl._inference.noise.dependence import _share_of_trend, arrange
+from mne_ecdmtl._inference.noise.dependence import _share_of_trend, find_blocks
 from mne_ecdmtl._inference.noise.inputs import Trials
 
 N_ROWS, N_TIMES = 20, 16
@@ -17,7 +17,7 @@ def arranged(data, conditions=None):
     names = np.array(list(conditions or "a" * len(data)))
     effect = dict(zip(np.unique(names), [1, -1], strict=False))
     trials = Trials(data, LinearModel.of_conditions(names, effect))
-    return arrange(trials, data[:, None], np.eye(N_ROWS)[None])
+    return find_blocks(trials, data[:, None], np.eye(N_ROWS)[None])
 
 
 def count_blocks(data, conditions=None):

@@ -17,7 +17,7 @@ from mne_ecdmtl._inference.adaptive.likelihood import (
 )
 from mne_ecdmtl._inference.adaptive.tails import Tail
 from mne_ecdmtl._inference.linear_model import LinearModel, count_as_large, sign_group
-from mne_ecdmtl._inference.noise.dependence import arrange
+from mne_ecdmtl._inference.noise.dependence import find_blocks
 from mne_ecdmtl._inference.noise.inputs import Band, Trials
 from mne_ecdmtl._inference.noise.trials import TrialNoise
 
@@ -56,7 +56,7 @@ def test_flipped_trials_give_the_same_draws_in_another_order(clusters):
         trials = Trials(signs[:, None, None] * data, model)
         noise = TrialNoise(
             trials,
-            arrange(trials, trials.stretches(10, BAND), PARTS),
+            find_blocks(trials, trials.stretches(10, BAND), PARTS),
             10,
             PARTS,
             clusters.fields,
@@ -64,7 +64,7 @@ def test_flipped_trials_give_the_same_draws_in_another_order(clusters):
         white, powers, _ = noise.flip(slice(5, 15), BAND, as_given)
         fields = clusters.whitened(white.whitener).fields
         evidence = evidence_of_flips(
-            white.flips, white.prior_rows, fields, clusters.prior
+            white.flips, white.prior_dof, fields, clusters.prior
         )
         return np.array([evidence, powers])
 

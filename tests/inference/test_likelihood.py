@@ -30,19 +30,19 @@ def random_fields(rng, n_clusters, n_rows, strengths=(1, 0.5, 0.2)):
 @pytest.mark.parametrize("strengths", [(1, 0.5, 0.2), (1, 0, 0)])
 @pytest.mark.parametrize("prior_rows", [0, 60])
 @pytest.mark.parametrize("n_cosines", [1, 4])
-def test_evidence_is_a_ratio_of_determinants(n_cosines, prior_rows, strengths):
+def test_evidence_is_a_ratio_of_determinants(n_dct, prior_dof, strengths):
     rng = np.random.default_rng(0)
     fields = random_fields(rng, 12, 30, strengths)
     covariance = np.eye(30) + 20 * fields[:, 9].T @ fields[:, 9]
-    data = ar1_noise(rng, 30, n_cosines, 0.5) + 8 * fields[0, 3][:, None]
-    bare = log_likelihood(covariance, data, prior_rows)
+    data = ar1_noise(rng, 30, n_dct, 0.5) + 8 * fields[0, 3][:, None]
+    bare = log_likelihood(covariance, data, prior_dof)
     table = [
-        [log_likelihood(covariance + s * u.T @ u, data, prior_rows) for s in POWERS]
+        [log_likelihood(covariance + s * u.T @ u, data, prior_dof) for s in POWERS]
         for u in fields.swapaxes(0, 1)
     ]
     expected = logsumexp(table, axis=1, b=1 / len(POWERS)) - bare
 
-    likelihood = Likelihood(covariance, Observation(data, prior_rows))
+    likelihood = Likelihood(covariance, Observation(data, prior_dof))
     assert expected.max() > 3
     assert_allclose(likelihood.log_value, bare, atol=1e-3)
     assert_allclose(scan([likelihood], fields), expected, atol=1e-3)
@@ -62,11 +62,11 @@ def test_evidence_ignores_the_noises_level_and_spectrum():
 @pytest.mark.parametrize(
     ("n_rows", "n_cosines", "n_clusters"), [(90, 4, 300), (25, 4, 300), (60, 1, 20)]
 )
-def test_existence_p_values_match_a_simulated_null(n_rows, n_cosines, n_clusters):
+def test_existence_p_values_match_a_simulated_null(n_rows, n_dct, n_clusters):
     rng, pvalues = np.random.default_rng(0), []
     fields = random_fields(rng, n_clusters, n_rows).astype(np.float32)
     prior = np.full(n_clusters, 1 / n_clusters)
-    for data in rng.standard_normal((1500, n_rows, n_cosines)):
+    for data in rng.standard_normal((1500, n_rows, n_dct)):
         each = scan([Likelihood(np.eye(n_rows), Observation(data))], fields)
         evidence = log_mean(each, prior)
         pvalues.append(np.exp(existence_log_p(evidence, n_rows)))

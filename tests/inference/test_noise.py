@@ -12,9 +12,9 @@ from mne_ecdmtl._inference.noise.baseline import BaselineNoise
 from mne_ecdmtl._inference.noise.covariance import fit_mixture
 from mne_ecdmtl._inference.noise.dependence import downweight_outliers
 from mne_ecdmtl._inference.noise.inputs import (
-    Arrangement,
     Band,
     Baseline,
+    ExchangeabilityBlocks,
     Trials,
     stretch_starts,
 )
@@ -35,7 +35,7 @@ def model_of(counts):
 
 def test_a_low_band_is_the_first_cosines():
     assert_allclose(
-        BAND.cosines(20, 90), dct(np.eye(20), norm="ortho").T[:4], atol=1e-12
+        BAND.dct_basis(20, 90), dct(np.eye(20), norm="ortho").T[:4], atol=1e-12
     )
 
 
@@ -81,7 +81,7 @@ def test_trials_bring_their_noise_to_unit_variance(counts):
         # What the conditions share cancels in a contrast.
         data += 0.5 * (len(counts) - 1)
         trials = Trials(7 * data, model_of(counts))
-        single = Arrangement(trials.model, np.arange(len(data)))
+        single = ExchangeabilityBlocks(trials.model, np.arange(len(data)))
         noise = TrialNoise(trials, single, 10, WHITE, WHITE)(
             slice(20, 30), BAND, as_given
         )

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import ndimage, stats
 
 from mne_ecdmtl._inference.adaptive.courses import (
-    Conductor,
     Course,
+    LeadField,
     Origin,
     crossing_log_p,
     fit_courses,
@@ -49,7 +49,7 @@ def onset_beside_a_rival(seed, delta):
     def gain(some):
         return fields[some, None], np.tile([0.0, 0, 1], (len(some), 1, 1))
 
-    conductor = Conductor(gain, np.outer(np.arange(60), [1, 0, 0]), delta, 0, [])
+    conductor = LeadField(gain, np.outer(np.arange(60), [1, 0, 0]), delta, 0, [])
     origin = Origin(np.array([0]), np.ones(1), samples >= 120)
     (course,) = fit_courses(response, [origin], conductor)
     # A track's course has half of the level.

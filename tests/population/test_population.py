@@ -21,7 +21,7 @@ from helpers import (
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_ecdmtl import ECDMTLPopulationResult, apply_ecdmtl_population, read_ecdmtl
-from mne_ecdmtl._inference.adaptive.people import Poll
+from mne_ecdmtl._inference.adaptive.people import SignFlipTest
 from mne_ecdmtl._pipeline.study.anatomy import Anatomy
 
 N = 16
@@ -143,7 +143,7 @@ def test_a_source_that_scatters_between_people_is_placed_less_well(head, monkeyp
     inputs = evokeds, head.forward, head.noise_cov
     options = {"design": {"patient": PATIENT}, "picks": "mag"}
     widened = analyse(*inputs, **options).foci()[0]
-    monkeypatch.setattr(Poll, "widen", lambda _, posterior, *__: posterior)
+    monkeypatch.setattr(SignFlipTest, "widen", lambda _, posterior, *__: posterior)
     assert widened.radius > analyse(*inputs, **options).foci()[0].radius + 0.002
     assert distances(head.forward, LEFT)[widened.peak] < widened.radius
 

@@ -87,16 +87,16 @@ def test_shuffles_start_with_the_correlation_and_ignore_the_nuisance(seed):
     x, other, y = np.random.default_rng(seed).exponential(size=(3, 30))
     design = np.c_[np.ones(30), x + other, other]
     model = LinearModel(design, np.eye(3)[1], np.zeros(30), np.ones(30))
-    shuffles = model.shuffles()
-    assert_allclose(shuffles @ design[:, ::2], 0, atol=1e-12)
-    assert_allclose(np.linalg.norm(shuffles, axis=1), 1)
+    permutations = model.permutations()
+    assert_allclose(permutations @ design[:, ::2], 0, atol=1e-12)
+    assert_allclose(np.linalg.norm(permutations, axis=1), 1)
     ours, theirs = (z - np.polyval(np.polyfit(other, z, 1), other) for z in (x, y))
     partial = stats.pearsonr(ours, theirs).statistic
-    assert shuffles[0] @ y / np.linalg.norm(theirs) == pytest.approx(partial)
+    assert permutations[0] @ y / np.linalg.norm(theirs) == pytest.approx(partial)
 
 
 def test_a_rank_among_shuffles_is_uniform_for_skewed_and_unequal_conditions():
-    shuffles = two_conditions(np.repeat([0, 1], [5, 45])).shuffles()
-    scores = shuffles @ np.random.default_rng(0).lognormal(size=(50, 4000))
+    permutations = two_conditions(np.repeat([0, 1], [5, 45])).permutations()
+    scores = permutations @ np.random.default_rng(0).lognormal(size=(50, 4000))
     pvalues = np.mean(scores >= scores[0], axis=0)
     assert np.mean(pvalues <= 0.05) == pytest.approx(0.05, abs=0.012)

@@ -86,8 +86,20 @@ def test_the_table_and_the_file_keep_the_changes(result, tmp_path):
     assert_same(again, result, 1e-12)
     np.testing.assert_equal(again.conditions, result.conditions)
     np.testing.assert_equal(again.foci()[0].spectra, result.foci()[0].spectra)
-    with pytest.raises(ValueError, match=r"no tracks.*result\.foci"):
-        again.tracks()
+    assert list(again.tracks()) == list(result.tracks())
+
+
+def test_a_track_follows_the_change_from_window_to_window(cap, opposite):
+    result = analyse(opposite, cap.forward, window=0.5)
+    assert len(result.tracks()) == 2
+    for position, planted in (LEFT, 6.02), (RIGHT, -6.02):
+        foci = [focus_at(result, cap.forward, position, x) for x in (0, 1)]
+        track = result.tracks()[foci[0].track]
+        assert foci[0].track == foci[1].track
+        assert track.change == pytest.approx(planted, abs=3 * track.change_error)
+        for focus in foci:
+            inside = np.isin(track.times, focus.times)
+            assert_allclose(track.amplitude[inside], focus.change)
 
 
 def test_reversing_the_contrast_and_scaling_change_only_the_sign(cap, opposite, result):

@@ -13,11 +13,11 @@ POWERS = np.geomspace(3, 1e4, 9)
 @pytest.mark.parametrize("seed", range(8))
 def test_scan_averages_ratios_of_determinants(seed):
     rng = np.random.default_rng(seed)
-    n_rows, n_cosines = rng.integers(12, 130), 1 + seed
+    n_rows, n_dct = rng.integers(12, 130), 1 + seed
     fields = rng.standard_normal((3, 20, n_rows)) / np.sqrt(3 * n_rows)
     # Clusters of three, two, one and no fields.
     fields[2, 5:] = fields[1, 10:] = fields[0, 19] = 0
-    data = rng.standard_normal((n_rows, n_cosines)) + 15 * fields[0, 0][:, None]
+    data = rng.standard_normal((n_rows, n_dct)) + 15 * fields[0, 0][:, None]
     data = np.linalg.qr(data).Q
 
     blocks = fields.swapaxes(0, 1)
@@ -28,7 +28,7 @@ def test_scan_averages_ratios_of_determinants(seed):
             blocks @ (np.eye(n_rows) - data @ data.T) @ blocks.mT,
         )
     )
-    table = (n_rows - n_cosines) / 2 * whole - n_rows / 2 * left
+    table = (n_rows - n_dct) / 2 * whole - n_rows / 2 * left
 
     grams, seen = (blocks @ blocks.mT).T, (blocks @ data).T
     found = log_factors(np.ascontiguousarray(grams), seen, 0, n_rows, POWERS)

@@ -33,21 +33,21 @@ class Lobe(NamedTuple):
 class Faults(NamedTuple):
     """The few sensors that fit a window least, of which any may be dead."""
 
-    channels: Channels  # all of them, in the window's rows
-    suspects: Array
+    channels: Channels  # all of them, as the window's whitener leaves them
+    doubtful: Array
 
     @property
     def fields(self) -> Array:
-        """What each adds to the rows, (n_suspects, n_rows)."""
-        return np.asarray(self.channels.to_rows.T[self.suspects])
+        """What each adds to the whitened data, (n_doubtful, rank)."""
+        return np.asarray(self.channels.to_white.T[self.doubtful])
 
     def largest(self, fields: Array) -> Array:
         """Return the most power that each one's fault can have, beside some fields.
 
         A dead sensor errs by its own signal and by its reference's.
         """
-        squares = np.sum((fields @ self.channels.from_rows.T) ** 2, axis=0)
-        signals = (squares + self.channels.mean_of_type(squares))[self.suspects]
+        squares = np.sum((fields @ self.channels.from_white.T) ** 2, axis=0)
+        signals = (squares + self.channels.mean_of_type(squares))[self.doubtful]
         return np.asarray(constants.MAX_FAULT**2 * np.sum(self.fields**2, 1) * signals)
 
 
@@ -56,7 +56,7 @@ class Candidates:
     """The clusters, then the wide patches and the pairs, and then any sensors."""
 
     clusters: Clusters
-    broad: Array  # the fields of all but the clusters, (2 * N_FIELDS, n, n_rows)
+    broad: Array  # the fields of all but the clusters, (2 * N_FIELDS, n, rank)
     seeds: Array  # the cluster in the middle of each patch
     patches: sparse.csr_array  # (n_patches, n_clusters): their members' weights
     pairs: Array  # (2, n_pairs): their left and right clusters
@@ -67,8 +67,8 @@ class Candidates:
     @classmethod
     def around(cls, clusters: Clusters, space: Space) -> Self:
         """Add the patches and the pairs that a head has."""
-        count, n_rows = clusters.fields.shape[1:]
-        wide = paired = np.zeros((2 * N_FIELDS, 0, n_rows), np.float32)
+        count, rank = clusters.fields.shape[1:]
+        wide = paired = np.zeros((2 * N_FIELDS, 0, rank), np.float32)
         seeds, patches = np.zeros(0, int), sparse.csr_array((0, count))
         pairs, sides = np.zeros((2, 0), int), np.zeros(count)
         if space.in_head and space.is_wide:
@@ -83,7 +83,7 @@ class Candidates:
         return cls(clusters, broad, seeds, patches, pairs, halves, sides)
 
     def whitened(self, whitener: Array | None, faults: Faults | None) -> Self:
-        """Return them in a window's rows, with that window's faults."""
+        """Return them whitened as a window is, with that window's faults."""
         parts = [self.broad if whitener is None else transform(self.broad, whitener)]
         if faults:
             parts.append(np.zeros((2 * N_FIELDS, *faults.fields.shape), np.float32))
@@ -110,7 +110,7 @@ class Candidates:
         others = [share * each / max(each.sum(), 1e-300) for each, share in kinds]
         if faults:
             each = constants.FAULT_ODDS / len(faults.channels.types)
-            others.append(np.full(len(faults.suspects), each))
+            others.append(np.full(len(faults.doubtful), each))
         return np.asarray(np.log(np.concatenate([prior, *others]).clip(1e-300)))
 
     @cached_property
@@ -120,7 +120,7 @@ class Candidates:
         return np.hstack([np.tile(singles, (2, 1)), self.pairs])
 
     def fields_of(self, index: int) -> Array:
-        """Return one candidate's fields, (width, n_rows)."""
+        """Return one candidate's fields, (width, rank)."""
         count = len(self.sides)
         family = self.clusters.fields if index < count else self.broad
         return family[:, index - count * (index >= count)].astype(float)

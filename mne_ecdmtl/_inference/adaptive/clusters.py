@@ -15,7 +15,7 @@ from ..._solvers.principal import N_FIELDS, principal_fields
 from ..._solvers.ward import ward_labels
 from ..._types import Array
 from .. import constants
-from ..design import Design, Layout, Outside, subsample
+from ..gain import Gain, Layout, Outside, subsample
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ class Clusters:
     """One clustering, with the small subspace of fields that each cluster produces."""
 
     labels: Array  # (n_sources,)
-    fields: Array  # (n_fields, n_clusters, n_rows); a cluster's have unit total power
+    fields: Array  # (n_fields, n_clusters, rank); a cluster's have unit total power
     centers: Array  # (n_clusters,), a source each
     prior: Array  # the chance that a source lies in each, before any data
     loss: float  # the share of a source's power that its cluster's fields lack
@@ -123,7 +123,7 @@ class Space:
     """The sources, in the few directions that they reach. Those outside come last."""
 
     geometry: Geometry
-    basis: Array  # (n_kept, n_rows), orthonormal
+    basis: Array  # (n_kept, rank), orthonormal
     variances: Array  # of all sources together, along each direction kept
     fields: Array  # (n_sources, N_FIELDS, n_kept); a source's have unit total power
     norms: Array  # what they were divided by
@@ -150,17 +150,17 @@ def with_unit_power(fields: Array) -> Array:
     return fields
 
 
-def make_space(design: Design, layout: Layout) -> Space:
-    """Keep the rows that sources reach, and add any sources outside the map."""
-    n_sources, width, _ = design.blocks.shape
-    variances, axes = design.field_modes
+def make_space(gain: Gain, layout: Layout) -> Space:
+    """Keep the directions that sources reach, and add any sources outside the map."""
+    n_sources, width, _ = gain.blocks.shape
+    variances, axes = gain.field_modes
     kept = slice(-constants.MAX_RANK if layout.in_head else 0, None)
     basis = axes[:, kept].T.copy()
     basis *= np.sign(basis.sum(axis=1, keepdims=True) + 1e-300)
     fields = np.zeros((n_sources, N_FIELDS, len(basis)), np.float32)
-    fields[:, :width] = transform(design.blocks, basis)
-    norms = np.sqrt(np.einsum("sfn,sfn->s", fields, fields)) * design.scales
-    positions = None if layout.positions is None else layout.positions[design.has_gain]
+    fields[:, :width] = transform(gain.blocks, basis)
+    norms = np.sqrt(np.einsum("sfn,sfn->s", fields, fields)) * gain.scales
+    positions = None if layout.positions is None else layout.positions[gain.has_gain]
     extent, is_wide = (
         constants.SOURCE_EXTENT * layout.in_head,
         n_sources >= constants.MIN_HEAD_SOURCES,
@@ -173,13 +173,13 @@ def make_space(design: Design, layout: Layout) -> Space:
         positions = np.vstack([positions, outside.positions])
         fields = np.vstack([fields, transform(outside.fields, basis)])
     with_unit_power(fields.swapaxes(0, 1))
-    geometry = Geometry(positions, design.graph, extent)
+    geometry = Geometry(positions, gain.graph, extent)
     prior, directions = np.ones(len(fields)), None
     if layout.medial_wall is not None:
-        prior[:n_sources][layout.medial_wall[design.has_gain]] = 1e-20
+        prior[:n_sources][layout.medial_wall[gain.has_gain]] = 1e-20
     prior[n_sources:] = constants.CEREBELLUM_ODDS
     if layout.directions is not None and width == N_FIELDS:
-        directions = layout.directions[design.has_gain]
+        directions = layout.directions[gain.has_gain]
     anatomy = prior / prior.sum(), layout.in_head, directions, layout.midline
     return Space(
         geometry, basis, variances[kept], fields, norms, is_wide, outside, *anatomy

@@ -18,10 +18,10 @@ def make_components(
     An error follows the time course of the field that it distorts. The last component
     has the other courses.
     """
-    whole = Observation(window.data, window.prior_rows, 1, window.suppressed)
+    whole = Observation(window.data, window.prior_dof, 1, window.suppressed)
     axes, sizes, _ = np.linalg.svd(window.data, full_matrices=False)
     patterns, variance, components = axes * sizes, window.variance, []
-    if not window.prior_rows:
+    if not window.prior_dof:
         least = constants.ROUNDING * np.mean(patterns**2)
         variance = max(variance, errors.noise_variance(patterns), least)
     for pattern in patterns.T:
@@ -31,11 +31,11 @@ def make_components(
         # Heads differ in the size of their error. So the scale of the sum has few
         # degrees of freedom, by Satterthwaite's formula.
         share = 1 - np.sum(inverse_root(np.eye(len(error)) + error) ** 2) / len(error)
-        of_noise = window.prior_rows or constants.NOISE_LEVEL_DOF
+        of_noise = window.prior_dof or constants.NOISE_LEVEL_DOF
         dof = 1 / ((1 - share) ** 2 / of_noise + share**2 / constants.ERROR_DOF)
         own = Observation(pattern[:, None], dof, variance, window.suppressed)
         # An average's strongest time course can be that of its noise.
-        free = terms if window.prior_rows else terms.with_noise(len(error))
+        free = terms if window.prior_dof else terms.with_noise(len(error))
         components.append(Component(own, free.with_roughness(roughest), error))
     if not components:
         return [Component(whole, terms)]

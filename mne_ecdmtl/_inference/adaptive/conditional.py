@@ -22,7 +22,7 @@ from .nuisance import Nuisance
 class Source(NamedTuple):
     """An active candidate."""
 
-    fields: Array  # (width, n_rows)
+    fields: Array  # (width, rank)
     powers: Array  # in each component
     places: Array  # the sources in its middle: two of a pair, and none of a sensor
 
@@ -104,10 +104,10 @@ class Scanner:
     def given(self, others: Sequence[Source], nuisance: Nuisance) -> Conditional:
         """Cancel some sources, with the nuisance at its levels, and weigh another."""
         powers, log_prior = source_powers(), self._log_prior(others)
-        n_rows = self._families[0].shape[2]
+        rank = self._families[0].shape[2]
         parts = [self._whiten(nuisance, k) for k in range(len(nuisance.components))]
         actives = [
-            np.vstack([np.zeros((0, n_rows)), *(x.active(k) for x in others)])
+            np.vstack([np.zeros((0, rank)), *(x.active(k) for x in others)])
             for k in range(len(parts))
         ]
         cancelled = list(map(_cancel, parts, actives))
@@ -115,7 +115,7 @@ class Scanner:
         edges = np.cumsum([len(probes) for probes, _, _ in cancelled])[:-1]
         tables: list[list[Array]] = []
         for index, fields in enumerate(self._families):
-            seen = stacked @ fields.reshape(-1, n_rows).T
+            seen = stacked @ fields.reshape(-1, rank).T
             by_part = np.split(seen.reshape(len(seen), *fields.shape[:2]), edges)
             terms = zip(parts, by_part, cancelled, strict=True)
             tables.append(
@@ -177,10 +177,10 @@ def _in_any_component(evidences: Array) -> Array:
 
 
 def _cancel(part: _WhiteComponent, fields: Array) -> tuple[Array, int, float]:
-    """Return the rows whose products with a field give its Bayes factor, by Woodbury.
+    """Return vectors whose products with a field give its Bayes factor (Woodbury).
 
-    Then come how many of them cancel, and how many rows still hold data. A strong
-    source also empties directions that its field never had. Counted as rows, they would
+    Then come how many of them cancel, and how many channels still hold data. A strong
+    source also empties directions that its field never had. Counted as data, they would
     make the noise in the others pass for sources.
     """
     root, observation, _ = part
@@ -190,12 +190,12 @@ def _cancel(part: _WhiteComponent, fields: Array) -> tuple[Array, int, float]:
         taken = taken @ inverse_root(np.eye(taken.shape[1]) + taken.T @ taken).T
     scores = data - taken @ (taken.T @ data)
     own = data.T @ scores
-    in_time = inverse_root(observation.scatter(own.copy())).T
+    in_time = inverse_root(observation.with_prior(own.copy())).T
     scores, left = scores @ in_time, np.vdot(own @ in_time, in_time)
     level = np.vdot(scores, scores) / (len(data) - np.vdot(taken, taken))
     emptied = max(float(len(data) - left / level), 0)
     return (
         np.hstack([taken, scores]).T @ root,
         taken.shape[1],
-        observation.n_rows - emptied,
+        observation.dof - emptied,
     )

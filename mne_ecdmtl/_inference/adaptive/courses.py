@@ -14,7 +14,7 @@ from scipy import linalg, ndimage, special
 from ..._solvers.dense import inverse_root, transform
 from ..._types import Array
 from .. import constants
-from ..design import subsample
+from ..gain import subsample
 from ..noise.inputs import WhiteResponse
 
 
@@ -26,16 +26,22 @@ class Origin(NamedTuple):
     shown: Array  # a mask of the samples
 
 
-class Conductor(NamedTuple):
-    """A forward, in the rows of a response before they are made white."""
+class LeadField(NamedTuple):
+    """A forward, for a response before its last whitening."""
 
-    # From some sources to their fields, (n, width, n_rows), and the moments in the head
+    # From some sources to their fields, (n, width, rank), and the moments in the head
     # frame that give those, (n, width, 3).
     gain: Callable[[Array], tuple[Array, Array]]
     positions: Array
     delta: float
     scale_error: float  # the standard deviation of the whole gain, as a share of it
-    others: Sequence[Array]  # the fields, (n, n_rows), of each source off the map
+    others: Sequence[Array]  # the fields, (n, rank), of each source off the map
+
+    def of_dipole(self, origin: Origin, orientation: Array) -> Array:
+        """Return the field of a unit moment at an origin's likeliest place."""
+        (fields,), (axes,) = self.gain(origin.sources[[origin.weights.argmax()]])
+        squares = np.sum(axes**2, axis=1).clip(1e-60)
+        return np.asarray(axes @ orientation / squares @ fields)
 
 
 class Course(NamedTuple):
@@ -47,18 +53,18 @@ class Course(NamedTuple):
     goodness: Array  # its share of the whitened power
     onset_log_p: Array  # that it is active by each sample, corrected over the samples
     relative_error: float = 0  # what its place and the head add, as a share of it
-    weights: Array | None = None  # its filter, of the rows before they are made white
+    weights: Array | None = None  # its filter, before the response's last whitening
 
 
 def fit_courses(
-    response: WhiteResponse, origins: Sequence[Origin], conductor: Conductor
+    response: WhiteResponse, origins: Sequence[Origin], lead_field: LeadField
 ) -> list[Course]:
     """Return the course of each origin; the surest come first."""
-    data, whitener, positions = response.data, response.whitener, conductor.positions
-    dipoles = [_Dipole.of_track(x, conductor, whitener) for x in origins]
-    dipoles += [_Dipole.of_fields(x @ whitener.T) for x in conductor.others]
+    data, whitener, positions = response.data, response.whitener, lead_field.positions
+    dipoles = [_Dipole.of_track(x, lead_field, whitener) for x in origins]
+    dipoles += [_Dipole.of_fields(x @ whitener.T) for x in lead_field.others]
     some = np.arange(len(positions))[subsample(len(positions))]
-    brain = transform(conductor.gain(some)[0].astype(float), whitener)
+    brain = transform(lead_field.gain(some)[0].astype(float), whitener)
     brain /= np.linalg.norm(brain, axis=(1, 2), keepdims=True).clip(1e-300)
     fit = _Fit(response, dipoles, brain)
 
@@ -66,19 +72,20 @@ def fit_courses(
     for index, origin in enumerate(origins):
         moment, amplitude = fit.moments[index], fit.amplitudes[index]
         center = origin.weights @ positions[origin.sources]
-        far = np.linalg.norm(positions[some] - center, axis=1) > conductor.delta
+        far = np.linalg.norm(positions[some] - center, axis=1) > lead_field.delta
         filters = fit.filters_without(index, brain[far])
         variances = fit.variances(index, filters)
         # Its own field's error grows with it, and so cannot make an onset early.
-        relative = filters[0] @ moment.errors @ filters[0] + conductor.scale_error**2
+        relative = filters[0] @ moment.errors @ filters[0] + lead_field.scale_error**2
         sign = np.sign(amplitude[np.abs(amplitude).argmax()]) or 1
-        left = np.sum((data - np.outer(moment.field, amplitude)) ** 2, axis=0)
+        orientation = moment.axis @ dipoles[index].axes
+        at_peak = whitener @ lead_field.of_dipole(origin, orientation)
         courses.append(
             Course(
-                sign * moment.axis @ dipoles[index].axes,
+                sign * orientation,
                 sign * amplitude,
                 np.sqrt(variances[0] + relative * amplitude**2),
-                np.clip(1 - left / np.sum(data**2, axis=0).clip(1e-300), 0, 1),
+                _goodness(data, [moment.field, at_peak], amplitude),
                 _onset_log_p(filters @ data / np.sqrt(variances), response),
                 float(np.sqrt(relative)),
                 sign * filters[0] @ whitener,
@@ -87,18 +94,28 @@ def fit_courses(
     return courses
 
 
+def _goodness(data: Array, fields: list[Array], amplitude: Array) -> Array:
+    """Return the share of each sample's power that the best of some fields explains.
+
+    The mean field over all likely places is blurred, so the likeliest can fit better.
+    """
+    left = [np.sum((data - np.outer(x, amplitude)) ** 2, axis=0) for x in fields]
+    total = np.sum(data**2, axis=0).clip(1e-300)
+    return np.asarray(np.clip(1 - min(left, key=np.sum) / total, 0, 1))
+
+
 class _Dipole(NamedTuple):
-    """A source whose place is uncertain, in white rows."""
+    """A source whose place is uncertain, in the whitened channels."""
 
     axes: Array  # (n_axes, 3): the directions that the sensors see, in the head frame
-    fields: Array  # (n_axes, n_rows): those of a unit moment along each, on average
-    errors: Array  # (n_places, n_axes, n_rows): their squares add up to the covariance
+    fields: Array  # (n_axes, rank): those of a unit moment along each, on average
+    errors: Array  # (n_places, n_axes, rank): their squares add up to the covariance
     shown: Array | slice
 
     @classmethod
-    def of_track(cls, origin: Origin, conductor: Conductor, whitener: Array) -> Self:
+    def of_track(cls, origin: Origin, lead_field: LeadField, whitener: Array) -> Self:
         """Fit one dipole to the fields of all the places that it may have."""
-        gain, directions = conductor.gain(origin.sources)
+        gain, directions = lead_field.gain(origin.sources)
         lengths = np.linalg.norm(directions, axis=2, keepdims=True).clip(1e-30)
         gain, directions = transform(gain / lengths, whitener), directions / lengths
         roots = np.sqrt(origin.weights)[:, None, None]
@@ -117,10 +134,10 @@ class _Dipole(NamedTuple):
     @classmethod
     def of_fields(cls, fields: Array) -> Self:
         """Take the leading fields of what is only cancelled, such as the eyes."""
-        _, sizes, rows = np.linalg.svd(fields, full_matrices=False)
-        rows = rows[sizes > constants.NEGLIGIBLE * sizes[0]]
-        rows = rows[: max(rows.shape[1] // constants.RANK_A_SOURCE, 1)]
-        return cls(np.eye(len(rows)), rows, 0 * rows[None], slice(None))
+        _, sizes, right = np.linalg.svd(fields, full_matrices=False)
+        right = right[sizes > constants.NEGLIGIBLE * sizes[0]]
+        right = right[: max(right.shape[1] // constants.RANK_A_SOURCE, 1)]
+        return cls(np.eye(len(right)), right, 0 * right[None], slice(None))
 
 
 class _Moment(NamedTuple):
@@ -171,7 +188,7 @@ class _Fit:
     def filters_without(self, index: int, rivals: Array) -> Array:
         """Return a moment's filter, and then the same with each rival cancelled too.
 
-        ``rivals`` are fields, (n_rivals, width, n_rows).
+        ``rivals`` are fields, (n_rivals, width, rank).
         """
         moment = self.moments[index]
         root = inverse_root(
@@ -228,8 +245,8 @@ def _principal_moments(dipole: _Dipole, data: Array, others: Array) -> list[_Mom
     """Fit a dipole beside all else, whose covariance is given, and find its axes."""
     root = inverse_root(others)
     # On these axes, the fit's noise is white.
-    turn, sizes, rows = np.linalg.svd(dipole.fields @ root.T, full_matrices=False)
-    seen = rows @ root @ data
+    turn, sizes, right = np.linalg.svd(dipole.fields @ root.T, full_matrices=False)
+    seen = right @ root @ data
     shown = seen[:, dipole.shown]
     principal = np.linalg.eigh(shown @ shown.T).eigenvectors.T[::-1]
     axes = np.linalg.qr((principal / sizes @ turn.T).T).Q.T
@@ -274,7 +291,7 @@ def crossing_log_p(
     """Return a bound on the log chance that smooth noise rises above each height.
 
     It starts above, or else crosses upward, as often as Rice's formula says for
-    Student's law. ``length`` adds up the angles between successive samples.
+    Student's t. ``length`` adds up the angles between successive samples.
     """
     dof = min(response.dof, 1 / constants.ROUNDING)
     squares = heights**2 / response.tail_inflation

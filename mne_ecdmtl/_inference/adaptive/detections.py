@@ -36,8 +36,8 @@ def number_tracks(detections: Sequence[Detection], geometry: Geometry) -> Array:
     likely = [likely_places(each.location.posterior) for each in detections]
 
     def chance_of_one(first: int, second: int) -> float:
-        (rows, ours), (columns, theirs) = likely[first], likely[second]
-        close = geometry.distances(rows, columns) < geometry.reach
+        (indices, ours), (columns, theirs) = likely[first], likely[second]
+        close = geometry.distances(indices, columns) < geometry.reach
         return float(ours @ close @ theirs)
 
     def chance_of_joining(index: int, members: list[int]) -> float:
@@ -63,6 +63,6 @@ def number_tracks(detections: Sequence[Detection], geometry: Geometry) -> Array:
 
 def likely_places(posterior: Array) -> tuple[Array, Array]:
     """Return the sources that hold nearly all of a posterior, and their chances."""
-    rows = largest(posterior, constants.N_LIKELY)
-    rows = rows[posterior[rows] > constants.NEGLIGIBLE * posterior.max()]
-    return rows, posterior[rows] / posterior[rows].sum()
+    indices = largest(posterior, constants.N_LIKELY)
+    indices = indices[posterior[indices] > constants.NEGLIGIBLE * posterior.max()]
+    return indices, posterior[indices] / posterior[indices].sum()

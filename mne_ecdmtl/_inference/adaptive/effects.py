@@ -1,4 +1,4 @@
-"""The size and the direction of a design's effect at a source, and each row's value.
+"""A design's effect at a source: its size, its direction and each trial's value.
 
 The map does not depend on them.
 """
@@ -8,9 +8,9 @@ import numpy as np
 from ..._types import Array, Measures
 from .. import constants
 from ..linear_model import Contrast, LinearModel
-from ..noise.inputs import Arrangement
+from ..noise.inputs import ExchangeabilityBlocks
 
-# What a positive and a negative effect are called: beside the rows' mean response, or
+# What a positive and a negative effect are called: beside the mean response, or
 # else along the head's radius, or else along an axis of the head frame.
 _OF_RESPONSE = "stronger", "weaker"
 _OF_CURRENT = (
@@ -44,7 +44,10 @@ def polarity(
 
 
 def measure_effect(
-    values: Array, blocks: Arrangement, contrast: Contrast, relative_error: float
+    values: Array,
+    blocks: ExchangeabilityBlocks,
+    contrast: Contrast,
+    relative_error: float,
 ) -> Measures:
     """Fit the model to one moment for each trial or person.
 

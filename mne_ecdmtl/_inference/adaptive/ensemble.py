@@ -1,4 +1,4 @@
-"""Step 2: several clusterings of one gain, each from other rows of it.
+"""Step 2: several clusterings of one gain, each from a subsample of its channels.
 
 None of this needs data, so an operator does it once.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from ..._solvers.principal import N_FIELDS
 from ..._types import Array, Jobs
 from .. import constants
-from ..design import Design, Layout, plan_clusterings
+from ..gain import Gain, Layout, plan_clusterings
 from ..parallel import start_workers
 from ..settings import Settings
 from .candidates import Candidates
@@ -21,9 +21,9 @@ from .forward_error import field_gradients
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """A design with its clusterings, ready for data."""
+    """A gain with its clusterings, ready for data."""
 
-    design: Design
+    gain: Gain
     space: Space
     clusterings: list[Clusters]
     solver: str
@@ -32,7 +32,7 @@ class Ensemble:
     @property
     def labels(self) -> list[Array]:
         """Each source's cluster, in each clustering."""
-        return [each.labels[: len(self.design.blocks)] for each in self.clusterings]
+        return [each.labels[: len(self.gain.blocks)] for each in self.clusterings]
 
     @cached_property
     def candidates(self) -> list[Candidates]:
@@ -46,40 +46,40 @@ class Ensemble:
 
     @classmethod
     def from_labels(
-        cls, design: Design, layout: Layout, labels: list[Array], solver: str
+        cls, gain: Gain, layout: Layout, labels: list[Array], solver: str
     ) -> "Ensemble":
         """Rebuild a saved ensemble."""
-        space = make_space(design, layout)
+        space = make_space(gain, layout)
         return _assemble(
-            design, space, [reduce_clusters(space, x) for x in labels], solver
+            gain, space, [reduce_clusters(space, x) for x in labels], solver
         )
 
 
 def make_ensemble(
-    design: Design, layout: Layout, settings: Settings, jobs: Jobs
+    gain: Gain, layout: Layout, settings: Settings, jobs: Jobs
 ) -> Ensemble:
     """Draw the clusterings, and find each cluster's principal fields."""
-    n_rows = min(design.n_rows, constants.MAX_RANK) if layout.in_head else design.n_rows
-    n_clusters, subsamples = plan_clusterings(design, settings, N_FIELDS * n_rows)
-    space = make_space(design, layout)
-    tasks = ((_gains(design, layout, rows), n_clusters) for rows in subsamples)
+    rank = min(gain.rank, constants.MAX_RANK) if layout.in_head else gain.rank
+    n_clusters, subsamples = plan_clusterings(gain, settings, N_FIELDS * rank)
+    space = make_space(gain, layout)
+    tasks = ((_gains(gain, layout, picks), n_clusters) for picks in subsamples)
     with start_workers(space, jobs, "Clustering", len(subsamples)) as pool:
         clusterings = list(pool.map(draw_clusters, tasks))
-    return _assemble(design, space, clusterings, settings.solver)
+    return _assemble(gain, space, clusterings, settings.solver)
 
 
-def _gains(design: Design, layout: Layout, rows: Array) -> Array:
-    """Describe each source by some rows of its gain, along its normal if it has one."""
-    oriented = np.zeros(len(design.blocks), bool)
+def _gains(gain: Gain, layout: Layout, picks: Array) -> Array:
+    """Describe each source by its gain on some channels, along its normal if any."""
+    oriented = np.zeros(len(gain.blocks), bool)
     if layout.oriented is not None:
-        oriented = layout.oriented[design.has_gain]
-    gains = design.blocks[:, -1 if oriented.all() else 0 :, rows] / np.sqrt(len(rows))
+        oriented = layout.oriented[gain.has_gain]
+    gains = gain.blocks[:, -1 if oriented.all() else 0 :, picks] / np.sqrt(len(picks))
     gains[oriented, :-1] = 0
     return np.asarray(gains.reshape(len(gains), -1))
 
 
 def _assemble(
-    design: Design, space: Space, clusterings: list[Clusters], solver: str
+    gain: Gain, space: Space, clusterings: list[Clusters], solver: str
 ) -> Ensemble:
     """Widen a source as far as coarse sources or clusters call for."""
     geometry, first = space.geometry, clusterings[0]
@@ -87,4 +87,4 @@ def _assemble(
     space = replace(
         space, geometry=replace(geometry, extent=max(geometry.extent, step))
     )
-    return Ensemble(design, space, clusterings, solver, constants.RESOLUTION * step)
+    return Ensemble(gain, space, clusterings, solver, constants.RESOLUTION * step)

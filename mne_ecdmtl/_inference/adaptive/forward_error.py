@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 from ..._solvers.dense import inverse_root, largest, transform
 from ..._types import Array
 from .. import constants
-from ..design import subsample
+from ..gain import subsample
 from ..noise.covariance import likeliest_power
 from ..noise.inputs import Channels
 from .clusters import Clusters, Space
@@ -29,9 +29,9 @@ def field_gradients(space: Space) -> Array:
     There is none if the gain lacks an orientation.
     """
     positions, count = space.geometry.positions, space.geometry.n_mapped
-    n_rows = len(space.basis)
+    rank = len(space.basis)
     if space.directions is None or positions is None or not space.is_wide:
-        return np.zeros((0, n_rows, n_rows))
+        return np.zeros((0, rank, rank))
     firsts = np.arange(count)[:: 1 + count // constants.N_NEIGHBOUR_PAIRS]
     n_near = min(constants.N_MEMBERS, count)
     untied = space.geometry.untied
@@ -42,21 +42,21 @@ def field_gradients(space: Space) -> Array:
     sizes = np.linalg.norm(np.hstack([ours, theirs]), axis=(1, 2), keepdims=True)
     means, changes = (ours + theirs) / 2 / sizes, (theirs - ours) / sizes
     steps = positions[seconds] - positions[firsts]
-    terms = (steps[:, None, :, None] * means[:, :, None]).reshape(-1, 3 * n_rows)
+    terms = (steps[:, None, :, None] * means[:, :, None]).reshape(-1, 3 * rank)
     gram = terms.T @ terms
     gram += (constants.RIDGE * gram.trace() / len(gram) + 1e-300) * np.eye(len(gram))
-    coef = np.linalg.solve(gram, terms.T @ changes.reshape(-1, n_rows))
-    return np.asarray(coef.reshape(3, n_rows, n_rows).mT)
+    coef = np.linalg.solve(gram, terms.T @ changes.reshape(-1, rank))
+    return np.asarray(coef.reshape(3, rank, rank).mT)
 
 
 @dataclass(frozen=True, eq=False)
 class SensorErrors:
     """How far off each sensor may be, in its gain and in where it sees the sources."""
 
-    channels: Channels  # in the ensemble's rows
+    channels: Channels  # in the ensemble's basis
     gains: Array  # each one's standard deviation, as a share of its signal
     shifts: Array  # the covariance between them of a shift along one axis, in m²
-    gradients: Array  # (n_axes, n_channels, n_rows)
+    gradients: Array  # (n_axes, n_channels, rank)
 
     @classmethod
     def of_head(
@@ -70,7 +70,7 @@ class SensorErrors:
         """Let sensors shift alike if they see the same sources."""
         eeg, some = channels.is_eeg, subsample(len(clusters.prior))
         assert space.geometry.positions is not None
-        seen = np.sum((clusters.fields[:, some] @ channels.from_rows.T) ** 2, axis=0)
+        seen = np.sum((clusters.fields[:, some] @ channels.from_white.T) ** 2, axis=0)
         weights = (seen / seen.max(axis=0).clip(1e-300)) ** 4 + 1e-300
         places = weights.T @ space.geometry.positions[clusters.centers[some]]
         places /= weights.sum(axis=0)[:, None]
@@ -79,13 +79,13 @@ class SensorErrors:
         shifts = np.outer(warps, warps) * np.exp(-apart / 2) * (eeg[:, None] == eeg)
         shifts += np.diag(eeg * (constants.ELECTRODE_SLIP * head_error) ** 2)
         gains = np.where(eeg, constants.EEG_GAIN_ERROR, constants.MEG_GAIN_ERROR)
-        at_channels = channels.from_rows @ gradients
+        at_channels = channels.from_white @ gradients
         return cls(channels, gains, shifts, at_channels)
 
     def covariance(self, field: Array) -> Array:
         """Return that of a field's error, at the channels."""
         changes = self.gradients @ field
-        squares = (self.channels.from_rows @ field) ** 2
+        squares = (self.channels.from_white @ field) ** 2
         # A gain also acts on what the reference and the projectors have taken away.
         squares += self.channels.mean_of_type(squares) / 4
         shifted = changes.T @ changes * self.shifts
@@ -93,7 +93,7 @@ class SensorErrors:
 
 
 class WindowErrors:
-    """The errors of a window's patterns, in its white rows."""
+    """The errors of a window's patterns, once they are whitened."""
 
     def __init__(
         self,
@@ -102,7 +102,7 @@ class WindowErrors:
         sensors: SensorErrors | None,
         whitener: Array | None,
     ) -> None:
-        """Take the clusters and the sensors in the ensemble's rows."""
+        """Take the clusters and the sensors in the ensemble's basis."""
         self._space, self._clusters, self._sensors = space, clusters, sensors
         self._whitener = np.eye(len(space.basis)) if whitener is None else whitener
         self._brain = self._whitener @ clusters.background @ self._whitener.T
@@ -110,27 +110,27 @@ class WindowErrors:
         self._rough = 0 * self._brain
         if sensors:
             channels, eeg = sensors.channels, sensors.channels.is_eeg
-            self._to_rows = self._whitener @ channels.to_rows
+            self._to_white = self._whitener @ channels.to_white
             self._at_sensors = channels.at_sensors.T @ channels.at_sensors
             usual = np.vdot(
-                channels.from_rows[eeg] @ clusters.background, channels.from_rows[eeg]
+                channels.from_white[eeg] @ clusters.background, channels.from_white[eeg]
             )
-            own = constants.MAX_ROUGHNESS * self._to_rows[:, eeg]
+            own = constants.MAX_ROUGHNESS * self._to_white[:, eeg]
             self._rough = usual / max(eeg.sum(), 1) * own @ own.T
         variances, self._axes = np.linalg.eigh(self._brain + self._rough)
         self._variances = variances.clip(0)
         self._quiet = self._axes.T[: len(variances) // 2]
 
     def noise_variance(self, patterns: Array) -> float:
-        """Return that of the weaker patterns, in the rows that sources reach least."""
+        """Return that of the weaker patterns, where sources reach least."""
         return float(np.quantile(np.mean((self._quiet @ patterns) ** 2, axis=0), 1 / 3))
 
-    def suspects(self, data: Array, channels: Channels) -> Array:
-        """Return the white channels that explain most of those rows."""
-        own = self._quiet @ channels.to_rows
+    def doubtful(self, data: Array, channels: Channels) -> Array:
+        """Return the white channels that explain most of those directions."""
+        own = self._quiet @ channels.to_white
         shown = np.sum((own.T @ self._quiet @ data) ** 2, axis=1)
         shown /= np.sum(own**2, axis=0).clip(1e-300)
-        return np.sort(largest(shown, constants.N_SUSPECTS))
+        return np.sort(largest(shown, constants.N_FAULTY))
 
     def of(self, pattern: Array) -> tuple[Array, Array | None]:
         """Return the covariance of a pattern's error, if its noise has unit variance.
@@ -150,7 +150,7 @@ class WindowErrors:
             power = (
                 field @ self._at_sensors @ field / np.vdot(self._at_sensors, background)
             )
-            error += self._to_rows @ self._sensors.covariance(field) @ self._to_rows.T
+            error += self._to_white @ self._sensors.covariance(field) @ self._to_white.T
             error += constants.CONDUCTOR_ERROR**2 * power * self._brain
             if self._rough.any():
                 smooth = constants.ROUGH_CONDUCTOR_ERROR**2 * self._brain

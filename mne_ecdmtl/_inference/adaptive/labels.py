@@ -66,7 +66,7 @@ class Hypothesis(NamedTuple):
         return np.where(limits < 0, 1, (totals[counts] + 1e-300) / (outside + inside))
 
 
-class Suspect(NamedTuple):
+class CandidateSource(NamedTuple):
     """A source that a label may hold, with the others cancelled."""
 
     evidences: Array  # that it lies at each source
@@ -77,7 +77,7 @@ class Suspect(NamedTuple):
 
 def weigh_labels(
     hypotheses: Sequence[Hypothesis],
-    sources: Iterable[Suspect],
+    sources: Iterable[CandidateSource],
     existence: Callable[[int, float], float],
     tolerance: Tolerance,
 ) -> list[Claim]:

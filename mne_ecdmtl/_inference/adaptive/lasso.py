@@ -26,7 +26,7 @@ def first_sources(
             nearest = index
         if nearest in totals or len(totals) < most:
             totals[nearest] = totals.get(nearest, 0) + norm
-    # The Lasso saw data of unit mean square, and most of their rows are noise.
+    # The Lasso saw data of unit mean square, and most of their channels are noise.
     noise = np.median(np.mean(data**2, axis=1)) / np.mean(data**2)
     scale = 1 / (1 - constants.LASSO_PENALTY) ** 2 / data.shape[1]
     scale /= max(noise, constants.RIDGE)
@@ -64,7 +64,7 @@ def solve_roughly(fields: Array, data: Array, penalty: float) -> tuple[Array, Ar
 
     The search moves every source anyway, so more precision would be wasted.
     """
-    width, _, n_rows = fields.shape
+    width, _, rank = fields.shape
     support, coef = np.zeros(0, int), np.zeros((0, width, data.shape[1]))
     residuals = data
     for _ in range(constants.N_ROUNDS):
@@ -76,7 +76,7 @@ def solve_roughly(fields: Array, data: Array, penalty: float) -> tuple[Array, Ar
             break
         support = np.concatenate([support, added])
         coef = np.concatenate([coef, np.zeros((len(added), *coef.shape[1:]))])
-        columns = fields[:, support].swapaxes(0, 1).reshape(-1, n_rows).astype(float)
+        columns = fields[:, support].swapaxes(0, 1).reshape(-1, rank).astype(float)
         gram, gradient = columns @ columns.T, residuals.T @ columns.T
         by_task = coef.reshape(len(columns), -1).T.copy()
         # A cluster has unit power, which bounds its curvature.

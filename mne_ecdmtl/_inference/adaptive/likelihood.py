@@ -1,9 +1,9 @@
 """Step 4: a window's likelihood, and the Bayes factor for one more source.
 
 The data are ``Y ~ N(0, S x C)``. In space, ``S`` holds the noise, the nuisance terms
-and the known sources. ``C``, between cosines, is unknown and integrated out. A cluster
-with fields ``U`` and power ``s`` adds ``s U U'`` to ``S``, and ``inv(S) U`` is its
-desparsifying score. *Evidence* is the logarithm of a Bayes factor.
+and the known sources. ``C``, between DCT coefficients, is unknown and integrated out. A
+cluster with fields ``U`` and power ``s`` adds ``s U U'`` to ``S``, and ``inv(S) U`` is
+its desparsifying score. *Evidence* is the logarithm of a Bayes factor.
 """
 
 from collections.abc import Sequence
@@ -17,27 +17,27 @@ from ..._solvers.dense import cholesky, transform, whiten
 from ..._solvers.scan import log_factors, scan_draws
 from ..._types import Array
 from .. import constants
-from ..design import subsample
+from ..gain import subsample
 
 
 class Observation(NamedTuple):
-    """A window's cosines, and what other data say of their covariance."""
+    """A window's DCT coefficients, and what other data say of their covariance."""
 
-    data: Array  # (n_rows, n_cosines)
-    prior_rows: float = 0  # rows of noise seen elsewhere, which were white in time
+    data: Array  # (dof, n_dct)
+    prior_dof: float = 0  # samples of noise seen elsewhere, which were white in time
     prior_variance: float = 1  # and had this variance
-    suppressed: float = 0  # the noise's power that whitening took from each cosine
+    suppressed: float = 0  # the noise's power that whitening took from each of them
 
     @property
-    def n_rows(self) -> float:
-        """The number of rows from which the cosines' covariance is learnt."""
-        return float(len(self.data) + self.prior_rows)
+    def dof(self) -> float:
+        """The degrees of freedom with which the temporal covariance is known."""
+        return float(len(self.data) + self.prior_dof)
 
-    def scatter(self, own: Array) -> Array:
-        """Add the other rows to the scatter of its white rows, in place."""
-        # Filtered or noise-free cosines can have a singular covariance.
+    def with_prior(self, own: Array) -> Array:
+        """Add the other data to its own temporal Gram matrix, in place."""
+        # Filtered or noise-free DCT coefficients can have a singular covariance.
         ridge = constants.ROUNDING * own.trace()
-        elsewhere = self.prior_rows * self.prior_variance + self.suppressed
+        elsewhere = self.prior_dof * self.prior_variance + self.suppressed
         own.flat[:: len(own) + 1] += elsewhere + ridge
         return own
 
@@ -46,20 +46,20 @@ class Likelihood:
     """A window under one spatial covariance."""
 
     def __init__(self, covariance: Array, observation: Observation) -> None:
-        self.covariance, self.n_rows = covariance, observation.n_rows
+        self.covariance, self.dof = covariance, observation.dof
         self.factor = cholesky(covariance)
         self.white = lapack.dtrtrs(self.factor, observation.data, lower=True)[0]
-        scatter = observation.scatter(self.white.T @ self.white)
-        self.variance = float(scatter.trace() / self.n_rows)  # of all cosines together
-        self._in_time = cholesky(scatter)
+        gram = observation.with_prior(self.white.T @ self.white)
+        self.variance = float(gram.trace() / self.dof)  # summed over time
+        self._in_time = cholesky(gram)
         in_space = np.log(self.factor.diagonal()).sum()
         in_time = np.log(self._in_time.diagonal()).sum()
-        in_space -= observation.prior_rows / 2 * np.log(observation.prior_variance)
-        self.log_value = float(-len(scatter) * in_space - self.n_rows * in_time)
+        in_space -= observation.prior_dof / 2 * np.log(observation.prior_variance)
+        self.log_value = float(-len(gram) * in_space - self.dof * in_time)
 
     @cached_property
     def whitener(self) -> Array:
-        """What makes the rows white; the likelihood's value does not need it."""
+        """The whitener; the likelihood's value does not need it."""
         return np.asarray(lapack.dtrtri(self.factor, lower=True)[0])
 
     @cached_property
@@ -93,9 +93,7 @@ def scan(likelihoods: Sequence[Likelihood], fields: Array) -> Array:
     for each in likelihoods:
         white = whiten(fields, each.factor)
         seen = np.moveaxis(transform(white, each.data.T), 2, 0)
-        table += log_factors(
-            gram_matrices(white), seen, 0, each.n_rows, source_powers()
-        )
+        table += log_factors(gram_matrices(white), seen, 0, each.dof, source_powers())
     return mean_over_powers(table)
 
 
@@ -107,19 +105,19 @@ def mean_over_powers(table: Array) -> Array:
 
 
 def evidence_of_flips(
-    flips: Array, prior_rows: float, fields: Array, prior: Array
+    flips: Array, prior_dof: float, fields: Array, prior: Array
 ) -> Array:
     """Return the evidence for a source anywhere, under each flip of the trials' signs.
 
-    ``flips`` is (n_flips, n_rows, n_cosines). The clusters' ``fields`` must be whitened
+    ``flips`` is (n_flips, dof, n_dct). The clusters' ``fields`` must be whitened
     alike, and ``prior`` is their share of the sources.
     """
-    scatters = flips.mT @ flips + prior_rows * np.eye(flips.shape[2])
-    orthonormal = np.linalg.solve(np.linalg.cholesky(scatters), flips.mT)
+    grams = flips.mT @ flips + prior_dof * np.eye(flips.shape[2])
+    orthonormal = np.linalg.solve(np.linalg.cholesky(grams), flips.mT)
     some, powers = subsample(len(prior)), source_powers()
     weights = prior[some] / prior[some].sum() / len(powers)
-    n_rows, weakest = flips.shape[1] + prior_rows, powers[: constants.N_NULL_POWERS]
-    return scan_draws(fields[:, some], orthonormal, n_rows, weakest, weights)
+    dof, weakest = flips.shape[1] + prior_dof, powers[: constants.N_NULL_POWERS]
+    return scan_draws(fields[:, some], orthonormal, dof, weakest, weights)
 
 
 def log_mean(log_values: Array, weights: Array) -> float:

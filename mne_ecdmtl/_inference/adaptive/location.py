@@ -114,7 +114,7 @@ def _chi_quadrature(step: float, stop: float) -> tuple[Array, Array]:
 
 
 class _Distance:
-    """The law of a source's distance from its peak, once the head has shifted."""
+    """The distribution of a source's distance from its peak, if the head shifts."""
 
     def __init__(self, distances: Array, weights: Array, head_error: float) -> None:
         """Take the distances of the places that it may have, in rising order."""

@@ -33,8 +33,8 @@ def search(
     From the best so far, the search tries one source more, one fewer, and the halves of
     its pairs on their own. If it goes ``down_to_none``, it tries one fewer from all.
     """
-    n_rows = scanner.candidates.clusters.fields.shape[2]
-    most = n_rows // constants.RANK_A_SOURCE
+    rank = scanner.candidates.clusters.fields.shape[2]
+    most = rank // constants.RANK_A_SOURCE
     found: dict[int, Model] = {}
     pending, top = [_settle(scanner, start, nuisance, prune=True)], -np.inf
     while pending:

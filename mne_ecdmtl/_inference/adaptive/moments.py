@@ -24,23 +24,23 @@ def unmix(
     Return what turns a window's samples into the coefficients of these fields.
     """
     rest = Likelihood(mean_covariance(others), observation)
-    rows = rest.whitener
+    to_white = rest.whitener
     if whitener is not None:
-        rows = rows @ whitener
+        to_white = to_white @ whitener
         power /= np.sum((fields @ whitener.T) ** 2)
-    white = fields @ rows.T
+    white = fields @ to_white.T
     coef = np.linalg.solve(
         white @ white.T + np.eye(len(white)) / power, white @ rest.data
     )
     axis = coef @ np.linalg.svd(white.T @ coef, full_matrices=False).Vh[0]
     pattern = axis @ white
-    return np.outer(axis, pattern @ rows / max(pattern @ pattern, 1e-300))
+    return np.outer(axis, pattern @ to_white / max(pattern @ pattern, 1e-300))
 
 
 def desparsify(
     ensemble: Ensemble,
     data: Array,
-    cosines: Array,
+    dct_basis: Array,
     found: Sequence[tuple[int, Array, Array]],
 ) -> tuple[Array, Array]:
     """Return uncorrected log p-values, and coefficients, (n_features, n_times).
@@ -59,13 +59,13 @@ def desparsify(
     for owner in np.unique(owners):
         others, members = peaks[np.arange(len(peaks)) != owner], owners == owner
         covariance = np.eye(len(data)) + others.T @ others / constants.ROUNDING
-        rest = Likelihood(covariance, Observation(data @ cosines.T))
+        rest = Likelihood(covariance, Observation(data @ dct_basis.T))
         white = columns[members] @ rest.whitener.T
         powers = np.sum(white**2, axis=1)
         coef[members] = white @ (rest.whitener @ data) / powers[:, None]
-        # Hotelling's test: the squared cosine with the data's span has a beta law.
+        # Hotelling's test: the squared cosine with the data's span is beta-distributed.
         left = 1 - np.sum((white @ rest.data) ** 2, axis=1) / powers
-        spare = len(data) - len(others) - len(cosines)
-        tail = special.betainc(spare / 2, len(cosines) / 2, left.clip(0, 1))
+        spare = len(data) - len(others) - len(dct_basis)
+        tail = special.betainc(spare / 2, len(dct_basis) / 2, left.clip(0, 1))
         log_p[members] = np.log(tail.clip(1e-300))
     return log_p, coef * (shares / ensemble.space.norms)[:, None]

@@ -27,9 +27,9 @@ class Terms(NamedTuple):
     covariances: dict[int, Array]  # each at unit power
     eye_cost: float = 0  # the log prior odds against the eyes
 
-    def with_noise(self, n_rows: int) -> "Terms":
+    def with_noise(self, rank: int) -> "Terms":
         """Add more white noise, which its first level doubles."""
-        own = {NOISE: np.eye(n_rows) / _power(1)}
+        own = {NOISE: np.eye(rank) / _power(1)}
         return self._replace(covariances=self.covariances | own)
 
     def with_roughness(self, roughest: Array | None) -> "Terms":
@@ -83,8 +83,8 @@ class Component:
             for term, covariance in self.terms.covariances.items():
                 total += _power(levels[term]) * covariance
             scale = np.exp(2 * np.log(cholesky(total).diagonal()).mean())
-            data, rows, variance, suppressed = self.observation
-            scaled = Observation(data, rows, scale * variance, scale * suppressed)
+            data, prior_dof, variance, suppressed = self.observation
+            scaled = Observation(data, prior_dof, scale * variance, scale * suppressed)
             self._made[key] = total / scale, scaled
         return self._made[key]
 

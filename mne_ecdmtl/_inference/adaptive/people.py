@@ -14,16 +14,16 @@ from scipy.special import rel_entr
 from ..._solvers.dense import inverse_root, largest, transform
 from ..._types import Array
 from .. import constants
-from ..design import subsample
+from ..gain import subsample
 from ..linear_model import LinearModel
-from ..noise.covariance import scatter, whiten_in_time
+from ..noise.covariance import sample_covariance, whiten_in_time
 from ..noise.inputs import People
 from .clusters import Clusters, Geometry
 from .likelihood import Likelihood, mean_covariance
 from .tails import Tail
 
 
-class Poll:
+class SignFlipTest:
     """The people's parts of an effect, with all sources cancelled but one."""
 
     def __init__(self, people: People, root: Array) -> None:
@@ -95,12 +95,12 @@ def any_effect_log_p(people: People) -> float:
 
 
 def _even_in_time(data: Array, model: LinearModel) -> Array:
-    """Keep slow noise from drowning the other cosines, alike for every flip.
+    """Keep slow noise from drowning the faster DCT terms, alike for every flip.
 
     A dipole's worth of the leading patterns is left out, or it would flatten itself.
     """
     terms = model.null_terms(data)
-    axes = np.linalg.eigh(scatter(terms)).eigenvectors
+    axes = np.linalg.eigh(sample_covariance(terms)).eigenvectors
     return np.asarray(data @ whiten_in_time(axes.T[: max(len(axes) - 3, 1)] @ terms))
 
 
@@ -119,8 +119,9 @@ def agreement(residuals: Array, weights: Array, flips: Array) -> Array:
     """Return about minus the log p of each flip's effect, where that is largest.
 
     ``residuals`` is (n_people, n_places, n), of the model without the effect. The share
-    of their power that the effect explains is taken to have the beta law with the
-    flips' own mean and variance. For a mean of one value each, that is Student's test.
+    of their power that the effect explains is taken to have the beta distribution with
+    the flips' own mean and variance. For a mean of one value each, that is Student's
+    test.
     """
     weights = weights / np.linalg.norm(weights)
     mixing = (flips * weights).astype(np.float32)

@@ -149,17 +149,17 @@ def _assign(members: list[_Member], matches: list[_Spot], geometry: Geometry) ->
     explanations of one field, and its place is doubtful.
     """
     gains = [[x.chance + x.closeness(y) for y in matches] for x in members]
-    rows, columns = linear_sum_assignment(
+    indices, columns = linear_sum_assignment(
         np.reshape(gains, (len(members), len(matches))), maximize=True
     )
-    partners = dict(zip(rows.tolist(), columns.tolist(), strict=True))
-    for row, member in enumerate(members):
-        if row not in partners:
+    partners = dict(zip(indices.tolist(), columns.tolist(), strict=True))
+    for index, member in enumerate(members):
+        if index not in partners:
             peak = member.clusters.centers[member.lobe.chances.argmax()]
             away = geometry.distances([peak])[0] / geometry.reach
-            partners[row] = len(matches)
+            partners[index] = len(matches)
             matches.append(_Spot(member.chance / (1 + away**2)))
-        matches[partners[row]].members.append(member)
+        matches[partners[index]].members.append(member)
 
 
 def _doubt(members: list[_Member], log_chances: Array) -> float:

@@ -1,6 +1,6 @@
 """The default path from a response to corrected p-values, as in doc/method.rst.
 
-1. ``noise``: whiten each window, and reduce it to a few cosines.
+1. ``noise``: whiten each window, and reduce it to a few DCT coefficients.
 2. ``ensemble``: cluster the sources several times. The caller has done that.
 
 Each window then takes the next steps in ``window``.
@@ -12,7 +12,7 @@ Each window then takes the next steps in ``window``.
 7. ``location``: give each source a peak, a radius and the risks of its detections.
 8. ``pvalues``: test that each exists, and correct the map.
 
-In a population, ``people`` adds their scatter to steps 7 and 8. Any ``labels`` are
+In a population, ``people`` adds their spread to steps 7 and 8. Any ``labels`` are
 tested on the same models. The caller then takes two more steps.
 
 9. ``tracks``: join the windows' sources.
@@ -62,7 +62,7 @@ class Outcome(NamedTuple):
         return np.array([each.eyes for each in self.windows])
 
     def off_the_map(self, space: Space) -> list[Array]:
-        """Return the fields, (n, n_rows), of the eyes and the cerebellum if active."""
+        """Return the fields, (n, rank), of the eyes and the cerebellum if active."""
         peaks = sorted({peak for each in self.windows for peak in each.unmapped})
         fields = [np.vstack(list(space.fields[peaks]))] if peaks else []
         channels = self.noise.channels
@@ -85,15 +85,13 @@ def infer(
     labels: Sequence[Array] = (),
 ) -> Outcome:
     """Find, test and locate the sources of every window; a label is some sources."""
-    design, space, n_rows = ensemble.design, ensemble.space, len(ensemble.space.basis)
-    parts = [response.with_pieces(each, n_rows) for each in response.windows]
+    gain, space, rank = ensemble.gain, ensemble.space, len(ensemble.space.basis)
+    parts = [response.with_pieces(each, rank) for each in response.windows]
     count = sum(map(len, parts))
     hypotheses = [Hypothesis.around(each, space.geometry) for each in labels]
     with one_blas_thread():
         fields = ensemble.clusterings[0].fields
-        noise = Noise(
-            response, space.basis, space.variances, design.group_starts, fields
-        )
+        noise = Noise(response, space.basis, space.variances, gain.group_starts, fields)
         setup = WindowSearch.about(ensemble, noise.channels, tolerance, hypotheses)
     with start_workers(setup, jobs, "Testing", count) as workers:
         tasks = ((noise.whiten(x), noise.flip(x)) for x in chain(*parts))
@@ -101,7 +99,7 @@ def infer(
     windows = [join_pieces(list(islice(tested, len(each)))) for each in parts]
     maps = make_maps(windows, space.geometry)
     found = [{x.location.peak: x.log_p for x in each.found} for each in windows]
-    fits = judge_windows(design, response, found)
+    fits = judge_windows(gain, response, found)
     if response.channels:
         check_whiteness(fits)
     unexplained = _unexplained(fits, windows, maps, response)
@@ -110,9 +108,7 @@ def infer(
             windows[index] = windows[index].without_places()
         placed = make_maps(windows, space.geometry)
         maps = placed._replace(windows=maps.windows, windows_alone=maps.windows_alone)
-    reach = min(
-        response.bands[-1].reach(x[-1].stop - x[-1].start, n_rows) for x in parts
-    )
+    reach = min(response.bands[-1].reach(x[-1].stop - x[-1].start, rank) for x in parts)
     band = np.array([response.bands[0].low, reach])
     return Outcome(maps, windows, fits, noise, band, unexplained)
 

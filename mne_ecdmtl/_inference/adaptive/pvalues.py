@@ -18,7 +18,7 @@ from .tails import as_student
 
 
 def existence_log_p(
-    evidence: float, n_rows: float, tail_inflation: float = 1, dof: float = np.inf
+    evidence: float, rank: float, tail_inflation: float = 1, dof: float = np.inf
 ) -> float:
     """Return the log chance that noise alone gives this much evidence.
 
@@ -31,7 +31,7 @@ def existence_log_p(
     if excess <= 1:
         return 0.0
     log_range = (constants.N_POWERS - 1) * np.log(constants.POWER_STEP)
-    slope = -n_rows / 2 * np.expm1(-2 * excess / n_rows)
+    slope = -rank / 2 * np.expm1(-2 * excess / rank)
     return min(float(search - excess - np.log(log_range * slope)), 0.0)
 
 
@@ -50,7 +50,7 @@ class WindowTest(NamedTuple):
 
     found: list[Detection]
     widespread_log_p: float
-    intensity: Array  # the chance of a source at each place, however faint
+    inclusion: Array  # the chance of a source at each place, however faint
     eyes: bool = False  # whether they moved, and were removed
     outside_log_p: float = 0  # for a source that is surely outside the map
     support_sizes: list[int] | None = None  # of each search's Lasso
@@ -63,9 +63,9 @@ class WindowTest(NamedTuple):
 
     def without_places(self) -> "WindowTest":
         """Keep only that the window holds something."""
-        claims, intensity = [Claim()] * len(self.claims), 0 * self.intensity
+        claims, inclusion = [Claim()] * len(self.claims), 0 * self.inclusion
         return self._replace(
-            found=[], intensity=intensity, outside_log_p=0, claims=claims
+            found=[], inclusion=inclusion, outside_log_p=0, claims=claims
         )
 
 
@@ -82,7 +82,7 @@ def join_pieces(parts: list[WindowTest]) -> WindowTest:
     ]
     # Noise has a faint source in some piece, so each counts only as far as it is sure.
     sure = [
-        -np.expm1(min((x.log_p for x in own), default=0)) * piece.intensity
+        -np.expm1(min((x.log_p for x in own), default=0)) * piece.inclusion
         for piece, own in zip(pieces, found[1:], strict=True)
     ]
     flipped = None
@@ -93,7 +93,7 @@ def join_pieces(parts: list[WindowTest]) -> WindowTest:
     return whole._replace(
         found=_distinct(found),
         widespread_log_p=min(*([x.widespread_log_p for x in parts] + costs), 0),
-        intensity=np.max([whole.intensity, *sure], axis=0),
+        inclusion=np.max([whole.inclusion, *sure], axis=0),
         eyes=any(part.eyes for part in parts),
         outside_log_p=min(*([x.outside_log_p for x in parts] + costs), 0),
         flipped=flipped,
@@ -143,7 +143,7 @@ def make_maps(windows: list[WindowTest], geometry: Geometry) -> Maps:
         for k, window in enumerate(windows)
         for x in window.found
     ]
-    log_p = _ranking(np.transpose([each.intensity for each in windows]), geometry.graph)
+    log_p = _ranking(np.transpose([each.inclusion for each in windows]), geometry.graph)
     risks = joint_risks(
         [each.location.risks for each in detections],
         [np.exp(each.log_p) for each in detections],
@@ -193,11 +193,11 @@ def _either(log_p: Array) -> Array:
     return np.asarray(np.min(log_p - shares, axis=0, initial=0))
 
 
-def _ranking(intensity: Array, graph: sparse.csr_array) -> Array:
+def _ranking(inclusion: Array, graph: sparse.csr_array) -> Array:
     """Return log p-values near 0, by the chance of a source within two steps."""
-    links = graph.sign() + sparse.eye_array(len(intensity))
+    links = graph.sign() + sparse.eye_array(len(inclusion))
     counts = links.sum(axis=1)[:, None]
-    smooth = links @ (links @ intensity / counts) / counts
+    smooth = links @ (links @ inclusion / counts) / counts
     log_p = np.log1p(-constants.RANKING_RANGE * np.minimum(smooth, 1))
     # Single precision ranks as well, and takes half the room in a file.
     return np.asarray(log_p.astype(np.float32), float)

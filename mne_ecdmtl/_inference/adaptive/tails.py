@@ -1,4 +1,4 @@
-"""The tail of a null law, from flips of signs and from Student's law beyond them."""
+"""The tail of a null distribution, from sign flips and Student's t beyond them."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from .. import constants
 
 
 class Tail(NamedTuple):
-    """The null law of the evidence, as flips of the trials' noise show it."""
+    """The null distribution of the evidence, as flips of the trials' noise show it."""
 
     draws: Array  # of the evidence, in rising order
     dof: float

@@ -18,7 +18,7 @@ from .detections import Detection
 from .ensemble import Ensemble
 from .eyes import evidence_for_eyes, remove_eyes, without_eyes
 from .forward_error import SensorErrors, WindowErrors
-from .labels import Claim, Hypothesis, Suspect, weigh_labels
+from .labels import CandidateSource, Claim, Hypothesis, weigh_labels
 from .lasso import first_sources
 from .likelihood import Observation, evidence_of_flips, log_mean, scan
 from .location import Tolerance, locate
@@ -32,7 +32,7 @@ from .nuisance import (
     shared_terms,
     starting_levels,
 )
-from .people import Poll, any_effect_log_p
+from .people import SignFlipTest, any_effect_log_p
 from .pooling import PooledSource, pool_models
 from .pvalues import WindowTest, background_log_p, existence_log_p
 from .tails import Tail
@@ -55,7 +55,7 @@ class WindowSearch(NamedTuple):
         tolerance: Tolerance,
         hypotheses: Sequence[Hypothesis] = (),
     ) -> Self:
-        """Take channels in the ensemble's rows; plain arrays have none."""
+        """Take channels in the ensemble's basis; plain arrays have none."""
         head = ensemble.space, ensemble.clusterings[0], ensemble.gradients
         sensors = channels and SensorErrors.of_head(
             *head, channels, tolerance.head_error
@@ -68,7 +68,7 @@ class WindowSearch(NamedTuple):
         return WindowTest([], 0, nowhere, eyes, claims=[Claim()] * len(self.hypotheses))
 
     def seen_through(self, whitener: Array | None) -> Channels | None:
-        """Return the channels in a window's rows."""
+        """Return the channels as a window's whitener leaves them."""
         return self.sensors.channels.seen_through(whitener) if self.sensors else None
 
 
@@ -83,8 +83,8 @@ class _Screening(NamedTuple):
     evidences: Array
 
     @property
-    def n_rows(self) -> float:
-        return len(self.window.data) + self.window.prior_rows
+    def rank(self) -> float:
+        return len(self.window.data) + self.window.prior_dof
 
     @property
     def evidence(self) -> float:
@@ -175,12 +175,12 @@ def test_window(
 
 def _null_evidence(window: WhiteWindow, clusters: Clusters) -> Array:
     assert window.flips is not None
-    flips, prior_rows = window.flips, window.prior_rows
-    return evidence_of_flips(flips, prior_rows, clusters.fields, clusters.prior)
+    flips, prior_dof = window.flips, window.prior_dof
+    return evidence_of_flips(flips, prior_dof, clusters.fields, clusters.prior)
 
 
 def _as_usual_band(evidence: Array | float) -> Array:
-    """Halve the evidence of twice as many cosines, all but the search's cost."""
+    """Halve the evidence of twice the DCT coefficients, all but the search's cost."""
     return np.asarray((evidence - constants.SEARCH_COST) / 2)
 
 
@@ -195,7 +195,7 @@ def _screen(window: WhiteWindow, setup: WindowSearch, eyes: bool = False) -> _Sc
     components, evidences = [], np.full(len(clusters.prior), -np.inf)
     if window.data.size:
         background = clusters.background if space.is_wide else None
-        observation = Observation(window.data, window.prior_rows, 1, window.suppressed)
+        observation = Observation(window.data, window.prior_dof, 1, window.suppressed)
         components = [Component(observation, shared_terms(background, seen, eyes))]
     nuisance = starting_levels(components, clusters.fields)
     if components:
@@ -224,8 +224,8 @@ def _find_sources(screening: _Screening, setup: WindowSearch) -> WindowTest:
         most = screening.most_evidence(faint.bad_sensors)
         pooled = [x._replace(evidence=min(x.evidence, most)) for x in pooled]
     eyes = screening.eyes or screening.moving_eyes(faint.nuisance) is not None
-    intensity = expit(faint.evidence) * faint.weights
-    intensity += sum(each.chance * each.weights for each in pooled)
+    inclusion = expit(faint.evidence) * faint.weights
+    inclusion += sum(each.chance * each.weights for each in pooled)
 
     shown = [each for each in pooled if each.evidence > constants.MIN_EVIDENCE]
     tail, found, unmapped, outside = None, [], [], 0.0
@@ -235,11 +235,11 @@ def _find_sources(screening: _Screening, setup: WindowSearch) -> WindowTest:
         log_p, weights = _existence(each.evidence, screening, tail), each.weights
         if window.people:
             # Left and right fields are nearly the same, so a pair is tested as one.
-            poll = Poll.beside(
+            sign_flips = SignFlipTest.beside(
                 window.people, each.others(None, space.geometry).likelihoods
             )
-            log_p = max(log_p, poll.log_p(first, weights, len(shown)))
-            weights = poll.widen(weights, first, space.geometry)
+            log_p = max(log_p, sign_flips.log_p(first, weights, len(shown)))
+            weights = sign_flips.widen(weights, first, space.geometry)
         if each.weights[mapped].sum() <= constants.LEAST_MAPPED:
             outside = min(outside, log_p)
             unmapped.append(int(each.weights.argmax()))
@@ -251,7 +251,7 @@ def _find_sources(screening: _Screening, setup: WindowSearch) -> WindowTest:
             unmixing = _unmixing(each, location.peak, space, window, first)
             found[-1] = found[-1]._replace(unmixing=unmixing)
     widespread = _widespread_log_p(screening, eyes)
-    test = WindowTest(found, widespread, intensity[mapped], eyes, outside, sizes)
+    test = WindowTest(found, widespread, inclusion[mapped], eyes, outside, sizes)
     claims = _test_labels(space, screening, pooled, faint, setup)
     channels = screening.channels
     is_rough = faint.bad_sensors and bool(channels and channels.is_eeg.any())
@@ -272,7 +272,7 @@ def _explore(
     if screening.may_be_distorted:
         components = make_components(window, start.components[0].terms, errors)
         start = starting_levels(components, screening.clusters.fields)
-    faults = channels and Faults(channels, errors.suspects(window.data, channels))
+    faults = channels and Faults(channels, errors.doubtful(window.data, channels))
     scanners = [
         Scanner(each.whitened(window.whitener, faults), space.geometry)
         for each in ensemble.candidates
@@ -337,7 +337,7 @@ def _unmixing(
     """Fit a dipole at the peak, with the other sources and any twin cancelled."""
     fields, power = space.fields[peak].astype(float), source.source.powers.max()
     others = source.others(first, space.geometry).likelihoods
-    observation = Observation(window.data, window.prior_rows)
+    observation = Observation(window.data, window.prior_dof)
     return unmix(fields, power, others, observation, window.whitener)
 
 
@@ -365,26 +365,30 @@ def _test_labels(
             return None
         touched, shares = hypotheses[index].prior(first.labels)
         fields = first.fields[:, touched]
-        draws = evidence_of_flips(window.flips, window.prior_rows, fields, shares)
+        draws = evidence_of_flips(window.flips, window.prior_dof, fields, shares)
         return Tail(np.sort(draws), window.dof)
 
     def existence(index: int, evidence: float) -> float:
         # Flips only ever raise theory's p, so most labels need none.
-        if existence_log_p(evidence, screening.n_rows) + bonferroni >= 0:
+        if existence_log_p(evidence, screening.rank) + bonferroni >= 0:
             return 0.0
         return min(_existence(evidence, screening, tail(index)) + bonferroni, 0)
 
-    def suspect(evidences: Array, weights: Array, others: Nuisance) -> Suspect:
+    def as_candidate(
+        evidences: Array, weights: Array, others: Nuisance
+    ) -> CandidateSource:
         if not window.people:
-            return Suspect(evidences[first.labels], weights)
-        poll = Poll.beside(window.people, others.likelihoods)
-        agreed = partial(poll.log_p, first, weights, n_tests)
-        widened = poll.widen(weights, first, space.geometry)
-        return Suspect(evidences[first.labels], widened, agreed)
+            return CandidateSource(evidences[first.labels], weights)
+        sign_flips = SignFlipTest.beside(window.people, others.likelihoods)
+        agreed = partial(sign_flips.log_p, first, weights, n_tests)
+        widened = sign_flips.widen(weights, first, space.geometry)
+        return CandidateSource(evidences[first.labels], widened, agreed)
 
     evidence, weights, nuisance, bad_sensors = faint
     shares = np.bincount(first.labels, weights) / first.prior
-    suspects = [suspect(evidence + np.log(shares.clip(1e-300)), weights, nuisance)]
+    contenders = [
+        as_candidate(evidence + np.log(shares.clip(1e-300)), weights, nuisance)
+    ]
     for each in pooled:
         is_half = each.mirrored.sum() > 1 / 2
         if is_half and each.evidence < -np.log(constants.TWIN_COST):
@@ -402,16 +406,16 @@ def _test_labels(
             alone = first.on_sources(first.prior * np.exp(evidences - own), space.prior)
             weights = (weights + alone) / 2
         whole = each.others(None, space.geometry) if window.people else others
-        suspects.append(suspect(evidences - own + kept, weights, whole))
-    return weigh_labels(hypotheses, suspects, existence, setup.tolerance)
+        contenders.append(as_candidate(evidences - own + kept, weights, whole))
+    return weigh_labels(hypotheses, contenders, existence, setup.tolerance)
 
 
 def _existence(evidence: float, screening: _Screening, tail: Tail | None) -> float:
     """Take the tail from the flips if there are any, but none lighter than theory's."""
-    window, n_rows = screening.window, screening.n_rows
+    window, rank = screening.window, screening.rank
     if tail is None:
-        return existence_log_p(evidence, n_rows, window.tail_inflation, window.dof)
-    return max(existence_log_p(evidence, n_rows), tail.log_p(evidence))
+        return existence_log_p(evidence, rank, window.tail_inflation, window.dof)
+    return max(existence_log_p(evidence, rank), tail.log_p(evidence))
 
 
 def _widespread_log_p(screening: _Screening, eyes: bool) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._solvers.dense import inverse_root
 from ..._types import Array
-from ..design import Design
+from ..gain import Gain
 from ..validity import NOT_WHITE, least_power_ratio
 from .lasso import LassoFit
 from .temporal import TemporalNoise
@@ -25,7 +25,7 @@ class FitSummary(NamedTuple):
     support_size: int
     noise: TemporalNoise
     fitted_power: float
-    residuals: Array  # (n_rows, n_samples)
+    residuals: Array  # (rank, n_samples)
     converged: bool
 
 
@@ -49,11 +49,11 @@ class WindowSummary(NamedTuple):
     temporal_misfit: float  # above 1, the noise model misses more than chance does
     spatial_misfit: float  # as least_power_ratio
     n_unconverged: int
-    residuals: Array  # (n_rows, n_components), whitened by the noise model
+    residuals: Array  # (rank, n_components), whitened by the noise model
 
 
 def summarize_window(
-    design: Design,
+    gain: Gain,
     window: Array,
     samples: Array,
     courses: Array,
@@ -78,7 +78,7 @@ def summarize_window(
         temporal_misfit=float(
             np.linalg.norm(white, 2) ** 2 / first.noise.dof / by_chance
         ),
-        spatial_misfit=least_power_ratio(design, samples),
+        spatial_misfit=least_power_ratio(gain, samples),
         n_unconverged=sum(not fit.converged for fit in fits),
         residuals=white,
     )

@@ -28,7 +28,7 @@ class Uncertainty(NamedTuple):
     whitening_dof: float = np.inf  # with which the noise is known along a score
     channels: Channels | None = None
     head_error: float = 0.0  # in metres
-    emptied_rows: float = 0.0  # by a movement's term; they say nothing of the noise
+    n_emptied: float = 0.0  # by a movement's term; they say nothing of the noise
 
 
 class ClusterTests(NamedTuple):
@@ -58,8 +58,10 @@ class Scores:
         self._whitening_dof, channels, head_error, self._emptied = uncertainty
         self._electrodes = None
         if channels is not None and channels.is_eeg.any():
-            weights = _multiply_blocks(vectors, channels.to_rows[:, channels.is_eeg])
-            errors = _ELECTRODE_ERROR * head_error * channels.from_rows[channels.is_eeg]
+            weights = _multiply_blocks(vectors, channels.to_white[:, channels.is_eeg])
+            errors = (
+                _ELECTRODE_ERROR * head_error * channels.from_white[channels.is_eeg]
+            )
             self._electrodes = errors, _products(weights, weights)
 
     def desparsify(
@@ -114,7 +116,7 @@ def fisher_log_p(squares: Array, n_terms: Array, dof: float) -> Array:
 
 
 def _products(left: Array, right: Array) -> Array:
-    """Return the inner products between the rows of each pair of blocks."""
+    """Return the inner products between the fields of each pair of blocks."""
     products: Array = np.vecdot(left[:, :, None], right[:, None])
     return products
 

@@ -12,7 +12,7 @@ from ..._solvers.dense import pool_blocks
 from ..._solvers.nodewise import Homotopy
 from ..._solvers.ward import ward_labels
 from ..._types import Array, Jobs
-from ..design import Design, plan_clusterings
+from ..gain import Gain, plan_clusterings
 from ..parallel import start_workers, warn_unconverged
 from ..settings import Settings
 
@@ -24,7 +24,7 @@ NODEWISE_SOLVERS: dict[str, type[NodewiseSolver]] = {
     "celer": CelerNodewise,
 }
 _NODES_A_TASK = 64
-# The automatic penalty on the scores: for 100 rows, and at most. Chosen in simulation.
+# The automatic penalty on the scores: at rank 100, and at most. Chosen in simulation.
 _SCORE_PENALTY, _MAX_SCORE_PENALTY = 0.1, 0.2
 
 
@@ -36,14 +36,14 @@ class Clustering:
     mixing: np.ndarray  # (n_clusters, width, width): summed blocks to orthogonal axes
 
     @classmethod
-    def from_labels(cls, design: Design, labels: np.ndarray) -> "Clustering":
+    def from_labels(cls, gain: Gain, labels: np.ndarray) -> "Clustering":
         """Find each cluster's principal orientations."""
-        n_clusters, width = labels.max() + 1, design.blocks.shape[1]
+        n_clusters, width = labels.max() + 1, gain.blocks.shape[1]
         identity = np.tile(np.eye(width), (n_clusters, 1, 1))
-        sums = pool_blocks(design.blocks, labels, identity)
+        sums = pool_blocks(gain.blocks, labels, identity)
         variances, axes = np.linalg.eigh(np.einsum("cin,cjn->cij", sums, sums))
         seen = variances > _WEAK_ORIENTATION**2 * variances[:, -1:]
-        scales = np.sqrt(design.n_rows / np.where(seen, variances, np.inf))
+        scales = np.sqrt(gain.rank / np.where(seen, variances, np.inf))
         mixing = np.ascontiguousarray(scales[:, :, None] * axes.mT)
         return cls(labels, mixing)
 
@@ -53,9 +53,9 @@ class Clustering:
         used: np.ndarray = np.count_nonzero(self.mixing, axis=2) > 0
         return used
 
-    def compress(self, design: Design) -> np.ndarray:
+    def compress(self, gain: Gain) -> np.ndarray:
         """Return the clusters' blocks, with orthogonal columns of unit mean square."""
-        return pool_blocks(design.blocks, self.labels, self.mixing)
+        return pool_blocks(gain.blocks, self.labels, self.mixing)
 
     def to_source_axes(self, coef: np.ndarray) -> np.ndarray:
         """Return the coefficients that give the same field if all members have them."""
@@ -63,23 +63,21 @@ class Clustering:
         return turned
 
 
-def make_clustering(design: Design, rows: np.ndarray, n_clusters: int) -> Clustering:
-    """Cluster the sources by their gain on ``rows``."""
-    features = design.blocks.take(rows, axis=2).reshape(len(design.blocks), -1)
-    return Clustering.from_labels(
-        design, ward_labels(features, design.graph, n_clusters)
-    )
+def make_clustering(gain: Gain, picks: np.ndarray, n_clusters: int) -> Clustering:
+    """Cluster the sources by their gain on ``channels``."""
+    features = gain.blocks.take(picks, axis=2).reshape(len(gain.blocks), -1)
+    return Clustering.from_labels(gain, ward_labels(features, gain.graph, n_clusters))
 
 
 @dataclass(frozen=True, eq=False)
 class NodewiseEnsemble:
-    """A design with its clusterings, ready for data."""
+    """A gain with its clusterings, ready for data."""
 
-    design: Design
+    gain: Gain
     clusterings: list[Clustering]
     score_penalty: float
     solver: str
-    scores: list[Array] | None = None  # they wait until the rows are known to be white
+    scores: list[Array] | None = None  # they wait until the data are known to be white
 
     @property
     def labels(self) -> list[Array]:
@@ -87,10 +85,10 @@ class NodewiseEnsemble:
         return [each.labels for each in self.clusterings]
 
     def whitened(self, matrix: Array) -> Self:
-        """Return the same clusters on other rows, which need scores of their own."""
-        design = self.design.whitened(matrix)
-        clusterings = [Clustering.from_labels(design, each) for each in self.labels]
-        return replace(self, design=design, clusterings=clusterings, scores=None)
+        """Return the same clusters after more whitening, which needs new scores."""
+        gain = self.gain.whitened(matrix)
+        clusterings = [Clustering.from_labels(gain, each) for each in self.labels]
+        return replace(self, gain=gain, clusterings=clusterings, scores=None)
 
     def with_scores(self, jobs: Jobs) -> Self:
         """Regress each cluster on the others, unless that is done."""
@@ -99,40 +97,40 @@ class NodewiseEnsemble:
         return replace(self, scores=_nodewise_scores(self, jobs))
 
 
-def make_ensemble(design: Design, settings: Settings, jobs: Jobs) -> NodewiseEnsemble:
+def make_ensemble(gain: Gain, settings: Settings, jobs: Jobs) -> NodewiseEnsemble:
     """Draw the clusterings, and leave their scores for when they are needed."""
-    n_clusters, subsamples = plan_clusterings(design, settings)
-    with start_workers(design, jobs, "Clustering", len(subsamples)) as workers:
-        tasks = ((rows, n_clusters) for rows in subsamples)
+    n_clusters, subsamples = plan_clusterings(gain, settings)
+    with start_workers(gain, jobs, "Clustering", len(subsamples)) as workers:
+        tasks = ((picks, n_clusters) for picks in subsamples)
         clusterings = list(workers.map(make_clustering, tasks))
     penalty = settings.score_penalty
     if isinstance(penalty, str):
-        penalty = usual_score_penalty(design.n_rows)
-    return NodewiseEnsemble(design, clusterings, float(penalty), settings.solver)
+        penalty = usual_score_penalty(gain.rank)
+    return NodewiseEnsemble(gain, clusterings, float(penalty), settings.solver)
 
 
-def usual_score_penalty(n_rows: int) -> float:
+def usual_score_penalty(rank: int) -> float:
     """Return the paper's c for data of this rank.
 
     A larger one lets less noise into a score, and more of the other clusters. Few
     sensors tell clusters apart less well, and so need the smaller one.
     """
-    return round(min(_SCORE_PENALTY * (n_rows / 100) ** 0.5, _MAX_SCORE_PENALTY), 3)
+    return round(min(_SCORE_PENALTY * (rank / 100) ** 0.5, _MAX_SCORE_PENALTY), 3)
 
 
 def _nodewise_scores(ensemble: NodewiseEnsemble, jobs: Jobs) -> list[np.ndarray]:
-    design, clusterings = ensemble.design, ensemble.clusterings
+    gain, clusterings = ensemble.gain, ensemble.clusterings
     fraction, solver = ensemble.score_penalty, ensemble.solver
-    shape = (*clusterings[0].mixing.shape[:2], design.n_rows)
-    shared: Design | NodewiseSolver
+    shape = (*clusterings[0].mixing.shape[:2], gain.rank)
+    shared: Gain | NodewiseSolver
     function: Callable[..., tuple[np.ndarray, int]]
     tasks: list[tuple[Any, ...]]
     if len(clusterings) > 1:
-        shared, function = design, _regress_clusters
+        shared, function = gain, _regress_clusters
         tasks = [(clustering, fraction, solver) for clustering in clusterings]
     else:
         # A lone clustering is spread over the jobs by its nodes.
-        shared = NODEWISE_SOLVERS[solver](clusterings[0].compress(design))
+        shared = NODEWISE_SOLVERS[solver](clusterings[0].compress(gain))
         nodes = np.arange(shape[0] * shape[1])
         function = _regress_nodes
         tasks = [
@@ -147,9 +145,9 @@ def _nodewise_scores(ensemble: NodewiseEnsemble, jobs: Jobs) -> list[np.ndarray]
 
 
 def _regress_clusters(
-    design: Design, clustering: Clustering, fraction: float, solver: str
+    gain: Gain, clustering: Clustering, fraction: float, solver: str
 ) -> tuple[np.ndarray, int]:
-    regressions = NODEWISE_SOLVERS[solver](clustering.compress(design))
+    regressions = NODEWISE_SOLVERS[solver](clustering.compress(gain))
     return _regress_nodes(regressions, np.arange(clustering.axes_used.size), fraction)
 
 

@@ -15,7 +15,7 @@ N_CROSS_VALIDATED = 5
 # The search stops this many penalties past the best one.
 _PATIENCE = 2
 _FOLD_TOLERANCE, _TOLERANCE = 1e-3, 1e-6
-# The share of the rows that a fit may use up. The rest must tell the noise's level.
+# The share of the rank that a fit may use up. The rest must tell the noise's level.
 _MAX_SUPPORT_SHARE = 0.5
 _PRUNING = 0.7  # the share of blocks kept before each refit
 
@@ -25,7 +25,7 @@ class LassoFit(NamedTuple):
 
     support: np.ndarray
     coef: np.ndarray  # (len(support), width, n_tasks)
-    residuals: np.ndarray  # (n_rows, n_tasks)
+    residuals: np.ndarray  # (rank, n_tasks)
     dof: float
     converged: bool
 
@@ -75,7 +75,7 @@ def _cross_validate(
 ) -> tuple[list[float], bool]:
     folds, rough = [], blocks.astype(np.float32)
     for fold in range(_N_FOLDS):
-        # Interleaved, since the rows are sorted by sensor type.
+        # Interleaved, since the channels are sorted by sensor type.
         held = np.arange(len(data)) % _N_FOLDS == fold
         train = rough.compress(~held, axis=2), data[~held]
         test = blocks[:, :, fold::_N_FOLDS], data[held]

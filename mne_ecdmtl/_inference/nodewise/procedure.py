@@ -31,7 +31,7 @@ _WINDOWS_A_TASK = 32
 
 
 def aggregate(log_p: np.ndarray, gamma_min: float) -> np.ndarray:
-    """Apply Meinshausen, Meier and Bühlmann's adaptive quantile rule over rows."""
+    """Apply Meinshausen, Meier and Bühlmann's quantile rule over the clusterings."""
     n_maps = len(log_p)
     if n_maps == 1:
         return log_p.reshape(-1)
@@ -64,7 +64,7 @@ class _Resampled(NamedTuple):
     """A window, and the part of it that is tested: ``samples @ courses``."""
 
     window: Array
-    samples: Array  # (n_rows, n_samples), of unit mean square
+    samples: Array  # (rank, n_samples), of unit mean square
     courses: Array
 
 
@@ -85,7 +85,7 @@ def infer_nodewise(
     jobs: Jobs,
     uncertainty: Uncertainty,
 ) -> list[WindowResult]:
-    """Test every source in every window of whitened data, each (n_rows, n_times)."""
+    """Test every source in every window of whitened data, each (rank, n_times)."""
     ensemble = ensemble.with_scores(jobs)
     starts = range(0, len(windows), _WINDOWS_A_TASK)
     n_tasks = len(starts) * len(ensemble.clusterings)
@@ -114,7 +114,7 @@ def _infer(
     uncertainty: Uncertainty,
     n_tests: int,
 ) -> list[WindowResult]:
-    design, labels = ensemble.design, ensemble.labels
+    gain, labels = ensemble.gain, ensemble.labels
     shared = [x.samples for x in windows], settings.temporal_noise, uncertainty
     indices = range(len(labels))
     tasks = ((index, None, *shared) for index in indices[:N_CROSS_VALIDATED])
@@ -124,7 +124,7 @@ def _infer(
 
     maps: list[list[Array]] = [[] for _ in windows]
     fits: list[list[FitSummary]] = [[] for _ in windows]
-    totals = np.zeros((len(windows), len(design.blocks), *first[0][0].coef.shape[1:]))
+    totals = np.zeros((len(windows), len(gain.blocks), *first[0][0].coef.shape[1:]))
     every = chain(first, workers.map(_test_clustering, others))
     for own_labels, by_window in zip(labels, every, strict=True):
         for column, tested in enumerate(by_window):
@@ -137,11 +137,11 @@ def _infer(
         windows, maps, fits, totals, strict=True
     ):
         by_source = np.array([x[y] for x, y in zip(own_maps, labels, strict=True)])
-        log_p = np.zeros(len(design.has_gain))
-        log_p[design.has_gain] = aggregate(by_source, settings.gamma_min)
+        log_p = np.zeros(len(gain.has_gain))
+        log_p[gain.has_gain] = aggregate(by_source, settings.gamma_min)
         coef = np.zeros((len(log_p), *total.shape[1:]))
-        coef[design.has_gain] = total / (len(labels) * design.scales[:, None, None])
-        summary = summarize_window(design, *window, own_fits)
+        coef[gain.has_gain] = total / (len(labels) * gain.scales[:, None, None])
+        summary = summarize_window(gain, *window, own_fits)
         corrected = bonferroni(log_p, n_tests)
         results.append(WindowResult(corrected, log_p, coef, window.courses, summary))
     return results
@@ -158,7 +158,7 @@ def _test_clustering(
     """Run Algorithm 1 on each window. Without ``fractions``, cross-validate them."""
     assert ensemble.scores is not None
     clustering = ensemble.clusterings[index]
-    blocks = clustering.compress(ensemble.design)
+    blocks = clustering.compress(ensemble.gain)
     scores = Scores(clustering, blocks, ensemble.scores[index], uncertainty)
     solve = (celer if ensemble.solver == "celer" else multitask).solve_multitask
     tested = []

@@ -31,9 +31,9 @@ class Sampling(NamedTuple):
     n_samples: int
 
     def matrix(self, n_times: int) -> Array:
-        """Return orthonormal rows, (n_samples, n_times), that make the new samples."""
-        cosines = dct(np.eye(n_times), axis=0, norm="ortho")
-        kept = cosines[self.first : self.first + self.n_samples]
+        """Return the orthonormal basis, (n_samples, n_times), of the new samples."""
+        basis = dct(np.eye(n_times), axis=0, norm="ortho")
+        kept = basis[self.first : self.first + self.n_samples]
         return np.asarray(idct(kept, axis=0, norm="ortho"))
 
     def band(self, n_times: int) -> Array:
@@ -53,16 +53,16 @@ def advised_sampling(n_times: int, sfreq: float, highpass: float) -> Sampling:
 def choose_sampling(noise: Array, n_times: int, widest: Sampling) -> Sampling:
     """Narrow a band, from its weaker end, until AR(1) describes its noise.
 
-    ``noise`` holds rows with little of the response, over all of its samples. They
+    ``noise`` holds channels with little of the response, over all of its samples. They
     show the filters even where the file's header does not.
     """
     starts = stretch_starts(np.count_nonzero(noise, axis=0) > 0, n_times)
     if not len(starts):
         return widest
-    cosines = dct(noise[:, starts[:, None] + np.arange(n_times)], norm="ortho")
+    coefficients = dct(noise[:, starts[:, None] + np.arange(n_times)], norm="ortho")
     # Each stretch counts alike, so that none with a response or an artefact decides.
-    sizes = np.linalg.norm(cosines, axis=(0, 2), keepdims=True)
-    draws = (cosines / np.maximum(sizes, 1e-300)).reshape(-1, n_times)
+    sizes = np.linalg.norm(coefficients, axis=(0, 2), keepdims=True)
+    draws = (coefficients / np.maximum(sizes, 1e-300)).reshape(-1, n_times)
     first, stop = widest.first, widest.first + widest.n_samples
     # Any two samples of steady noise are AR(1).
     while stop - first > 2 and not _is_ar1(draws[:, first:stop]):
@@ -73,10 +73,10 @@ def choose_sampling(noise: Array, n_times: int, widest: Sampling) -> Sampling:
     return Sampling(first, stop - first)
 
 
-def _is_ar1(cosines: Array) -> bool:
-    """Say whether draws of some cosines are those of AR(1) noise, but for chance."""
-    n_draws, count = cosines.shape
-    samples = idct(cosines, norm="ortho")
+def _is_ar1(coefficients: Array) -> bool:
+    """Say whether some DCT coefficients are those of AR(1) noise, but for chance."""
+    n_draws, count = coefficients.shape
+    samples = idct(coefficients, norm="ortho")
     covariance = samples.T @ samples / max(np.sum(samples**2) / count, 1e-300)
     # Steady noise is the same backwards, which halves what there is to estimate.
     covariance = (covariance + covariance[::-1, ::-1]) / 2

@@ -16,7 +16,7 @@ _MAX_MISFIT = 1.2
 
 
 class TemporalNoise(NamedTuple):
-    """The covariance between the samples of a row."""
+    """The covariance between the samples of a channel."""
 
     variance: float
     correlations: Array  # (n_samples, n_samples)

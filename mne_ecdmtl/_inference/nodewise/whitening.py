@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._solvers.dense import mix_rows, transform
 from ..._types import Array
-from ..design import Design
+from ..gain import Gain
 from ..noise.inputs import Response
 from ..noise.whitening import Noise
 from .desparsified import Uncertainty
@@ -23,33 +23,34 @@ _DOF_GAIN = 2
 
 
 class Whitened(NamedTuple):
-    """A response and an ensemble on the same white rows."""
+    """A response and an ensemble that are whitened alike."""
 
     ensemble: NodewiseEnsemble
-    data: Array  # (n_rows, n_times)
+    data: Array  # (rank, n_times)
     uncertainty: Uncertainty
     noise: Noise
 
 
-def noise_basis(design: Design) -> Array:
-    """Return the orthonormal rows on which a response must have its trials."""
-    return design.field_modes[1].T
+def noise_basis(gain: Gain) -> Array:
+    """Return the orthonormal basis on which a response must have its trials."""
+    return gain.field_modes[1].T
 
 
 def whiten_response(
     ensemble: NodewiseEnsemble, response: Response, head_error: float
 ) -> Whitened:
     """Whiten all windows alike, so that they can share their scores."""
-    design = ensemble.design
-    basis, variances = noise_basis(design), design.field_modes[0]
-    fields = transform(ensemble.clusterings[0].compress(design), basis).swapaxes(0, 1)
-    noise = Noise(response, basis, variances, design.group_starts, fields)
+    gain = ensemble.gain
+    basis, variances = noise_basis(gain), gain.field_modes[0]
+    fields = transform(ensemble.clusterings[0].compress(gain), basis).swapaxes(0, 1)
+    noise = Noise(response, basis, variances, gain.group_starts, fields)
     white = noise.whole()
     dof, channels = _DOF_GAIN * white.dof, response.channels
     if np.array_equal(white.whitener, np.eye(len(basis))):
         uncertainty = Uncertainty(dof, channels, head_error)
         return Whitened(ensemble, response.data, uncertainty, noise)
-    # Cross-validation over rows needs them alike. The noise keeps its mean variance.
+    # Cross-validation over channels needs them alike. The noise keeps its mean
+    # variance.
     matrix = mix_rows(white.whitener @ basis)
     matrix *= np.sqrt(np.mean(np.linalg.svd(matrix, compute_uv=False) ** -2.0))
     data = matrix @ basis.T @ noise.data

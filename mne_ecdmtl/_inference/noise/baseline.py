@@ -14,7 +14,7 @@ from .covariance import (
     choose_weight,
     fit_mixture,
     held_out_loss,
-    scatter,
+    sample_covariance,
     shrink,
     whiten_in_time,
 )
@@ -32,14 +32,16 @@ class _Estimate(NamedTuple):
     """What the baseline tells of the noise."""
 
     whitener: Array | None  # None if the given covariance stands
-    variance: float  # of one whitened cosine
-    in_time: Array  # what makes a stretch's cosines white, and of that variance
+    variance: float  # of one whitened DCT coefficient
+    in_time: (
+        Array  # what makes a stretch's DCT coefficients white, and of that variance
+    )
     dof: float = np.inf  # with which the noise is known
     n_spare: int = 0  # stretches that tell the noise's power, if no covariance does
 
 
 class BaselineNoise:
-    """Estimates the covariance between rows from stretches outside the window."""
+    """Estimates the spatial covariance from stretches outside the window."""
 
     def __init__(
         self,
@@ -62,13 +64,14 @@ class BaselineNoise:
     ) -> WhiteWindow | None:
         """Whiten a window, or return None if nothing tells what its noise is."""
         samples = self._data[:, window]
-        courses = band.cosines(*samples.T.shape).T
+        courses = band.dct_basis(*samples.T.shape).T
         white = WhiteWindow(data := samples @ courses, tail_inflation=self._inflation)
         if (estimate := self._estimate(window, band)) is None:
             return more(white, window, courses) if self._trusted else None
         if estimate.whitener is not None:
             data = estimate.whitener @ data
-        # A longer window has slower cosines than a stretch; any may hold all its noise.
+        # A longer window has slower DCT coefficients than a stretch; any may hold all
+        # its noise.
         alike = data.shape[1] == len(estimate.in_time)
         in_time = estimate.in_time if alike else np.eye(data.shape[1])
         white = white._replace(
@@ -93,13 +96,14 @@ class BaselineNoise:
         known = self._stretch, self._baseline, self._inflation, dof
         return WhiteResponse(whitener @ self._data, whitener, *known)
 
-    def _share_of_band(self, band: Band, n_times: int, n_rows: int) -> float:
+    def _share_of_band(self, band: Band, n_times: int, rank: int) -> float:
         """Return how much of the baseline's band, and so of its samples, a window has.
 
-        A long one has only the slowest cosines, of which a baseline holds very few.
+        A long one has only the slowest DCT coefficients, of which a baseline holds very
+        few.
         """
         short = min(n_times, constants.MIN_STRETCHES * self._stretch)
-        own, usual = (band.reach(n, n_rows) - band.low for n in (n_times, short))
+        own, usual = (band.reach(n, rank) - band.low for n in (n_times, short))
         return min(own / usual, 1) if own > 0 and usual > 0 else 1
 
     def _estimate(self, window: slice, band: Band) -> _Estimate | None:
@@ -116,8 +120,8 @@ class BaselineNoise:
 
     def _fit(self, starts: Array, band: Band) -> _Estimate | None:
         samples = starts[:, None] + np.arange(self._stretch)
-        cosines = band.cosines(self._stretch, len(self._data))
-        stretches = self._data[:, samples].swapaxes(0, 1) @ cosines.T
+        dct_basis = band.dct_basis(self._stretch, len(self._data))
+        stretches = self._data[:, samples].swapaxes(0, 1) @ dct_basis.T
         if (
             len(starts) < constants.MIN_STRETCHES
             or not stretches.any(axis=(1, 2)).all()
@@ -125,7 +129,7 @@ class BaselineNoise:
             return None
         in_time = whiten_in_time(stretches)
         even, identity = stretches @ in_time, np.eye(len(self._data))
-        observed = scatter(even)
+        observed = sample_covariance(even)
         smooth = fit_mixture(observed, self._parts)
         # The share of the covariance that the baseline has to tell.
         gain = held_out_loss(identity, observed) - held_out_loss(smooth, observed)
@@ -137,10 +141,10 @@ class BaselineNoise:
         held = np.array_split(np.arange(len(even)), min(len(even), constants.N_FOLDS))
         folds = []
         for each in held:
-            count = (len(even) - len(each)) * len(cosines)
-            training = scatter(_training(stretches, each) @ in_time)
+            count = (len(even) - len(each)) * len(dct_basis)
+            training = sample_covariance(_training(stretches, each) @ in_time)
             target = add_noisy_channels(smooth, training, self._channels, count)
-            folds.append((target, training, scatter(even[each])))
+            folds.append((target, training, sample_covariance(even[each])))
         weight = choose_weight(folds)
         gains = [
             held_out_loss(identity, x[2]) - held_out_loss(shrink(*x[:2], weight), x[2])
@@ -157,7 +161,7 @@ class BaselineNoise:
         # Stretches can overlap, and a sample must count once.
         once = np.unique(samples, return_index=True)[1]
         # A blink can drown a rhythm, unless all frequencies count alike.
-        views = np.hstack(list(stretches @ cosines))[:, once], np.hstack(list(even))
+        views = np.hstack(list(stretches @ dct_basis))[:, once], np.hstack(list(even))
         allowance, largest, dof = allow_for_rhythms(views, target, self._fields)
         allowance, self.rhythm = share * allowance, max(self.rhythm, share * largest)
         whitener = inverse_root(shrink(target, observed, weight) + allowance)

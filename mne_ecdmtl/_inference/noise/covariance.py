@@ -1,4 +1,4 @@
-"""A spatial covariance from few samples: their scatter, shrunk toward a model."""
+"""A spatial covariance from few samples: their own, shrunk toward a model."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,19 +11,19 @@ from ..._types import Array
 from .. import constants
 
 
-def scatter(cosines: Array) -> Array:
-    """Return the covariance between rows, of unit mean, of (..., n_rows, n_cosines)."""
-    samples = np.moveaxis(cosines, -2, 0).reshape(cosines.shape[-2], -1)
+def sample_covariance(coefficients: Array) -> Array:
+    """Return the spatial covariance, of unit mean, of (..., rank, n_dct)."""
+    samples = np.moveaxis(coefficients, -2, 0).reshape(coefficients.shape[-2], -1)
     product: Array = samples @ samples.T
     return product * (len(product) / max(product.trace(), 1e-300))
 
 
-def whiten_in_time(cosines: Array, floor: float | None = None) -> Array:
+def whiten_in_time(coefficients: Array, floor: float | None = None) -> Array:
     """Return the matrix that gives the last axis unit covariance.
 
     What a filter has all but removed is not raised above the ``floor``.
     """
-    samples = cosines.reshape(-1, cosines.shape[-1])
+    samples = coefficients.reshape(-1, coefficients.shape[-1])
     covariance = samples.T @ samples / len(samples)
     floor = constants.RIDGE if floor is None else floor
     ridge = max(floor * covariance.trace() / len(covariance), 1e-300)
@@ -31,7 +31,7 @@ def whiten_in_time(cosines: Array, floor: float | None = None) -> Array:
 
 
 def fit_mixture(observed: Array, parts: Array) -> Array:
-    """Return the most likely positive sum of ``parts``, (n_parts, n_rows, n_rows)."""
+    """Return the most likely positive sum of ``parts``, (n_parts, rank, rank)."""
     flat = parts.reshape(len(parts), -1)
     weights = observed.trace() / np.trace(parts, axis1=1, axis2=2) / len(parts)
     floor = constants.ROUNDING * np.eye(len(observed))
@@ -45,9 +45,9 @@ def fit_mixture(observed: Array, parts: Array) -> Array:
 
 
 def likeliest_power(seen: Array, variances: Array) -> Array:
-    """Return the factor on a signal's variances that fits (..., n_rows) best.
+    """Return the factor on a signal's variances that fits (..., rank) best.
 
-    The rows are independent, and have noise of unit variance.
+    The channels are independent, and have noise of unit variance.
     """
     powers = constants.POWER_STEP ** (np.arange(3 * constants.N_POWERS) / 2)
     totals = 1 + np.outer(powers, variances / variances.sum())
@@ -60,7 +60,7 @@ def add_noisy_channels(
 ) -> Array:
     """Give its own variance to each channel that is a standard error too loud.
 
-    ``channels``, (n_rows, n_channels), holds what each one adds to the rows.
+    ``channels``, (rank, n_channels), holds what each one adds to the whitened data.
     """
     target, extra = smooth, np.zeros(channels.shape[1])
     for _ in range(constants.N_ROUNDS):
@@ -77,19 +77,21 @@ def add_noisy_channels(
 
 
 def held_out_loss(covariance: Array, held_out: Array) -> float:
-    """Return minus the log likelihood of a scatter, per entry, at its best scale."""
+    """Return minus the samples' log likelihood, per entry, at the best scale."""
     root = inverse_root(covariance)
     level = np.sum((root @ held_out) * root) / len(root)
     return float(np.log(max(level, 1e-300)) / 2 - np.log(root.diagonal()).mean())
 
 
 def choose_weight(folds: Sequence[tuple[Array, Array, Array]]) -> float:
-    """Return the scatter's weight that predicts best.
+    """Return the sample covariance's weight that predicts best.
 
-    A fold is a target, the scatter of the training samples, and that of the others.
+    A fold is a target, the sample covariance of the training samples, and that of the
+    others.
     """
     best = 0.0, np.inf
-    # The steps are finer near either end, and stop short of the scatter alone.
+    # The steps are finer near either end, and stop short of the sample covariance
+    # alone.
     steps = np.arange(constants.N_SHRINKAGES) / (2 * constants.N_SHRINKAGES - 1)
     for weight in np.sin(np.pi * steps) ** 2:
         left = np.mean(
@@ -102,7 +104,7 @@ def choose_weight(folds: Sequence[tuple[Array, Array, Array]]) -> float:
 
 
 def shrink(target: Array, observed: Array, weight: float) -> Array:
-    """Mix a target and a scatter, once the scatter is at the target's scale."""
+    """Mix a target and a sample covariance, which is brought to the same scale."""
     root = inverse_root(target)
     level = max(np.sum((root @ observed) * root) / len(root), 1e-300)
     mixed: Array = (1 - weight) * target + weight / level * observed
@@ -125,9 +127,9 @@ def allow_for_rhythms(
     A rhythm fills a baseline with one or two cycles, and so shows only one mixture of
     its generators. A little later another is the loud one, and looks like a source.
 
-    ``views`` hold the same noise, (n_rows, n), with its frequencies weighted in other
+    ``views`` hold the same noise, (rank, n), with its frequencies weighted in other
     ways; the largest excess counts. Unless ``dof`` is given, the first has consecutive
-    samples. ``clusters`` holds their fields, (n_fields, n_clusters, n_rows).
+    samples. ``clusters`` holds their fields, (n_fields, n_clusters, rank).
     """
     root = inverse_root(smooth)
     fields = transform(

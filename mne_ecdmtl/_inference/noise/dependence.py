@@ -17,18 +17,21 @@ from ..._solvers.dense import inverse_root
 from ..._types import Array
 from .. import constants
 from ..linear_model import LinearModel, sum_blocks
-from .covariance import fit_mixture, scatter
-from .inputs import Arrangement, Trials
+from .covariance import fit_mixture, sample_covariance
+from .inputs import ExchangeabilityBlocks, Trials
 
 
-def arrange(trials: Trials, cosines: Array, parts: Array) -> Arrangement:
+def find_blocks(
+    trials: Trials, coefficients: Array, parts: Array
+) -> ExchangeabilityBlocks:
     """Weigh the trials, fit any trend, and cut them into independent blocks.
 
-    ``cosines`` holds their stretches, and ``parts`` add up to a model of their noise.
+    ``coefficients`` holds their stretches, and ``parts`` add up to a model of their
+    noise.
     """
-    model, n_trials = downweight_outliers(trials), len(cosines)
-    smooth = fit_mixture(scatter(model.noise_terms(cosines)), parts)
-    white = inverse_root(smooth) @ cosines
+    model, n_trials = downweight_outliers(trials), len(coefficients)
+    smooth = fit_mixture(sample_covariance(model.noise_terms(coefficients)), parts)
+    white = inverse_root(smooth) @ coefficients
     model = _with_trend(model, white)
     # So few trials cannot agree by enough, however alike they are.
     few = constants.MIN_TRIALS < n_trials <= constants.FEW_TRIALS
@@ -39,7 +42,7 @@ def arrange(trials: Trials, cosines: Array, parts: Array) -> Arrangement:
     # The correlation of neighbours falls as their length grows, so it is at most the
     # margin's inverse. Each block has two, which raise the variance of the blocks' sum.
     inflation = 1 + 2 / constants.BLOCK_MARGIN if n_blocks < n_trials else 1
-    return Arrangement(model, _split(n_trials, n_blocks), inflation)
+    return ExchangeabilityBlocks(model, _split(n_trials, n_blocks), inflation)
 
 
 def downweight_outliers(trials: Trials) -> LinearModel:
@@ -102,7 +105,7 @@ def drift_inflation(model: LinearModel, values: Array) -> Array | None:
 
     A rhythm's power drifts on all time scales, with a spectrum that falls as a power
     of the frequency. Conditions in long runs feel its slowest part, which the fit has
-    taken from the residuals, so the law is fitted to the rest. ``values`` is
+    taken from the residuals, so the distribution is fitted to the rest. ``values`` is
     (n_trials, n_series). Conditions that alternate or are mixed get None.
     """
     weights = model.weights
@@ -123,9 +126,9 @@ def drift_inflation(model: LinearModel, values: Array) -> Array | None:
     logs = np.log(spectrum(residuals) / left[:, None] + 1e-30)
     exponents = -(left * steps) @ logs / (left @ steps**2)
     # One series tells its own exponent poorly, so none has less than the mean.
-    laws = orders[:, None] ** -exponents.clip(max(exponents.mean(), 0), 1)
-    felt = np.average(laws, axis=0, weights=spectrum(weights))
-    return np.asarray(np.maximum(felt / np.average(laws, axis=0, weights=left), 1))
+    spectra = orders[:, None] ** -exponents.clip(max(exponents.mean(), 0), 1)
+    felt = np.average(spectra, axis=0, weights=spectrum(weights))
+    return np.asarray(np.maximum(felt / np.average(spectra, axis=0, weights=left), 1))
 
 
 def _correlate(first: Array, second: Array) -> bool:

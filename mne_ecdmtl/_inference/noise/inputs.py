@@ -15,32 +15,33 @@ from ..linear_model import LinearModel, sum_blocks
 class Band(NamedTuple):
     """The frequencies to test, in cycles a sample.
 
-    Filtered samples are nearly redundant. A few cosines hold what they have to say.
+    Filtered samples are nearly redundant. A few DCT coefficients hold what they have to
+    say.
     """
 
     low: float
     width: float
-    least: int  # the number of cosines in a short window
+    least: int  # the number of DCT coefficients in a short window
     high: float = 0.5  # above it, the filters have left nothing
 
-    def cosines(self, n_times: int, n_rows: int) -> Array:
-        """Return orthonormal time courses, (n_cosines, n_times)."""
-        orders = self._orders(n_times, n_rows)[:, None]
+    def dct_basis(self, n_times: int, rank: int) -> Array:
+        """Return orthonormal time courses, (n_dct, n_times)."""
+        orders = self._orders(n_times, rank)[:, None]
         waves = np.cos(np.pi * orders * (np.arange(n_times) + 0.5) / n_times)
         unit: Array = waves / np.linalg.norm(waves, axis=1, keepdims=True)
         return unit
 
-    def reach(self, n_times: int, n_rows: int) -> float:
-        """Return the frequency up to which those cosines cover the band."""
-        covered = (self._orders(n_times, n_rows)[-1] + 1) / (2 * n_times)
+    def reach(self, n_times: int, rank: int) -> float:
+        """Return the frequency up to which that basis covers the band."""
+        covered = (self._orders(n_times, rank)[-1] + 1) / (2 * n_times)
         return float(min(covered, self.low + self.width, self.high))
 
-    def _orders(self, n_times: int, n_rows: int) -> Array:
+    def _orders(self, n_times: int, rank: int) -> Array:
         edge = int(2 * self.low * n_times)
-        # A short window leaks into the cosine below the band.
+        # A short window leaks into the DCT term below the band.
         first = max(edge - 1, 0)
         count = max(self.least, round(2 * self.width * n_times)) + edge - first
-        count = min(count, n_times, n_rows // constants.RANK_A_SOURCE)
+        count = min(count, n_times, rank // constants.RANK_A_SOURCE)
         first = min(first, n_times - count)
         return np.arange(first, first + count)
 
@@ -55,26 +56,26 @@ class Baseline(NamedTuple):
 class Trials(NamedTuple):
     """Trials in the order of time, and the model whose effect is the response."""
 
-    data: Array  # (n_trials, n_rows, n_times)
+    data: Array  # (n_trials, rank, n_times)
     model: LinearModel
     are_people: bool = False  # if so, they are independent, and their order is no time
 
-    def cosines(self, window: slice, band: Band) -> Array:
-        """Return a window of each trial, (n_trials, n_rows, n_cosines)."""
+    def dct(self, window: slice, band: Band) -> Array:
+        """Return a window of each trial, (n_trials, rank, n_dct)."""
         samples = self.data[..., window]
-        return np.asarray(samples @ band.cosines(*samples.shape[:0:-1]).T)
+        return np.asarray(samples @ band.dct_basis(*samples.shape[:0:-1]).T)
 
     def stretches(self, length: int, band: Band) -> Array:
-        """Return the same all over the epoch, (n_trials, n_stretches, n_rows, n)."""
+        """Return the same all over the epoch, (n_trials, n_stretches, rank, n)."""
         n_times = self.data.shape[2]
         length = min(length, n_times)
         starts = stretch_starts(np.ones(n_times, bool), length)
         starts = starts[:: 1 + len(starts) // constants.MAX_STRETCHES]
-        return np.stack([self.cosines(slice(s, s + length), band) for s in starts], 1)
+        return np.stack([self.dct(slice(s, s + length), band) for s in starts], 1)
 
 
-class Arrangement(NamedTuple):
-    """How trials count: a model that allows for their noise, and their blocks."""
+class ExchangeabilityBlocks(NamedTuple):
+    """The trials that are resampled together, and a model that allows for them."""
 
     model: LinearModel
     blocks: Array  # each trial's; those of one block flip together
@@ -86,20 +87,20 @@ class Arrangement(NamedTuple):
         return int(self.blocks[-1]) + 1
 
     def variance(self, values: Array) -> Array:
-        """Return that of the effect on each row's values, from the blocks' spread."""
+        """Return that of the effect on one value a trial, from the blocks' spread."""
         terms = sum_blocks(self.model.noise_terms(values), self.blocks)
         worth, spare = self.model.count(self.blocks)
         return np.asarray(self.inflation * worth / spare * np.sum(terms**2, axis=0))
 
 
 class Channels(NamedTuple):
-    """How the channels of a recording, and the eyes, show in some rows."""
+    """How the channels of a recording, and the eyes, show in the whitened data."""
 
-    to_rows: Array  # (n_rows, n_channels)
-    from_rows: Array  # (n_channels, n_rows)
+    to_white: Array  # (rank, n_channels)
+    from_white: Array  # (n_channels, rank)
     types: Array  # each channel's, numbered from 0
     is_eeg: Array
-    eyes: Array | None  # (n_rows, n_fields), whose covariance is that of the eyes
+    eyes: Array | None  # (rank, n_fields), whose covariance is that of the eyes
 
     def mean_of_type(self, values: Array) -> Array:
         """Give each channel the mean value of all channels of its type."""
@@ -108,20 +109,20 @@ class Channels(NamedTuple):
 
     @property
     def at_sensors(self) -> Array:
-        """Like ``from_rows``, with each type of sensor in units of its own noise."""
-        powers = np.bincount(self.types, np.sum(self.from_rows**2, axis=1))
+        """Like ``from_white``, with each type of sensor in units of its own noise."""
+        powers = np.bincount(self.types, np.sum(self.from_white**2, axis=1))
         return np.asarray(
-            self.from_rows / np.sqrt(powers.clip(1e-300))[self.types, None]
+            self.from_white / np.sqrt(powers.clip(1e-300))[self.types, None]
         )
 
     def seen_through(self, matrix: Array | None) -> "Channels":
-        """Return the same for the rows multiplied by a matrix."""
+        """Return the same for whitened data that are multiplied by a matrix."""
         if matrix is None:
             return self
         eyes = None if self.eyes is None else matrix @ self.eyes
-        from_rows = np.linalg.solve(matrix @ matrix.T, matrix @ self.from_rows.T).T
+        from_white = np.linalg.solve(matrix @ matrix.T, matrix @ self.from_white.T).T
         return self._replace(
-            to_rows=matrix @ self.to_rows, from_rows=from_rows, eyes=eyes
+            to_white=matrix @ self.to_white, from_white=from_white, eyes=eyes
         )
 
 
@@ -134,17 +135,17 @@ class SensorChanges(NamedTuple):
     together: Array  # (n, n_channels, n_channels): all channels change by one factor
     apart: Array  # the same, but each channel has a factor of its own
 
-    def between_rows(self, channels: Channels) -> "SensorChanges":
-        """Let them take some rows: to the same rows, and ``apart`` to the channels."""
-        together = channels.to_rows @ self.together @ channels.from_rows
-        return SensorChanges(together, self.apart @ channels.from_rows)
+    def whitened(self, channels: Channels) -> "SensorChanges":
+        """Let them act on whitened data. ``apart`` still gives the channels' change."""
+        together = channels.to_white @ self.together @ channels.from_white
+        return SensorChanges(together, self.apart @ channels.from_white)
 
 
 class Movement(NamedTuple):
     """How the sensors may have moved between the conditions of a contrast."""
 
     changes: SensorChanges
-    shared: Array  # (n_rows, n_times), the conditions' mean response
+    shared: Array  # (rank, n_times), the conditions' mean response
     noise: float  # the variance of that, over the contrast's
     is_certain: bool  # that they were recorded apart; or else the data must show it
 
@@ -152,34 +153,35 @@ class Movement(NamedTuple):
 class CommonMovement(NamedTuple):
     """What a population's effect gains if all heads move alike during a recording."""
 
-    responses: Array  # (n_ways, n_rows, n_times), each by one standard deviation
+    responses: Array  # (n_ways, rank, n_times), each by one standard deviation
 
 
 class Response(NamedTuple):
     """Whitened data, and all that can tell their noise."""
 
-    data: Array  # (n_rows, n_times)
+    data: Array  # (rank, n_times)
     windows: list[slice]
     bands: list[Band]  # the usual one, then perhaps a wider one
     baseline: Baseline
     trusted: bool  # whether a covariance of the noise whitened the data
     piece: int = 0  # the samples in each piece of a long window; 0 leaves it whole
     channels: Channels | None = None  # plain arrays have none
-    trials: Trials | None = None  # on the rows that sources reach
-    blanks: Array | None = None  # (n, n_rows, n_times): averages with the signs mixed
+    trials: Trials | None = None  # in the directions that sources reach
+    plus_minus: Array | None = None  # such averages, (n, rank, n_times)
     movement: Movement | CommonMovement | None = None
 
-    def with_pieces(self, window: slice, n_rows: int) -> list[slice]:
+    def with_pieces(self, window: slice, rank: int) -> list[slice]:
         """Return a window, and its pieces if they reach frequencies that it does not.
 
-        The rows allow only so many cosines, and in a long window they are all slow.
+        The rank allows only so many DCT coefficients, and in a long window they are all
+        slow.
         """
         n_times, band = window.stop - window.start, self.bands[-1]
         count = round(n_times / (self.piece or n_times))
         if count < 2:
             return [window]
-        gained = band.reach(n_times // count, n_rows) - band.reach(n_times, n_rows)
-        # Cosines lie 1 / (2 n) apart, so less than that is only rounding.
+        gained = band.reach(n_times // count, rank) - band.reach(n_times, rank)
+        # The DCT's frequencies lie 1 / (2 n) apart, so less than that is only rounding.
         if 2 * n_times * gained < 1:
             return [window]
         edges = window.start + n_times * np.arange(count + 1) // count
@@ -189,30 +191,33 @@ class Response(NamedTuple):
 class People(NamedTuple):
     """Each person's part in a window, whitened as their effect is."""
 
-    data: Array  # (n_people, n_rows, n_cosines)
+    data: Array  # (n_people, rank, n_dct)
     model: LinearModel
     flips: Array
     least_log_p: float  # what so many people can show at most
 
 
 class WhiteWindow(NamedTuple):
-    """A window's cosines, made as white as what is known of the noise allows."""
+    """A window's DCT coefficients, as white as what is known of the noise allows."""
 
-    data: Array  # (n_rows, n_cosines)
-    whitener: Array | None = None  # what the rows were multiplied by
-    prior_rows: float = 0  # rows of noise seen elsewhere, with unit covariance in time
+    data: Array  # (rank, n_dct)
+    whitener: Array | None = None  # what the data were multiplied by
+    prior_dof: float = (
+        0  # samples of noise seen elsewhere, with unit covariance in time
+    )
     tail_inflation: float = 1  # how much heavier than in theory the evidence's tail is
     dof: float = np.inf  # with which the noise is known along a source's field
     power_log_p: float | None = None  # for more power than the noise has
-    flips: Array | None = None  # draws of the null, (n_flips, n_rows, n_cosines)
+    flips: Array | None = None  # draws of the null, (n_flips, rank, n_dct)
     variance: float = 0  # of the noise in any time course, if other data tell it
     people: People | None = None  # if the window is their effect
-    # The noise's power in each cosine that the whitener has taken for a movement's. It
-    # still counts toward the noise's level, where the window itself must tell that.
+    # The noise's power in each DCT coefficient that the whitener has taken for a
+    # movement's. It still counts toward the noise's level, where the window itself must
+    # tell that.
     suppressed: float = 0
 
     def orthogonal_to(self, patterns: Array) -> "WhiteWindow":
-        """Keep the rows that are orthogonal to some whitened columns."""
+        """Keep the directions that are orthogonal to some whitened columns."""
         kept = null_space(patterns.T).T
         whitener = kept if self.whitener is None else kept @ self.whitener
         return self._replace(whitener=whitener).mapped(lambda x: kept @ x)
@@ -231,15 +236,15 @@ MoreNoise = Callable[[WhiteWindow, slice, Array], WhiteWindow]
 class WhiteResponse(NamedTuple):
     """All samples of a response, made white in space by one matrix."""
 
-    data: Array  # (n_rows, n_times)
+    data: Array  # (rank, n_times)
     whitener: Array
     stretch: int  # the samples over which the noise's level is steady
     baseline: Array  # a mask of the samples that hold noise alone
     tail_inflation: float
     dof: float  # with which the noise is known along a source's field
-    # From a filter of the rows as given to its variance at each sample, by the trials.
+    # From a filter of the data as given to its variance at each sample, by the trials.
     of_trials: Callable[[Array], Array] | None = None
-    emptied: float = 0.0  # how many rows' worth of noise a movement's term takes out
+    emptied: float = 0.0  # the rank's worth of noise that a movement's term takes out
 
     def measure(self, weights: Array) -> Array:
         """Return a filter's variance at each sample, as trials or the baseline show."""

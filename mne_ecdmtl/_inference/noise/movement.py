@@ -19,7 +19,7 @@ def separation(weights: Array) -> float:
     """Return how much of a movement reaches an effect, if two long runs get 1.
 
     The position is a random walk over the trials, whose weights are in the order of
-    time. What a random order of them would give is in their scatter already.
+    time. What a random order of them would give is in their variance already.
     """
     centred = weights - weights.mean()
     felt, by_chance = np.mean(np.cumsum(centred) ** 2), centred @ centred / (2 * 3)
@@ -35,8 +35,8 @@ def head_responses(movement: Movement, channels: Channels, weights: Array) -> Ar
     """
     order = np.linspace(-1, 1, len(weights))
     share = weights @ order / separation(weights)
-    fields = movement.changes.together[: 2 * 3] @ channels.from_rows @ movement.shared
-    return np.asarray(share * channels.to_rows @ fields)
+    fields = movement.changes.together[: 2 * 3] @ channels.from_white @ movement.shared
+    return np.asarray(share * channels.to_white @ fields)
 
 
 class MovementNoise:
@@ -50,21 +50,21 @@ class MovementNoise:
         brain: Array,
         clusters: Array,
     ) -> None:
-        """Take the rows that sources reach, the brain's variances, and fields."""
-        self._movement, self._basis, self._to_rows = movement, basis, channels.to_rows
+        """Take the directions that sources reach, the brain's variances, and fields."""
+        self._movement, self._basis, self._to_white = movement, basis, channels.to_white
         self._brain, self._clusters = brain, clusters
-        self._from_rows, self.was_needed = channels.from_rows, False
+        self._from_white, self.was_needed = channels.from_white, False
         if isinstance(movement, Movement):
-            self._changes = movement.changes.between_rows(channels)
+            self._changes = movement.changes.whitened(channels)
 
     def allow_for(
         self, window: WhiteWindow, samples: slice, courses: Array
     ) -> WhiteWindow:
         """Whiten the movement too; ``courses`` took the samples to the window."""
         variance = window.variance or _usual_variance(window.data)
-        whitener = np.eye(len(self._to_rows))
+        whitener = np.eye(len(self._to_white))
         whitener = whitener if window.whitener is None else window.whitener
-        movement, to_rows = self._movement, whitener @ self._to_rows
+        movement, to_white = self._movement, whitener @ self._to_white
         if isinstance(movement, Movement):
             shared = self._basis @ movement.shared[:, samples] @ courses
             field = _brain_field(
@@ -73,9 +73,9 @@ class MovementNoise:
             together, apart = (each @ field for each in self._changes)
         else:
             together = self._basis @ movement.responses[..., samples] @ courses
-            apart = constants.HEAD_REMAINDER * self._from_rows @ together[:3]
+            apart = constants.HEAD_REMAINDER * self._from_white @ together[:3]
         together = whitener @ together
-        error = _covariance(together, apart, to_rows) / variance
+        error = _covariance(together, apart, to_white) / variance
         if error.trace() < constants.NEGLIGIBLE_MOVEMENT:
             return window
         if isinstance(movement, Movement) and not movement.is_certain:
@@ -91,18 +91,18 @@ class MovementNoise:
             flips[1:] += np.tensordot(
                 rng.normal(size=(shape[0], len(together))), together, 1
             )
-            flips[1:] += to_rows @ np.einsum(
+            flips[1:] += to_white @ np.einsum(
                 "fkc,kct->fct", rng.normal(size=shape), apart
             )
         root = inverse_root(np.eye(len(error)) + error)
-        lost = 0 if window.prior_rows else variance * (len(root) - np.sum(root**2))
+        lost = 0 if window.prior_dof else variance * (len(root) - np.sum(root**2))
         moved = window._replace(whitener=root @ whitener, flips=flips, suppressed=lost)
         return moved.mapped(lambda x: root @ x)
 
     def allow_in_whole(
         self, response: WhiteWindow, band: Band
     ) -> tuple[WhiteWindow, float]:
-        """Do the same for all samples, and count the rows that it empties."""
+        """Do the same for all samples, and count the directions that it empties."""
         n_times = response.data.shape[1]
         first, count = (int(2 * n_times * x) for x in (band.low, band.width))
         orders = np.arange(n_times)[first:][: max(count, band.least)]
@@ -131,7 +131,7 @@ def _brain_field(shared: Array, noise: float, brain: Array, whitener: Array) -> 
 
 
 def change_error(
-    changes: SensorChanges, to_rows: Array, shared: Array, axis: Array
+    changes: SensorChanges, to_white: Array, shared: Array, axis: Array
 ) -> Array:
     """Return the covariance of what a movement adds to a change of power's field.
 
@@ -140,17 +140,17 @@ def change_error(
     """
     seen = shared @ axis
     together = changes.together @ seen + axis @ changes.together @ shared
-    spread = changes.apart @ shared * (axis @ to_rows)[:, None]
-    spread = (spread + (changes.apart @ seen)[..., None] * to_rows.T).reshape(
+    spread = changes.apart @ shared * (axis @ to_white)[:, None]
+    spread = (spread + (changes.apart @ seen)[..., None] * to_white.T).reshape(
         -1, len(axis)
     )
     return np.asarray(together.T @ together + spread.T @ spread)
 
 
-def _covariance(together: Array, apart: Array, to_rows: Array) -> Array:
+def _covariance(together: Array, apart: Array, to_white: Array) -> Array:
     """Add up the errors of all time courses."""
-    columns = together.swapaxes(0, 1).reshape(len(to_rows), -1)
-    own = to_rows * np.sum(apart**2, axis=(0, 2)) @ to_rows.T
+    columns = together.swapaxes(0, 1).reshape(len(to_white), -1)
+    own = to_white * np.sum(apart**2, axis=(0, 2)) @ to_white.T
     return np.asarray(columns @ columns.T + own)
 
 

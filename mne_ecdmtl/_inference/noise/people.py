@@ -1,9 +1,9 @@
-"""The noise of a population's effect, whose rows are people.
+"""The noise of a population's effect, whose observations are people.
 
 People differ most along their sources' own fields, in size, fold and place. Whitened by
-that scatter, as trials are, a source would cancel much of itself and be misplaced. So
-only the baseline whitens them, and ``adaptive/people.py`` then holds each source
-against the scatter.
+that covariance, as trials are, a source would cancel much of itself and be misplaced.
+So only the baseline whitens them, and ``adaptive/people.py`` then holds each source
+against the people's spread.
 """
 
 from functools import cache
@@ -14,11 +14,17 @@ from ..._solvers.dense import inverse_root
 from ..._types import Array
 from .. import constants
 from ..linear_model import many_signs
-from .covariance import choose_weight, fit_mixture, scatter, shrink, whiten_in_time
+from .covariance import (
+    choose_weight,
+    fit_mixture,
+    sample_covariance,
+    shrink,
+    whiten_in_time,
+)
 from .inputs import (
-    Arrangement,
     Band,
     Baseline,
+    ExchangeabilityBlocks,
     MoreNoise,
     People,
     Trials,
@@ -32,12 +38,16 @@ class PeopleNoise:
     """Whitens every window by how the people differ before the stimulus."""
 
     def __init__(
-        self, people: Trials, arrangement: Arrangement, baseline: Baseline, parts: Array
+        self,
+        people: Trials,
+        exchangeable: ExchangeabilityBlocks,
+        baseline: Baseline,
+        parts: Array,
     ) -> None:
         self._people, self._baseline, self._parts = people, baseline, parts
-        self._arrangement, self._model = arrangement, arrangement.model
+        self._exchangeable, self._model = exchangeable, exchangeable.model
         self._flips = self._model.flips(
-            arrangement.blocks, many_signs(len(people.data))
+            exchangeable.blocks, many_signs(len(people.data))
         )
         self._whitener = cache(self._fit)
         # No p is below the chance that all signs agree, once the nuisance is fitted.
@@ -46,7 +56,7 @@ class PeopleNoise:
 
     @property
     def response(self) -> Array:
-        """The effect, (n_rows, n_times)."""
+        """The effect, (rank, n_times)."""
         return np.tensordot(self._model.weights, self._people.data, 1)
 
     def __call__(
@@ -54,41 +64,45 @@ class PeopleNoise:
     ) -> WhiteWindow | None:
         """Whiten a window, or return None if the people are all alike in it."""
         whitener = self._whitener(band)
-        white = whitener @ self._people.cosines(window, band)
+        white = whitener @ self._people.dct(window, band)
         if not (noise := self._model.noise_terms(white)).any():
             return None
         in_time = whiten_in_time(noise) / np.sqrt(len(white))
         people = People(white @ in_time, self._model, self._flips, self.least_log_p)
         effect = np.tensordot(self._model.weights, people.data, 1)
-        cosines = band.cosines(window.stop - window.start, len(effect))
+        dct_basis = band.dct_basis(window.stop - window.start, len(effect))
         own = WhiteWindow(effect, whitener, variance=1, people=people)
-        return more(own, window, cosines.T @ in_time)
+        return more(own, window, dct_basis.T @ in_time)
 
     def whole(self, band: Band) -> WhiteResponse:
         """Whiten all samples alike."""
         whitener, response = self._whitener(band), self.response
-        spare = self._model.count(self._arrangement.blocks)[1]
+        spare = self._model.count(self._exchangeable.blocks)[1]
         known = self._baseline.stretch, np.zeros(response.shape[1], bool), 1, spare
         return WhiteResponse(whitener @ response, whitener, *known, self._variance)
 
     def _variance(self, weights: Array) -> Array:
         """Return that of a filter's output at each sample."""
-        return self._arrangement.variance(weights @ self._people.data)
+        return self._exchangeable.variance(weights @ self._people.data)
 
     def _fit(self, band: Band) -> Array:
-        """Shrink the baseline's scatter, which no flip of signs changes."""
+        """Shrink the baseline's sample covariance, which no flip of signs changes."""
         samples, length = self._baseline
         stretches = [
-            self._model.null_terms(self._people.cosines(slice(x, x + length), band))
+            self._model.null_terms(self._people.dct(slice(x, x + length), band))
             for x in stretch_starts(samples, length)
         ]
         if not np.any(stretches):
             return np.eye(self._people.data.shape[1])
         terms = np.stack([each @ whiten_in_time(each) for each in stretches], axis=1)
-        smooth = fit_mixture(observed := scatter(terms), self._parts)
+        smooth = fit_mixture(observed := sample_covariance(terms), self._parts)
         folds = np.arange(len(terms)) % constants.N_FOLDS
         splits = [
-            (smooth, scatter(terms[folds != fold]), scatter(terms[folds == fold]))
+            (
+                smooth,
+                sample_covariance(terms[folds != fold]),
+                sample_covariance(terms[folds == fold]),
+            )
             for fold in range(constants.N_FOLDS)
         ]
         return inverse_root(shrink(smooth, observed, choose_weight(splits)))

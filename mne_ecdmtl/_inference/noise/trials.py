@@ -20,13 +20,13 @@ from .covariance import (
     allow_for_rhythms,
     choose_weight,
     fit_mixture,
-    scatter,
+    sample_covariance,
     shrink,
     whiten_in_time,
 )
 from .inputs import (
-    Arrangement,
     Band,
+    ExchangeabilityBlocks,
     Flipped,
     MoreNoise,
     Trials,
@@ -36,7 +36,7 @@ from .inputs import (
 
 
 class _Folded(NamedTuple):
-    """A covariance between rows: from all trials, and without each fold."""
+    """A spatial covariance: from all trials, and without each fold."""
 
     whole: Array
     folds: list[Array]
@@ -57,8 +57,8 @@ class _Pooled(NamedTuple):
     allowance: _Folded | None  # what few blocks can have missed
 
 
-class _Scatters(NamedTuple):
-    """The scatter of all trials, and of each fold's training and held-out parts."""
+class _SampleCovariances(NamedTuple):
+    """That of all trials, and of each fold's training and held-out parts."""
 
     whole: Array
     folds: list[tuple[Array, Array]]
@@ -74,23 +74,23 @@ class _Scatters(NamedTuple):
 
 
 class TrialNoise:
-    """Shrinks a window's scatter over trials toward that of the whole epoch."""
+    """Shrinks a window's covariance over trials toward that of the whole epoch."""
 
     def __init__(
         self,
         trials: Trials,
-        arrangement: Arrangement,
+        exchangeable: ExchangeabilityBlocks,
         stretch: int,
         parts: Array,
         fields: Array,
     ) -> None:
         self._trials, self._parts, self._fields = trials, parts, fields
-        self._model, self._blocks, self._inflation = arrangement
+        self._model, self._blocks, self._inflation = exchangeable
         model, blocks = self._model, self._blocks
-        self._arrangement, self._stretch = arrangement, stretch
+        self._exchangeable, self._stretch = exchangeable, stretch
         self._stretches = cache(partial(trials.stretches, stretch))
         self._pooled: dict[tuple[Band, bool], _Pooled] = {}
-        self.n_trials, self.n_blocks = len(blocks), arrangement.n_blocks
+        self.n_trials, self.n_blocks = len(blocks), exchangeable.n_blocks
         worth, self._n_spare = model.count(blocks)
         self._is_exact = round(worth) >= constants.MIN_FLIPPED
         # A rhythm has a sine and a cosine in each trial. A drift has one value a block.
@@ -104,19 +104,21 @@ class TrialNoise:
 
     @property
     def response(self) -> Array:
-        """The weighted sum of the trials, (n_rows, n_times)."""
+        """The weighted sum of the trials, (rank, n_times)."""
         return np.tensordot(self._model.weights, self._trials.data, 1)
 
     def __call__(
         self, window: slice, band: Band, more: MoreNoise
     ) -> WhiteWindow | None:
         """Whiten a window by its noise alone, or return None if it has none."""
-        cosines = self._trials.cosines(window, band)
-        terms = self._noise_terms(cosines[:, None], self._blocks)
+        coefficients = self._trials.dct(window, band)
+        terms = self._noise_terms(coefficients[:, None], self._blocks)
         if not terms[0].any():
             return None
         _, pooled, allowance = self._over_epoch(band, null=False)
-        covariance = self._scatters(terms).shrunk_toward(pooled).plus(allowance)
+        covariance = (
+            self._sample_covariances(terms).shrunk_toward(pooled).plus(allowance)
+        )
         whitener = inverse_root(covariance.whole)
         # A trial looks quiet to a covariance that was fitted to it, so each meets the
         # scores of one that was not.
@@ -129,10 +131,10 @@ class TrialNoise:
         in_time = whiten_in_time(white, constants.ROUNDING) / np.sqrt(len(white))
         flips = np.tensordot(self._signs, white @ in_time, 1)
         in_time /= np.sqrt(self._inflation)
-        data = whitener @ np.tensordot(self._model.weights, cosines, 1) @ in_time
-        prior_rows, courses = self._n_spare * len(data), self._courses(window, band)
+        data = whitener @ np.tensordot(self._model.weights, coefficients, 1) @ in_time
+        prior_dof, courses = self._n_spare * len(data), self._courses(window, band)
         noise = WhiteWindow(
-            data, whitener, prior_rows, dof=self._dof, flips=flips, variance=1.0
+            data, whitener, prior_dof, dof=self._dof, flips=flips, variance=1.0
         )
         noise = more(noise, window, courses @ in_time)
         assert noise.flips is not None
@@ -141,7 +143,7 @@ class TrialNoise:
 
     def flip(self, window: slice, band: Band, more: MoreNoise) -> Flipped | None:
         """Return a window under every flip, or None if the blocks are too few."""
-        terms = self._model.null_terms(self._trials.cosines(window, band))
+        terms = self._model.null_terms(self._trials.dct(window, band))
         if not self._is_exact or not terms.any():
             return None
         smooth, pooled, allowance = self._over_epoch(band, null=True)
@@ -151,8 +153,8 @@ class TrialNoise:
             white = whitener @ sum_blocks(terms, self._blocks)
             in_time = whiten_in_time(white, constants.ROUNDING) / np.sqrt(len(white))
             seen = np.tensordot(self._flips, white @ in_time, 1)
-            prior_rows = self._n_spare * len(whitener)
-            own = WhiteWindow(seen[0], whitener, prior_rows, flips=seen, variance=1.0)
+            prior_dof = self._n_spare * len(whitener)
+            own = WhiteWindow(seen[0], whitener, prior_dof, flips=seen, variance=1.0)
             return more(own, window, self._courses(window, band) @ in_time)
 
         # The smooth model cannot learn a response, however strong, and so hide it.
@@ -171,11 +173,11 @@ class TrialNoise:
         return WhiteResponse(whitener @ response, whitener, *known, self._variance)
 
     def _courses(self, window: slice, band: Band) -> Array:
-        return band.cosines(*self._trials.data[0, :, window].T.shape).T
+        return band.dct_basis(*self._trials.data[0, :, window].T.shape).T
 
     def _variance(self, weights: Array) -> Array:
         """Return that of a filter's output at each sample."""
-        return self._arrangement.variance(weights @ self._trials.data)
+        return self._exchangeable.variance(weights @ self._trials.data)
 
     def _over_epoch(self, band: Band, *, null: bool) -> _Pooled:
         if (band, null) not in self._pooled:
@@ -186,11 +188,13 @@ class TrialNoise:
     def _pool(
         self, band: Band, terms_of: Callable[[Array, Array], list[Array]]
     ) -> _Pooled:
-        """Estimate the covariance between rows from stretches all over the epoch."""
+        """Estimate the spatial covariance from stretches all over the epoch."""
         stretches = self._stretches(band)
-        scatters = self._scatters(terms_of(stretches, np.arange(self.n_trials)))
-        smooth = fit_mixture(scatters.whole, self._parts)
-        pooled = scatters.shrunk_toward(_Folded(smooth, [smooth] * constants.N_FOLDS))
+        observed = self._sample_covariances(
+            terms_of(stretches, np.arange(self.n_trials))
+        )
+        smooth = fit_mixture(observed.whole, self._parts)
+        pooled = observed.shrunk_toward(_Folded(smooth, [smooth] * constants.N_FOLDS))
         if self.n_blocks == self.n_trials:
             return _Pooled(smooth, pooled, None)
         # What neighbours share is louder in their sum than in any one of them.
@@ -207,7 +211,7 @@ class TrialNoise:
                 [terms[0], *trainings], [pooled.whole, *pooled.folds], strict=True
             )
         )
-        close = self._scatters(terms).shrunk_toward(pooled)
+        close = self._sample_covariances(terms).shrunk_toward(pooled)
         return _Pooled(smooth, close, _Folded(whole, folds))
 
     def _null_terms(self, data: Array, blocks: Array) -> list[Array]:
@@ -228,14 +232,14 @@ class TrialNoise:
             terms.append(own)
         return terms
 
-    def _scatters(self, terms: list[Array]) -> _Scatters:
-        """Take scatters, with each stretch white in time."""
+    def _sample_covariances(self, terms: list[Array]) -> _SampleCovariances:
+        """Compute them with each stretch white in time."""
         in_time = np.array([whiten_in_time(x) for x in terms[0].swapaxes(0, 1)])
         folds = []
         for held, own in zip(self._held, terms[1:], strict=True):
             even, out = own @ in_time, self._units(held, len(own))
-            folds.append((scatter(even[~out]), scatter(even[out])))
-        return _Scatters(scatter(terms[0] @ in_time), folds)
+            folds.append((sample_covariance(even[~out]), sample_covariance(even[out])))
+        return _SampleCovariances(sample_covariance(terms[0] @ in_time), folds)
 
     def _units(self, held: Array, count: int) -> Array:
         """Mark a fold among the blocks, or among the trials if there are more."""
@@ -243,7 +247,7 @@ class TrialNoise:
 
 
 def _power_log_p(data: Array, flips: Array, n_spare: float) -> float:
-    """Hold the window's power against an F law with the flips' mean and spread."""
+    """Hold the window's power against an F with the flips' mean and spread."""
     powers = np.sum(flips**2, axis=(1, 2))
     dof = min(2 * powers.mean() ** 2 / max(powers.var(), 1e-300), data.size) / 2
     ratio = np.sum(data**2) / powers.mean()

@@ -8,8 +8,15 @@ from .. import constants
 from ..settings import MIN_RANK
 from ..validity import check_baseline, check_blocks, check_people
 from .baseline import BaselineNoise
-from .dependence import arrange, downweight_outliers
-from .inputs import Arrangement, Band, Flipped, Response, WhiteResponse, WhiteWindow
+from .dependence import downweight_outliers, find_blocks
+from .inputs import (
+    Band,
+    ExchangeabilityBlocks,
+    Flipped,
+    Response,
+    WhiteResponse,
+    WhiteWindow,
+)
 from .movement import MovementNoise
 from .people import PeopleNoise
 from .trials import TrialNoise
@@ -31,29 +38,31 @@ class Noise:
         self.channels = response.channels and response.channels.seen_through(basis)
         parts = smooth_parts(basis, variances, group_starts)
         self._basis, self._group_starts = basis, group_starts
-        self._lost = lost_directions(response.data, response.blanks, basis)
+        self._lost = lost_directions(response.data, response.plus_minus, basis)
         self.n_blocks, self.trend = 0, False
-        self.arrangement: Arrangement | None = None
+        self.exchangeable: ExchangeabilityBlocks | None = None
         self._model: BaselineNoise | TrialNoise | PeopleNoise
         if response.trials is None:
-            channels = self.channels.to_rows if self.channels else basis[:, :0]
+            channels = self.channels.to_white if self.channels else basis[:, :0]
             self._model = BaselineNoise(
                 self.data, response.baseline, response.trusted, parts, channels, fields
             )
         elif (people := response.trials).are_people:
-            rows = np.arange(len(people.data))
-            self.arrangement = Arrangement(downweight_outliers(people), rows)
+            apart = np.arange(len(people.data))
+            self.exchangeable = ExchangeabilityBlocks(
+                downweight_outliers(people), apart
+            )
             self._model = PeopleNoise(
-                people, self.arrangement, response.baseline, parts
+                people, self.exchangeable, response.baseline, parts
             )
             self.data = self._model.response
         else:
             trials, stretch = response.trials, response.baseline.stretch
-            cosines = trials.stretches(stretch, response.bands[0])
-            self.arrangement = arrangement = arrange(trials, cosines, parts)
-            self.n_blocks = arrangement.n_blocks
-            self.trend = len(arrangement.model.effect) > len(trials.model.effect)
-            self._model = TrialNoise(trials, arrangement, stretch, parts, fields)
+            coefficients = trials.stretches(stretch, response.bands[0])
+            self.exchangeable = exchangeable = find_blocks(trials, coefficients, parts)
+            self.n_blocks = exchangeable.n_blocks
+            self.trend = len(exchangeable.model.effect) > len(trials.model.effect)
+            self._model = TrialNoise(trials, exchangeable, stretch, parts, fields)
             self.data = self._model.response
         self._movement: MovementNoise | None = None
         if (movement := response.movement) and self.channels:
@@ -122,9 +131,9 @@ class Noise:
         )
 
     def _bands(self, window: slice) -> list[Band]:
-        """Return each band that has more cosines than the last."""
+        """Return each band that has more DCT coefficients than the last."""
         shape = window.stop - window.start, len(self.data)
-        bands = {len(x.cosines(*shape)): x for x in reversed(self._response.bands)}
+        bands = {len(x.dct_basis(*shape)): x for x in reversed(self._response.bands)}
         return [bands[count] for count in sorted(bands)]
 
     def _balanced(self, noise: WhiteWindow, window: slice) -> WhiteWindow:
@@ -132,8 +141,8 @@ class Noise:
         if noise.whitener is not None or self._response.baseline.samples.any():
             return noise
         samples = self._response.data[:, window]
-        cosines = samples @ self._response.bands[0].cosines(*samples.T.shape).T
-        whitener = balance_types(cosines, self._basis, self._group_starts)
+        coefficients = samples @ self._response.bands[0].dct_basis(*samples.T.shape).T
+        whitener = balance_types(coefficients, self._basis, self._group_starts)
         if whitener is None:
             return noise
         return noise._replace(data=whitener @ noise.data, whitener=whitener)
@@ -147,17 +156,17 @@ def smooth_parts(basis: Array, variances: Array, group_starts: Array) -> Array:
     return np.array([part for part in parts if part.trace() > constants.ROUNDING])
 
 
-def lost_directions(data: Array, blanks: Array | None, basis: Array) -> Array:
+def lost_directions(data: Array, plus_minus: Array | None, basis: Array) -> Array:
     """Return the directions, as columns in ``basis``, that the data never take.
 
     ICA and interpolation empty some. The forward still has them, and as they look
     free of noise, they would decide where a source is.
     """
-    samples = data if blanks is None else np.hstack([data, *blanks])
+    samples = data if plus_minus is None else np.hstack([data, *plus_minus])
     if samples.shape[1] <= len(samples):
         return basis[:, :0]
-    scatter = samples @ samples.T
-    powers = np.linalg.eigvalsh(scatter)
+    gram = samples @ samples.T
+    powers = np.linalg.eigvalsh(gram)
     # An empty direction has only rounding, and far less power than the next.
     count = np.count_nonzero(powers < constants.EMPTY_POWER * powers[-1])
     # More than that, and these are made-up data with little or no noise.
@@ -166,14 +175,14 @@ def lost_directions(data: Array, blanks: Array | None, basis: Array) -> Array:
         or constants.NEGLIGIBLE * powers[count] < powers[count - 1]
     ):
         return basis[:, :0]
-    empty = np.linalg.eigh(scatter).eigenvectors[:, :count]
+    empty = np.linalg.eigh(gram).eigenvectors[:, :count]
     axes, lengths, _ = np.linalg.svd(basis @ empty, full_matrices=False)
     lost: Array = axes[:, lengths > constants.MIN_REACH][:, : len(basis) // 2]
     return lost
 
 
 def without(noise: WhiteWindow, lost: Array) -> WhiteWindow:
-    """Keep the whitened rows that owe nothing to the lost directions."""
+    """Keep the directions that owe nothing to the lost directions."""
     if not lost.size:
         return noise
     return noise.orthogonal_to(

@@ -1,1 +1,1 @@
-"""Changes of band power: shuffles show them, and the default path places them."""
+"""Changes of band power: permutations show them, and the default places them."""

@@ -90,7 +90,7 @@ def is_rough(
 ) -> bool:
     """Say whether a field is more local than any source's, as a muscle's or a cable's.
 
-    ``field`` and the covariance of its ``noise`` are in the clusters' own rows, which
+    ``field`` and the covariance of its ``noise`` are in the clusters' own basis, which
     start with those that sources hardly reach. The forward's errors put half of their
     power there. They are no excuse if muscles are ``suspected``: a muscle has many
     units, and where one has changed, weaker ones follow.

@@ -3,7 +3,7 @@
 A source with the field ``u`` adds ``s u u'`` to the covariance of a condition. Along a
 filter ``v`` that passes it, the change of the covariance is ``s (u'v) u``. That is a
 field in noise, as an evoked response is. Its size varies too much between trials to be
-tested as one, so shuffles test the filter's power, and the field only places it.
+tested as one, so permutations test the filter's power, and the field only places it.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from ..._types import Array
 from .. import constants
 from ..adaptive.ensemble import Ensemble
 from ..adaptive.tails import Tail
-from ..design import subsample
+from ..gain import subsample
 from ..linear_model import LinearModel
 from ..noise.dependence import drift_inflation
 from ..noise.inputs import Channels
@@ -28,14 +28,14 @@ _MIXTURES = np.array([*np.eye(3), *product([1], (1, -1), (1, -1))], np.float32)
 
 
 class Filters(NamedTuple):
-    """Beamformers for every cluster, the eyes and each channel, in the white rows.
+    """Beamformers for every cluster, the eyes and each channel, once whitened.
 
-    Each comes twice. The sharp one cancels all else that the trials hold, and with it a
-    strong source whose field the forward has slightly wrong. The blunt one cancels only
-    the smooth part of the noise.
+    Each comes twice. The LCMV beamformer cancels all else that the trials hold, and
+    with it a strong source whose field the forward has slightly wrong. The regularised
+    one cancels only the smooth part of the noise.
     """
 
-    fields: Array  # (3, 2 * n_places, n_rows)
+    fields: Array  # (3, 2 * n_places, rank)
     prior: Array  # (n_places,), with the clusters first
     background: Array  # the covariance of equal power at every source
     spent: Array | bool = False  # the filters that earlier changes have cancelled whole
@@ -44,22 +44,22 @@ class Filters(NamedTuple):
     def toward(
         cls, ensemble: Ensemble, channels: Channels, smooth: Array, whitener: Array
     ) -> Self:
-        """Aim them; ``whitener`` takes the ensemble's rows to those of ``smooth``."""
+        """Aim them; ``whitener`` takes the ensemble's basis to that of ``smooth``."""
         clusters, norms = ensemble.clusterings[0], ensemble.space.norms
         powers = np.bincount(ensemble.labels[0], (norms / norms.max()) ** 2)
         background = (
             whitener @ clusters.covariance(slice(len(powers)), powers) @ whitener.T
         )
         eyes = [] if channels.eyes is None else [channels.eyes[:, : 2 * 3]]
-        others = np.hstack([*eyes, channels.to_rows]).T
+        others = np.hstack([*eyes, channels.to_white]).T
         others = np.resize(others, (-(-len(others) // 3), 3, others.shape[1]))
         others /= np.linalg.norm(others, axis=(1, 2), keepdims=True).clip(1e-300)
         places = np.concatenate([clusters.fields, others.swapaxes(0, 1)], axis=1)
-        sharp = transform(places.astype(np.float32), whitener)
-        blunt = transform(sharp, np.linalg.inv(smooth))
+        lcmv = transform(places.astype(np.float32), whitener)
+        regularised = transform(lcmv, np.linalg.inv(smooth))
         rest = np.full(len(others), constants.ARTEFACT_PRIOR / len(others))
         prior = np.r_[(1 - constants.ARTEFACT_PRIOR) * clusters.prior, rest]
-        return cls(np.concatenate([sharp, blunt], axis=1), prior, background)
+        return cls(np.concatenate([lcmv, regularised], axis=1), prior, background)
 
     def cancelling(self, others: Array) -> Self:
         """Project the earlier changes out of every filter.
@@ -85,11 +85,11 @@ class Filters(NamedTuple):
 
     def log_powers(self, white: Array) -> Array:
         """Return each filter's, (n_trials, n_segments, n_filters)."""
-        n_rows, n_waves = white.shape[2:]
-        roots = white.reshape(-1, n_rows, n_waves).mT
-        # A covariance needs no more time courses than it has rows.
-        roots = np.linalg.qr(roots).R if n_waves > n_rows else roots
-        columns = np.ascontiguousarray(self.fields.reshape(-1, n_rows).T)
+        rank, n_waves = white.shape[2:]
+        roots = white.reshape(-1, rank, n_waves).mT
+        # A covariance needs no more time courses than its rank.
+        roots = np.linalg.qr(roots).R if n_waves > rank else roots
+        columns = np.ascontiguousarray(self.fields.reshape(-1, rank).T)
         pairs = np.einsum("mi,mj->mij", _MIXTURES, _MIXTURES).reshape(-1, 3 * 3)
         powers = np.empty((len(roots), len(pairs), self.fields.shape[1]), np.float32)
         for root, own in zip(roots.astype(np.float32), powers, strict=True):
@@ -109,7 +109,7 @@ class Filters(NamedTuple):
         grams = np.einsum("ipn,jpn->ijp", seen, self.fields)
         spread = np.einsum("mi,mj,ijp->mp", _MIXTURES, _MIXTURES, grams)
         levels = changes.reshape(spread.shape) / spread.clip(1e-30)
-        # The blunt filters pass a strong source from afar, and so do not count.
+        # The regularised filters pass a strong source from afar, and so do not count.
         low, high = np.quantile(levels[:, : len(self.prior)], [1 / 4, 3 / 4])
         limits = constants.FOCAL_EXCESS * np.array([min(high, 0), max(low, 0)])
         return np.asarray(((levels > limits[0]) & (levels < limits[1])).ravel())
@@ -126,8 +126,8 @@ class Change(NamedTuple):
 
     log_p: float  # corrected over all filters, with the earlier changes cancelled
     label_log_p: Array  # the same over each label's filters
-    axis: Array  # the filter, of unit length in the white rows
-    field: Array  # in the white rows, in units of its noise
+    axis: Array  # the filter, of unit length in the whitened channels
+    field: Array  # in the whitened channels, in units of its noise
     noise: float  # that unit, as a change of the covariance
 
 
@@ -142,7 +142,7 @@ class Survey(NamedTuple):
 
 
 class _Sweep:
-    """The evidence for a change along each filter, in the data and in each shuffle."""
+    """The evidence for a change along each filter, in the data and each permutation."""
 
     def __init__(
         self, filters: Filters, white: Array, shares: Array, model: LinearModel
@@ -152,7 +152,9 @@ class _Sweep:
         self.prior = filters.spread(filters.prior)
         log_powers = filters.log_powers(white)
         self.gains = log_powers @ self.prior
-        self._draws = draws = (len(white) ** 0.5 * model.shuffles()).astype(np.float32)
+        self._draws = draws = (len(white) ** 0.5 * model.permutations()).astype(
+            np.float32
+        )
         scores = draws @ self._unit_values(log_powers - self.gains[..., None])
         # A change must show both beside that of the whole signal's gain, and as it is.
         if (large := np.abs(scores[0]) > 2).any():
@@ -232,18 +234,19 @@ class _Sweep:
 
 
 def _normal_scores(values: Array) -> Array:
-    """Replace each filter's values by their quantiles in a normal law.
+    """Replace each filter's values by their quantiles in a normal distribution.
 
-    Bursts stretch a log power's law. It is skewed too, and flips need a symmetric one.
+    Bursts stretch a log power's distribution. It is skewed too, and flips need a
+    symmetric one.
     """
-    rows = np.ascontiguousarray(values.reshape(-1, values.shape[-1]).T)
-    quantiles = ndtri((np.arange(rows.shape[1]) + 0.5) / rows.shape[1])
-    scores = np.empty_like(rows)
+    by_filter = np.ascontiguousarray(values.reshape(-1, values.shape[-1]).T)
+    quantiles = ndtri((np.arange(by_filter.shape[1]) + 0.5) / by_filter.shape[1])
+    scores = np.empty_like(by_filter)
     np.put_along_axis(
-        scores, rows.argsort(axis=1), quantiles[None].astype(rows.dtype), 1
+        scores, by_filter.argsort(axis=1), quantiles[None].astype(by_filter.dtype), 1
     )
     # With no spread, as under a filter of zeros, the order of time would be the ranks.
-    scores[np.ptp(rows, axis=1) < constants.NEGLIGIBLE] = 0
+    scores[np.ptp(by_filter, axis=1) < constants.NEGLIGIBLE] = 0
     return scores.T.reshape(values.shape)
 
 
@@ -264,11 +267,11 @@ def survey(
 ) -> Survey:
     """Scan, cancel the best change, and scan again until nothing is left.
 
-    ``white`` is (n_trials, n_segments, n_rows, n_waves). A label is the clusters that
+    ``white`` is (n_trials, n_segments, rank, n_waves). A label is the clusters that
     it touches, and the share of it that each holds.
     """
-    n_rows, changes, faint = white.shape[2], list[Change](), dict[int, Change]()
-    others, log_p, worth = np.eye(n_rows), -np.inf, np.log(constants.FAINT_CHANGE)
+    rank, changes, faint = white.shape[2], list[Change](), dict[int, Change]()
+    others, log_p, worth = np.eye(rank), -np.inf, np.log(constants.FAINT_CHANGE)
     first = scan = _Sweep(filters, white, shares, model)
     while True:
         # A later change shares the level with the risk that an earlier is misplaced.
@@ -283,7 +286,7 @@ def survey(
                 faint[index] = Change(0, of_labels, *scan.best(either, others))
             break
         changes.append(Change(log_p, of_labels, *scan.best(scan.prior, others)))
-        if len(changes) >= n_rows // constants.RANK_A_SOURCE:
+        if len(changes) >= rank // constants.RANK_A_SOURCE:
             break
         others = others - np.outer(changes[-1].axis, changes[-1].axis)
         scan = _Sweep(filters.cancelling(others), white, shares, model)

@@ -14,16 +14,16 @@ from .segments import Segments
 
 
 class Fields(NamedTuple):
-    """The brain's changes, and all that blurs them, in the white rows."""
+    """The brain's changes, and all that blurs them, in the whitened channels."""
 
     changes: list[Change]
-    artefacts: Array  # (n_rows, n), the fields of the eyes' and the muscles' changes
+    artefacts: Array  # (rank, n), the fields of the eyes' and the muscles' changes
     errors: Array  # the covariance of the fields' own
-    whitener: Array  # from the ensemble's rows to these
+    whitener: Array  # from the ensemble's basis to these
 
     @property
     def columns(self) -> Array:
-        """The changes' fields, (n_rows, n_changes)."""
+        """The changes' fields, (rank, n_changes)."""
         return np.transpose([each.field for each in self.changes])
 
 
@@ -32,7 +32,7 @@ class Generator(NamedTuple):
 
     found: Detection
     orientation: Array  # over its fields
-    weights: Array  # from the ensemble's rows to its coefficient
+    weights: Array  # from the ensemble's basis to its coefficient
     parts: Array  # its share of what each change adds to the earlier ones
     change: Change  # the one that shows it
     alone_log_p: float  # all that is asked of it, but that this change is shown
@@ -48,15 +48,15 @@ def credit(
     """Give each source the p-value of a change of which it is a leading part.
 
     One that is a small part of every change only mends a wrong forward. The sources
-    were fitted to the ensemble's rows times ``fitted``.
+    were fitted to the ensemble's basis times ``fitted``.
     """
     if not sources:
         return []
-    axes, sizes, rows = np.linalg.svd([each.unmixing for each in sources], False)
+    axes, sizes, right = np.linalg.svd([each.unmixing for each in sources], False)
     peaks = ensemble.space.fields[[each.location.peak for each in sources]]
     patterns = np.einsum("sf,sfr->sr", axes[..., 0], peaks)
     columns = np.linalg.pinv(fields.whitener) @ fields.columns
-    loads = sizes[:, :1] * rows[:, 0] @ columns
+    loads = sizes[:, :1] * right[:, 0] @ columns
     added, mixing = np.linalg.qr(fitted @ columns)
     parts = (patterns @ fitted.T @ added * (loads @ np.linalg.pinv(mixing))).clip(0, 1)
     leading = constants.MINOR_PART * parts > parts.max(axis=0)

@@ -1,9 +1,9 @@
 """From trials to corrected p-values for a change of band power, as in doc/method.rst.
 
 1. ``segments``, ``band``: cut the windows and the baseline, and whiten their band.
-2. ``changes``: show each change by shuffles, take its field, and cancel it.
+2. ``changes``: show each change by permutations, take its field, and cancel it.
 3. ``artefacts``: set aside the fields of eyes, muscles, other bands and movements.
-4. The other fields take steps 3 to 8 of ``adaptive``, as an evoked response's cosines.
+4. The other fields take steps 3 to 8 of ``adaptive``, as an evoked response does.
 5. ``generators``: give each source the p-value of its change, and a filter.
 """
 
@@ -71,8 +71,8 @@ def infer_power(
     assert response.channels and not isinstance(response.movement, CommonMovement)
     channels = response.channels.seen_through(basis)
     hypotheses = [Hypothesis.around(each, geometry) for each in labels]
-    lost = lost_directions(response.data, response.blanks, basis)
-    movement = response.movement and response.movement.changes.between_rows(channels)
+    lost = lost_directions(response.data, response.plus_minus, basis)
+    movement = response.movement and response.movement.changes.whitened(channels)
     shared = channels, lost, movement, tolerance, hypotheses
     tasks = ((cut(each), *shared) for each in response.windows)
     with start_workers(ensemble, jobs, "Testing", len(response.windows)) as workers:
@@ -92,7 +92,7 @@ def _test_window(
     space, first = ensemble.space, ensemble.clusterings[0]
     kept = null_space(lost.T).T if lost.size else np.eye(len(lost))
     coefficients = kept @ segments.coefficients()
-    parts = smooth_parts(space.basis, space.variances, ensemble.design.group_starts)
+    parts = smooth_parts(space.basis, space.variances, ensemble.gain.group_starts)
     of_band, smooth = whiten_band(coefficients, kept @ parts @ kept.T)
     whitener = of_band @ kept
     changes, faint, widespread, gain, chances = survey(
@@ -111,14 +111,14 @@ def _test_window(
     test, generators = placer.place(changes, kinds)
     claims = []
     for index, hypothesis in enumerate(hypotheses):
-        suspects = list(generators)
+        contenders = list(generators)
         if index in faint:
             more = [*changes, faint[index]]
-            suspects += placer.place(more, placer.kinds(more))[1]
-        claims.append(_best_claim(index, hypothesis, suspects, tolerance))
+            contenders += placer.place(more, placer.kinds(more))[1]
+        claims.append(_best_claim(index, hypothesis, contenders, tolerance))
     if not generators:
         spread = chances[first.labels] / np.bincount(first.labels)[first.labels]
-        test = test._replace(intensity=spread[: space.geometry.n_mapped])
+        test = test._replace(inclusion=spread[: space.geometry.n_mapped])
     level = np.log(constants.LEVEL)
     shown = [k for k, x in zip(kinds, changes, strict=True) if x.log_p <= level]
     if changes:
@@ -131,7 +131,7 @@ def _test_window(
 
 
 def _best_claim(
-    index: int, label: Hypothesis, suspects: list[Generator], tolerance: Tolerance
+    index: int, label: Hypothesis, contenders: list[Generator], tolerance: Tolerance
 ) -> Claim:
     """Ask that a change shows in a label's own filters, and that its source is near."""
     claims = [
@@ -139,7 +139,7 @@ def _best_claim(
             max(each.alone_log_p, each.change.label_log_p[index]),
             label.risks(each.found.location.posterior, tolerance),
         )
-        for each in suspects
+        for each in contenders
     ]
     return min([Claim(), *claims], key=lambda each: each.worse)
 
@@ -208,7 +208,7 @@ class _Placer:
         root = inverse_root(np.eye(len(columns)) + fields.errors)
         # The errors are a bound. With a free level, their slack would become sources.
         white = root @ columns, root @ self._whitener
-        window = WhiteWindow(*white, prior_rows=len(columns) / 2, variance=1.0)
+        window = WhiteWindow(*white, prior_dof=len(columns) / 2, variance=1.0)
         window = window.orthogonal_to(root @ artefacts) if others else window
         setup = WindowSearch.about(self._ensemble, self._channels, self._tolerance)
         test = test_window(setup._replace(unmixes=True), [window], [])
@@ -225,11 +225,11 @@ class _Placer:
     def _movement_error(self, change: Change) -> Array:
         """Return the covariance of what a head or a cap that moved adds to a field."""
         assert self._movement is not None
-        axis, to_rows = (
+        axis, to_white = (
             change.axis @ self._whitener / change.noise,
-            self._channels.to_rows,
+            self._channels.to_white,
         )
-        error = change_error(self._movement, to_rows, self._shared, axis)
+        error = change_error(self._movement, to_white, self._shared, axis)
         return np.asarray(self._whitener @ error @ self._whitener.T)
 
     @cached_property
@@ -241,8 +241,9 @@ class _Placer:
 
         The trials' covariance is known so well that its faintest directions would
         decide the place, and a change's field is not that right. Some of its errors are
-        as smooth as the noise. Others show in the rows that sources hardly reach, and
-        are as large in the rest. The forward's own error is added as for any window.
+        as smooth as the noise. Others show in the directions that sources hardly reach,
+        and are as large in the rest. The forward's own error is added as for any
+        window.
         """
         powers = np.sum(fields * np.linalg.solve(self._smooth, fields), axis=0)
         errors = constants.FIELD_ERROR**2 * powers.max() / len(fields) * self._smooth

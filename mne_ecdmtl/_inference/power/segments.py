@@ -9,9 +9,9 @@ from ..._solvers.dense import inverse_root
 from ..._types import Array
 from .. import constants
 from ..linear_model import LinearModel
-from ..noise.covariance import choose_weight, fit_mixture, scatter, shrink
+from ..noise.covariance import choose_weight, fit_mixture, sample_covariance, shrink
 from ..noise.dependence import drift_inflation
-from ..noise.inputs import Arrangement
+from ..noise.inputs import ExchangeabilityBlocks
 from .band import Passband
 
 
@@ -21,7 +21,7 @@ class Segments(NamedTuple):
     A trial's value is the sum of its segments' log powers, each times its share.
     """
 
-    samples: Array  # (n_trials, n_segments, n_rows, n_times)
+    samples: Array  # (n_trials, n_segments, rank, n_times)
     shares: Array  # they add up to 1 over the window, and to -1 over a baseline
     model: LinearModel
     band: Passband
@@ -47,11 +47,11 @@ class Segments(NamedTuple):
         return cls(samples, np.array(shares), model, band)
 
     def coefficients(self) -> Array:
-        """Return the band, (n_trials, n_segments, n_rows, n_waves)."""
+        """Return the band, (n_trials, n_segments, rank, n_waves)."""
         return self.band.coefficients(self.samples)
 
     def covariance(self) -> Array:
-        """Return the band's, between rows, in the mean trial less any baseline."""
+        """Return the band's spatial one, in the mean trial less any baseline."""
         band = self.coefficients()
         products = np.einsum("isrw,s,isqw->rq", band, self.shares, band, optimize=True)
         return np.asarray(products / len(band))
@@ -83,28 +83,34 @@ class Segments(NamedTuple):
 
     def standard_error(self, values: Array) -> float:
         """Return that of the effect on one value a trial."""
-        variance = Arrangement(self.model, np.arange(len(values))).variance(values)
+        variance = ExchangeabilityBlocks(self.model, np.arange(len(values))).variance(
+            values
+        )
         inflation = drift_inflation(self.model, values[:, None])
         return float(np.sqrt(variance * (1 if inflation is None else inflation[0])))
 
 
 def whiten_band(coefficients: Array, parts: Array) -> tuple[Array, Array]:
-    """Return a whitener from all segments, which no shuffle changes.
+    """Return a whitener from all segments, which no permutation changes.
 
-    Their scatter is shrunk toward a mixture of ``parts``, with loud segments tamed.
-    That mixture, as the whitener leaves it, comes second.
+    Their sample covariance is shrunk toward a mixture of ``parts``, with loud segments
+    tamed. That mixture, as the whitener leaves it, comes second.
     """
-    smooth = fit_mixture(scatter(coefficients), parts)
+    smooth = fit_mixture(sample_covariance(coefficients), parts)
     whitener = inverse_root(smooth)
     folds = np.arange(len(coefficients)) % constants.N_FOLDS
     for _ in range(2):
         levels = np.mean((whitener @ coefficients) ** 2, axis=(2, 3), keepdims=True)
         even = coefficients / np.sqrt(levels.clip(constants.ROUNDING * levels.max()))
-        observed = scatter(even)
+        observed = sample_covariance(even)
         smooth = fit_mixture(observed, parts)
         weight = choose_weight(
             [
-                (smooth, scatter(even[folds != k]), scatter(even[folds == k]))
+                (
+                    smooth,
+                    sample_covariance(even[folds != k]),
+                    sample_covariance(even[folds == k]),
+                )
                 for k in range(constants.N_FOLDS)
             ]
         )

@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._inference import constants
-from ..._inference.adaptive.courses import Conductor, Course, fit_courses
+from ..._inference.adaptive.courses import Course, LeadField, fit_courses
 from ..._inference.adaptive.detections import Detection
 from ..._inference.adaptive.effects import measure_effect, peak_sample, polarity
 from ..._inference.adaptive.ensemble import Ensemble
 from ..._inference.adaptive.location import Tolerance
 from ..._inference.adaptive.procedure import Outcome, infer
-from ..._inference.noise.inputs import Arrangement, Trials
-from ..._prepare.labels import NamedRows
+from ..._inference.noise.inputs import ExchangeabilityBlocks, Trials
+from ..._prepare.labels import NamedSources
 from ..._prepare.response import find_faster_response
 from ..._types import Array, Jobs, Measures
 from ...result._findings import Diagnostics, Findings
@@ -25,13 +25,13 @@ def search_adaptive(
     observations: Observations,
     inverse: Inverse,
     tolerance: Tolerance,
-    labels: NamedRows,
+    labels: NamedSources,
     jobs: Jobs,
 ) -> Findings:
     """Find the sources of every window, with their courses and any design's effects."""
     ensemble, windows = inverse.ensemble, observations.windows
     assert isinstance(ensemble, Ensemble)
-    space, has_gain = ensemble.space, ensemble.design.has_gain
+    space, has_gain = ensemble.space, ensemble.gain.has_gain
     response = observations.response(space.basis)
     outcome = infer(ensemble, response, tolerance, jobs, labels.among(has_gain))
     diagnostics = diagnose(outcome, observations, len(ensemble.clusterings))
@@ -43,7 +43,7 @@ def search_adaptive(
     recorder = Recorder(outcome.maps, windows, space.geometry, tolerance, has_gain)
     courses = _fit_courses(recorder, outcome, inverse, observations, tolerance)
     diagnostics["movement"] = outcome.noise.moved
-    contrast, blocks = observations.contrast, outcome.noise.arrangement
+    contrast, blocks = observations.contrast, outcome.noise.exchangeable
     if not (contrast and contrast.effect):
         for track, course in zip(recorder.tracks, courses, strict=True):
             recorder.add(track, course, {}, lambda _: {})
@@ -107,8 +107,8 @@ def _fit_courses(
     ]
     errors = tolerance.delta, observations.scale_error
     positions, others = inverse.sources.positions[indices], outcome.off_the_map(space)
-    conductor = Conductor(gain, positions, *errors, others)
-    return fit_courses(outcome.noise.whole(), origins, conductor)
+    lead_field = LeadField(gain, positions, *errors, others)
+    return fit_courses(outcome.noise.whole(), origins, lead_field)
 
 
 def _outward(inverse: Inverse, indices: Array, peak: int) -> Array:
@@ -125,7 +125,7 @@ def _measure_effects(
     outward: Array,
     observations: Observations,
     trials: Trials,
-    blocks: Arrangement,
+    blocks: ExchangeabilityBlocks,
 ) -> tuple[Course, Measures, Callable[[Detection], Measures]]:
     """Pass each trial or person through a source's filter, and fit the design.
 

@@ -9,13 +9,13 @@ from scipy.special import softmax
 
 from ..._inference import constants
 from ..._inference.adaptive.clusters import Geometry
-from ..._inference.adaptive.courses import Conductor, Course, Origin, fit_courses
+from ..._inference.adaptive.courses import Course, LeadField, Origin, fit_courses
 from ..._inference.adaptive.detections import Detection
 from ..._inference.adaptive.location import Tolerance
 from ..._inference.group import infer_group, pool_courses
 from ..._inference.noise.inputs import WhiteResponse
-from ..._prepare.channels import rows_of
-from ..._prepare.labels import NamedRows
+from ..._prepare.channels import picks_of
+from ..._prepare.labels import NamedSources
 from ..._prepare.windows import Windows
 from ..._solvers.dense import largest, transform
 from ..._types import Array, Jobs, Measures
@@ -30,7 +30,7 @@ def search_conjunction(
     observations: Observations,
     inverse: Inverse,
     tolerance: Tolerance,
-    labels: NamedRows,
+    labels: NamedSources,
     jobs: Jobs,
 ) -> Findings:
     """Find the shared sources, and follow each person on them with their forward."""
@@ -40,7 +40,13 @@ def search_conjunction(
     geometry = Geometry(places, sources.graph)
     own_log_p = np.array([each.window_log_p for each in study.evidence])
     maps = infer_group(
-        study.sites, geometry, study.chances, own_log_p, least, tolerance, labels.rows
+        study.sites,
+        geometry,
+        study.chances,
+        own_log_p,
+        least,
+        tolerance,
+        labels.indices,
     )
 
     spread = Geometry(places, sources.graph, constants.ANATOMICAL_SCATTER)
@@ -108,8 +114,10 @@ def _follow(
 
     noise = evidence.noise
     response = WhiteResponse(noise["whitener"] @ evidence.data, **noise)
-    conductor = Conductor(gain, positions, delta, evidence.scale_error, evidence.others)
-    courses = fit_courses(response, origins, conductor)[: len(centers)]
+    lead_field = LeadField(
+        gain, positions, delta, evidence.scale_error, evidence.others
+    )
+    courses = fit_courses(response, origins, lead_field)[: len(centers)]
     return [(course, index in owners) for index, course in enumerate(courses)]
 
 
@@ -120,7 +128,7 @@ def _columns(
     solution = forward["sol"]
     width = solution["data"].shape[1] // forward["nsource"]
     columns = width * sources[:, None] + np.arange(width)
-    gain = solution["data"].T[columns][..., rows_of(names, solution["row_names"])]
+    gain = solution["data"].T[columns][..., picks_of(names, solution["row_names"])]
     directions = forward["source_nn"][columns]
     if forward["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_MRI:
         directions = directions @ forward["mri_head_t"]["trans"][:3, :3].T

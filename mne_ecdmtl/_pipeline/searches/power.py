@@ -15,7 +15,7 @@ from ..._inference.power.generators import Generator
 from ..._inference.power.procedure import PowerWindow, infer_power
 from ..._inference.power.segments import Segments
 from ..._inference.validity import check_few_trials, name_cancelled, name_others
-from ..._prepare.labels import NamedRows
+from ..._prepare.labels import NamedSources
 from ..._types import Array, Jobs, Measures
 from ...result._findings import Diagnostics, Findings
 from ..inverse import Inverse
@@ -29,14 +29,14 @@ def search_power(
     observations: Observations,
     inverse: Inverse,
     tolerance: Tolerance,
-    labels: NamedRows,
+    labels: NamedSources,
     jobs: Jobs,
 ) -> Findings:
     """Find the changes of every window, and measure each source's in dB."""
     ensemble, windows = inverse.ensemble, observations.windows
     contrast, band = observations.contrast, observations.band
     assert isinstance(ensemble, Ensemble) and contrast and band
-    space, has_gain = ensemble.space, ensemble.design.has_gain
+    space, has_gain = ensemble.space, ensemble.gain.has_gain
     response = observations.response(space.basis)
 
     def cut(window: slice, weights: Array | None = None) -> Segments:

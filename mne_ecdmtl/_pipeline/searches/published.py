@@ -9,7 +9,7 @@ from ..._inference.nodewise.ensemble import NodewiseEnsemble
 from ..._inference.nodewise.procedure import infer_nodewise
 from ..._inference.nodewise.sampling import advised_sampling, choose_sampling
 from ..._inference.nodewise.whitening import noise_basis, whiten_response
-from ..._prepare.labels import NamedRows
+from ..._prepare.labels import NamedSources
 from ..._prepare.response import find_faster_response
 from ..._types import Jobs
 from ...result._findings import Diagnostics, Findings, keep_moments
@@ -21,7 +21,7 @@ def search_published(
     observations: Observations,
     inverse: Inverse,
     tolerance: Tolerance,
-    labels: NamedRows,
+    labels: NamedSources,
     jobs: Jobs,
 ) -> Findings:
     """Whiten the response, resample its windows, and test every source in each."""
@@ -31,14 +31,14 @@ def search_published(
         inverse.directions,
     )
     assert isinstance(ensemble, NodewiseEnsemble) and not labels.names
-    response = observations.response(noise_basis(ensemble.design))
+    response = observations.response(noise_basis(ensemble.gain))
     ensemble, data, uncertainty, noise = whiten_response(
         ensemble, response, tolerance.head_error
     )
     windows, sfreq = [data[:, x] for x in response.windows], observations.windows.sfreq
     n_times = min(each.shape[1] for each in windows)
     advised = advised_sampling(n_times, sfreq, sfreq * response.bands[0].low)
-    sampling = choose_sampling(ensemble.design.quiet_part(data), n_times, advised)
+    sampling = choose_sampling(ensemble.gain.quiet_part(data), n_times, advised)
     results = infer_nodewise(ensemble, windows, sampling, settings, jobs, uncertainty)
 
     log_p = np.column_stack([result.log_p for result in results])

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._inference.linear_model import LinearModel
 from ..._inference.settings import Settings, as_adjacency, as_generator, check_windows
-from ..._prepare.channels import rows_of
+from ..._prepare.channels import picks_of
 from ..._prepare.filters import as_text, filters_differ, passband, relevant_edges
 from ..._prepare.identity import check_one_each, check_own_inputs, name_in_header
 from ..._prepare.labels import as_labels, labels_of_forward
@@ -140,7 +140,7 @@ def _identify(forward: mne.Forward, settings: Settings) -> tuple[str, Anatomy]:
 
 def _check_gain(forward: mne.Forward, sensors: Sensors) -> None:
     finite = np.isfinite(forward["sol"]["data"].sum(axis=1))
-    finite = finite[rows_of(sensors.names, forward["sol"]["row_names"])]
+    finite = finite[picks_of(sensors.names, forward["sol"]["row_names"])]
     if not finite.all():
         raise ValueError(
             f"The gain of channel {sensors.names[finite.argmin()]!r} is not finite. "

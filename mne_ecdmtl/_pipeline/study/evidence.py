@@ -103,8 +103,8 @@ def with_evidence(
     for index, evidence in tqdm(finished, "People", count, disable=not jobs[1]):
         if sites:
             positions = study.positions[study.checked[index].head]
-            chances[index] = sites.gather(positions, evidence.intensity)
-        known[index] = evidence._replace(intensity=np.empty(0))
+            chances[index] = sites.gather(positions, evidence.inclusion)
+        known[index] = evidence._replace(inclusion=np.empty(0))
     return replace(
         study,
         evidence=[known[index] for index in range(count)],
@@ -202,15 +202,15 @@ def find_evidence(
     """Search one person in the study's windows, and keep what pooling can need."""
     ensemble, sensors, own = inverse.ensemble, inverse.sensors, observations.windows
     assert isinstance(ensemble, Ensemble) and sensors
-    space, has_gain = ensemble.space, ensemble.design.has_gain
+    space, has_gain = ensemble.space, ensemble.gain.has_gain
     basis, windows = space.basis, common.samples_in(own.times)
     response = observations.response(basis)._replace(windows=windows)
     tolerance = question.tolerance(observations.tolerance, inverse.resolution)
     outcome = infer(ensemble, response, tolerance, _ONE_JOB)
 
     maps, indices = outcome.maps, np.flatnonzero(has_gain)
-    intensity = np.zeros((len(windows), len(has_gain)), np.float32)
-    intensity[:, indices] = [each.intensity for each in outcome.windows]
+    inclusion = np.zeros((len(windows), len(has_gain)), np.float32)
+    inclusion[:, indices] = [each.inclusion for each in outcome.windows]
     in_study = replace(observations, windows=own._replace(limits=common.limits))
     found = diagnose(outcome, in_study, len(ensemble.clusterings))
     found["warnings"] = observations.diagnostics["warnings"] + found["warnings"]
@@ -239,7 +239,7 @@ def find_evidence(
         moved = head_responses(response.movement, channels, trials.model.weights)
         drifts = resampled(basis @ moved).astype(np.float32)
     return Evidence(
-        intensity,
+        inclusion,
         np.where(maps.windows < 0, maps.windows_alone, 0),
         (basis @ sensors.whitener).astype(np.float32),
         resampled(outcome.noise.data),

@@ -54,20 +54,22 @@ class Checked(NamedTuple):
 class Evidence(NamedTuple):
     """All that a study needs of one person; it is small beside an operator."""
 
-    intensity: Array  # the chance of a source, (n_windows, n_sources)
+    inclusion: Array  # the chance of a source, (n_windows, n_sources)
     window_log_p: Array  # not corrected over the windows
-    whitener: Array  # (n_rows, n_channels)
+    whitener: Array  # (rank, n_channels)
     data: Array  # whitened, at the group's times
     delta: float
     head_error: float
     diagnostics: Diagnostics
     # For the tracks, as plain values that a file can hold: each own source's Origin,
-    # the arguments of a WhiteResponse but its data, and those of a Conductor.
+    # the arguments of a WhiteResponse but its data, and those of a LeadField.
     origins: list[tuple[Array, Array, Array]]
     noise: dict[str, Any]
     scale_error: float
     others: list[Array]
-    eyes: Array | None  # their fields in the rows of ``data``, whether they move or not
+    eyes: (
+        Array | None
+    )  # their fields in the channels of ``data``, whether they move or not
     drifts: Array | None  # as ``head_responses``, if MEG conditions lie apart in time
 
 

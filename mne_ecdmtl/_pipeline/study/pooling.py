@@ -28,8 +28,8 @@ _FIGURES = re.compile(r"-?\d+ to -?\d+ ms(, )?|\d+|'.*?'")
 _OWN = "rank channels dropped_channels noise eyes warnings explained_variance misfit"
 _CONFOUNDED = (
     "The people's sensors or heads differ with the design, so that a response which "
-    "all share could pass for the effect. {} of the {} common rows were left out for "
-    "that, and sources are placed less well."
+    "all share could pass for the effect. {} of the {} common channels were left out "
+    "for that, and sources are placed less well."
 )
 
 
@@ -70,7 +70,7 @@ def pool_population(
             piece=stretch,
             channels=projectors.channels,
             trials=Trials(basis @ data, model, are_people=True),
-            blanks=np.tensordot(model.blanks(), data, 1),
+            plus_minus=np.tensordot(model.plus_minus_weights(), data, 1),
             movement=CommonMovement(np.sum(drifts, axis=0)) if drifts else None,
         )
 

@@ -13,15 +13,15 @@ from scipy.spatial import KDTree
 
 from ..._inference import constants
 from ..._inference.adaptive.ensemble import make_ensemble
-from ..._inference.design import Design, Outside, subsample
+from ..._inference.gain import Gain, Outside, subsample
 from ..._inference.linear_model import LinearModel
 from ..._inference.noise.inputs import Channels
 from ..._inference.population import Projectors, View, make_projectors
 from ..._inference.settings import MIN_RANK, Settings
 from ..._prepare.cerebellum import missing_cerebellum
-from ..._prepare.channels import channel_types, rows_of
+from ..._prepare.channels import channel_types, picks_of
 from ..._prepare.layout import head_layout
-from ..._prepare.orientation import Gain, vector_gain
+from ..._prepare.orientation import ForwardGain, vector_gain
 from ..._prepare.sources import Sources
 from ..._types import Array
 from ..inverse import Inverse, settings_used
@@ -53,7 +53,7 @@ class Match(NamedTuple):
         return cls(nearest, covered, forward["mri_head_t"]["trans"] @ motion)
 
     def gain(self, forward: mne.Forward, matrix: Array, some: slice) -> Array:
-        """Return some common sources' fields, (n, 3, n_rows), through a matrix."""
+        """Return some common sources' fields, (n, 3, rank), through a matrix."""
         fields = vector_gain(forward, self.nearest[some], matrix)
         turn = self.from_common[:3, :3].T.astype(fields.dtype)
         return np.asarray(turn @ fields * self.covered[some, None, None])
@@ -72,7 +72,7 @@ def project_people(
         owners.setdefault(each.head, []).append(index)
     common = sources.positions
     sites = subsample(len(common))
-    matches, views, rows = {}, dict[int, View](), {}
+    matches, views, picks = {}, dict[int, View](), {}
     for head, members in owners.items():
         with naming(people[members[0]].name):
             forward = people[members[0]].forward()
@@ -81,8 +81,8 @@ def project_people(
         at_sites = matches[head].gain(forward, np.eye(len(names)), sites)
         at_sites = at_sites.reshape(-1, len(names)).T
         for index in members:
-            rows[index] = rows_of(evidence[index].diagnostics["channels"], names)
-            views[index] = _view(forward, at_sites[rows[index]], evidence[index])
+            picks[index] = picks_of(evidence[index].diagnostics["channels"], names)
+            views[index] = _view(forward, at_sites[picks[index]], evidence[index])
     projectors = make_projectors([views[index] for index in range(len(people))], model)
     _check_shared(len(projectors.matrices[0]), projectors.n_confounded)
     matrices = [
@@ -99,14 +99,14 @@ def project_people(
         matrix = np.zeros((gain.shape[2], len(names)))
         for index in members:
             own = matrices[index] @ evidence[index].whitener
-            matrix[:, rows[index]] += projectors.shares[index] * own
+            matrix[:, picks[index]] += projectors.shares[index] * own
         gain += matches[head].gain(forward, matrix, slice(None))
         at_sites = matches[head].gain(forward, np.eye(len(names)), sites)
         pooled.add(forward, matrix, at_sites, projectors.shares[members].sum())
     eyes = _eyes(matrices, evidence, projectors.shares)
     channels = pooled.seen_in(gain[sites], eyes)
 
-    # The person whose rows say most of the common ones lends their sensors' places.
+    # The person whose channels say most of the common ones lends their sensors' places.
     index = max(views, key=lambda k: views[k].shares.sum())
     lender = matches[study.checked[index].head], matrices[index], evidence[index]
     outside = _cerebellum(people[index].forward(), *lender, sources, gain)
@@ -117,12 +117,12 @@ def project_people(
 def _cluster(
     sources: Sources, gain: Array, outside: Outside | None, settings: Settings
 ) -> Inverse:
-    """Take a gain, (n_sources, 3, n_rows), along the common MRI frame's axes."""
+    """Take a gain, (n_sources, 3, rank), along the common MRI frame's axes."""
     assert sources.mri_to_head is not None
     axes = np.broadcast_to(sources.mri_to_head[:3, :3].T, (len(gain), 3, 3))
-    design = Design.from_gain(gain.astype(np.float32), sources.graph, np.zeros(1, int))
+    scaled = Gain.from_blocks(gain.astype(np.float32), sources.graph, np.zeros(1, int))
     layout = head_layout(sources, axes, outside)
-    ensemble = make_ensemble(design, layout, settings, (1, False))
+    ensemble = make_ensemble(scaled, layout, settings, (1, False))
     used = replace(settings_used(settings, ensemble), loose=1.0)
     return Inverse(sources, axes, True, used, ensemble)
 
@@ -140,8 +140,8 @@ def _units(gain: Array, types: Array) -> Array:
     return np.asarray(np.sqrt(powers).clip(1e-300)[numbers])
 
 
-def _check_shared(n_rows: int, n_confounded: int) -> None:
-    if n_confounded and n_rows < MIN_RANK:
+def _check_shared(rank: int, n_confounded: int) -> None:
+    if n_confounded and rank < MIN_RANK:
         raise ValueError(
             "The people's sensors differ with the design, and see so little alike that "
             "a response which all share would pass for the effect. Use picks to keep "
@@ -158,7 +158,7 @@ class _PooledChannels:
     def add(
         self, forward: mne.Forward, matrix: Array, gain: Array, share: float
     ) -> None:
-        """Take a forward's part of the common rows, and its fields at the sites."""
+        """Take a forward's part of the common channels, and its fields at the sites."""
         names = forward["sol"]["row_names"]
         used = np.flatnonzero(matrix.any(axis=0))
         types = channel_types(forward["info"], [names[k] for k in used])
@@ -168,16 +168,16 @@ class _PooledChannels:
             self._sums[key] = list(map(np.add, sums, parts))
 
     def seen_in(self, gain: Array, eyes: Array | None) -> Channels:
-        """Relate them to the common rows, whose fields at the sites are given."""
+        """Relate them to the common channels, whose fields at the sites are given."""
         keys = sorted(self._sums)
-        to_rows, fields, shares = map(
+        to_common, fields, shares = map(
             np.array, zip(*map(self._sums.get, keys), strict=True)
         )
         columns = gain.reshape(-1, gain.shape[2])
-        from_rows = np.linalg.lstsq(columns, fields.T / shares)[0].T
+        from_common = np.linalg.lstsq(columns, fields.T / shares)[0].T
         types = np.array([kind for kind, _ in keys])
         numbers = np.unique(types, return_inverse=True)[1]
-        return Channels(to_rows.T, from_rows, numbers, types == "eeg", eyes)
+        return Channels(to_common.T, from_common, numbers, types == "eeg", eyes)
 
 
 def _eyes(
@@ -209,4 +209,4 @@ def _cerebellum(
     )
     axes = np.broadcast_to(match.from_common[:3, :3].T, (len(gain), 3, 3))
     names, whitener = evidence.diagnostics["channels"], matrix @ evidence.whitener
-    return missing_cerebellum(moved, names, whitener, sources, Gain(gain, axes))
+    return missing_cerebellum(moved, names, whitener, sources, ForwardGain(gain, axes))

@@ -20,20 +20,20 @@ _AUTO_CLUSTERINGS = {"adaptive": 4, "nodewise": 100}
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Gain:
     """The sources that the sensors can see."""
 
-    blocks: Array  # (n_sources, width, n_rows), each with squared norm n_rows
+    blocks: Array  # (n_sources, width, rank), each with squared norm rank
     scales: Array  # what each block was divided by
     has_gain: Array  # which of the caller's sources are kept
     graph: sparse.csr_array  # neighbours, weighted by their distance in metres
-    group_starts: Array  # the first row of each sensor type
+    group_starts: Array  # the first whitened channel of each sensor type
 
     @classmethod
-    def from_gain(
+    def from_blocks(
         cls, gain: Array, graph: sparse.csr_array, group_starts: Array
-    ) -> "Design":
-        """Scale a gain of shape (n_sources, width, n_rows), but centre nothing."""
+    ) -> "Gain":
+        """Scale a gain of shape (n_sources, width, rank), but centre nothing."""
         if not (unit := max(gain.max(), -gain.min())):
             raise ValueError("The gain is all zeros: no source reaches these channels.")
         # Without its unit, single precision can square it.
@@ -45,79 +45,79 @@ class Design:
         blocks /= norms[:, None, None]
         return cls(blocks, float(unit) * norms.astype(float), kept, graph, group_starts)
 
-    def whitened(self, matrix: Array) -> "Design":
-        """Return the same sources on other rows, which mix the sensor types."""
+    def whitened(self, matrix: Array) -> "Gain":
+        """Return the same sources after more whitening, which mixes sensor types."""
         blocks = transform(self.blocks, matrix)
         norms = np.sqrt(np.einsum("swn,swn->s", blocks, blocks) / len(matrix))
         blocks /= norms.clip(_NO_GAIN)[:, None, None]
         scales = self.scales * norms.clip(_NO_GAIN)
-        return Design(blocks, scales, self.has_gain, self.graph, np.array([0]))
+        return Gain(blocks, scales, self.has_gain, self.graph, np.array([0]))
 
     @property
-    def n_rows(self) -> int:
+    def rank(self) -> int:
         """The rank of the whitened data."""
         return int(self.blocks.shape[2])
 
     @cached_property
     def field_modes(self) -> tuple[Array, Array]:
         """The variances and axes of all sources' fields together, weakest first."""
-        columns = self.blocks.reshape(-1, self.n_rows)
+        columns = self.blocks.reshape(-1, self.rank)
         variances, axes = np.linalg.eigh(
             (columns.T @ columns).astype(float) / len(self.blocks)
         )
         return np.maximum(variances, 0), axes
 
     def quiet_part(self, data: Array) -> Array:
-        """Return the half of the data's rows that sources reach least."""
+        """Return the data in the half of all directions that sources reach least."""
         variances, axes = self.field_modes
         # Unreachable directions have no order, so they all count.
         n_quiet = max(
-            self.n_rows // 2,
+            self.rank // 2,
             np.sum(variances < np.finfo(self.blocks.dtype).eps * variances[-1]),
         )
         quiet: Array = axes[:, :n_quiet].T @ data
         return quiet
 
     def loud_part(self, data: Array) -> Array:
-        """Return the quarter of the data's rows that sources reach most."""
-        loud: Array = self.field_modes[1][:, -(self.n_rows // 4) :].T @ data
+        """Return the data in the quarter of all directions that sources reach most."""
+        loud: Array = self.field_modes[1][:, -(self.rank // 4) :].T @ data
         return loud
 
 
 def plan_clusterings(
-    design: Design, settings: Settings, n_kept: int | None = None
+    gain: Gain, settings: Settings, n_kept: int | None = None
 ) -> tuple[int, list[Array]]:
-    """Return the number of clusters, and the rows of each clustering.
+    """Return the number of clusters, and the whitened channels of each clustering.
 
     Without clustering, each source is its own cluster, and once is enough. Adaptive
     scores say how many numbers they keep for each cluster.
     """
-    check_rank(design.n_rows)
-    n_clusters = _count_clusters(design, settings.n_clusters)
+    check_rank(gain.rank)
+    n_clusters = _count_clusters(gain, settings.n_clusters)
     asked, rng = settings.n_bootstraps, as_generator(settings.rng)
     count = _AUTO_CLUSTERINGS[settings.scores] if isinstance(asked, str) else asked
-    count = count if n_clusters < len(design.blocks) else 1
+    count = count if n_clusters < len(gain.blocks) else 1
     if count == 1:
         settings.check_lone_clustering()
-    check_clusterings(design.blocks.shape, n_clusters, count, n_kept)
-    return n_clusters, draw_rows(design.n_rows, count, settings.subsample, rng)
+    check_clusterings(gain.blocks.shape, n_clusters, count, n_kept)
+    return n_clusters, draw_subsamples(gain.rank, count, settings.subsample, rng)
 
 
-def draw_rows(
-    n_rows: int, n_clusterings: int, subsample: float, rng: np.random.Generator
+def draw_subsamples(
+    rank: int, n_clusterings: int, subsample: float, rng: np.random.Generator
 ) -> list[Array]:
-    """Choose the rows that each clustering sees; a lone one sees them all."""
+    """Choose the channels that each clustering sees; a lone one sees them all."""
     if n_clusterings == 1:
-        return [np.arange(n_rows)]
-    size = max(round(subsample * n_rows), min(constants.MIN_SUBSAMPLE, n_rows // 2))
-    return [np.sort(rng.permutation(n_rows)[:size]) for _ in range(n_clusterings)]
+        return [np.arange(rank)]
+    size = max(round(subsample * rank), min(constants.MIN_SUBSAMPLE, rank // 2))
+    return [np.sort(rng.permutation(rank)[:size]) for _ in range(n_clusterings)]
 
 
-def _count_clusters(design: Design, n_clusters: int | str | None) -> int:
-    n_sources = len(design.blocks)
+def _count_clusters(gain: Gain, n_clusters: int | str | None) -> int:
+    n_sources = len(gain.blocks)
     if n_clusters is None:
         return n_sources
-    n_components = connected_components(design.graph, return_labels=False)
+    n_components = connected_components(gain.graph, return_labels=False)
     if isinstance(n_clusters, str):
         usual = np.clip(n_sources // 3, 100, 1000)  # as the argument's text says
         return int(max(min(usual, n_sources), n_components))
@@ -134,7 +134,7 @@ class Outside(NamedTuple):
     """Sources that the caller's lack. The model has them, and the map does not."""
 
     positions: Array
-    fields: Array  # (n_sources, N_FIELDS, n_rows), whitened
+    fields: Array  # (n_sources, N_FIELDS, rank), whitened
     labels: Array  # their clusters, the same in each clustering
 
 
