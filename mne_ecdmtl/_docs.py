@@ -65,10 +65,10 @@ n_clusters : int | "auto" | None
     None tests each source on its own (d-MTLasso).
 n_bootstraps : int | "auto"
     The number of clusterings. ``"auto"`` is 4, or the paper's 100 with nodewise
-    scores. With 1, it sees all rows (cd-MTLasso).
+    scores. With 1, it sees all channels (cd-MTLasso).
 subsample : float
-    The share of the whitened rows that each clustering sees; at least 10 rows, or
-    half of them if that is fewer.
+    The share of the whitened channels that each clustering sees; at least 10, or half
+    of them if that is fewer.
 scores : "adaptive" | "nodewise"
     The method. ``"adaptive"`` is this package's own test. ``"nodewise"`` is the
     published procedure, ecd-MTLasso, with 100 clusterings and AR(1) noise.

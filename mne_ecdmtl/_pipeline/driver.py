@@ -88,11 +88,9 @@ def analyse(
     observations: Observations, inverse: Inverse, question: Question, jobs: Jobs
 ) -> ECDMTLResult:
     """Run the search that the question calls for, and describe what it found."""
-    settings, study, windows = (
-        inverse.settings,
-        observations.study,
-        observations.windows,
-    )
+    settings = inverse.settings
+    study = observations.study
+    windows = observations.windows
     labels = find_labels(question, inverse)
     tolerance = question.tolerance(observations.tolerance, inverse.resolution)
     search = _choose_search(question, settings)
@@ -137,10 +135,8 @@ def _choose_search(question: Question, settings: Settings) -> Search:
 
 def find_labels(question: Question, inverse: Inverse) -> NamedSources:
     """Return the names and the sources of the labels that are asked about."""
-    sources, listed = (
-        inverse.sources,
-        as_labels(question.labels, inverse.settings.scores),
-    )
+    sources = inverse.sources
+    listed = as_labels(question.labels, inverse.settings.scores)
     space = Places(sources.subject, sources.space_names, sources.vertices)
     return locate_labels(listed, space)
 

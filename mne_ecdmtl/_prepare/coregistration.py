@@ -13,16 +13,13 @@ from .._types import Array
 from .caps import HEAD_AXES, bearing_by_names
 from .channels import electrode_positions, picks_of
 from .cortex import to_fsaverage
-from .heads import is_fitted_array
+from .heads import TEMPLATE_NASION, digitised_nasion, is_fitted_array
 
 # Metres, from the middle of a cap to its farthest electrode, with a wide margin.
 _CAP_RADII = 0.01, 0.3
 _MIN_CAP_SIZE, _MIN_SHAPE = 8, 30
-_MARKED_NASION = FIFF.FIFFV_POINT_CARDINAL, FIFF.FIFFV_POINT_NASION
 # In metres. Caps on their own heads give up to 11 mm, and with trans=None 34 or more.
 _MAX_OFFSET = 0.025
-# fsaverage's, in its MRI frame. Laboratories agree on it, unlike on the ears.
-_NASION = np.array([0.0015, 0.085, -0.035])
 _COREGISTER = (
     "Compute it with the trans from mne.gui.coregistration (not None, nor inverted), "
     "or use datasets.make_template_head."
@@ -117,7 +114,6 @@ def _offset_of_digitised(info: mne.Info, carry: Array) -> float:
     on_scalp = FIFF.FIFFV_POINT_EXTRA, FIFF.FIFFV_POINT_EEG
     if len(shape := [x["r"] for x in points if x["kind"] in on_scalp]) >= _MIN_SHAPE:
         return _offset_from_scalp(apply_trans(carry, shape))
-    for point in points:
-        if (point["kind"], point["ident"]) == _MARKED_NASION:
-            return float(np.linalg.norm(apply_trans(carry, point["r"]) - _NASION))
-    return 0.0
+    if (nasion := digitised_nasion(info)) is None:
+        return 0.0
+    return float(np.linalg.norm(apply_trans(carry, nasion) - TEMPLATE_NASION))

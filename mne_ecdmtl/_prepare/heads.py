@@ -6,10 +6,13 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 # Not "fsaverage", of which MNE assumes the full mesh, nor "fsaverage5", which
 # FreeSurfer puts in its users' subjects directories.
 TEMPLATE_SUBJECT = "fsaverage5_ecdmtl"
+# fsaverage's, in metres in its MRI frame. Laboratories agree on it, unlike on the ears.
+TEMPLATE_NASION = np.array([0.0015, 0.085, -0.035])
 # With FreeSurfer's averages come the MNI's, and the infants' that MNE can fetch.
 _TEMPLATES = re.compile(r"fsaverage|ants\d|.*(mni|icbm)_?152|.*colin27", re.IGNORECASE)
 # In metres along each axis. A coregistration that is off by 5 mm and 2 degrees gives
@@ -48,6 +51,19 @@ def template_cache() -> Path:
 def is_fitted_array(forward: mne.Forward) -> bool:
     """Say whether a forward's head was placed by the shape of its MEG array alone."""
     return bool(forward["info"].get("mri_file") == FITTED_ARRAY)
+
+
+def digitised_nasion(info: mne.Info) -> np.ndarray | None:
+    """Return the nasion in the head frame, if it was measured."""
+    marked = FIFF.FIFFV_POINT_CARDINAL, FIFF.FIFFV_POINT_NASION
+    points = (x["r"] for x in info["dig"] or () if (x["kind"], x["ident"]) == marked)
+    return next((x for x in points if np.isfinite(x).all() and x.any()), None)
+
+
+def sphere_center(points: np.ndarray) -> np.ndarray:
+    """Return the centre of the sphere that fits best."""
+    terms = np.c_[2 * points, np.ones(len(points))]
+    return np.asarray(np.linalg.lstsq(terms, np.sum(points**2, axis=1))[0][:3])
 
 
 def usual_head_error(template: bool, fitted_array: bool = False) -> float:

@@ -15,6 +15,7 @@ from .._inference.noise.inputs import Movement, SensorChanges
 from .._inference.noise.movement import separation
 from .._types import Array
 from .agreement import head_shift, read_layout
+from .heads import sphere_center
 from .outside import sphere_fields
 from .recording import Averages, Recording, mix
 from .sensors import Sensors
@@ -42,7 +43,7 @@ class _Helmet:
         self._channels = np.array(info["chs"])[sensors.picks(info)[self.picks]]
         places, self._to_head = layout["positions"][self.picks], to_head
         if not np.isfinite(to_head).all():
-            self._to_head = mne.transforms.translation(*_CENTER - _middle(places))
+            self._to_head = mne.transforms.translation(*_CENTER - sphere_center(places))
         offsets = mne.transforms.apply_trans(self._to_head, places) - _CENTER
         # A helmet is no sphere, so the dipoles lie on layers that follow its shape.
         offsets = np.unique(offsets.round(3), axis=0)
@@ -82,15 +83,9 @@ def _turns(degrees: float) -> Array:
     return np.asarray(Rotation.from_rotvec(degrees * np.eye(3), True).as_matrix())
 
 
-def _middle(points: Array) -> Array:
-    """Return the centre of the sphere that fits them best."""
-    terms = np.c_[2 * points, np.ones(len(points))]
-    return np.asarray(np.linalg.lstsq(terms, np.sum(points**2, axis=1))[0][:3])
-
-
 def _cap_changes(places: Array) -> tuple[Array, Array]:
     """Return those of a usual turn about each axis, and of interpolating each one."""
-    directions = places - _middle(places)
+    directions = places - sphere_center(places)
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
 
     def kernel(points: Array) -> Array:

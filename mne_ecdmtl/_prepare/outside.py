@@ -17,13 +17,13 @@ from scipy.constants import mu_0
 
 from .._types import Array
 from .channels import channel_types, electrode_positions, picks_of
-from .heads import TEMPLATE_SUBJECT
+from .heads import TEMPLATE_NASION, TEMPLATE_SUBJECT, digitised_nasion
 
 _CONDUCTIVITY = 0.33  # S/m
 # In metres: no electrode sees a dipole as a point, since tissue lies between them.
 _BLUR = 0.024
-# In metres. The nasion in the template's MRI frame, and in a usual head frame.
-_TEMPLATE_NASION, _USUAL_NASION = (0.0015, 0.085, -0.035), (0, 0.1, 0)
+# In metres. The nasion in a usual head frame.
+_USUAL_NASION = 0, 0.1, 0
 # From the nasion: the eyes, and the sphere that stands for the head and face in MEG.
 _EYES = np.array([(-0.032, -0.024, -0.008), (0.032, -0.024, -0.008)])
 _SPHERE_CENTER = (0, -0.085, 0)
@@ -160,10 +160,6 @@ def _units(gain: Array, simple: Array, types: Array) -> Array:
 def _nasion(info: mne.Info, forward: mne.Forward) -> Array:
     """Return the nasion, in the head frame."""
     if forward["src"][0].get("subject_his_id") == TEMPLATE_SUBJECT:
-        return np.asarray(apply_trans(forward["mri_head_t"], _TEMPLATE_NASION))
-    for point in info["dig"] or ():
-        kind = point["kind"], point["ident"]
-        marked = kind == (FIFF.FIFFV_POINT_CARDINAL, FIFF.FIFFV_POINT_NASION)
-        if marked and np.isfinite(point["r"]).all() and point["r"].any():
-            return np.array(point["r"], float)
-    return np.array(_USUAL_NASION)
+        return np.asarray(apply_trans(forward["mri_head_t"], TEMPLATE_NASION))
+    nasion = digitised_nasion(info)
+    return np.array(_USUAL_NASION if nasion is None else nasion, float)

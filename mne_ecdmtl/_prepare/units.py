@@ -59,10 +59,8 @@ def check_same_units(moments: Mapping[str, float]) -> None:
     """Refuse people, or conditions, whose usual sizes fall into two far-off sets."""
     names = sorted((x for x in moments if moments[x]), key=moments.__getitem__)
     for count, (lower, higher) in enumerate(pairwise(names), 1):
-        ratio, fewer = (
-            moments[higher] / moments[lower],
-            min(names[:count], names[count:], key=len),
-        )
+        ratio = moments[higher] / moments[lower]
+        fewer = min(names[:count], names[count:], key=len)
         # One person alone can be that noisy, and then counts for little.
         if ratio > _MAX_RATIO * (1 if len(fewer) > 1 else _LONE_MARGIN):
             raise ValueError(

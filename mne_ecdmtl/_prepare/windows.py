@@ -73,10 +73,8 @@ def _seconds(name: str, value: Any) -> float | None:
 def _span_samples(
     times: np.ndarray, sfreq: float, tmin: float | None, tmax: float | None
 ) -> tuple[int, int]:
-    start, stop = (
-        times[0] if tmin is None else tmin,
-        times[-1] if tmax is None else tmax,
-    )
+    start = times[0] if tmin is None else tmin
+    stop = times[-1] if tmax is None else tmax
     # Nominal limits such as -0.2 s can miss the first sample by up to one period.
     low, high = times[0] - 1 / sfreq, times[-1] + 1 / sfreq
     outside = [time for time in (start, stop) if not low < time < high]

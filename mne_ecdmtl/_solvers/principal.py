@@ -62,9 +62,7 @@ def _iterate(
                     atoms[field, cluster, k] = 0
                 for member in range(size):
                     mixing[field, member] *= scale
-                    row, share = (
-                        order[start + member],
-                        np.float32(mixing[field, member]),
-                    )
+                    row = order[start + member]
+                    share = np.float32(mixing[field, member])
                     for k in range(rows.shape[1]):
                         atoms[field, cluster, k] += share * rows[row, k]

@@ -246,10 +246,8 @@ def run_study(args: Namespace) -> None:
     asked = contrast, question, settings, (subject_to, subjects_dir)
     cache = Cache(args.cache, digests, say)
     result = warn_of(analyse_study(people, *asked, (n_jobs, False), cache))
-    claim, known = (
-        f"at least {least}" if least else "their population",
-        list_facts(result),
-    )
+    claim = f"at least {least}" if least else "their population"
+    known = list_facts(result)
     facts: dict[str, str] = {
         "People": f"{len(people)}; a detection speaks for {claim}",
         **{name: known[name] for name in ("Effect", "Adjusted for") if name in known},

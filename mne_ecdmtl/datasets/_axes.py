@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from .._prepare.caps import HEAD_AXES, Bearing, bearing_by_names
+from .._prepare.heads import sphere_center
 from .._types import Array
 from ._fit import (
     FEWEST,
@@ -20,7 +21,6 @@ from ._fit import (
     measured_fiducials,
     on_a_sphere,
     positions,
-    sphere_center,
 )
 from ._scalp import unit
 from ._sensors import read_table

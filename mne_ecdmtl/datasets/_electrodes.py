@@ -7,6 +7,7 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 
+from .._prepare.heads import sphere_center
 from .._prepare.reference import check_common_reference
 from .._types import Array
 from .._wording import listed
@@ -23,7 +24,6 @@ from ._fit import (
     measured_fiducials,
     on_a_sphere,
     positions,
-    sphere_center,
 )
 from ._scalp import CENTER, scalp_points
 from ._sensors import standard_sites

@@ -11,6 +11,7 @@ from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
+from .._prepare.heads import sphere_center
 from .._types import Array
 from ._scalp import CENTER, read_scalp, scalp_points, template_fiducials
 
@@ -48,12 +49,6 @@ def on_a_sphere(points: np.ndarray) -> bool:
         return False
     radii = np.linalg.norm(points - sphere_center(points), axis=1)
     return bool(radii.std() < ROUND * radii.mean())
-
-
-def sphere_center(points: np.ndarray) -> np.ndarray:
-    """Return the centre of the sphere that fits best."""
-    design = np.column_stack([2 * points, np.ones(len(points))])
-    return np.asarray(np.linalg.lstsq(design, np.sum(points**2, axis=1))[0][:3])
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,14 @@ from mne.transforms import apply_trans
 from .._docs import fill_doc
 from .._prepare.arguments import obeys_verbose
 from .._prepare.channels import FITTED, compensation_grade
-from .._prepare.heads import FITTED_ARRAY
+from .._prepare.heads import FITTED_ARRAY, TEMPLATE_SUBJECT
 from .._types import Array, PathLike, Verbose
 from ._electrodes import named_sites, place_electrodes
 from ._fit import affine, has_position
 from ._helmet import check_helmet, fit_array, head_size, place_head
 from ._scalp import CENTER, head_to_mri, single_layer, three_layers
 from ._sensors import SENSOR_ARRAYS
-from ._subject import SUBJECT, check_spacing, make_source_space, prepare_subjects_dir
+from ._subject import check_spacing, make_source_space, prepare_subjects_dir
 
 # These levels match the covariance of MNE's sample recording (0 to 40 Hz).
 _SENSOR_NOISE = {"grad": 2.2e-12, "mag": 2.5e-14, "eeg": 1.5e-6}
@@ -298,7 +298,7 @@ def make_template_head(
     info = _named_array(sensors) if coreg is None else coreg.info
     folder = prepare_subjects_dir(subjects_dir)
     has_eeg = "eeg" in info.get_channel_types()
-    bem = three_layers(folder / SUBJECT / "bem") if has_eeg else single_layer()
+    bem = three_layers(folder / TEMPLATE_SUBJECT / "bem") if has_eeg else single_layer()
     src = make_source_space(space, spacing, bem, folder)
     if coreg is None:
         trans = head_to_mri()
@@ -306,7 +306,7 @@ def make_template_head(
     else:
         trans, forward = coreg.trans, coreg.make_forward(src, bem)
     noise_cov = make_noise_cov(info, forward)
-    return TemplateHead(info, forward, noise_cov, trans, bem, SUBJECT, folder)
+    return TemplateHead(info, forward, noise_cov, trans, bem, TEMPLATE_SUBJECT, folder)
 
 
 def _named_array(name: object) -> mne.Info:

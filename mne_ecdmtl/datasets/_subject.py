@@ -20,8 +20,6 @@ from .._prepare.heads import TEMPLATE_SUBJECT, template_cache
 from .._types import PathLike
 from ._scalp import FSAVERAGE
 
-SUBJECT = TEMPLATE_SUBJECT
-
 _HEMISPHERES = {"lh": "left", "rh": "right"}
 _MESHES = {
     "white": "white_matter",
@@ -32,7 +30,7 @@ _MESHES = {
 }
 _MRI = "mri/T1.mgz"
 _TALAIRACH = "mri/transforms/talairach.xfm"
-_SCALP = f"bem/{SUBJECT}-head.fif"
+_SCALP = f"bem/{TEMPLATE_SUBJECT}-head.fif"
 _FILES = (
     *(f"surf/{hemi}.{name}" for hemi in _HEMISPHERES for name in (*_MESHES, "curv")),
     _MRI,
@@ -81,7 +79,10 @@ def _with_fsaverage(own_dir: Path) -> Path:
     if not (own_dir / "fsaverage").exists():
         # A read-only cache costs that morph, and nothing else.
         with suppress(OSError):
-            _publish(own_dir / "fsaverage", partial(_copy_anatomy, own_dir / SUBJECT))
+            _publish(
+                own_dir / "fsaverage",
+                partial(_copy_anatomy, own_dir / TEMPLATE_SUBJECT),
+            )
     return own_dir
 
 
@@ -95,7 +96,7 @@ def _temporary_folder() -> str:
 
 def ensure_subject(subjects_dir: Path) -> None:
     """Write the subject unless it is there; an existing folder is never changed."""
-    folder = subjects_dir / SUBJECT
+    folder = subjects_dir / TEMPLATE_SUBJECT
     if not folder.exists():
         try:
             _publish(folder, _write_subject)
@@ -149,7 +150,10 @@ def _write_surfaces(folder: Path) -> None:
         for name, key in _MESHES.items():
             mesh = meshes[key].parts[side]
             write_geometry(  # type: ignore[no-untyped-call]
-                folder / f"{hemi}.{name}", mesh.coordinates, mesh.faces, SUBJECT
+                folder / f"{hemi}.{name}",
+                mesh.coordinates,
+                mesh.faces,
+                TEMPLATE_SUBJECT,
             )
 
 
@@ -189,7 +193,7 @@ def make_source_space(
     if space == "volume":
         return _grid(float(spacing), subjects_dir, bem=bem)
     cortex = mne.setup_source_space(
-        SUBJECT, spacing, subjects_dir=subjects_dir, add_dist=False
+        TEMPLATE_SUBJECT, spacing, subjects_dir=subjects_dir, add_dist=False
     )
     if space == "surface":
         return cortex
@@ -207,5 +211,5 @@ def _check_grid_step(step: str | float) -> float:
 
 def _grid(step: float, subjects_dir: Path, **bounds: object) -> mne.SourceSpaces:
     return mne.setup_volume_source_space(
-        SUBJECT, 1000 * step, subjects_dir=subjects_dir, **bounds
+        TEMPLATE_SUBJECT, 1000 * step, subjects_dir=subjects_dir, **bounds
     )

@@ -27,7 +27,7 @@ def with_epochs(command, epochs):
 
 
 def test_the_command_gives_the_calls_map_and_prints_decibels(with_epochs, epochs, head):
-    files = "--out b-ecdmtl.h5 --foci b.csv"
+    files = "--out b-ecdmtl.h5 --foci b.csv --tracks c.csv"
     status, out, err = with_epochs(f"{RUN} --baseline -1 0 {files}")
     assert (status, "warning" in err) == (0, False), err
     expected = analyse(epochs, head.forward, contrast=None, baseline=(-1, 0))
@@ -35,7 +35,8 @@ def test_the_command_gives_the_calls_map_and_prints_decibels(with_epochs, epochs
     for text in "Band: 8 to 13 Hz", "Baseline: -1000 to 0 ms", "1 focus", "dB (SE)":
         assert text in out
     (row,) = csv.DictReader(Path("b.csv").read_text("utf-8").splitlines())
-    assert float(row["change"]) < -3
+    (track,) = csv.DictReader(Path("c.csv").read_text("utf-8").splitlines())
+    assert float(track["change"]) == float(row["change"]) < -3
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,6 @@ def test_the_command_gives_the_calls_map_and_prints_decibels(with_epochs, epochs
         (RUN, "Give --contrast two conditions, or --baseline"),
         (f"{RUN} --contrast a b --window 0.1", "needs 0.4 s"),
         (f"{RUN} --contrast a b --band 40 70", "sampling rate above 140 Hz"),
-        (f"{RUN} --contrast a b --tracks b.csv", "leave out --tracks"),
         (f"{RUN} --contrast a b --loose 1", "leave out --loose"),
         (f"{RUN} --contrast a b --noise-cov a-cov.fif", "leave out a noise covariance"),
         ("run a-ave.fif a-fwd.fif --condition touch --band 8 13", "needs epochs"),

@@ -139,10 +139,10 @@ def test_default_folder_follows_xdg_and_is_reused(tmp_path, monkeypatch):
 
 
 def test_another_subject_of_that_name_is_left_alone(tmp_path):
-    (tmp_path / subject.SUBJECT).mkdir()
+    (tmp_path / subject.TEMPLATE_SUBJECT).mkdir()
     with pytest.raises(FileExistsError, match="another subjects_dir"):
         make_template_head(subjects_dir=tmp_path)
-    assert list(tmp_path.rglob("*")) == [tmp_path / subject.SUBJECT]
+    assert list(tmp_path.rglob("*")) == [tmp_path / subject.TEMPLATE_SUBJECT]
 
 
 def test_failed_write_leaves_nothing(tmp_path, monkeypatch):
@@ -159,12 +159,12 @@ def test_losing_a_race_is_harmless(tmp_path, monkeypatch):
     write = subject._write_subject
 
     def write_after_a_rival(draft):
-        write(tmp_path / subject.SUBJECT)
+        write(tmp_path / subject.TEMPLATE_SUBJECT)
         write(draft)
 
     monkeypatch.setattr(subject, "_write_subject", write_after_a_rival)
     subject.ensure_subject(tmp_path)
-    assert list(tmp_path.iterdir()) == [tmp_path / subject.SUBJECT]
+    assert list(tmp_path.iterdir()) == [tmp_path / subject.TEMPLATE_SUBJECT]
 
 
 @pytest.mark.parametrize(

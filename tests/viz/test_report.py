@@ -62,7 +62,7 @@ def full(head, tmp_path_factory):
         label_log_p=np.log([[0.5, 2e-5, 0.01]]),
         window_log_p=np.log([1e-9, 0.5, 0.01]),
         comment=HOSTILE,
-        sources=replace(result.geometry, subject=f"s{HOSTILE}"),
+        geometry=replace(result.geometry, subject=f"s{HOSTILE}"),
         diagnostics=result.diagnostics | facts | {"misfit": np.array([1, 7.31, 1])},
     )
     folder = tmp_path_factory.mktemp("report")

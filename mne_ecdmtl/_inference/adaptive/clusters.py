@@ -161,10 +161,8 @@ def make_space(gain: Gain, layout: Layout) -> Space:
     fields[:, :width] = transform(gain.blocks, basis)
     norms = np.sqrt(np.einsum("sfn,sfn->s", fields, fields)) * gain.scales
     positions = None if layout.positions is None else layout.positions[gain.has_gain]
-    extent, is_wide = (
-        constants.SOURCE_EXTENT * layout.in_head,
-        n_sources >= constants.MIN_HEAD_SOURCES,
-    )
+    extent = constants.SOURCE_EXTENT * layout.in_head
+    is_wide = n_sources >= constants.MIN_HEAD_SOURCES
     if layout.in_head and positions is not None:
         is_wide &= bool(
             np.linalg.norm(positions.std(0)) > constants.KERNEL_REACH * extent
@@ -200,10 +198,8 @@ def reduce_clusters(space: Space, labels: Array) -> Clusters:
     """Give each cluster of the map, and any outside it, its principal fields."""
     if space.outside:
         labels = np.r_[labels, labels.max() + 1 + space.outside.labels]
-    fields, prior = (
-        principal_fields(space.fields, labels),
-        np.bincount(labels, space.prior),
-    )
+    fields = principal_fields(space.fields, labels)
+    prior = np.bincount(labels, space.prior)
     loss = max(1 - float(np.vdot(fields, fields)) / len(labels), 0)
     centers = space.geometry.centers(labels)
     return Clusters(labels, with_unit_power(fields), centers, prior, loss)

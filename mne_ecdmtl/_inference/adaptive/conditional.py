@@ -143,10 +143,8 @@ class Scanner:
 
     def _log_prior(self, others: Sequence[Source]) -> Array:
         """Leave out what lies within another source's reach, and so is part of that."""
-        candidates, places = (
-            self.candidates,
-            [x for each in others for x in each.places],
-        )
+        candidates = self.candidates
+        places = [x for each in others for x in each.places]
         if not places:
             return candidates.log_prior
         away = self._geometry.distances(places, candidates.clusters.centers).min(axis=0)

@@ -41,10 +41,8 @@ def remove_eyes(window: WhiteWindow, fields: Array, channels: Channels) -> White
         return bool((part @ part) ** 2 / 2 > evidence_for_eyes() * spread)
 
     def is_ocular(pattern: Array, rest: Array) -> bool:
-        seen, variance = (
-            to_sensors @ pattern,
-            max(_noise_variance(rest), window.variance),
-        )
+        seen = to_sensors @ pattern
+        variance = max(_noise_variance(rest), window.variance)
         ocular, share = leading @ (leading.T @ seen), constants.OCULAR_SHARE
         power, total = ocular @ ocular, seen @ seen
         if power <= share**2 * total or not stands_out(ocular, variance):

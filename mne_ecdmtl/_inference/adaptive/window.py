@@ -318,11 +318,9 @@ def _likeliest(
 
 def _faint_source(screening: _Screening, space: Space, refit: bool) -> _Faint:
     """Return the first source of a window that shows none."""
-    clusters, nuisance, evidences = (
-        screening.clusters,
-        screening.nuisance,
-        screening.evidences,
-    )
+    clusters = screening.clusters
+    nuisance = screening.nuisance
+    evidences = screening.evidences
     if refit:
         nuisance = nuisance.fit()
         evidences = scan(nuisance.likelihoods, clusters.fields)
@@ -349,11 +347,9 @@ def _test_labels(
     setup: WindowSearch,
 ) -> list[Claim]:
     """Weigh in each label the window's sources, and one that is too faint for them."""
-    window, first, hypotheses = (
-        screening.window,
-        screening.clusters,
-        setup.hypotheses,
-    )
+    window = screening.window
+    first = screening.clusters
+    hypotheses = setup.hypotheses
     if not hypotheses:
         return []
     n_shown = sum(each.evidence > constants.MIN_EVIDENCE for each in pooled)

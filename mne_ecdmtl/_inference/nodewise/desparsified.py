@@ -31,13 +31,6 @@ class Uncertainty(NamedTuple):
     n_emptied: float = 0.0  # by a movement's term; they say nothing of the noise
 
 
-class ClusterTests(NamedTuple):
-    """Uncorrected log p-values, and the debiased coefficients."""
-
-    log_p: Array  # (n_clusters,)
-    coef: Array  # (n_clusters, width, n_samples)
-
-
 class Scores:
     """One clustering's score vectors, with the products that no window changes."""
 
@@ -66,8 +59,11 @@ class Scores:
 
     def desparsify(
         self, data: Array, fit: LassoFit, noise: TemporalNoise
-    ) -> ClusterTests:
-        """Test what each cluster's scores see once the others are subtracted."""
+    ) -> tuple[Array, Array]:
+        """Test what each cluster's scores see once the others are subtracted.
+
+        Return uncorrected log p-values, and the debiased coefficients.
+        """
         seen = _multiply_blocks(self._vectors, fit.residuals)
         seen[fit.support] += self._gains[fit.support] @ fit.coef
         in_time = inverse_root(noise.correlations).T
@@ -81,7 +77,7 @@ class Scores:
             self._n_axes * seen.shape[2],
             min(dof, self._whitening_dof),
         )
-        return ClusterTests(log_p, self._inverse_gains @ seen)
+        return log_p, self._inverse_gains @ seen
 
     def _variance(self, fitted: Array, noise_variance: float) -> Array:
         """Return each cluster's: the paper's, or more if the response is strong.

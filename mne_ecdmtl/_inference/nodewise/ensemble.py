@@ -64,7 +64,7 @@ class Clustering:
 
 
 def make_clustering(gain: Gain, picks: np.ndarray, n_clusters: int) -> Clustering:
-    """Cluster the sources by their gain on ``channels``."""
+    """Cluster the sources by their gain on some channels."""
     features = gain.blocks.take(picks, axis=2).reshape(len(gain.blocks), -1)
     return Clustering.from_labels(gain, ward_labels(features, gain.graph, n_clusters))
 

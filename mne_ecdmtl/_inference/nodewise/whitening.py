@@ -4,8 +4,6 @@ The paper takes the covariance between sensors as known. Its test reads any nois
 the covariance misses as a source.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._solvers.dense import mix_rows, transform
@@ -22,15 +20,6 @@ from .ensemble import NodewiseEnsemble
 _DOF_GAIN = 2
 
 
-class Whitened(NamedTuple):
-    """A response and an ensemble that are whitened alike."""
-
-    ensemble: NodewiseEnsemble
-    data: Array  # (rank, n_times)
-    uncertainty: Uncertainty
-    noise: Noise
-
-
 def noise_basis(gain: Gain) -> Array:
     """Return the orthonormal basis on which a response must have its trials."""
     return gain.field_modes[1].T
@@ -38,8 +27,8 @@ def noise_basis(gain: Gain) -> Array:
 
 def whiten_response(
     ensemble: NodewiseEnsemble, response: Response, head_error: float
-) -> Whitened:
-    """Whiten all windows alike, so that they can share their scores."""
+) -> tuple[NodewiseEnsemble, Array, Uncertainty, Noise]:
+    """Whiten the ensemble and all windows alike, so that they share their scores."""
     gain = ensemble.gain
     basis, variances = noise_basis(gain), gain.field_modes[0]
     fields = transform(ensemble.clusterings[0].compress(gain), basis).swapaxes(0, 1)
@@ -48,13 +37,12 @@ def whiten_response(
     dof, channels = _DOF_GAIN * white.dof, response.channels
     if np.array_equal(white.whitener, np.eye(len(basis))):
         uncertainty = Uncertainty(dof, channels, head_error)
-        return Whitened(ensemble, response.data, uncertainty, noise)
-    # Cross-validation over channels needs them alike. The noise keeps its mean
-    # variance.
+        return ensemble, response.data, uncertainty, noise
+    # Cross-validation needs the channels alike. The noise keeps its mean variance.
     matrix = mix_rows(white.whitener @ basis)
     matrix *= np.sqrt(np.mean(np.linalg.svd(matrix, compute_uv=False) ** -2.0))
     data = matrix @ basis.T @ noise.data
     uncertainty = Uncertainty(
         dof, channels and channels.seen_through(matrix), head_error, white.emptied
     )
-    return Whitened(ensemble.whitened(matrix), data, uncertainty, noise)
+    return ensemble.whitened(matrix), data, uncertainty, noise

@@ -33,9 +33,7 @@ class _Estimate(NamedTuple):
 
     whitener: Array | None  # None if the given covariance stands
     variance: float  # of one whitened DCT coefficient
-    in_time: (
-        Array  # what makes a stretch's DCT coefficients white, and of that variance
-    )
+    in_time: Array  # what makes a stretch white in time, and of that variance
     dof: float = np.inf  # with which the noise is known
     n_spare: int = 0  # stretches that tell the noise's power, if no covariance does
 
@@ -70,8 +68,7 @@ class BaselineNoise:
             return more(white, window, courses) if self._trusted else None
         if estimate.whitener is not None:
             data = estimate.whitener @ data
-        # A longer window has slower DCT coefficients than a stretch; any may hold all
-        # its noise.
+        # A longer window has slower terms than a stretch; any may hold all its noise.
         alike = data.shape[1] == len(estimate.in_time)
         in_time = estimate.in_time if alike else np.eye(data.shape[1])
         white = white._replace(
@@ -99,8 +96,7 @@ class BaselineNoise:
     def _share_of_band(self, band: Band, n_times: int, rank: int) -> float:
         """Return how much of the baseline's band, and so of its samples, a window has.
 
-        A long one has only the slowest DCT coefficients, of which a baseline holds very
-        few.
+        A long one has only the slowest DCT terms, of which a baseline holds very few.
         """
         short = min(n_times, constants.MIN_STRETCHES * self._stretch)
         own, usual = (band.reach(n, rank) - band.low for n in (n_times, short))

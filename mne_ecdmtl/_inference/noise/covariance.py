@@ -86,12 +86,10 @@ def held_out_loss(covariance: Array, held_out: Array) -> float:
 def choose_weight(folds: Sequence[tuple[Array, Array, Array]]) -> float:
     """Return the sample covariance's weight that predicts best.
 
-    A fold is a target, the sample covariance of the training samples, and that of the
-    others.
+    A fold is a target, the covariance of the training samples, and that of the others.
     """
     best = 0.0, np.inf
-    # The steps are finer near either end, and stop short of the sample covariance
-    # alone.
+    # The steps are finer near either end, and stop short of a weight of 1.
     steps = np.arange(constants.N_SHRINKAGES) / (2 * constants.N_SHRINKAGES - 1)
     for weight in np.sin(np.pi * steps) ** 2:
         left = np.mean(

@@ -182,7 +182,7 @@ def lost_directions(data: Array, plus_minus: Array | None, basis: Array) -> Arra
 
 
 def without(noise: WhiteWindow, lost: Array) -> WhiteWindow:
-    """Keep the directions that owe nothing to the lost directions."""
+    """Keep the directions that owe nothing to the lost ones."""
     if not lost.size:
         return noise
     return noise.orthogonal_to(

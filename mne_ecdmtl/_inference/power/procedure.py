@@ -225,10 +225,8 @@ class _Placer:
     def _movement_error(self, change: Change) -> Array:
         """Return the covariance of what a head or a cap that moved adds to a field."""
         assert self._movement is not None
-        axis, to_white = (
-            change.axis @ self._whitener / change.noise,
-            self._channels.to_white,
-        )
+        axis = change.axis @ self._whitener / change.noise
+        to_white = self._channels.to_white
         error = change_error(self._movement, to_white, self._shared, axis)
         return np.asarray(self._whitener @ error @ self._whitener.T)
 

@@ -41,10 +41,8 @@ def search_power(
 
     def cut(window: slice, weights: Array | None = None) -> Segments:
         assert response.trials is not None
-        trials, spans = (
-            response.trials.data,
-            [window, *filter(None, [windows.baseline])],
-        )
+        trials = response.trials.data
+        spans = [window, *filter(None, [windows.baseline])]
         data = trials if weights is None else weights[None] @ trials
         return Segments.cut(data, spans, contrast.model, band)
 

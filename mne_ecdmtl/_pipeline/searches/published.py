@@ -25,11 +25,9 @@ def search_published(
     jobs: Jobs,
 ) -> Findings:
     """Whiten the response, resample its windows, and test every source in each."""
-    ensemble, settings, directions = (
-        inverse.ensemble,
-        inverse.settings,
-        inverse.directions,
-    )
+    ensemble = inverse.ensemble
+    settings = inverse.settings
+    directions = inverse.directions
     assert isinstance(ensemble, NodewiseEnsemble) and not labels.names
     response = observations.response(noise_basis(ensemble.gain))
     ensemble, data, uncertainty, noise = whiten_response(

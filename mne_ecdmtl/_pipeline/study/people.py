@@ -67,9 +67,7 @@ class Evidence(NamedTuple):
     noise: dict[str, Any]
     scale_error: float
     others: list[Array]
-    eyes: (
-        Array | None
-    )  # their fields in the channels of ``data``, whether they move or not
+    eyes: Array | None  # their whitened fields, whether they move or not
     drifts: Array | None  # as ``head_responses``, if MEG conditions lie apart in time
 
 
