@@ -1,1 +1,1 @@
-"""Benchmarks; run each from the checkout with ``python -m benchmarks.NAME``."""
+"""Benchmarks, grouped by what they measure. Run each from the checkout as a module."""

@@ -26,25 +26,22 @@ from mne_ecdmtl._inference.adaptive.nuisance import shared_terms
 from mne_ecdmtl._inference.noise.covariance import Allowance, allow_for_rhythms
 from mne_ecdmtl._inference.power.changes import Filters
 
-from . import (
-    calibration,
-    eyes,
-    group,
-    movement,
-    population,
-    power,
-    pulse,
-    real_heads,
-    recordings,
-    resting,
-    strong,
+from .accuracy import pulse, recordings
+from .error_rates import calibration, eyes, movement, power, real_heads, resting, strong
+from .harness.runner import REPORTED_SEED
+from .harness.scoring import LEVEL
+from .harness.store import (
+    METHOD,
+    Record,
+    fingerprint,
+    load_results,
+    resume,
+    save_results,
 )
-from .runner import REPORTED_SEED
-from .scenarios import make_operator
-from .scoring import LEVEL
-from .store import METHOD, Record, fingerprint, load_results, resume, save_results
+from .simulated.scenarios import make_operator
+from .studies import group, population
 
-_CELLS = {
+CELLS = {
     name: cell
     for module in (
         calibration,
@@ -119,29 +116,31 @@ TOPICS = {
 }
 # The constants that act on another topic than the sources.
 _ACT_ON = {
-    "nuisance": "OCULAR_SHARE CLEARLY_BETTER OUTSIDE_EXTENT OUTLIER_RATIO LEAST_MAPPED "
+    "nuisance": "OCULAR_SHARE CLEARLY_BETTER OUTSIDE_EXTENT EYES_COVERED LEAST_MAPPED "
     "CEREBELLUM_ODDS MAX_ROUGHNESS ROUGH_CONDUCTOR_ERROR N_ROUGHNESSES ROUGHNESS_COST "
-    "MAX_HIDDEN_EVIDENCE",
+    "MAX_HIDDEN_EVIDENCE LEAST_PROMINENCE",
     "average": "MIN_STRETCHES N_FOLDS N_SHRINKAGES USELESS_COVARIANCE STRETCH "
-    "MIN_REACH",
+    "MIN_REACH BASELINE_DRIFT",
     "trials": "MAX_STRETCHES N_COMPONENTS BLOCK_MARGIN FLIP_BITS N_NULL_POWERS "
-    "TAIL_SHARE FOCAL_SHARE TREND_COST USUAL_SHARE LEVERAGE_LIMIT",
+    "TAIL_SHARE FOCAL_SHARE TREND_COST USUAL_SHARE LEVERAGE_LIMIT OUTLIER_RATIO "
+    "MIN_TRIALS FEW_TRIALS N_PLUS_MINUS MIN_FLIPPED",
     "group": "ANATOMICAL_SCATTER SITE_SPACING N_SHARES MAX_SHARED INDEPENDENT_PEOPLE "
-    "FALSE_RESPONSE WEAK_ORIENTATION",
+    "FALSE_RESPONSE WEAK_ORIENTATION TEMPERED_REST ADDED_RISK",
     "population": "AMPLITUDE_SPREAD PEOPLE_BITS",
     "movement": "HEAD_SHIFT HEAD_TURN HEAD_REMAINDER RECORDED_POSITION_ERROR CAP_TURN "
     "CAP_SLIP INTERPOLATED_SHARE CHANCE_SEPARATION NEGLIGIBLE_MOVEMENT LARGE_MOVEMENT "
     "MOVED_POWER",
-    "band power": "FASTEST_RHYTHM FIELD_ERROR BAD_TRIAL MAX_TAPERS",
+    "band power": "FASTEST_RHYTHM FIELD_ERROR BAD_TRIAL MAX_TAPERS MIN_MUSCLE_BINS "
+    "ARTEFACT_PRIOR FOCAL_EXCESS FAINT_CHANGE MINOR_PART LEAST_PART",
 }
 # With these, the operators or the group's people must be made again.
 _BEFORE_DATA = {
     "MAX_RANK", "TANGENTIAL_VARIANCE", "SOURCE_EXTENT", "RESOLUTION", "N_SAMPLED",
     "ANATOMICAL_SCATTER", "SITE_SPACING", "the ensemble", "the cerebellum",
-    "tangential fields", "AMPLITUDE_SPREAD", "leaving out confounded rows",
+    "tangential fields", "AMPLITUDE_SPREAD", "leaving out confounded channels",
     "CEREBELLUM_ODDS", "WIDE_EXTENT", "N_WIDE", "N_MEMBERS", "PAIR_ASYMMETRY",
     "LEAST_LATERAL", "N_PAIRS", "N_NEIGHBOUR_PAIRS", "WIDE_ODDS", "PAIR_ODDS",
-    "wide patches", "mirrored pairs",
+    "wide patches", "mirrored pairs", "KERNEL_REACH", "MIN_SUBSAMPLE",
 }  # fmt: skip
 # Where half or twice is impossible: for a share, its odds; for bits, what they count.
 _OTHER_VALUES: dict[str, tuple[float, ...]] = {
@@ -150,8 +149,12 @@ _OTHER_VALUES: dict[str, tuple[float, ...]] = {
     "USUAL_SHARE": (0.82, 0.95),
     "FLIP_BITS": (7, 9),
     "PEOPLE_BITS": (11, 13),
+    "EYES_COVERED": (0.9, 0.975),
     "MIN_STRETCHES": (4,),
-    # At half, so few rows are left that the call refuses these caps.
+    # Each fold needs a trial.
+    "N_FOLDS": (2,),
+    "MIN_TRIALS": (8,),
+    # At half, so few channels are left that the call refuses these caps.
     "AMPLITUDE_SPREAD": (0.4,),
 }
 
@@ -175,9 +178,9 @@ def _no_allowance(*arguments: Any) -> Allowance:
     return allowance._replace(covariance=0 * allowance.covariance)
 
 
-def _sharp_twice(*arguments: Any, toward: Any = Filters.toward) -> Filters:
-    ensemble, channels, smooth, whitener = arguments
-    return toward(ensemble, channels, np.eye(len(smooth)), whitener)
+def _lcmv_twice(*arguments: Any, toward: Any = Filters.toward) -> Filters:
+    *head, smooth, whitener = arguments
+    return toward(*head, np.eye(len(smooth)), whitener)
 
 
 _STEP, _NOISE, _POWER, _CONSTANT = (
@@ -186,7 +189,7 @@ _STEP, _NOISE, _POWER, _CONSTANT = (
 _MECHANISMS: dict[str, dict[str, tuple[str, Any]]] = {
     "sources": {
         "the Lasso": (f"{_STEP}.lasso.propose", lambda *_: (np.zeros(0, int), [])),
-        "the ensemble": ("_inference.gain._AUTO_CLUSTERINGS", {"adaptive": 1}),
+        "the ensemble": ("_inference.clusterings._AUTO_CLUSTERINGS", {"adaptive": 1}),
         "tangential fields": (f"{_CONSTANT}.TANGENTIAL_VARIANCE", 0),
         "the forward's error": (f"{_CONSTANT}.LEAST_SIGNAL", np.inf),
         "the error's heavy tail": (f"{_CONSTANT}.ERROR_TAIL", 0),
@@ -207,7 +210,7 @@ _MECHANISMS: dict[str, dict[str, tuple[str, Any]]] = {
             lambda background, *_: shared_terms(background, None, False),
         ),
         "rough electrodes": (f"{_CONSTANT}.MAX_ROUGHNESS", 0),
-        "the cerebellum": ("inverse._request.missing_cerebellum", lambda *_: None),
+        "the cerebellum": ("_pipeline.inverse.missing_cerebellum", lambda *_: None),
     },
     "average": {
         "noisy channels": (f"{_NOISE}.baseline.add_noisy_channels", lambda x, *_: x),
@@ -241,18 +244,24 @@ _MECHANISMS: dict[str, dict[str, tuple[str, Any]]] = {
         ),
     },
     "population": {
-        "the people's agreement": (f"{_STEP}.people.Poll.log_p", lambda *_: -np.inf),
-        "widening a place": (f"{_STEP}.people.Poll.widen", lambda _, x, *__: x),
-        "leaving out confounded rows": (
+        "the people's agreement": (
+            f"{_STEP}.people.SignFlipTest.log_p",
+            lambda *_: -np.inf,
+        ),
+        "widening a place": (f"{_STEP}.people.SignFlipTest.widen", lambda _, x, *__: x),
+        "leaving out confounded channels": (
             "_inference.population._unconfounded",
             lambda gains, *_: np.eye(gains.shape[1]),
         ),
     },
     "movement": {
-        "the movement's term": ("inverse._request.find_movement", lambda *_: None),
+        "the movement's term": (
+            "_pipeline.observations.find_movement",
+            lambda *_: None,
+        ),
     },
     "band power": {
-        "blunt filters": (f"{_POWER}.changes.Filters.toward", _sharp_twice),
+        "regularised beamformers": (f"{_POWER}.changes.Filters.toward", _lcmv_twice),
         "the errors of a change's field": (
             f"{_POWER}.procedure._Placer._field_errors",
             lambda _, fields: np.zeros((len(fields),) * 2),
@@ -325,16 +334,22 @@ def _fresh_operators(variant: Variant) -> AbstractContextManager[Any]:
     stack = ExitStack()
     if variant.before_data:
         stack.enter_context(
-            patch("benchmarks.scenarios.make_operator", make_operator.__wrapped__)
+            patch(
+                "benchmarks.simulated.scenarios.make_operator",
+                make_operator.__wrapped__,
+            )
         )
         stack.enter_context(
-            patch("benchmarks.group.laboratory", cache(group.laboratory.__wrapped__))
+            patch(
+                "benchmarks.studies.group.laboratory",
+                cache(group.laboratory.__wrapped__),
+            )
         )
     return stack
 
 
 def _prepare(cell: str, seed: int) -> Callable[[int], Record]:
-    return _CELLS[cell].experiment.prepare(seed)
+    return CELLS[cell].experiment.prepare(seed)
 
 
 _prepare_once = cache(_prepare)

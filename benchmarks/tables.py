@@ -15,8 +15,8 @@ import numpy as np
 
 from mne_ecdmtl._inference import constants
 
-from .store import load_results, write_whole
-from .verdicts import BOUNDS, Summary
+from .harness.store import load_results, write_whole
+from .harness.verdicts import BOUNDS, Summary
 
 Results = dict[str, Any]
 Column = Callable[[Summary], str]
@@ -428,7 +428,7 @@ def main() -> None:
         if results := load_results(benchmark):
             write_whole(FOLDER / f"{name}.rst", lay_out(results).encode())
         else:
-            print(f"No table {name!r}: run python -m benchmarks.{benchmark} first.")
+            print(f"No table {name!r}: run the benchmark {benchmark!r} first.")
 
 
 if __name__ == "__main__":

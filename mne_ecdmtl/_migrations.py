@@ -93,8 +93,6 @@ def _record(saved: State, old: State) -> State:
     record["alternatives"] = tuple(measures.pop("alternatives", ()))
     steps = np.arange(len(measures["goodness"])) / old["sfreq"]
     measures["times"] = measures.pop("first_time") + steps
-    if "amplitude" in measures:
-        measures["moment"] = np.outer(measures["orientation"], measures["amplitude"])
     if "orientation" not in measures:
         axis = np.linalg.svd(measures["moment"], full_matrices=False).U[:, 0]
         peak = max(axis @ measures["moment"], key=abs)

@@ -28,12 +28,45 @@ Verbose: TypeAlias = bool | str | int | None
 Weights: TypeAlias = Mapping[str, float] | None
 
 
+class Diagnostics(TypedDict, total=False):
+    """The keys of a result's ``diagnostics``, which its classes describe."""
+
+    settings: dict[str, Any]
+    warnings: list[str]
+    summed_models: bool
+    # Of the sensors and the clusters.
+    rank: int
+    channels: list[str]
+    dropped_channels: list[str]
+    cluster_sizes: Array
+    # Of the noise.
+    noise: str
+    band: tuple[float, ...]
+    n_blocks: int
+    trend: bool
+    movement: bool
+    # Of each window.
+    eyes: Array
+    explained_variance: Array
+    misfit: Array
+    noise_level: Array
+    n_components: Array
+    support_sizes: Array
+    snr: Array
+    residuals: list[Array]
+    gain: Array
+    muscles: Array
+    # Of a study.
+    people: list[dict[str, Any]]
+    n_confounded: int
+
+
 class Measures(TypedDict, total=False):
     """What is measured of a source, as the rows of a result's tables describe it."""
 
     times: Array
     orientation: Array
-    moment: Array
+    moment: Array  # of a track, only if it is not its amplitude along its orientation
     goodness: Array
     # Of a track.
     amplitude: Array

@@ -164,7 +164,7 @@ class ECDMTLasso(BaseEstimator):
             places = (each.location for each in outcome.windows[0].found)
             found = [(x.peak, x.region, x.weights) for x in places]
             uncorrected[kept], coef[kept] = desparsify(
-                ensemble, outcome.noise.data, dct_basis, found
+                ensemble.space, ensemble.labels[0], outcome.noise.data, dct_basis, found
             )
         return log_p, np.minimum(uncorrected, log_p), coef
 

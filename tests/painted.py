@@ -84,7 +84,6 @@ def track(rows, log10_p=-4, radius=0.008):
     measures = {
         "times": np.arange(18) / 600,
         "orientation": DIRECTION,
-        "moment": np.outer(DIRECTION, amplitude),
         "goodness": np.zeros(18),
         "amplitude": amplitude,
         "standard_error": np.linspace(1e-9, 2e-9, 18),

@@ -6,13 +6,11 @@ group's test is one of partial conjunction: that at least ``min_people`` have a 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import reduce
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special, stats
-from scipy.spatial import KDTree
+from scipy import special, stats
 from scipy.spatial.distance import cdist
 
 from .._types import Array
@@ -24,72 +22,7 @@ from .adaptive.labels import Claim, Hypothesis
 from .adaptive.location import Tolerance, locate
 from .adaptive.pvalues import Maps, WindowTest, make_maps
 from .parallel import one_blas_thread
-
-
-class Chances(NamedTuple):
-    """One person's chance of a source at each site; or all people's, stacked."""
-
-    after: Array  # given the data, (n_windows, n_sites); a sure source sums to 1
-    before: Array  # (n_sites,), sums to 1
-
-
-@dataclass(frozen=True, eq=False)
-class Sites:
-    """The common sources, gathered in cells that are small beside people's spread."""
-
-    positions: Array  # (n_sites, 3)
-    labels: Array  # each source's site
-    kernel: sparse.csr_array  # a Gaussian of the distance between sites, at most 1
-
-    @classmethod
-    def from_sources(cls, positions: Array) -> Self:
-        """Put a site at the mean of the sources in each cell of a grid."""
-        cells = np.floor(positions / constants.SITE_SPACING).astype(int)
-        labels = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
-        sums = np.transpose([np.bincount(labels, axis) for axis in positions.T])
-        centers = sums / np.bincount(labels)[:, None]
-        tree = KDTree(centers)
-        pairs = tree.sparse_distance_matrix(tree, _reach(), output_type="ndarray")
-        closeness = _closeness(pairs["v"]).astype(np.float32)
-        kernel = sparse.csr_array((closeness, (pairs["i"], pairs["j"])))
-        return cls(centers, labels, kernel)
-
-    def gather(self, positions: Array, inclusion: Array) -> Chances:
-        """Add a person's sources, (n_windows, n_sources), to their nearest sites.
-
-        Those with no site within ``ANATOMICAL_SCATTER`` lie outside the common space.
-        """
-        count, bound = len(self.positions), constants.ANATOMICAL_SCATTER
-        nearest = KDTree(self.positions).query(positions, distance_upper_bound=bound)
-        chances = [*inclusion, np.full(len(positions), 1 / len(positions))]
-        sums = np.array(
-            [np.bincount(nearest[1], x, count + 1)[:count] for x in chances]
-        )
-        return Chances(sums[:-1].astype(np.float32), sums[-1].astype(np.float32))
-
-    def blur(self, values: Array) -> Array:
-        """Sum values, (n_people, n_sites), under a Gaussian around every site."""
-        blurred: Array = (self.kernel @ values.T).T
-        return blurred
-
-    def cover(self, before: Array) -> tuple[Array, Array]:
-        """Return what blurred chances are divided by, and the slack added to both.
-
-        Where a person has next to no sources, their ratio is then 1.
-        """
-        blurred = self.blur(before)
-        slack = np.maximum(constants.RIDGE * blurred.max(axis=1, keepdims=True), 1e-30)
-        slack = np.maximum(slack - blurred, 0)
-        return blurred + slack, slack
-
-
-def _closeness(distances: Array) -> Array:
-    return np.asarray(np.exp(-((distances / constants.ANATOMICAL_SCATTER) ** 2) / 2))
-
-
-def _reach() -> float:
-    """Return the distance within which people's sources can be the same one."""
-    return constants.KERNEL_REACH * constants.ANATOMICAL_SCATTER
+from .sites import Chances, Sites, closeness, reach
 
 
 def infer_group(
@@ -166,7 +99,7 @@ class _Search:
             if special.logsumexp(best.evidences, b=self._prior) <= 0:
                 break
             # A wrong forward splits a source alike in everyone.
-            if all(each.away[best.site] > _reach() for each in picks):
+            if all(each.away[best.site] > reach() for each in picks):
                 picks.append(best)
             left = _explain_away(left, best)
             best = self._scan(left)
@@ -194,7 +127,7 @@ class _Search:
 
     def _describe(self, after: Array, best: _SiteScan) -> Detection:
         """Test and place a source."""
-        near = best.away <= _reach()
+        near = best.away <= reach()
         weights, tolerance, absent = self._place(after, best)
         location = locate(weights, self._geometry, tolerance, absent)
         evidence = np.log(best.ratios[:, best.site].clip(constants.RIDGE), dtype=float)
@@ -231,8 +164,8 @@ class _Search:
             best.evidences.max() / np.log(len(labels) / constants.TEMPERED_REST),
         )
         weights = special.softmax(best.evidences[labels] / max(temperature, 1))
-        absent, reach = self._extent(after, best, best.away <= _reach())
-        return weights, Tolerance(reach, self._head_error), absent
+        absent, extent = self._extent(after, best, best.away <= reach())
+        return weights, Tolerance(extent, self._head_error), absent
 
     def _extent(
         self, after: Array, best: _SiteScan, near: Array
@@ -242,7 +175,7 @@ class _Search:
         People's sources scatter, so this is less than ``delta``.
         """
         positions, away = self._sites.positions, best.away
-        own = after[:, near] * _closeness(away[near])
+        own = after[:, near] * closeness(away[near])
         own /= own.sum(axis=1, keepdims=True).clip(1e-30)
         ball = np.argsort(away)[: np.count_nonzero(away <= self._delta)]
         margins = self._delta - cdist(positions[near], positions[ball])

@@ -18,8 +18,7 @@ from .._prepare.layout import head_layout
 from .._prepare.orientation import loose_gain, looseness, source_gain
 from .._prepare.sensors import Sensors
 from .._prepare.sources import Sources
-from .._types import Array, Jobs
-from ..result._findings import Diagnostics
+from .._types import Array, Diagnostics, Jobs
 
 Ensemble = adaptive.Ensemble | nodewise.NodewiseEnsemble
 # The settings that a result and a saved operator report.

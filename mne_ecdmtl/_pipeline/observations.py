@@ -38,8 +38,7 @@ from .._prepare.response import (
 from .._prepare.sensors import Sensors
 from .._prepare.trials import name_grand_average
 from .._prepare.windows import Windows, make_windows
-from .._types import Array
-from ..result._findings import Diagnostics
+from .._types import Array, Diagnostics
 from .inverse import Inverse
 from .question import Question
 from .study.people import Study

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import joblib
 import mne
 import numpy as np
 
@@ -99,6 +100,10 @@ class Sensors:
             eye_fields(info, forward, names, whitening.whitener),
             is_fitted_array(forward),
         )
+
+    def digest(self) -> str:
+        """Return a text that is the same for people who can share an inverse."""
+        return str(joblib.hash(("\n".join(self.names), self.whitener)))
 
     def picks(self, info: mne.Info) -> Array:
         """Return where the channels in use are in data that passed ``check_info``."""

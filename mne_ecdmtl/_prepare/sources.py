@@ -75,8 +75,8 @@ def _surface_graph(surface: dict[str, Any]) -> sparse.csr_array:
         mesh, indices=used, min_only=True, return_predecessors=True
     )
     edges = mesh.tocoo()
-    border = owner[edges.index] < owner[edges.col]
-    inner, outer = edges.index[border], edges.col[border]
+    border = owner[edges.row] < owner[edges.col]
+    inner, outer = edges.row[border], edges.col[border]
     lengths = reach[inner] + edges.data[border] + reach[outer]
     first, second = np.searchsorted(used, [owner[inner], owner[outer]])
 

@@ -7,40 +7,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from .._prepare.windows import Windows
-from .._types import Array, Measures
-
-
-class Diagnostics(TypedDict, total=False):
-    """The keys of a result's ``diagnostics``, which its classes describe."""
-
-    settings: dict[str, Any]
-    warnings: list[str]
-    summed_models: bool
-    # Of the sensors and the clusters.
-    rank: int
-    channels: list[str]
-    dropped_channels: list[str]
-    cluster_sizes: Array
-    # Of the noise.
-    noise: str
-    band: tuple[float, ...]
-    n_blocks: int
-    trend: bool
-    movement: bool
-    # Of each window.
-    eyes: Array
-    explained_variance: Array
-    misfit: Array
-    noise_level: Array
-    n_components: Array
-    support_sizes: Array
-    snr: Array
-    residuals: list[Array]
-    gain: Array
-    muscles: Array
-    # Of a study.
-    people: list[dict[str, Any]]
-    n_confounded: int
+from .._types import Array, Diagnostics, Measures
 
 
 @dataclass(frozen=True, eq=False)

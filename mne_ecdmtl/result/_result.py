@@ -12,13 +12,13 @@ from .._prepare.regression import formula
 from .._prepare.sources import Estimate, Sources
 from .._prepare.windows import window_times
 from .._storage import write_state
-from .._types import Array, PathLike
+from .._types import Array, Diagnostics, PathLike
 from .._wording import format_span
 from ._anatomy import Atlas
 from ._brain import plot_map
 from ._estimates import neg_log10_estimate, pvalue_estimate
 from ._facts import label_rows, list_facts, note_alternatives, note_unplaced
-from ._findings import Diagnostics, Findings, FocusRecord
+from ._findings import Findings, FocusRecord
 from ._layout import html_facts, html_table
 from ._levels import (
     CORTEX,

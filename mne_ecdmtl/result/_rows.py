@@ -4,6 +4,8 @@ import copy
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .._types import Array
 from ._findings import FocusRecord
 
@@ -311,4 +313,6 @@ _Row = TypeVar("_Row", bound=Focus)
 def make_row(kind: type[_Row], record: FocusRecord, known: dict[str, Any]) -> _Row:
     """Complete the fields that are ``known`` with copies of a record's own."""
     given = {**vars(record), **record.measures, **known}
+    if "moment" not in given:
+        given["moment"] = np.outer(given["orientation"], given["amplitude"])
     return kind(**{x.name: copy.deepcopy(given[x.name]) for x in fields(kind)})

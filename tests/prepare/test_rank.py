@@ -247,7 +247,7 @@ def test_header_alone_gives_the_maxwell_subspace(small_head, maxwell, picks):
     quiet, active, _, rank = maxwell
     sensors = sensors_of(active.info, small_head.forward, None, picks)
     assert len(sensors.whitener) == rank
-    data = quiet.data[sensors.rows(quiet.info)]
+    data = quiet.data[sensors.picks(quiet.info)]
     span = sensors.expected["span"]
     scaled = span["to_unit"] @ data
     kept = np.sum((span["subspace"].T @ scaled) ** 2)

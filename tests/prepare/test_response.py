@@ -35,12 +35,12 @@ def test_a_few_samples_are_no_baseline(tmin):
 
 
 @pytest.mark.parametrize("edges", [(None, 30), (8, 30), (60, 90)])
-def test_the_cosines_hold_what_the_filter_left(edges):
+def test_the_dct_holds_what_the_filter_left(edges):
     evoked = evoked_from(0).filter(*edges, method="iir")
-    cosines = response_of(evoked, "full").bands[-1].cosines(50, 90)
+    basis = response_of(evoked, "full").bands[-1].dct_basis(50, 90)
     window = evoked.data[:, 400:450]
-    assert len(cosines) <= 8
-    assert np.sum((window @ cosines.T) ** 2) > 0.85 * np.sum(window**2)
+    assert len(basis) <= 8
+    assert np.sum((window @ basis.T) ** 2) > 0.85 * np.sum(window**2)
 
 
 @pytest.mark.parametrize(

@@ -56,8 +56,10 @@ def full(head, tmp_path_factory):
     result = painted(
         head,
         [(0, 0, -7)],
-        foci=[focus(0, 0, -9), focus(900, 0, -3, radius=0.034)],
-        tracks=[track(0, -11)],
+        tracks=[
+            replace(track(0, -11), foci=[focus(0, 0, -9)]),
+            replace(track(900, -3), foci=[focus(900, 0, -3, radius=0.034)]),
+        ],
         label_names=[f"l{HOSTILE}"],
         label_log_p=np.log([[0.5, 2e-5, 0.01]]),
         window_log_p=np.log([1e-9, 0.5, 0.01]),

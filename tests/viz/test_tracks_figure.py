@@ -19,11 +19,12 @@ from mne_ecdmtl import viz
 
 def assert_course(ax, estimate, line):
     assert_allclose(line.get_xdata(), np.arange(18) / 0.6, atol=1e-9)
-    assert_allclose(line.get_ydata(), 1e9 * estimate.amplitude)
+    amplitude, error = map(estimate.measures.get, ("amplitude", "standard_error"))
+    assert_allclose(line.get_ydata(), 1e9 * amplitude)
     band = ax.collections[0].get_paths()[0].vertices
     for sign, edge in (1, np.max), (-1, np.min):
         drawn = [edge(band[np.isclose(band[:, 0], x), 1]) for x in line.get_xdata()]
-        expected = estimate.amplitude + sign * 1.96 * estimate.standard_error
+        expected = amplitude + sign * 1.96 * error
         assert_allclose(drawn, 1e9 * expected)
 
 

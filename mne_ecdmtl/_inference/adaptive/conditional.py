@@ -85,6 +85,15 @@ def _choose(log_weights: Array, rng: np.random.Generator) -> Array:
     return np.asarray(np.argmax(log_weights + rng.gumbel(size=log_weights.shape), -1))
 
 
+class Model(NamedTuple):
+    """Some sources at their best."""
+
+    sources: list[Source]
+    conditionals: list[Conditional]  # each one's, given those or a draw of the others
+    nuisance: Nuisance
+    log_mass: float  # its marginal likelihood, or a draw's share of it
+
+
 class _WhiteComponent(NamedTuple):
     """A component at some levels of its terms, before any source is cancelled."""
 

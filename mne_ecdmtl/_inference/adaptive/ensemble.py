@@ -11,7 +11,8 @@ import numpy as np
 from ..._solvers.principal import N_FIELDS
 from ..._types import Array, Jobs
 from .. import constants
-from ..gain import Gain, Layout, plan_clusterings
+from ..clusterings import plan_clusterings
+from ..gain import Gain, Layout
 from ..parallel import start_workers
 from ..settings import Settings
 from .candidates import Candidates

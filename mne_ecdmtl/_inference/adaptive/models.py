@@ -6,23 +6,13 @@ draws their places, since each source's depends on the others'.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from .. import constants
-from .conditional import Conditional, Scanner, Source, covariances
+from .conditional import Conditional, Model, Scanner, Source, covariances
 from .nuisance import Nuisance
-
-
-class Model(NamedTuple):
-    """Some sources at their best."""
-
-    sources: list[Source]
-    conditionals: list[Conditional]  # each one's, given those or a draw of the others
-    nuisance: Nuisance
-    log_mass: float  # its marginal likelihood, or a draw's share of it
 
 
 def search(

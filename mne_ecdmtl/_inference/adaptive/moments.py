@@ -7,7 +7,7 @@ from scipy import special
 
 from ..._types import Array
 from .. import constants
-from .ensemble import Ensemble
+from .clusters import Space
 from .likelihood import Likelihood, Observation, mean_covariance
 
 
@@ -38,7 +38,8 @@ def unmix(
 
 
 def desparsify(
-    ensemble: Ensemble,
+    space: Space,
+    labels: Array,
     data: Array,
     dct_basis: Array,
     found: Sequence[tuple[int, Array, Array]],
@@ -47,9 +48,9 @@ def desparsify(
 
     A feature's score cancels the sources found, but for one that it may stand for.
     ``found`` has each one's peak, its region and its posterior there. ``data`` are in
-    the ensemble's basis, and each feature has one column.
+    the space's basis. Each feature has one column, and its cluster in ``labels``.
     """
-    labels, columns = ensemble.labels[0], ensemble.space.fields[:, 0].astype(float)
+    columns = space.fields[:, 0].astype(float)
     peaks = columns[[peak for peak, _, _ in found]]
     owners, shares = np.full(len(columns), -1), 1 / np.bincount(labels)[labels]
     for index, (_, region, weights) in enumerate(found):
@@ -68,4 +69,4 @@ def desparsify(
         spare = len(data) - len(others) - len(dct_basis)
         tail = special.betainc(spare / 2, len(dct_basis) / 2, left.clip(0, 1))
         log_p[members] = np.log(tail.clip(1e-300))
-    return log_p, coef * (shares / ensemble.space.norms)[:, None]
+    return log_p, coef * (shares / space.norms)[:, None]

@@ -16,9 +16,8 @@ from ..._types import Array
 from .. import constants
 from .candidates import Lobe
 from .clusters import Clusters, Geometry, Space, with_unit_power
-from .conditional import Source, covariances
+from .conditional import Model, Source, covariances
 from .likelihood import scan
-from .models import Model
 from .nuisance import Nuisance
 
 

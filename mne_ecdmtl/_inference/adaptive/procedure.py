@@ -25,7 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Array, Jobs
+from ..._types import Array, Diagnostics, Jobs
 from .. import constants
 from ..noise.inputs import Response
 from ..noise.whitening import Noise
@@ -55,6 +55,7 @@ class Outcome(NamedTuple):
     noise: Noise
     band: Array  # the frequencies that every window was tested between
     unexplained: Array  # marks the windows whose sources are withheld
+    n_searches: int  # the clusterings on which a Lasso can have run
 
     @property
     def eyes(self) -> Array:
@@ -70,11 +71,32 @@ class Outcome(NamedTuple):
             fields.append(channels.eyes.T)
         return fields
 
-    def problems(self, spans: Array) -> list[str]:
-        """Return what the user must know of the fits, given each window's limits."""
+    def diagnostics(
+        self, spans: Array, sfreq: float, nave: float | None
+    ) -> Diagnostics:
+        """Describe the noise and each window's fit, given each window's limits."""
+        fits, noise, no_lasso = self.fits, self.noise, [0] * self.n_searches
         outside = self.maps.outside <= np.log(constants.LEVEL)
         others = name_others(self.eyes, outside, spans)
-        return name_poor_fits(self.unexplained, spans) + others
+        diagnostics = Diagnostics(
+            noise=noise.origin,
+            n_blocks=noise.n_blocks,
+            trend=noise.trend,
+            band=tuple((sfreq * self.band).tolist()),
+            eyes=self.eyes,
+            n_components=np.array([fit.residuals.shape[1] for fit in fits]),
+            support_sizes=np.array([x.support_sizes or no_lasso for x in self.windows]),
+            explained_variance=np.array([fit.explained_variance for fit in fits]),
+            snr=np.array([fit.snr for fit in fits]),
+            misfit=np.array([fit.misfit for fit in fits]),
+            residuals=[fit.residuals for fit in fits],
+            warnings=name_poor_fits(self.unexplained, spans) + others,
+        )
+        # The noise of people has no covariance that predicts its level.
+        if nave is not None:
+            variances = np.array([fit.noise_variance for fit in fits])
+            diagnostics["noise_level"] = np.sqrt(variances * nave)
+        return diagnostics
 
 
 def infer(
@@ -110,7 +132,8 @@ def infer(
         maps = placed._replace(windows=maps.windows, windows_alone=maps.windows_alone)
     reach = min(response.bands[-1].reach(x[-1].stop - x[-1].start, rank) for x in parts)
     band = np.array([response.bands[0].low, reach])
-    return Outcome(maps, windows, fits, noise, band, unexplained)
+    n_searches = min(len(ensemble.clusterings), constants.N_SEARCHES)
+    return Outcome(maps, windows, fits, noise, band, unexplained, n_searches)
 
 
 def _unexplained(

@@ -13,7 +13,7 @@ from ..noise.inputs import Channels, Flipped, WhiteWindow
 from .candidates import Faults
 from .clusters import Clusters, Space
 from .components import make_components
-from .conditional import Conditional, Scanner, Source
+from .conditional import Conditional, Model, Scanner, Source
 from .detections import Detection
 from .ensemble import Ensemble
 from .eyes import evidence_for_eyes, remove_eyes, without_eyes
@@ -22,7 +22,7 @@ from .labels import CandidateSource, Claim, Hypothesis, weigh_labels
 from .lasso import first_sources
 from .likelihood import Observation, evidence_of_flips, log_mean, scan
 from .location import Tolerance, locate
-from .models import Model, add_draws, search
+from .models import add_draws, search
 from .moments import unmix
 from .nuisance import (
     BACKGROUND,

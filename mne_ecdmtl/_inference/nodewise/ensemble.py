@@ -12,7 +12,8 @@ from ..._solvers.dense import pool_blocks
 from ..._solvers.nodewise import Homotopy
 from ..._solvers.ward import ward_labels
 from ..._types import Array, Jobs
-from ..gain import Gain, plan_clusterings
+from ..clusterings import plan_clusterings
+from ..gain import Gain
 from ..parallel import start_workers, warn_unconverged
 from ..settings import Settings
 

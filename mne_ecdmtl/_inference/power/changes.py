@@ -16,7 +16,7 @@ from scipy.special import ndtri, softmax
 from ..._solvers.dense import transform
 from ..._types import Array
 from .. import constants
-from ..adaptive.ensemble import Ensemble
+from ..adaptive.clusters import Clusters, Space
 from ..adaptive.tails import Tail
 from ..gain import subsample
 from ..linear_model import LinearModel
@@ -42,11 +42,16 @@ class Filters(NamedTuple):
 
     @classmethod
     def toward(
-        cls, ensemble: Ensemble, channels: Channels, smooth: Array, whitener: Array
+        cls,
+        space: Space,
+        clusters: Clusters,
+        channels: Channels,
+        smooth: Array,
+        whitener: Array,
     ) -> Self:
         """Aim them; ``whitener`` takes the ensemble's basis to that of ``smooth``."""
-        clusters, norms = ensemble.clusterings[0], ensemble.space.norms
-        powers = np.bincount(ensemble.labels[0], (norms / norms.max()) ** 2)
+        labels, norms = clusters.labels[: space.geometry.n_mapped], space.norms
+        powers = np.bincount(labels, (norms / norms.max()) ** 2)
         background = (
             whitener @ clusters.covariance(slice(len(powers)), powers) @ whitener.T
         )

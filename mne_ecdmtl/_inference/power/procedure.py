@@ -96,7 +96,7 @@ def _test_window(
     of_band, smooth = whiten_band(coefficients, kept @ parts @ kept.T)
     whitener = of_band @ kept
     changes, faint, widespread, gain, chances = survey(
-        Filters.toward(ensemble, channels, smooth, whitener),
+        Filters.toward(space, ensemble.clusterings[0], channels, smooth, whitener),
         of_band @ coefficients,
         segments.shares,
         segments.model,

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._inference import constants
 from ..._inference.adaptive.courses import Course, LeadField, fit_courses
 from ..._inference.adaptive.detections import Detection
 from ..._inference.adaptive.effects import measure_effect, peak_sample, polarity
@@ -15,7 +14,7 @@ from ..._inference.noise.inputs import ExchangeabilityBlocks, Trials
 from ..._prepare.labels import NamedSources
 from ..._prepare.response import find_faster_response
 from ..._types import Array, Jobs, Measures
-from ...result._findings import Diagnostics, Findings
+from ...result._findings import Findings
 from ..inverse import Inverse
 from ..observations import Observations
 from .records import Recorder
@@ -34,7 +33,7 @@ def search_adaptive(
     space, has_gain = ensemble.space, ensemble.gain.has_gain
     response = observations.response(space.basis)
     outcome = infer(ensemble, response, tolerance, jobs, labels.among(has_gain))
-    diagnostics = diagnose(outcome, observations, len(ensemble.clusterings))
+    diagnostics = outcome.diagnostics(windows.limits, windows.sfreq, observations.nave)
     if outcome.maps.is_empty:
         diagnostics["warnings"] += outcome.noise.limits()
         faster = find_faster_response(response, outcome.band[1], windows.sfreq)
@@ -58,31 +57,6 @@ def search_adaptive(
         recorder.add(track, *_measure_effects(course, shown, outward, *data))
     weights = blocks.model.weights[np.argsort(contrast.order)]
     return recorder.findings(inverse.normals, diagnostics, weights)
-
-
-def diagnose(outcome: Outcome, observations: Observations, count: int) -> Diagnostics:
-    """Describe the noise and each window's fit, on so many clusterings."""
-    fits, noise, windows = outcome.fits, outcome.noise, observations.windows
-    no_lasso = [0] * min(count, constants.N_SEARCHES)
-    diagnostics = Diagnostics(
-        noise=noise.origin,
-        n_blocks=noise.n_blocks,
-        trend=noise.trend,
-        band=tuple((windows.sfreq * outcome.band).tolist()),
-        eyes=outcome.eyes,
-        n_components=np.array([fit.residuals.shape[1] for fit in fits]),
-        support_sizes=np.array([x.support_sizes or no_lasso for x in outcome.windows]),
-        explained_variance=np.array([fit.explained_variance for fit in fits]),
-        snr=np.array([fit.snr for fit in fits]),
-        misfit=np.array([fit.misfit for fit in fits]),
-        residuals=[fit.residuals for fit in fits],
-        warnings=outcome.problems(windows.limits),
-    )
-    # The noise of people has no covariance that predicts its level.
-    if observations.nave is not None:
-        variances = np.array([fit.noise_variance for fit in fits])
-        diagnostics["noise_level"] = np.sqrt(variances * observations.nave)
-    return diagnostics
 
 
 def _fit_courses(

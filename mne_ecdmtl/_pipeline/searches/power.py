@@ -16,8 +16,8 @@ from ..._inference.power.procedure import PowerWindow, infer_power
 from ..._inference.power.segments import Segments
 from ..._inference.validity import check_few_trials, name_cancelled, name_others
 from ..._prepare.labels import NamedSources
-from ..._types import Array, Jobs, Measures
-from ...result._findings import Diagnostics, Findings
+from ..._types import Array, Diagnostics, Jobs, Measures
+from ...result._findings import Findings
 from ..inverse import Inverse
 from ..observations import Observations
 from .records import Recorder

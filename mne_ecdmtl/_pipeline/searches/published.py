@@ -11,8 +11,8 @@ from ..._inference.nodewise.sampling import advised_sampling, choose_sampling
 from ..._inference.nodewise.whitening import noise_basis, whiten_response
 from ..._prepare.labels import NamedSources
 from ..._prepare.response import find_faster_response
-from ..._types import Jobs
-from ...result._findings import Diagnostics, Findings, keep_moments
+from ..._types import Diagnostics, Jobs
+from ...result._findings import Findings, keep_moments
 from ..inverse import Inverse
 from ..observations import Observations
 

@@ -12,9 +12,8 @@ from ..._inference.adaptive.location import Location, Tolerance, locate
 from ..._inference.adaptive.pvalues import Maps
 from ..._inference.adaptive.tracks import Joined, join_windows
 from ..._prepare.windows import Windows
-from ..._types import Array, Measures
+from ..._types import Array, Diagnostics, Measures
 from ...result._findings import (
-    Diagnostics,
     Findings,
     FocusRecord,
     SourceRecord,
@@ -58,7 +57,6 @@ class Recorder:
         whole = Measures(
             times=windows.times,
             orientation=course.orientation,
-            moment=moment,
             goodness=course.goodness,
             amplitude=course.amplitude,
             standard_error=course.standard_error,

@@ -86,11 +86,6 @@ def check_filters(study: Study, model: LinearModel) -> None:
             )
 
 
-def sensors_key(sensors: Sensors) -> str:
-    """Return a text that is the same for people who can share an inverse."""
-    return str(joblib.hash(("\n".join(sensors.names), sensors.whitener)))
-
-
 def _check_each(
     people: Sequence[Person], question: Question, settings: Settings
 ) -> tuple[list[Checked], dict[str, Anatomy]]:
@@ -113,7 +108,7 @@ def _check_each(
         checked.append(
             Checked(
                 head,
-                sensors_key(sensors),
+                sensors.digest(),
                 joblib.hash(evoked.data),
                 joblib.hash((recording.trials, contrast and contrast.order)),
                 evoked.times,

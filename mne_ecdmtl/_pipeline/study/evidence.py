@@ -20,11 +20,11 @@ from ..._inference import constants
 from ..._inference.adaptive.ensemble import Ensemble
 from ..._inference.adaptive.procedure import infer
 from ..._inference.adaptive.tracks import join_windows
-from ..._inference.group import Sites
 from ..._inference.noise.inputs import Movement
 from ..._inference.noise.movement import head_responses
 from ..._inference.parallel import start_workers
 from ..._inference.settings import Settings
+from ..._inference.sites import Sites
 from ..._prepare.orientation import with_patch_normals
 from ..._prepare.windows import Windows
 from ..._storage import FORMAT_VERSION, reading, write_state
@@ -32,12 +32,10 @@ from ..._types import Array, Jobs
 from ..inverse import Inverse, make_inverse
 from ..observations import Observations, observe_through
 from ..question import Question
-from ..searches.adaptive import diagnose
-from .checks import sensors_key
 from .people import Evidence, Inputs, Person, Study, naming
 
 # The people average out the clusterings' accidents, as more clusterings would.
-_CLUSTERINGS = 2
+N_CLUSTERINGS = 2
 _ONE_JOB = 1, False
 
 
@@ -95,7 +93,7 @@ def with_evidence(
 ) -> Study:
     """Analyse each person, and keep no more of them than the pooling needs."""
     if settings.n_bootstraps == "auto":
-        settings = replace(settings, n_bootstraps=_CLUSTERINGS)
+        settings = replace(settings, n_bootstraps=N_CLUSTERINGS)
     own = replace(question, labels=None, min_people=None)
     finished = _everyone(study, Setup(own, settings, study.windows), jobs[0], cache)
     sites = Sites.from_sources(study.sources.positions) if study.min_people else None
@@ -187,11 +185,7 @@ def _prepare(
     observed, sensors = observe_through(
         recording, forward, noise_cov, question, settings
     )
-    if (
-        shared
-        and shared.sensors
-        and sensors_key(shared.sensors) == sensors_key(sensors)
-    ):
+    if shared and shared.sensors and shared.sensors.digest() == sensors.digest():
         return observed, replace(shared, sensors=sensors)
     return observed, make_inverse(sensors, forward, noise_cov, settings, _ONE_JOB)
 
@@ -211,8 +205,7 @@ def find_evidence(
     maps, indices = outcome.maps, np.flatnonzero(has_gain)
     inclusion = np.zeros((len(windows), len(has_gain)), np.float32)
     inclusion[:, indices] = [each.inclusion for each in outcome.windows]
-    in_study = replace(observations, windows=own._replace(limits=common.limits))
-    found = diagnose(outcome, in_study, len(ensemble.clusterings))
+    found = outcome.diagnostics(common.limits, own.sfreq, observations.nave)
     found["warnings"] = observations.diagnostics["warnings"] + found["warnings"]
     del found["residuals"]
     origins = []

@@ -8,15 +8,14 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import mne
 
-from ..._inference.group import Chances, Sites
+from ..._inference.sites import Chances, Sites
 from ..._prepare.arguments import check_response
 from ..._prepare.filters import FilterEdges
 from ..._prepare.recording import Recording
 from ..._prepare.sources import Sources
 from ..._prepare.trials import PersonData, as_recording
 from ..._prepare.windows import Windows
-from ..._types import Array, Weights
-from ...result._findings import Diagnostics
+from ..._types import Array, Diagnostics, Weights
 
 _Value = TypeVar("_Value")
 Inputs = tuple[Recording, mne.Covariance | None]

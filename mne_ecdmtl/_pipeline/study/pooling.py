@@ -14,9 +14,8 @@ from ..._inference.population import Projectors
 from ..._inference.settings import Settings
 from ..._prepare.filters import FilterEdges
 from ..._prepare.response import choose_bands, stretch_samples
-from ..._types import Array
+from ..._types import Array, Diagnostics
 from ..._wording import listed
-from ...result._findings import Diagnostics
 from ..inverse import Inverse
 from ..observations import Observations
 from ..question import Question

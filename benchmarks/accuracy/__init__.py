@@ -1,0 +1,1 @@
+"""Places and time courses, where the truth is known."""

@@ -1,0 +1,1 @@
+"""The paper's procedure, on the paper's simulations and on others."""

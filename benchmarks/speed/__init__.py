@@ -1,0 +1,1 @@
+"""Time and memory; run it with ``python -m benchmarks.speed``."""

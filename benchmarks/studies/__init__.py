@@ -1,0 +1,1 @@
+"""False claims and power of the tests over people."""
