@@ -83,7 +83,8 @@ def _timed(name: str, check: Callable[[], None]) -> str:
 def main() -> None:
     """Run them all; any error ends the program."""
     argparse.ArgumentParser(description=__doc__).parse_args()
-    tasks = (delayed(_timed)(*each) for each in _checks())
+    # The studies come last by name, and take longest.
+    tasks = (delayed(_timed)(*each) for each in reversed([*_checks()]))
     for line in Parallel(-1, batch_size=1, return_as="generator_unordered")(tasks):
         print(line, flush=True)
 

@@ -25,12 +25,12 @@ epochs = mne.Epochs(raw, events, {"rest": 1, "fist": 2}, 0.5, 3.5, baseline=None
 head = datasets.make_template_head(epochs.info)
 options = {"fmin": 13, "fmax": 30, "contrast": {"fist": 1, "rest": -1}}
 _, result = apply_ecdmtl_power(epochs, head.forward, **options, return_result=True)
-print(result.foci())
+print(result.tracks())
 inputs = {"evoked": epochs, "forward": head.forward}
 figure = viz.plot_comparison(result, **inputs, subjects_dir=head.subjects_dir)
 
 # %%
 # Both rows are of the same trials, and only the first has a threshold with an error
-# rate. Each focus also has its spectrum, in each condition.
+# rate. Each source also has its spectrum, in each condition.
 
 figure = viz.plot_spectra(result)

@@ -20,7 +20,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        stage: [lint, tests, demo, docs, oldest]
+        stage: [lint, tests, benchmarks, demo, docs, oldest]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5

@@ -165,6 +165,8 @@ def _session(
         signal, truth = visit.plant(rng)
         data = rng.normal(1, spreads) * signal + noise(rng) / np.sqrt(N_TRIALS)
         evoked = mne.EvokedArray(projector(info) @ data, info, nave=N_TRIALS)
+        # It stands for a window that was cropped from a baseline-corrected average.
+        evoked.baseline = -0.2, -0.1
         result = operator.apply(evoked, window=None, **dict(options))
         return scorer.score(result, truth, (0, evoked.times[-1]))
 

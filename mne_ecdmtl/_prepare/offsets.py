@@ -21,8 +21,8 @@ def without_offset(
 ) -> Recording:
     """Subtract the baseline if the channels' means dwarf their fluctuations.
 
-    ``data`` and some sources' ``fields``, (n, n_rows), are whitened. An offset shows in
-    the rows that sources reach least, which tells it from a steady source.
+    ``data`` and some sources' ``fields``, (n, rank), are whitened. An offset shows in
+    the directions that sources reach least, which tells it from a steady source.
     """
     evoked, times = recording.evoked, recording.evoked.times
     if evoked.baseline is not None or times[-1] - times[0] < _MIN_SECONDS:

@@ -186,10 +186,10 @@ class EffectFocus(Focus):
         ``effect / effect_error`` is no test: ``pvalue`` is.
     effect_time : float
         When the effect is largest in the window, in seconds.
-    values : ndarray, shape (n_rows,)
+    values : ndarray, shape (n_trials,) | (n_people,)
         Each trial's or person's moment at that time, in A·m, with the effect's other
         sources cancelled.
-    adjusted : ndarray, shape (n_rows,)
+    adjusted : ndarray, shape (n_trials,) | (n_people,)
         The same, less what the columns that are not under test explain.
     """
 
@@ -211,7 +211,7 @@ class EffectTrack(Track, EffectFocus):
 
     Attributes
     ----------
-    courses : ndarray, shape (n_rows, n_times)
+    courses : ndarray, shape (n_trials, n_times) | (n_people, n_times)
         Each trial's or person's moment along ``orientation``, in A·m.
     """
 
