@@ -80,6 +80,7 @@ def test_published_d_mtlasso_is_algorithm_1(model, n_times):
     ("options", "active"),
     [(PUBLISHED, [0, 1]), ({}, [])],
 )
+@pytest.mark.slow
 def test_null_p_values_are_uniform_with_more_rows_than_features(options, active):
     rng, pvalues = np.random.default_rng(0), []
     for _ in range(40):

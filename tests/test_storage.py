@@ -257,6 +257,7 @@ for save in saves:
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="has no limit on a file's size")
+@pytest.mark.slow
 def test_a_full_disk_gives_one_error_and_leaves_the_old_file(saved):
     before, line = saved.read_bytes(), [sys.executable, "-c", NO_ROOM, saved]
     done = subprocess.run(line, capture_output=True, text=True)

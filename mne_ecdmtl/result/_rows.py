@@ -299,8 +299,9 @@ class GroupTrack(Track):
         own source if they have one within ``delta``, and else around ``position``.
     orientations : ndarray, shape (n_people, 3)
         Those orientations, each in its person's head frame. Folds differ, and a group's
-        claim ignores signs, so one's own source is signed to agree with the others in
-        time. The track's ``orientation`` is the main axis of these.
+        claim ignores signs, so the course of each person's own source is flipped, if
+        needed, to match the others. The track's ``orientation`` is the main axis of
+        these.
     """
 
     courses: Array = field(repr=False, compare=False)

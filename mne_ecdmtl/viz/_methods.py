@@ -230,7 +230,7 @@ def _noise(result: ECDMTLResult) -> str:
         )
     elif not in_time and "n_components" in facts:
         most = facts["n_components"].max()
-        in_time = f"Each window was reduced to at most {most} cosine components" + (
+        in_time = f"Each window was reduced to at most {most} DCT coefficients" + (
             "."
             if result.has_foci
             else ", whose full noise covariance was estimated from the residuals."

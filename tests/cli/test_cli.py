@@ -61,6 +61,7 @@ def test_run_gives_what_the_library_gives(head, command, tmp_path):
         assert part in report
 
 
+@pytest.mark.slow
 def test_averages_are_reported_without_a_covariance(command, head, tmp_path):
     first, second = burst(head), burst(head, centers=[])
     second.data = second.data[:, ::-1]

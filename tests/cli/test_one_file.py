@@ -70,6 +70,7 @@ def assert_found_the_source(out, cap):
     assert "MNI (mm)" in out
 
 
+@pytest.mark.slow
 def test_epochs_alone_give_what_the_library_gives(command, trials, cap, tmp_path):
     trials.save("b-epo.fif", fmt="double")
     status, out, err = command(

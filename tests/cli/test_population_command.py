@@ -165,6 +165,7 @@ def test_a_number_means_one_condition_in_everyones_file(study, evokeds):
         assert (status, "is 'a' for sub-01, and 'b' for sub-06" in err) == (1, True)
 
 
+@pytest.mark.slow
 def test_eeg_files_with_no_head_position_run_on_the_template(command, template):
     cap = template("eeg32")
     for row, name in enumerate(NAMES[:8]):

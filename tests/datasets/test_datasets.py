@@ -192,6 +192,7 @@ def test_a_cache_that_cannot_be_written_is_done_without(tmp_path, monkeypatch):
     assert tmp_path not in head.subjects_dir.parents
 
 
+@pytest.mark.slow
 def test_the_eeg_conductor_is_solved_once_and_again_if_damaged(tmp_path, monkeypatch):
     def gain():
         head = make_template_head("eeg32", spacing="ico1", subjects_dir=tmp_path)

@@ -68,6 +68,7 @@ def test_a_source_that_follows_a_covariate_is_found_and_a_steady_one_is_not(reco
     assert mean.label_pvalues.max() <= 0.05
 
 
+@pytest.mark.slow
 def test_a_nuisance_column_keeps_its_source_out(recorded):
     make, operator, _ = recorded
     rng, claims = np.random.default_rng(0), []

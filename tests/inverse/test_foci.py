@@ -180,6 +180,7 @@ def test_a_very_strong_source_is_one_sure_focus(small_head, forwards, nave, seed
     assert focus.neg_log10 > 50
 
 
+@pytest.mark.slow
 def test_a_head_moved_by_5_mm_keeps_detections_within_delta(fine_head, operator):
     farthest = []
     for axis, position in product(range(3), (LEFT, RIGHT)):

@@ -87,6 +87,7 @@ def test_automatic_delta_grows_with_the_error(head, operator, strong):
 
 
 @pytest.mark.parametrize("shift", [(0.01, 0, 0), (0, -0.01, 0), (0, 0, -0.01)])
+@pytest.mark.slow
 def test_a_head_10_mm_off_is_covered_by_an_error_of_7_mm(head, operator, shift):
     info = head.info.copy()
     info["dev_head_t"]["trans"][:3, 3] += shift

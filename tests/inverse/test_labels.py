@@ -79,6 +79,7 @@ def test_all_that_is_beyond_delta_of_a_strong_source_stays_silent(operator, head
     assert errors <= most_errors(20)
 
 
+@pytest.mark.slow
 def test_a_label_finds_a_faint_source_more_often_than_the_map(operator, head, labels):
     near, by_label, by_map = distances(head.forward, LEFT) < 0.03, 0, 0
     strong = plant(head, position=RIGHT, amplitude=1e-7, noise=None).data[:, ::-1]

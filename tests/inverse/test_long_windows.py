@@ -27,6 +27,7 @@ def rhythm(head, frequency, position=LEFT, **options):
 
 
 @pytest.mark.parametrize("frequency", [2, 12, 27, 40, 65])
+@pytest.mark.slow
 def test_a_rhythm_is_one_focus(small_head, mag_operator, frequency):
     result = mag_operator.apply(rhythm(small_head, frequency), **WHOLE)
     assert_found(result, small_head.forward)

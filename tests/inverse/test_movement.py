@@ -103,6 +103,7 @@ def n_false(results):
 
 
 @pytest.mark.parametrize("form", ["trials", "averages"])
+@pytest.mark.slow
 def test_a_movement_is_no_difference_and_hides_none(sessions, form):
     draw, apply = getattr(sessions, form), sessions.operator.apply
     results = [apply(draw(seed), contrast=CONTRAST, **SPAN) for seed in range(N_RUNS)]

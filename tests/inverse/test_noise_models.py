@@ -63,6 +63,7 @@ def test_a_right_covariance_mostly_stands(operators, nulls):
 # A source that is named there makes its window pass, and so is counted.
 @pytest.mark.filterwarnings("ignore:A source .* lies below the cortex")
 @pytest.mark.parametrize("kind", ["none", "diagonal", "empty room"])
+@pytest.mark.slow
 def test_noise_alone_stays_within_the_level(operators, nulls, kind):
     results = operators(kind).apply_epochs(nulls, tmin=0)
     assert sum(detections(result).any() for result in results) <= 0.05 * 40

@@ -66,6 +66,7 @@ def test_one_keyword_brings_the_papers_settings(inputs):
         ),
     ],
 )
+@pytest.mark.slow
 def test_every_output_names_the_method(inputs, tmp_path, options, name):
     run(*inputs, **options).save(tmp_path / "a-ecdmtl.h5")
     result = read_ecdmtl(tmp_path / "a-ecdmtl.h5")

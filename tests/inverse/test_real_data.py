@@ -80,6 +80,7 @@ def assert_nothing_before_the_stimulus(result):
 
 
 @pytest.mark.parametrize("sample_number", range(36, 49))
+@pytest.mark.slow
 def test_both_auditory_cortices_from_60_to_80_ms(auditory, away, sample_number):
     evoked, operator = auditory
     tmin = sample_number / evoked.info["sfreq"]
@@ -138,6 +139,7 @@ _ON_ANOTHER_HEAD = pytest.mark.xfail(
 @pytest.mark.parametrize(
     "recording", ["left ear", "right ear", pytest.param("hand", marks=_ON_ANOTHER_HEAD)]
 )
+@pytest.mark.slow
 def test_a_primary_cortex_passes_though_its_dipole_lies_beside_it(
     recording, auditory, sample, operator, ctf_somato, ctf_operator, sample_path
 ):

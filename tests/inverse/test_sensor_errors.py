@@ -18,6 +18,7 @@ def cap(own_head):
 
 
 @pytest.mark.parametrize("amplitude", [1e-7, 5e-7])
+@pytest.mark.slow
 def test_gains_5_percent_off_keep_the_level(cap, amplitude):
     (head, operator), rng = cap, np.random.default_rng(0)
     n_runs, n_wrong, n_found = 12, 0, 0
@@ -64,6 +65,7 @@ def pulse(recordings):
 
 
 @pytest.mark.parametrize("level", [3, 10, 30, 100])
+@pytest.mark.slow
 def test_a_true_intracranial_pulse_is_placed(pulse, level):
     n_runs, n_far, n_missing = 6, 0, 0
     for seed in range(n_runs):

@@ -123,6 +123,7 @@ def test_form_of_the_forward_does_not_matter(small_head, form, loose):
 
 
 @pytest.mark.parametrize("kind", ["surface", "volume", "two volumes", "mixed"])
+@pytest.mark.slow
 def test_forward_from_disk_gives_the_same_map(small_head, forwards, kind, tmp_path):
     forward = forwards(kind)
     mne.write_forward_solution(tmp_path / "a-fwd.fif", forward)

@@ -45,6 +45,7 @@ def under_a_crooked_cap(head, n_places, rng):
 
 
 @pytest.mark.parametrize("moment", [2e-7, 1e-6])
+@pytest.mark.slow
 def test_one_source_stays_one_under_a_crooked_cap(cap, moment):
     (head, operator), rng = cap, np.random.default_rng(0)
     n_runs, n_extra, n_missed = 12, 0, 0

@@ -71,6 +71,7 @@ def test_each_source_is_one_track_with_its_course(scene, passed):
         assert onset <= track.onset < onset + 0.05
 
 
+@pytest.mark.slow
 def test_bands_hold_the_truth_and_onsets_are_not_early(scene):
     held, quiet, early = [], [], 0
     for first in range(0, 320, 40):

@@ -70,6 +70,7 @@ def test_an_effect_has_the_sign_of_its_track_and_a_peak_in_its_window(result):
         assert focus.effect == pytest.approx(track.amplitude[sample], rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_real_studys_foci_agree_with_their_tracks(n170):
     people, head = n170
     span = {"tmin": 0.11, "tmax": 0.16, "window": None}

@@ -217,6 +217,7 @@ def test_all_sensor_types_work_together(meeg_head):
 # Loud MEG beside quiet EEG often passes for the cerebellum: a stated limit.
 @pytest.mark.filterwarnings("ignore:A source .* lies below the cortex")
 @pytest.mark.parametrize("picks", ["meg", "eeg"])
+@pytest.mark.slow
 def test_noise_stays_silent_when_one_modality_is_louder(meeg_head, picks):
     inputs = meeg_head.info, meeg_head.forward, meeg_head.noise_cov
     operator, n_runs = make_ecdmtl(*inputs, **QUICK), 40

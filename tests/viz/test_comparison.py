@@ -71,6 +71,7 @@ def test_a_detection_is_on_its_own_side_and_end(head):
 
 
 @pytest.mark.parametrize("kind", ["volume", "no anatomy"])
+@pytest.mark.slow
 def test_see_through_views_have_left_on_the_left(template, head, kind):
     head = coarse_volume(template) if kind == "volume" else head
     result = painted(head, [(nearest(head, (-45, 35, 10)), 0, -2)])
@@ -80,6 +81,7 @@ def test_see_through_views_have_left_on_the_left(template, head, kind):
     assert found["From the right"] > 0.65
 
 
+@pytest.mark.slow
 def test_a_mixed_result_shows_each_source_in_its_own_space(template):
     head = template(space="mixed")
     result = painted(head, [(nearest(head, LEFT), 0, -2), (-1, 2, -2)])

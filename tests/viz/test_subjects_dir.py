@@ -29,6 +29,7 @@ def result(head):
 
 
 @pytest.mark.parametrize("name", OUTPUTS)
+@pytest.mark.slow
 def test_the_default_is_used_if_it_has_the_subject(
     head, result, name, monkeypatch, tmp_path
 ):

@@ -65,6 +65,7 @@ def test_a_focus_shows_who_carries_it(group, small_head):
 
 
 @pytest.mark.parametrize(("min_people", "found"), [(3, True), (7, False), (8, False)])
+@pytest.mark.slow
 def test_a_focus_needs_min_people(run_group, people, small_head, min_people, found):
     options = {"min_people": min_people, "labels": [ball_label(small_head.forward)]}
     result = run_group(people, small_head.forward, small_head.noise_cov, **options)
@@ -74,6 +75,7 @@ def test_a_focus_needs_min_people(run_group, people, small_head, min_people, fou
         assert_silent(result)
 
 
+@pytest.mark.slow
 def test_two_sources_are_told_apart(run_group, people, small_head, timing):
     course = timing["time_courses"] * np.sin(np.arange(121) / 5)
     second = plant(
@@ -87,6 +89,7 @@ def test_two_sources_are_told_apart(run_group, people, small_head, timing):
     assert left.amplitudes[6:].max() < 1e-8
 
 
+@pytest.mark.slow
 def test_only_the_active_window_is_marked(run_group, people, small_head):
     inputs = people, small_head.forward, small_head.noise_cov
     result = run_group(*inputs, tmin=-0.1, tmax=0.049, window=0.05)

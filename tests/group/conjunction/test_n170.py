@@ -7,6 +7,8 @@ from helpers import ball_label, detections, plant
 
 from mne_ecdmtl import apply_ecdmtl_group
 
+pytestmark = pytest.mark.slow
+
 FUSIFORM_AND_FRONTAL = np.array([(38, -62, -12), (40, 35, 25)]) / 1000
 
 

@@ -11,6 +11,8 @@ from mne_ecdmtl import apply_ecdmtl_group, apply_ecdmtl_population
 from mne_ecdmtl._pipeline.study.anatomy import Anatomy, morph
 from mne_ecdmtl._pipeline.study.pooling import _named_warnings
 
+pytestmark = pytest.mark.slow
+
 N = 16
 NAMES = [f"sub-{k + 1:02}" for k in range(N)]
 TABLE = pd.DataFrame({"participant_id": NAMES, "group": ["patient", "control"] * 8})

@@ -24,6 +24,8 @@ from mne_ecdmtl import ECDMTLPopulationResult, apply_ecdmtl_population, read_ecd
 from mne_ecdmtl._inference.adaptive.people import SignFlipTest
 from mne_ecdmtl._pipeline.study.anatomy import Anatomy
 
+pytestmark = pytest.mark.slow
+
 N = 16
 TIMING = {"tmin": -0.1, "time_courses": np.r_[np.zeros(60), np.hanning(31)]}
 PATIENT = np.arange(N) % 2 == 0
@@ -115,7 +117,6 @@ def test_a_covariate_and_the_group_that_it_is_confounded_with(study, small_head)
     assert_silent(analyse(*inputs, design=design, effect={"old": 1}))
 
 
-@pytest.mark.slow
 def test_an_interaction_is_not_a_sum_of_two_effects(study, small_head):
     options = {"design": {"patient": PATIENT, "age": AGE}, "effect": {"patient:age": 1}}
     added = 2 * AGE + 50 * PATIENT + 8 * SPREAD[0]
@@ -125,14 +126,12 @@ def test_an_interaction_is_not_a_sum_of_two_effects(study, small_head):
     assert focus.effect == pytest.approx(3e-9, rel=0.25)
 
 
-@pytest.mark.slow
 def test_one_wild_person_neither_makes_nor_hides_an_effect(study, small_head):
     wild = 3000 * (np.arange(N) == 3)
     assert_silent(analyse(*study(wild, 0)))
     assert_found(analyse(*study(60 + 10 * SPREAD[0], wild)), small_head.forward)
 
 
-@pytest.mark.slow
 def test_a_source_that_scatters_between_people_is_placed_less_well(head, monkeypatch):
     near = np.argsort(distances(head.forward, LEFT))[np.arange(N) // 2]
     # One direction for all, since the normals of a coarse mesh would cancel.
@@ -217,7 +216,6 @@ def test_epochs_give_what_their_contrasts_give(study, small_head):
     assert abs(result.foci()[0].effect) == pytest.approx(60e-9, rel=0.2)
 
 
-@pytest.mark.slow
 def test_dask_gives_the_serial_result(groups):
     inputs, options, _, serial = groups
     with on_dask() as client:
@@ -240,7 +238,6 @@ def test_a_saved_result_is_whole(groups, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["volume", "mixed", "fixed"])
-@pytest.mark.slow
 def test_other_source_spaces(small_head, forwards, kind):
     forward = small_head.forward
     if kind == "fixed":
@@ -253,7 +250,6 @@ def test_other_source_spaces(small_head, forwards, kind):
     assert_found(analyse(evokeds, forward, small_head.noise_cov), forward)
 
 
-@pytest.mark.slow
 def test_heads_that_lie_at_other_angles_in_the_scanner_agree(study, small_head):
     evokeds, forward, cov = study(60 + 10 * SPREAD[0], 0)
     turned = forward.copy()

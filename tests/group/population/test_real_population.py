@@ -15,6 +15,8 @@ from mne_ecdmtl._pipeline.study.projection import project_people
 from mne_ecdmtl._prepare.columns import Rows
 from mne_ecdmtl._prepare.regression import make_regression
 
+pytestmark = pytest.mark.slow
+
 FUSIFORM_AND_FRONTAL = np.array([(38, -62, -12), (40, 35, 25)]) / 1000
 N_DRAWS = 60
 
@@ -51,7 +53,6 @@ def test_faces_are_right_occipito_temporal_and_not_frontal(analysed, n170):
 
 
 @pytest.mark.parametrize("kind", ["signs", "splits"])
-@pytest.mark.slow
 def test_random_signs_and_splits_are_false_at_most_at_the_level(analysed, kind):
     given, study, question = analysed
     rng, claims = np.random.default_rng(0), []
