@@ -287,11 +287,12 @@ class ECDMTLResult:
                 continue
             assert source.onset_log_p is not None
             times, sizes = source.measures["times"], abs(source.measures["amplitude"])
+            # A change of power is that of a whole window.
+            peak = self.windows[source.window] if self.band else times[sizes.argmax()]
             known = self._describe(source, number, atlas) | {
                 "tmin": float(shown[0, 0]),
                 "tmax": float(shown[-1, 1]),
-                # A change of power is level over its whole window.
-                "peak_time": float(times[sizes == np.nanmax(sizes)].mean()),
+                "peak_time": float(peak.mean()),
                 "onset": float(times[detected(source.onset_log_p, alpha).argmax()]),
                 "window_neg_log10": to_neg_log10(source.window_log_p),
             }

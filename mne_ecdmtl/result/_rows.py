@@ -252,8 +252,9 @@ class PowerTrack(Track, PowerFocus):
     """A source whose band power changes, over all windows: a row of such tracks.
 
     It has all that a :class:`Track` and a :class:`PowerFocus` have. Its ``change`` and
-    ``spectra`` are those of its best window. Its ``amplitude`` and ``standard_error``
-    are in dB: they are level within each window, and NaN outside the windows.
+    ``spectra`` are those of its best window, whose middle is its ``peak_time``. Its
+    ``amplitude`` and ``standard_error`` are in dB: they are level within each window,
+    and NaN outside the windows.
     """
 
 

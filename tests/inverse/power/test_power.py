@@ -97,6 +97,7 @@ def test_a_track_follows_the_change_from_window_to_window(cap, opposite):
         track = result.tracks()[foci[0].track]
         assert foci[0].track == foci[1].track
         assert low < track.change < high
+        assert np.interp(track.peak_time, track.times, track.amplitude) == track.change
         for focus in foci:
             inside = np.isin(track.times, focus.times)
             assert_allclose(track.amplitude[inside], focus.change)
