@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 from mne_ecdmtl import apply_ecdmtl_group, read_ecdmtl
-from mne_ecdmtl.cli import _study
+from mne_ecdmtl._pipeline.study import evidence
 
 pytestmark = pytest.mark.slow
 
@@ -78,7 +78,7 @@ def test_a_study_gives_what_the_function_gives(study, small_head):
 
 
 def test_an_interrupted_study_resumes(study, monkeypatch):
-    write_state = _study.write_state
+    write_state = evidence.write_state
 
     def interrupt_the_third(path, *arguments, **options):
         if len(list(path.parent.iterdir())) == 2:
@@ -86,7 +86,7 @@ def test_an_interrupted_study_resumes(study, monkeypatch):
         write_state(path, *arguments, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(_study, "write_state", interrupt_the_third)
+        patch.setattr(evidence, "write_state", interrupt_the_third)
         assert study(LINE)[0] == 130
     status, _, err = study(f"{LINE} --out resumed.h5")
     assert (status, err.count("from an earlier run")) == (0, 2)
