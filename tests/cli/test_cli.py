@@ -82,6 +82,7 @@ def test_options_may_stand_between_the_files():
     assert [x.name for x in (args.data, args.forward, args.cov)] == ["a", "b", "c"]
 
 
+@pytest.mark.slow
 def test_the_published_procedure_prints_its_regions(command, tmp_path):
     status, out, _ = command(
         f"{RUN} --condition 1 --picks grad --tmin 0 --scores nodewise --n-clusters 50 "

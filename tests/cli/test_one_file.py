@@ -15,6 +15,8 @@ from mne_ecdmtl import apply_ecdmtl, read_ecdmtl
 from mne_ecdmtl._prepare.trials import average
 from mne_ecdmtl.datasets import make_template_head
 
+pytestmark = pytest.mark.slow
+
 QUICK = "--tmin 0.01 --window none --n-bootstraps 2"
 
 
@@ -70,7 +72,6 @@ def assert_found_the_source(out, cap):
     assert "MNI (mm)" in out
 
 
-@pytest.mark.slow
 def test_epochs_alone_give_what_the_library_gives(command, trials, cap, tmp_path):
     trials.save("b-epo.fif", fmt="double")
     status, out, err = command(

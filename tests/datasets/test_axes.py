@@ -15,6 +15,8 @@ from mne_ecdmtl.datasets import _electrodes, make_template_head
 from mne_ecdmtl.datasets._fit import positions
 from mne_ecdmtl.datasets._head import Coregistration
 
+pytestmark = pytest.mark.slow
+
 # From MNE's axes to EEGLAB's and CTF's, which have the nose along +x.
 EEGLAB = Rotation.from_euler("z", -90, degrees=True)
 CONVENTIONS = Rotation.create_group("O")

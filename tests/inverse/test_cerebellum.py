@@ -7,6 +7,8 @@ from helpers import assert_found, detections, noise, plant
 
 from mne_ecdmtl import make_ecdmtl, read_ecdmtl
 
+pytestmark = pytest.mark.slow
+
 BELOW = "in or near the cerebellum"
 
 

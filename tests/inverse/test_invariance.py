@@ -15,6 +15,8 @@ from source_spaces import restrict
 from mne_ecdmtl import make_ecdmtl
 from mne_ecdmtl.baselines import apply_baseline_inverse
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module", params=range(2))
 def case(request, meeg_head):

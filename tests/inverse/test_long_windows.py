@@ -17,6 +17,8 @@ from helpers import (
 
 from mne_ecdmtl import apply_ecdmtl_group, make_ecdmtl
 
+pytestmark = pytest.mark.slow
+
 TIMES = np.arange(-120, 480) / 600
 WHOLE = {"tmin": 0, "window": None}
 
@@ -27,7 +29,6 @@ def rhythm(head, frequency, position=LEFT, **options):
 
 
 @pytest.mark.parametrize("frequency", [2, 12, 27, 40, 65])
-@pytest.mark.slow
 def test_a_rhythm_is_one_focus(small_head, mag_operator, frequency):
     result = mag_operator.apply(rhythm(small_head, frequency), **WHOLE)
     assert_found(result, small_head.forward)
@@ -44,7 +45,6 @@ def test_a_slow_source_does_not_hide_a_fast_one(small_head, mag_operator):
     assert peaks == {nearest(small_head.forward, x) for x in (LEFT, RIGHT)}
 
 
-@pytest.mark.slow
 def test_trials_and_groups_find_it_too(small_head):
     trials, info = noise_trials(small_head, 20, 600)
     trials += 2 * rhythm(small_head, 25, noise=None).pick("mag").data
@@ -58,7 +58,6 @@ def test_trials_and_groups_find_it_too(small_head):
     assert group.diagnostics["band"] == pytest.approx((0, 80))
 
 
-@pytest.mark.slow
 def test_noise_stays_within_the_level(small_head, mag_operator):
     evokeds = (noise(small_head, n_times=300, rng=seed) for seed in range(40))
     results = [mag_operator.apply(each, window=None) for each in evokeds]

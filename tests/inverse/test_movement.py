@@ -23,6 +23,8 @@ from mne_ecdmtl import apply_ecdmtl_population, apply_ecdmtl_power, make_ecdmtl
 from mne_ecdmtl._inference.noise.movement import separation
 from mne_ecdmtl._prepare.trials import average
 
+pytestmark = pytest.mark.slow
+
 CONTRAST, N_RUNS, N_TRIALS = {"a": 1, "b": -1}, 6, 40
 TIMES = np.arange(-25, 16) / 100
 BUMP = np.exp(-0.5 * ((TIMES - 0.1) / 0.02) ** 2)
@@ -103,7 +105,6 @@ def n_false(results):
 
 
 @pytest.mark.parametrize("form", ["trials", "averages"])
-@pytest.mark.slow
 def test_a_movement_is_no_difference_and_hides_none(sessions, form):
     draw, apply = getattr(sessions, form), sessions.operator.apply
     results = [apply(draw(seed), contrast=CONTRAST, **SPAN) for seed in range(N_RUNS)]
@@ -150,7 +151,6 @@ def test_a_steady_rhythm_is_no_change_of_power(sessions):
     assert len(foci(1)) == 1
 
 
-@pytest.mark.slow
 def test_heads_that_all_sink_are_no_effect_in_a_population(meg):
     def foci(change):
         people = [meg.trials(seed, change) for seed in range(24)]

@@ -8,6 +8,8 @@ from helpers import LEVEL, detections, most_errors
 from mne_ecdmtl import make_ecdmtl
 from mne_ecdmtl.datasets import make_template_head
 
+pytestmark = pytest.mark.slow
+
 N_RUNS = 20
 # A short baseline of real EEG can be too little, and an empty map then says so.
 may_explain = pytest.mark.filterwarnings("ignore:No source is shown")
@@ -67,7 +69,6 @@ def assert_within_the_level(results):
 @pytest.mark.filterwarnings("ignore:The eyes blink")
 @may_explain
 @pytest.mark.parametrize("model", ["trials", "baseline", "ad hoc"])
-@pytest.mark.slow
 def test_epochs_at_random_times_stay_within_the_level(
     raw, eeglab_head, operator, model
 ):
@@ -84,7 +85,6 @@ def test_epochs_at_random_times_stay_within_the_level(
 
 
 @may_explain
-@pytest.mark.slow
 def test_contrasts_hold_nothing_before_45_ms(recordings, small_head):
     contrasts = []
     for fname in sorted(recordings("n170").glob("*-ave.fif")):

@@ -8,6 +8,8 @@ from helpers import LEFT, detections, distances, most_errors, nearest, noise, pl
 from mne_ecdmtl import make_ecdmtl, read_ecdmtl
 from mne_ecdmtl.datasets import make_template_head
 
+pytestmark = pytest.mark.slow
+
 N_TIMES = 30
 
 
@@ -45,7 +47,6 @@ def under_a_crooked_cap(head, n_places, rng):
 
 
 @pytest.mark.parametrize("moment", [2e-7, 1e-6])
-@pytest.mark.slow
 def test_one_source_stays_one_under_a_crooked_cap(cap, moment):
     (head, operator), rng = cap, np.random.default_rng(0)
     n_runs, n_extra, n_missed = 12, 0, 0

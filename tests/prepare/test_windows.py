@@ -116,6 +116,7 @@ def test_existence_is_multiplied_by_the_number_of_windows(
 
 
 @pytest.mark.parametrize(("step", "n_windows", "index"), [(None, 4, 2), (0.025, 7, 4)])
+@pytest.mark.slow
 def test_published_p_is_multiplied_by_the_number_of_windows(
     small_head, published, step, n_windows, index
 ):

@@ -24,6 +24,8 @@ from painted import (
 
 from mne_ecdmtl.result._brain import _see_through
 
+pytestmark = pytest.mark.slow
+
 matplotlib.use("agg")
 SMALL = {"size": (500, 300), "views": "lateral"}
 TICKS = ["0.05", "1e-2", "1e-3", "1e-4", "1e-5", "1e-6"]
@@ -50,7 +52,6 @@ def red_halves(brain):
     return red[:, width // 8 : width // 2].any(), red[:, width // 2 :].any()
 
 
-@pytest.mark.slow
 def test_the_brain_shows_what_passed_in_each_window(head, window):
     left, right = nearest(head, LEFT), nearest(head, RIGHT)
     barely, not_quite = np.log10([0.0499, 0.0501])
@@ -110,7 +111,6 @@ def test_an_option_that_older_mne_refuses_is_left_out(monkeypatch):
     assert _see_through()["volume_options"].keys() == known.keys()
 
 
-@pytest.mark.slow
 def test_an_empty_mixed_result_has_a_brain(template, window):
     head = template(space="mixed")
     where = {"subjects_dir": head.subjects_dir, "src": head.forward["src"]}
@@ -142,7 +142,6 @@ def test_an_estimate_takes_the_limits_that_it_is_given(head, window):
 
 
 @pytest.mark.parametrize("log10_p", [0, -3])
-@pytest.mark.slow
 def test_a_volume_gets_slices_with_a_bar_in_p(template, log10_p):
     head = coarse_volume(template)
     result = painted(head, [(nearest(head, LEFT), 1, log10_p)])

@@ -13,6 +13,8 @@ from painted import HOSTILE, painted, painted_group, words
 
 from mne_ecdmtl import apply_ecdmtl_population, viz
 
+pytestmark = pytest.mark.slow
+
 
 def test_each_focus_has_a_bar_for_each_person(head):
     figure = viz.plot_people(painted_group(head))

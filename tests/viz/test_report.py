@@ -29,6 +29,8 @@ from painted import (
 from mne_ecdmtl import read_ecdmtl, viz
 from mne_ecdmtl.viz._report import _add_parts
 
+pytestmark = pytest.mark.slow
+
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format1-result-ecdmtl.h5"
 QUIET = [
     "--headless",
@@ -138,7 +140,6 @@ def test_users_text_stays_text(full):
         assert escape(f"{start}{HOSTILE}") in page
 
 
-@pytest.mark.slow
 def test_a_browser_shows_it_with_no_error_and_no_network(full, browser):
     browser.get("about:blank")
     browser.get_log("performance")
@@ -164,7 +165,6 @@ def test_a_browser_shows_it_with_no_error_and_no_network(full, browser):
     assert {url for url in requested if not url.startswith("data:")} == {full.as_uri()}
 
 
-@pytest.mark.slow
 def test_the_default_on_epochs_reports_its_focus_and_its_noise(small_head, tmp_path):
     epochs = as_epochs(small_head, tone=plant(small_head, amplitude=1e-7))
     result = run(epochs, small_head.forward, None, tmin=0, window=None, picks="mag")

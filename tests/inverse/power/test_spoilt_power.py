@@ -9,10 +9,11 @@ from scipy import signal
 
 from mne_ecdmtl._inference.power.band import Passband
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("microvolts", [0, 300])
-@pytest.mark.slow
 def test_one_bad_trial_is_as_if_it_were_dropped(cap, opposite, seed, microvolts):
     rng, data = np.random.default_rng(seed), opposite.get_data()
     bad = rng.integers(len(data))
