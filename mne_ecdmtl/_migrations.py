@@ -7,6 +7,7 @@ Format 5 adds the tracks and the labels.
 Formats 6 and 7 add the results of a design, of a population and of band power.
 Format 8 adds pairs, and lets a nodewise operator leave its scores to the trials.
 Format 9 has one kind of result, with one record for each source.
+Format 10 adds what ``measure`` needs, prevalence, and a population's tests.
 
 No value is changed or made up. So an old focus keeps its own place and moment, and an
 old result that had no tracks has none.

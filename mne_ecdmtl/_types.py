@@ -59,6 +59,7 @@ class Diagnostics(TypedDict, total=False):
     # Of a study.
     people: list[dict[str, Any]]
     n_confounded: int
+    tests: list[str]
 
 
 class Measures(TypedDict, total=False):
@@ -71,6 +72,12 @@ class Measures(TypedDict, total=False):
     # Of a track.
     amplitude: Array
     standard_error: Array
+    measured: Array  # its course in each of the findings' ``rows``
+    # Of a track in a study.
+    prevalence: float
+    # In a population: each test's log p, and the comparison that is measured.
+    tests: dict[str, float]
+    term: str
     # Under a design, and in a group.
     courses: Array
     # Under a design.

@@ -1,6 +1,6 @@
 """The public calls for many people: what they share, and a population's effect."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import mne
@@ -13,7 +13,7 @@ from ._pipeline.study.people import Covariances, Forwards, Responses, as_people
 from ._prepare.arguments import as_jobs, obeys_verbose
 from ._prepare.columns import Rows
 from ._prepare.identity import names_of_responses, rows_for_people
-from ._prepare.regression import make_regression
+from ._prepare.regression import comparisons, make_regressions
 from ._prepare.sources import Estimate
 from ._types import (
     Adjacency,
@@ -98,7 +98,7 @@ def apply_ecdmtl_group(
     people = as_people(evokeds, forwards, noise_covs, contrast)
     question = replace(question, min_people=least_people(len(people), min_people))
     space = subject_to, subjects_dir
-    result = warn_of(analyse_study(people, None, question, settings, space, jobs))
+    result = warn_of(analyse_study(people, [], question, settings, space, jobs))
     return (result.pvalues, result) if return_result else result.pvalues
 
 
@@ -110,8 +110,9 @@ def apply_ecdmtl_population(
     noise_covs: Covariances = None,
     *,
     design: DesignTable = None,
-    effect: Weights = None,
-    contrast: Weights = None,
+    effect: Weights | Sequence[Weights] = None,
+    contrast: Weights | Sequence[Weights] = None,
+    regressors: str | Sequence[str] | None = None,
     subject_to: str | mne.SourceSpaces | None = None,
     subjects_dir: PathLike | None = None,
     tmin: float | None = None,
@@ -168,13 +169,16 @@ def apply_ecdmtl_population(
     """
     question = from_keywords(Question, locals())
     settings, jobs = from_keywords(Settings, locals()), as_jobs(n_jobs)
-    people = as_people(evokeds, forwards, noise_covs, contrast)
+    columns = [regressors] if isinstance(regressors, str) else regressors
+    columns = [] if columns is None else list(columns)
+    comparisons(contrast, "contrast")
+    people = as_people(evokeds, forwards, noise_covs, contrast, columns)
     names = [person.name for person in people]
     if design is not None:
         keyed = isinstance(evokeds, Mapping)
         responses = list(evokeds.values() if isinstance(evokeds, Mapping) else evokeds)
         design = rows_for_people(design, names * keyed, names_of_responses(responses))
-    over_people = make_regression(design, effect, Rows(names, "people", "effect"))
+    over_people = make_regressions(design, effect, Rows(names, "people", "effect"))
     space = subject_to, subjects_dir
     result = warn_of(
         analyse_study(people, over_people, question, settings, space, jobs)

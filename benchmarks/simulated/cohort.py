@@ -12,6 +12,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 from mne.transforms import apply_trans
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from mne_ecdmtl import ECDMTLResult
@@ -47,7 +48,7 @@ _RADIUS, _SCATTER, _TILT = 0.01, 0.01, np.radians(25)
 _PHASE = (np.arange(N_ACTIVE) + 0.5) / N_ACTIVE
 _WIDTH, _JITTER = 0.2, 0.1  # in windows
 _ONE_JOB = 1, False
-# From each person's data to the result.
+# From each person's response, or their two conditions, to the result.
 PopulationTest = Callable[[list[np.ndarray]], ECDMTLResult]
 
 
@@ -119,11 +120,13 @@ class _Member:
         return 1e-9 * np.outer(field, np.r_[np.zeros(N_BASELINE), area.course(rng)])
 
     def record(
-        self, signal: np.ndarray | float, n_trials: float, rng: np.random.Generator
+        self, signal: ArrayLike, n_trials: ArrayLike, rng: np.random.Generator
     ) -> np.ndarray:
-        """Add the errors of the sensors' gains, and an average's noise."""
+        """Add the errors of the sensors' gains, and noise, to one average or to two."""
         gains = rng.normal(1, self._error, (len(self._projector), 1))
-        return self._projector @ (gains * signal + self._noise(rng) / np.sqrt(n_trials))
+        noise = [self._noise(rng) / np.sqrt(each) for each in np.ravel(n_trials)]
+        noise = np.reshape(noise, (*np.shape(n_trials), *noise[0].shape))
+        return self._projector @ (gains * signal + noise)
 
     def dspm(self, data: np.ndarray, n_trials: float) -> np.ndarray:
         """Return dSPM's root mean square over some samples, on the common sources."""
@@ -165,7 +168,7 @@ class Cohort:
             for x in self.members
         ]
         inputs = [x.forward for x in heads], [x.noise_cov for x in heads]
-        asked = Question(*SPAN, window=None), Settings(rng=seed)
+        asked = Question(*SPAN, window=None, of_population=True), Settings(rng=seed)
         people = as_people(blanks, *inputs, None)
         study, self._question, self._settings = check_study(people, *asked, None, None)
         # The true warps stand in for FreeSurfer's morph maps.
@@ -186,23 +189,34 @@ class Cohort:
             checked=[everyone.checked[k] for k in roster],
             evidence=[everyone.evidence[k] for k in roster],
         )
-        projectors, inverse = project_people(study, contrast.model, self._settings)
+        projectors, inverse = project_people(study, [contrast.model], self._settings)
 
         def test(data: list[np.ndarray]) -> ECDMTLResult:
             recorded = replace(study, evidence=list(map(self._evidence, roster, data)))
-            observations = pool_population(recorded, question, contrast, projectors)
+            observations = pool_population(recorded, question, [contrast], projectors)
             return analyse(observations, inverse, question, _ONE_JOB)
 
         return test
 
     def _evidence(self, member: int, data: np.ndarray) -> Evidence:
-        """Return a member's evidence, with another response."""
+        """Return a member's evidence, with another response or two conditions.
+
+        Their trial counts are not told, as those of shared averages often are not.
+        """
         own, names = (
             self._study.evidence[member],
             self.members[member].head.info.ch_names,
         )
         picks = picks_of(own.diagnostics["channels"], names)
-        return own._replace(data=own.whitener @ data[picks])
+        conditions = own.whitener @ data.reshape(-1, *data.shape[-2:])[:, picks]
+        count = len(conditions)
+        return own._replace(
+            data=np.tensordot([[1, -1][:count]], conditions, 1),
+            shared=conditions.mean(axis=0),
+            conditions=conditions,
+            condition_names=["a", "b"][:count],
+            are_differences=[count == 2],
+        )
 
     def truth(self, area: Area) -> Truth:
         """Return the patch at an area's centre, in the template's head frame."""

@@ -8,11 +8,19 @@ current, by 5 ms, and by 30 % in amplitude. A shared response has 150 nA·m. A d
 errs if it is over ``delta`` from the patch at the centre of the effect's area. Ten runs
 in a row have the same heads and design.
 
+In the cells of two conditions, a person has the same patches in both. The effect's area
+is in the first alone, or has 100 nA·m in the second and more in the first, by a gain
+that varies between people by half of its size. With "any folds", people's currents
+point any way. With "unequal trials", the conditions have 20 and 120, and nothing says
+so. "Any folds" with a single response is the same data as "both signs", which has no
+effect, and so is found only as far as the mean field shows it.
+
 The baseline is MNE's cluster permutation test, with 100 permutations and its default
 threshold, on the root mean square of each person's dSPM: between the groups, with any
-covariate regressed out first, or else against that of noise alone. It ignores signs, so
-it is not run where they cancel, nor for slopes, and with no effect only on 20 people.
-"Reach" is the distance from the area's centre to the farthest detection.
+covariate regressed out first; between the conditions; or else against noise alone. It
+ignores signs, so it is not run where they cancel, nor for slopes, and with no effect
+only on 20 people. "Reach" is the distance from the area's centre to the farthest
+detection.
 """
 
 from collections.abc import Callable
@@ -23,9 +31,9 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from mne_ecdmtl import ECDMTLResult
 from mne_ecdmtl._prepare.columns import Rows
 from mne_ecdmtl._prepare.regression import make_regression
+from mne_ecdmtl.result import EffectFocus
 
 from ..harness.runner import Cell, run_benchmark
 from ..harness.scoring import LEVEL, Scorer
@@ -45,8 +53,9 @@ from ..simulated.scenarios import SIMULATION
 from ..simulated.sources import NO_TRUTH
 
 _A_ROSTER, _N_PERMUTATIONS, _N_TRIALS = 10, 100, 60
-_SHARED, _SPREAD, _NEAR = 150, 0.3, 0.02
+_SHARED, _IN_BOTH, _SPREAD, _NEAR = 150, 100, 0.3, 0.02
 _BESIDE, _ELSEWHERE = (0.04, 0.06), (0.04, 1)
+_CLOSE = "shared response", "beside a response"
 _NOT_COMPARED = "both signs", "covariate", "interaction"
 _CODE = "benchmarks/simulated/cohort.py", "benchmarks/studies/population.py"
 
@@ -60,6 +69,9 @@ class Sample(NamedTuple):
     affected: np.ndarray | float
     spread: np.ndarray | float = _SPREAD
     n_trials: np.ndarray | float = _N_TRIALS
+    # With a second condition: the moment that the effect's area has in both, in nA·m,
+    # and that condition's trials.
+    second: tuple[float, float] | None = None
 
 
 def _sample(scenario: str, count: int, rng: np.random.Generator) -> Sample:
@@ -71,6 +83,16 @@ def _sample(scenario: str, count: int, rng: np.random.Generator) -> Sample:
     match scenario:
         case "mean" | "any folds":
             return Sample(None, None, 0, 1)
+        case "one condition, any folds":
+            return Sample(None, None, 0, 1, second=(0, _N_TRIALS))
+        case "one condition, beside a response":
+            return Sample(None, None, 1, 1, second=(0, _N_TRIALS))
+        case "stronger condition" | "stronger condition, any folds":
+            return Sample(None, None, 1, 1, second=(_IN_BOTH, _N_TRIALS))
+        case "unequal trials":
+            return Sample(None, None, 1, 1, n_trials=20, second=(_IN_BOTH / 4, 120))
+        case "group by condition, any folds":
+            return Sample(*groups, 1, patient, second=(_IN_BOTH, _N_TRIALS))
         case "both signs":
             return Sample(None, None, np.nan, 1)
         case "outlier":
@@ -133,8 +155,8 @@ class Population:
         def run(index: int) -> Record:
             roster, sample, test = recruit(index // _A_ROSTER)
             rng = generator(seed, self, index)
-            apart = _BESIDE if self.scenario == "shared response" else _ELSEWHERE
-            areas = draw_areas(rng, apart, self.scenario == "any folds")
+            apart = _BESIDE if self.scenario.endswith(_CLOSE) else _ELSEWHERE
+            areas = draw_areas(rng, apart, self.scenario.endswith("any folds"))
             data = self._record(people, roster, sample, areas, rng)
             result = test(data)
             truth = people.truth(areas[0]) if self.moment else NO_TRUTH
@@ -146,8 +168,10 @@ class Population:
                 passed = _cluster_test(people, roster, sample, data, rng)
                 rival = _reach(people, passed, truth.centers)
                 figures |= {f"dSPM {key}": value for key, value in rival.items()}
-            if self.moment:
-                figures |= _score_size(people, result, areas[0], self.moment)
+            if self.moment and (foci := result.foci(LEVEL)):
+                figures["by strength"] = "strength" in foci[0].shown_by
+                if foci[0].shown_by[0] == "mean field":
+                    figures |= _score_size(people, foci[0], areas[0], self.moment)
             return record | {
                 "figures": {k: x for k, x in figures.items() if x is not None}
             }
@@ -173,10 +197,14 @@ class Population:
         data = []
         for number, n_trials, *own in np.broadcast(roster, sample.n_trials, *moments):
             member = people.members[number]
-            signal = sum(
-                x * member.field(area, rng) for x, area in zip(own, areas, strict=True)
-            )
-            data.append(member.record(signal, n_trials, rng))
+            fields = np.array([member.field(area, rng) for area in areas])
+            if sample.second is None:
+                data.append(member.record(np.tensordot(own, fields, 1), n_trials, rng))
+                continue
+            size, (in_both, n_second) = rng.lognormal(0, _SPREAD), sample.second
+            both = np.tensordot([size * in_both, own[1]], fields, 1)
+            more = size * own[0] * (rng.normal(1, 1 / 2) if in_both else 1) * fields[0]
+            data.append(member.record([both + more, both], [n_trials, n_second], rng))
         return data
 
 
@@ -191,12 +219,9 @@ def _reach(people: Cohort, passed: np.ndarray, centers: np.ndarray) -> Record:
 
 
 def _score_size(
-    people: Cohort, result: ECDMTLResult, area: Area, moment: float
+    people: Cohort, focus: EffectFocus, area: Area, moment: float
 ) -> Record:
-    """Hold the effect of the surest focus against the population's, along its axis."""
-    if not (foci := result.foci(LEVEL)):
-        return {}
-    focus = foci[0]
+    """Hold a focus's effect against the population's mean field, along its axis."""
     axis = focus.orientation @ people.sources.mri_to_head[:3, :3]
     true = 1e-9 * moment * area.mean_moment(round(focus.effect_time * SFREQ)) @ axis
     return {
@@ -219,13 +244,22 @@ def _cluster_test(
     """Mark the sources in the significant clusters of dSPM."""
     counts = np.broadcast_to(sample.n_trials, len(roster))
     own = list(zip((people.members[k] for k in roster), data, counts, strict=True))
-    maps = np.array([member.dspm(x[:, N_BASELINE:], n) for member, x, n in own])
+    if sample.second:
+        first, second = (
+            np.array([member.dspm(x[k, :, N_BASELINE:], 1) for member, x, _ in own])
+            for k in (0, 1)
+        )
+        maps = first - second
+    else:
+        maps = np.array([member.dspm(x[:, N_BASELINE:], n) for member, x, n in own])
     options = {
         "n_permutations": _N_PERMUTATIONS,
         "adjacency": people.sources.graph.tocoo(),
         "seed": int(rng.integers(2**31)),
     }
-    if sample.design is None:
+    if sample.design is None and sample.second:
+        test = mne.stats.permutation_cluster_1samp_test(maps, **options)
+    elif sample.design is None:
         n_active = data[0].shape[1] - N_BASELINE
         maps -= [member.dspm(x[:, :n_active], n) for member, x, n in own]
         test = mne.stats.permutation_cluster_1samp_test(maps, tail=1, **options)
@@ -247,6 +281,14 @@ _NULL = "shared response", "both signs", "unequal groups", "confounded", "outlie
 _EFFECTS = {"mean": 1, "shared response": 2, "stronger response": 5}
 _OF_20 = {"outlier": 1, "any folds": 1, "covariate": 1}
 _OF_20 |= {"unequal groups": 2, "confounded": 2, "interaction": 2}
+_CONDITIONS = {
+    "one condition, any folds": [1],
+    "one condition, beside a response": [1],
+    "stronger condition": [1],
+    "stronger condition, any folds": [0, 1],
+    "unequal trials": [0],
+    "group by condition, any folds": [0, 2],
+}
 
 
 def _cells(sensors: str, moment: float) -> dict[str, Cell]:
@@ -254,6 +296,7 @@ def _cells(sensors: str, moment: float) -> dict[str, Cell]:
     cases += [(size, *each) for size in (10, 20, 50) for each in _EFFECTS.items()]
     cases += [(20, name, 0) for name in ("covariate", "interaction")]
     cases += [(20, *each) for each in _OF_20.items()]
+    cases += [(20, name, factor) for name, own in _CONDITIONS.items() for factor in own]
     cases += [(50, "caps differ", factor) for factor in (0, 2) if sensors == "EEG"]
     return {
         f"{sensors}, {size} people: {name}, {'effect' if factor else 'null'}": Cell(

@@ -335,3 +335,24 @@ AMPLITUDE_SPREAD: _Is[float, "derived", "ratio of amplitudes"] = 0.2
 N_NEARBY: _Is[int, "tolerance", "clusters"] = 80
 # An orientation this much weaker than the best, as a radial one in MEG, is not fitted.
 WEAK_ORIENTATION: _Is[float, "tolerance", "ratio of amplitudes"] = 0.2
+
+# A population's test of strength.
+
+# The mean field's share of the level, where strength is tested too. It is a convention.
+MEAN_FIELD_SHARE: _Is[float, "derived", "share"] = 0.65
+# The fields of an area over people: three of a dipole, and those of its scatter.
+N_AREA_FIELDS: _Is[int, "tolerance", "fields"] = 9
+# Some people's sources or heads are odd, and so an area has a halo this much wider.
+HALO_WIDTH: _Is[float, "tuned", "ratio of lengths"] = 2.0
+# The most areas of one window.
+MAX_AREAS: _Is[int, "tolerance", "areas"] = 8
+# The bootstrap samples of the people that give an area's place.
+N_RESAMPLES: _Is[int, "tolerance", "samples"] = 128
+# How far that place is off along each axis, since no area is quite a Gaussian.
+AREA_ERROR: _Is[float, "tuned", "m"] = 0.005
+# The share of one area's field that a wrong forward can give to any other area.
+STRAY_FIELD: _Is[float, "tuned", "ratio of amplitudes"] = 0.15
+# A source of the mean field is cancelled as if it had this power, over all else.
+RIVAL_POWER: _Is[float, "tuned", "ratio of powers"] = 10.0
+# With no baseline, this share of the epoch stands in: where people's power is least.
+QUIET_SHARE: _Is[float, "tuned", "share"] = 0.25

@@ -58,6 +58,12 @@ class LinearModel:
         """What sums the observations to the estimate of the effect."""
         return np.asarray(self.effect @ _solver(self.design, self.precisions))
 
+    @property
+    def compares(self) -> bool:
+        """Whether what all observations share cancels in the effect, as in no mean."""
+        weights = self.weights
+        return bool(abs(weights.sum()) <= constants.ROUNDING * np.abs(weights).sum())
+
     @cached_property
     def members(self) -> list[np.ndarray]:
         """The observations of each condition."""
@@ -141,7 +147,7 @@ class LinearModel:
         that takes all observations to have the same noise, and so lets a few say much.
         """
         weights = self.weights
-        if abs(weights.sum()) > constants.ROUNDING * np.abs(weights).sum():
+        if not self.compares:
             mixing = sign_group(len(weights)) * weights
         else:
             mixing = np.tile(weights, (2**constants.FLIP_BITS, 1))

@@ -53,9 +53,12 @@ class Projectors(NamedTuple):
     channels: Channels | None = None  # everyone's, as the common channels see them
 
 
-def make_projectors(views: Sequence[View], model: LinearModel) -> Projectors:
-    """Choose the common channels, and make the people's mean noise white in them."""
-    shares = model.weights**2 / np.sum(model.weights**2)
+def make_projectors(views: Sequence[View], models: Sequence[LinearModel]) -> Projectors:
+    """Choose the common channels, and make the people's mean noise white in them.
+
+    There is a model for each effect that is tested.
+    """
+    shares = np.mean([x.weights**2 / np.sum(x.weights**2) for x in models], axis=0)
     resolution = np.zeros((views[0].patterns.shape[1],) * 2)
     for view, share in zip(views, shares, strict=True):
         scaled = view.patterns * np.sqrt(share * view.shares, dtype=np.float32)[:, None]
@@ -68,7 +71,10 @@ def make_projectors(views: Sequence[View], model: LinearModel) -> Projectors:
     gains = np.array(
         [x[:count] * view.shares @ x.T for x, view in zip(overlaps, views, strict=True)]
     )
-    kept_basis = _unconfounded(gains, shares, model)
+    kept_basis = np.eye(count)
+    for model in models:
+        if len(kept_basis):
+            kept_basis = _unconfounded(kept_basis @ gains, shares, model) @ kept_basis
     matrices = [
         kept_basis @ x[:count] @ view.estimator
         for x, view in zip(overlaps, views, strict=True)

@@ -58,24 +58,25 @@ def analyse_person(
 @one_blas_thread()
 def analyse_study(
     people: Sequence[Person],
-    contrast: Contrast | None,
+    contrasts: Sequence[Contrast],
     question: Question,
     settings: Settings,
     space: tuple[str | mne.SourceSpaces | None, PathLike | None],
     jobs: Jobs,
     cache: Cache | None = None,
 ) -> ECDMTLResult:
-    """Test a contrast over the people, or with none what enough of them share.
+    """Test some contrasts over the people, or with none what enough of them share.
 
     ``space`` has the public ``subject_to`` and ``subjects_dir``.
     """
+    question = replace(question, of_population=bool(contrasts))
     study, question, settings = check_study(people, question, settings, *space)
-    if contrast:
-        check_filters(study, contrast.model)
+    for model in (models := [each.model for each in contrasts]):
+        check_filters(study, model)
     study = with_evidence(study, question, settings, jobs, cache)
-    if contrast:
-        projectors, inverse = project_people(study, contrast.model, settings)
-        observations = pool_population(study, question, contrast, projectors)
+    if contrasts:
+        projectors, inverse = project_people(study, models, settings)
+        observations = pool_population(study, question, contrasts, projectors)
     else:
         observations, inverse = pool_group(study, question, settings)
     # The people were the tasks, and what is left is too little to send to workers.
@@ -107,7 +108,9 @@ def analyse(
     contrast, baseline = observations.contrast, None
     if windows.baseline:
         baseline = tuple(windows.times[windows.baseline][[0, -1]].tolist())
-    described = "design", "effect", "tested", "conditions"
+    described = "design", "effect", "conditions"
+    every = observations, *observations.further
+    tested = [name for each in every if each.contrast for name in each.contrast.tested]
     return make_result(
         replace(findings, diagnostics=diagnostics),
         geometry=inverse.sources,
@@ -121,6 +124,8 @@ def analyse(
         min_people=question.min_people,
         band=observations.band and observations.band[:2],
         baseline=baseline,
+        tested=list(dict.fromkeys(tested)),
+        comparisons=[each.term for each in every if observations.further],
         **{name: getattr(contrast, name) for name in described if contrast},
     )
 

@@ -1,7 +1,8 @@
 """An average, trials or people, checked and whitened once, with their noise."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import mne
 import numpy as np
@@ -27,13 +28,14 @@ from .._prepare.oscillations import (
     without_bad_trials,
 )
 from .._prepare.outside import some_dipoles
-from .._prepare.recording import Recording
+from .._prepare.recording import Conditions, Recording
 from .._prepare.response import (
+    as_trials,
     check_noise,
     has_trials,
     make_response,
     plus_minus_averages,
-    project_trials,
+    project_parts,
 )
 from .._prepare.sensors import Sensors
 from .._prepare.trials import name_grand_average
@@ -56,6 +58,7 @@ class Observations:
     # A group has no one response.
     response_in: Callable[[Array], Response] | None = None
     contrast: Contrast | None = None
+    conditions: Conditions | None = None  # of one person
     scale_error: float = 0  # how far off the whole gain may be, as a share of it
     # Of one person.
     band: Passband | None = None
@@ -63,11 +66,37 @@ class Observations:
     moment: float = np.nan  # the usual size of a dipole that gives the data
     # Of a group or a population.
     study: Study | None = None
+    # If a list of contrasts or of effects is tested, the further comparisons.
+    further: Sequence["Observations"] = ()
+    term: str = ""  # the name of its own comparison
 
     def response(self, basis: Array) -> Response:
         """Return the response, with all that can tell its noise."""
         assert self.response_in is not None
         return self.response_in(basis)
+
+    def in_rows(self, courses: Array) -> Array:
+        """Turn a source's courses in the measured responses into those of ``rows``."""
+        if self.contrast:
+            in_order = courses[np.argsort(self.contrast.order)]
+            return np.asarray(in_order.reshape(-1, courses.shape[-1]), np.float32)
+        assert self.conditions
+        return np.asarray(self.conditions.means @ courses, np.float32)
+
+    @property
+    def rows(self) -> dict[str, list[Any]]:
+        """The person or the trial, and the condition, of each response to measure."""
+        if self.study:
+            pairs = zip(self.study.people, self.study.evidence, strict=True)
+            named = [(x.name, name) for x, own in pairs for name in own.condition_names]
+            people, conditions = map(list, zip(*named, strict=True))
+            return {"person": people, "condition": conditions}
+        assert self.conditions
+        if not self.contrast:
+            return {"condition": self.conditions.names}
+        trials = np.sort(self.contrast.order)
+        names = self.conditions.of_epochs[trials].tolist()
+        return {"trial": trials.tolist(), "condition": names}
 
 
 def observe_through(
@@ -168,16 +197,22 @@ def _whiten(
         recording, data = corrected, sensors.whitener @ sensors.data(corrected.evoked)
         problems.append(SUBTRACTED)
     response = make_response(recording, data, windows.samples, covariance)
-    check_noise(recording, response, covariance)
+    if not question.of_population:
+        check_noise(recording, response, covariance)
     evoked = recording.evoked
     types, picks = channel_types(evoked.info, sensors.names), sensors.picks(evoked.info)
 
     def response_in(basis: Array) -> Response:
+        parts = project_parts(recording, picks, basis @ sensors.whitener)
+        trials = as_trials(recording, parts)
+        # In a population, only a steady drift over the trials does not average out.
+        may_move = trials or not question.of_population
         return response._replace(
             channels=sensors.channels(types),
-            trials=project_trials(recording, picks, basis @ sensors.whitener),
+            trials=trials,
             plus_minus=plus_minus_averages(recording, picks, sensors.whitener),
-            movement=find_movement(recording, sensors),
+            movement=find_movement(recording, sensors) if may_move else None,
+            measured=parts,
         )
 
     return Observations(
@@ -191,6 +226,7 @@ def _whiten(
         ),
         response_in,
         recording.contrast,
+        recording.conditions or Conditions.of_average(evoked),
         gain_scale_error(bool(np.all(types == "eeg")), leeway.head_error),
         recording.band,
         max(evoked.nave, 0),

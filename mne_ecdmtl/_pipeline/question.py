@@ -37,6 +37,7 @@ class Question:
     band: tuple[float, float] | None = None  # if its power is tested
     baseline: Interval = None  # what that power is compared with
     min_people: int | None = None  # if people are pooled by a conjunction
+    of_population: bool = False  # if so, the people's spread is the noise
 
     @property
     def span(self) -> tuple[float | None, float | None, float | None, float | None]:

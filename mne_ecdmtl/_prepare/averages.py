@@ -2,35 +2,39 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import mne
 import numpy as np
 
-from .._types import Array, Weights
+from .._types import Array
 from .._wording import listed
 from .arguments import check_type
 from .filters import as_text, filters_differ, passband
-from .recording import Averages, Recording
-from .regression import are_weights, formula
+from .recording import Averages, Conditions, Recording
+from .regression import are_weights, formula, mixture
 
 # In the name that MNE gives an average of several events: "0.5 * a/x + 0.5 * a/y".
 _SHARE = re.compile(r"(\d\.\d+) [*\N{MULTIPLICATION SIGN}] (.+)")
 
 
-def combine_averages(evokeds: Sequence[mne.Evoked], contrast: Weights) -> Recording:
-    """Weigh the averages by their comments, on the channels that all have."""
+def combine_averages(evokeds: Sequence[mne.Evoked], contrasts: list[Any]) -> Recording:
+    """Weigh the averages by their comments, on the channels that all have.
+
+    The response of several contrasts is a mixture of them, which serves the checks.
+    """
     for each in evokeds:
         check_type("each item of the list", each, mne.Evoked)
     evokeds = [each for each in evokeds if each.kind != "standard_error"]
     names = [str(each.comment) for each in evokeds]
-    if not (evokeds and contrast and are_weights(contrast)):
+    if not (evokeds and are_weights(contrasts[0])):
         raise TypeError(
             f"A list of averages needs a contrast that weighs their comments "
             f"({listed(map(repr, names))}), such as {{'faces': 1, 'cars': -1}}; got "
-            f"{contrast!r}. For one of them, pass evokeds[0]; for people, use "
+            f"{contrasts[0]!r}. For one of them, pass evokeds[0]; for people, use "
             "apply_ecdmtl_population."
         )
-    weights = _weights(evokeds, names, contrast)
+    weights = _weights(evokeds, names, contrast := mixture(contrasts))
     # No result may depend on the order of the list.
     picks = sorted(np.flatnonzero(weights), key=lambda k: (names[k], weights[k]))
     parts, weights = _on_shared_channels([evokeds[k] for k in picks]), weights[picks]
@@ -41,13 +45,20 @@ def combine_averages(evokeds: Sequence[mne.Evoked], contrast: Weights) -> Record
     evoked = parts[0].copy()
     evoked.data = np.tensordot(weights, [each.data for each in parts], 1)
     evoked.nave = 1 / np.sum(weights**2 / [each.nave for each in parts])
-    evoked.comment = formula(contrast)
+    evoked.comment = "; ".join(formulas := [*map(formula, contrasts)])
     if any(each.baseline is None for each in parts):
         evoked.baseline = None
     # What one average has lost, all must lose.
     for each in parts[1:]:
         evoked.add_proj([x.copy() for x in each.info["projs"]], verbose="error")
-    return Recording(evoked, averages=Averages(parts, weights, len(good) > 1))
+    named = [name for name, weight in contrast.items() if weight]
+    means = np.array([_weights(evokeds, names, {x: 1})[picks] for x in named])
+    effects = np.array([_weights(evokeds, names, x)[picks] for x in contrasts])
+    counts = np.array([each.nave for each in parts], float)
+    means /= means.sum(axis=1, keepdims=True).clip(1e-300)
+    conditions = Conditions(named, means, formulas, effects, counts / counts.sum())
+    averages = Averages(parts, weights, len(good) > 1)
+    return Recording(evoked, averages=averages, conditions=conditions)
 
 
 def _weights(

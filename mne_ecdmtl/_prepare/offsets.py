@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import mne
 import numpy as np
 
 from .._types import Array
@@ -48,7 +49,13 @@ def without_offset(
     def corrected(values: Array) -> Array:
         return np.asarray(values - values[..., times <= 0].mean(axis=-1, keepdims=True))
 
-    evoked = evoked.copy()
-    evoked.data, evoked.baseline = corrected(evoked.data), (times[0], 0.0)
+    def with_baseline(given: mne.Evoked) -> mne.Evoked:
+        average = given.copy()
+        average.data, average.baseline = corrected(given.data), (times[0], 0.0)
+        return average
+
     trials = None if recording.trials is None else corrected(recording.trials)
-    return recording._replace(evoked=evoked, trials=trials)
+    if averages := recording.averages:
+        averages = averages._replace(evokeds=[*map(with_baseline, averages.evokeds)])
+    evoked = with_baseline(evoked)
+    return recording._replace(evoked=evoked, trials=trials, averages=averages)

@@ -139,12 +139,14 @@ def eye_fields(
     return np.asarray(fields.T @ mixing[:, ::-1][:, :count] / np.sqrt(variances[-1]))
 
 
-def some_dipoles(forward: mne.Forward, names: list[str]) -> tuple[Array, Array]:
+def some_dipoles(
+    forward: mne.Forward, names: list[str], count: int = _N_DIPOLES
+) -> tuple[Array, Array]:
     """Return the places of a few sources, in the head frame, and their gain."""
     places, solution = forward["source_rr"], forward["sol"]
     if forward["coord_frame"] == FIFF.FIFFV_COORD_MRI:
         places = apply_trans(forward["mri_head_t"], places)
-    some = slice(None, None, 1 + len(places) // _N_DIPOLES)
+    some = slice(None, None, 1 + len(places) // count)
     gain = solution["data"].reshape(len(solution["data"]), len(places), -1)[:, some]
     return places[some], gain[picks_of(names, solution["row_names"])].astype(float)
 

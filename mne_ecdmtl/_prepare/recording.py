@@ -12,6 +12,8 @@ from .channels import dead_channels
 
 # A channel is dead if it is flat in this share of so many trials.
 _DEAD_SHARE, _N_CHECKED = 0.1, 32
+# Weights cancel if they add up to less than this share of the largest, as 0.33 thrice.
+_CANCELLING = 0.02
 
 
 class Averages(NamedTuple):
@@ -24,6 +26,33 @@ class Averages(NamedTuple):
     undone: Array | None = None
 
 
+class Conditions(NamedTuple):
+    """What a recording is split into, as weights on its parts.
+
+    The parts are its averages, or the columns of its trials' model, or else itself.
+    """
+
+    names: list[str]
+    means: Array  # (n_conditions, n_parts)
+    contrast_names: list[str]
+    contrasts: Array  # (n_contrasts, n_parts)
+    shared: Array  # (n_parts,): the mean of all trials, which no difference changes
+    of_epochs: Array = np.empty(0, str)  # each one's condition
+
+    @classmethod
+    def of_average(cls, evoked: mne.Evoked) -> "Conditions":
+        """Take an average for its only condition."""
+        one, names = np.ones((1, 1)), [str(evoked.comment or "")]
+        return cls(names, one, names, one, one[0])
+
+    @property
+    def are_differences(self) -> Array:
+        """Whether a response that all conditions share cancels in each contrast."""
+        sizes = np.abs(self.contrasts).max(axis=1)
+        of_shared = self.contrasts @ (self.shared > 0)
+        return np.asarray(np.abs(of_shared) < _CANCELLING * sizes)
+
+
 class Recording(NamedTuple):
     """A response, and the trials or the averages behind it if there are any."""
 
@@ -32,6 +61,7 @@ class Recording(NamedTuple):
     contrast: Contrast | None = None  # of the trials that count, in the order of time
     averages: Averages | None = None
     band: Passband | None = None  # if its power is tested, and not the response
+    conditions: Conditions | None = None  # unless it is one average
 
     @property
     def samples(self) -> Array:

@@ -4,14 +4,15 @@ Every column is centred, so an effect holds at the mean of the other columns. A 
 of categories gives a column for each level but its first.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import reduce
-from itertools import combinations
+from itertools import chain, combinations
 from math import prod
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 
 from .._inference import constants
 from .._inference.linear_model import Contrast, LinearModel
@@ -36,6 +37,17 @@ def formula(weights: Mapping[str, float]) -> str:
     return " ".join(terms).removeprefix("+ ")
 
 
+def mixture(contrasts: Sequence[Mapping[str, float]]) -> Mapping[str, float]:
+    """Return a sum of contrasts in which no name cancels; one alone stays as it is."""
+    factors = np.exp(-np.arange(len(contrasts)) / len(contrasts)).tolist()
+    return {
+        name: sum(
+            x * own.get(name, 0) for x, own in zip(factors, contrasts, strict=True)
+        )
+        for name in chain(*contrasts)
+    }
+
+
 def are_weights(weights: Any) -> bool:
     """Say whether this gives finite numbers to names, and not only zeros."""
     return (
@@ -46,26 +58,80 @@ def are_weights(weights: Any) -> bool:
     )
 
 
+def comparisons(asked: Any, argument: str) -> list[Any]:
+    """Return the weights to test, of one dict of them or of a list.
+
+    A list asks whether any combination of its items differs from zero. Differences are
+    tested as every pair of names that they can compare, so that the answer does not
+    depend on which pairs were written.
+    """
+    if not isinstance(asked, list | tuple):
+        return [asked]
+    if not (asked and all(map(are_weights, asked))):
+        raise ValueError(
+            f"As a list, {argument} must hold dicts of weights, such as [{{'a': 1, "
+            f"'b': -1}}, {{'b': 1, 'c': -1}}]; got {asked!r}."
+        )
+    names = sorted({name for each in asked for name in each})
+    written = np.array([[each.get(name, 0) for name in names] for each in asked], float)
+    written /= np.linalg.norm(written, axis=1, keepdims=True)
+    span = orth(written.T, _COLLINEAR)
+    tested, directions = list[Any](), np.zeros((0, len(names)))
+    if span.shape[1] > 1 and np.abs(written.sum(axis=1)).max() < _COLLINEAR:
+        for first, second in combinations(names, 2):
+            pair = np.array([(x == first) - (x == second) for x in names]) / np.sqrt(2)
+            if np.linalg.norm(pair - span @ (pair @ span)) < _COLLINEAR:
+                tested.append({first: 1, second: -1})
+                directions = np.vstack([directions, pair])
+    for each, direction in zip(asked, written, strict=True):
+        known = orth(directions.T) if tested else directions.T
+        if np.linalg.norm(direction - known @ (direction @ known)) > _COLLINEAR:
+            tested.append(each)
+            directions = np.vstack([directions, direction])
+    return tested
+
+
+def make_regressions(
+    table: Mapping[str, Any] | None, effects: Any, rows: Rows
+) -> list[Contrast]:
+    """Return a contrast for each comparison of one effect or a list, in one model."""
+    if not isinstance(effects, list | tuple):
+        return [make_regression(table, effects, rows)]
+    comparisons(effects, rows.argument)
+    # Only once all levels are named does it show which pairs can be compared.
+    spelled = [make_regression(table, each, rows).effect for each in effects]
+    return [
+        make_regression(table, each, rows, effects)
+        for each in comparisons(spelled, rows.argument)
+    ]
+
+
 def make_regression(
-    table: Mapping[str, Any] | None, effect: Any, rows: Rows
+    table: Mapping[str, Any] | None,
+    effect: Any,
+    rows: Rows,
+    beside: Sequence[Any] = (),
 ) -> Contrast:
     """Check columns, which are in the rows' order, and their weights.
 
-    With no table, test the mean.
+    With no table, test the mean. The model also has what the effects ``beside`` need.
     """
     given = {} if table is None else table
     levels = {name: _texts(column) for name, column in given.items()}
     asked = [
-        (parse_term(text, levels, rows.argument), weight)
-        for text, weight in _asked(effect, levels, table is None, rows).items()
+        [
+            (parse_term(text, levels, rows.argument), weight)
+            for text, weight in _asked(each, levels, table is None, rows).items()
+        ]
+        for each in (effect, *beside)
     ]
-    coded = {x.column for factors, _ in asked for x in factors if x.categorical}
+    coded = {x.column for factors, _ in chain(*asked) for x in factors if x.categorical}
     columns = {x: read_column(x, own, rows, x in coded) for x, own in given.items()}
-    tables = weigh_cells(asked, columns, rows.argument)
+    tables, *others = (weigh_cells(each, columns, rows.argument) for each in asked)
     # An interaction is a departure from the sum of its parts, so the model needs those.
     products = {
         part
-        for term in tables
+        for term in chain(tables, *others)
         for size in range(2, len(term) + 1)
         for part in combinations(term, size)
     }

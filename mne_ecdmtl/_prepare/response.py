@@ -155,13 +155,20 @@ def has_trials(recording: Recording) -> bool:
     return min(counts) >= 2 and sum(counts) >= constants.MIN_TRIALS
 
 
-def project_trials(recording: Recording, picks: Array, matrix: Array) -> Trials | None:
-    """Multiply the channels in ``picks`` by a matrix, one trial at a time."""
-    data, contrast = recording.trials, recording.contrast
-    if data is None or contrast is None or not has_trials(recording):
+def project_parts(recording: Recording, picks: Array, matrix: Array) -> Array:
+    """Multiply the channels in ``picks`` by a matrix, in each trial or each average."""
+    data, contrast, averages = recording.trials, recording.contrast, recording.averages
+    if data is not None and contrast is not None:
+        return np.array([matrix @ data[index, picks] for index in contrast.order])
+    evokeds = averages.evokeds if averages else [recording.evoked]
+    return np.array([matrix @ each.data[picks] for each in evokeds])
+
+
+def as_trials(recording: Recording, parts: Array) -> Trials | None:
+    """Return a recording's parts with their model, if they can tell the noise."""
+    if recording.contrast is None or not has_trials(recording):
         return None
-    projected = np.array([matrix @ data[index, picks] for index in contrast.order])
-    trials = Trials(projected, contrast.model)
+    trials = Trials(parts, recording.contrast.model)
     _check_distinct(trials)
     return trials
 

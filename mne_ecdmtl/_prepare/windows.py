@@ -1,5 +1,6 @@
 """Cutting a span of time into evenly spaced windows."""
 
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -23,6 +24,13 @@ class Windows(NamedTuple):
         starts, stops = np.searchsorted(times, edges).T
         starts = starts.clip(max=len(times) - 1)
         return list(map(slice, starts.tolist(), np.maximum(stops, starts + 1).tolist()))
+
+    def resample(self, data: np.ndarray, own: "Windows") -> np.ndarray:
+        """Carry data from the times of other windows to those of these."""
+        if np.array_equal(own.times, self.times):
+            return data
+        interpolate = partial(np.interp, self.times, own.times)
+        return np.asarray(np.apply_along_axis(interpolate, -1, data))
 
 
 def make_windows(

@@ -229,11 +229,11 @@ def run_study(args: Namespace) -> None:
         subjects_dir = prepare_subjects_dir(subjects_dir)
     if (subject_to := args.subject_to) is not None and ".fif" in subject_to:
         subject_to = read_source_space(Path(subject_to))
-    contrast, least = None, None
+    contrasts, least = [], None
     if args.command == "group":
         least = least_people(len(study), args.min_people)
     else:
-        contrast = read_contrast(args, [each.name for each in study])
+        contrasts = [read_contrast(args, [each.name for each in study])]
     labels = args.labels and partial(read_labels, args.labels, args.subjects_dir)
     question = replace(question, labels=labels, min_people=least)
 
@@ -243,7 +243,7 @@ def run_study(args: Namespace) -> None:
     if subjects_dir is not None and subject_to is None:
         with naming(people[0].name):
             check_subject(people[0].forward(), subjects_dir)
-    asked = contrast, question, settings, (subject_to, subjects_dir)
+    asked = contrasts, question, settings, (subject_to, subjects_dir)
     cache = Cache(args.cache, digests, say)
     result = warn_of(analyse_study(people, *asked, (n_jobs, False), cache))
     claim = f"at least {least}" if least else "their population"

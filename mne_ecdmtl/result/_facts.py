@@ -26,12 +26,15 @@ def list_facts(result: _Result) -> dict[str, str]:
     if result.effect:
         others = [name for name in result.design if name not in result.tested]
         facts["Effect"] = formula(result.effect) if result.tested else "the mean"
+        if result.comparisons:
+            facts["Effect"] = f"any of {'; '.join(result.comparisons)}"
         facts["Adjusted for"] = ", ".join(
             _word_column(x, result.design[x]) for x in others
         )
     facts |= {
         "Condition": repr(result.comment),
         "Method": result.method,
+        "Tests": " and ".join(known.get("tests", ())),
         "Sources": f"{len(sources.positions)} ({sources.kind})",
         "Windows": f"{len(windows)} ({format_span(windows[0, 0], windows[-1, 1])})",
         "Smallest p": format_p(result.neg_log10.data.max()),

@@ -70,6 +70,11 @@ class Findings:
     window_log_p: Array | None = None
     label_log_p: Array | None = None
     weights: Array | None = None  # that sum the trials or people to an effect
+    # The columns that name each response in which the sources were measured, and each
+    # label's course in them. Band power and files up to format 9 have neither.
+    rows: dict[str, list[Any]] | None = None
+    label_courses: Array | None = None  # (n_labels, n_rows, n_times)
+    times: Array | None = None  # those of the labels' courses
 
     def foci(self) -> Iterator[tuple[int, FocusRecord]]:
         """Yield each focus, after the number of its source."""

@@ -3,7 +3,7 @@
 They have no behaviour of their own.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 from .._prepare.sources import Sources
 from ._findings import Findings
@@ -11,10 +11,14 @@ from ._result import ECDMTLResult
 from ._rows import (
     EffectFocus,
     EffectTrack,
+    Focus,
     GroupFocus,
     GroupTrack,
+    PopulationFocus,
+    PopulationTrack,
     PowerFocus,
     PowerTrack,
+    Track,
 )
 
 
@@ -40,7 +44,7 @@ class ECDMTLDesignResult(ECDMTLResult):
         ``focus.effect``. An outlier's is lowered.
     """
 
-    _row_types = EffectFocus, EffectTrack
+    _row_types: ClassVar[tuple[type[Focus], type[Track]]] = EffectFocus, EffectTrack
 
 
 class ECDMTLPopulationResult(ECDMTLDesignResult):
@@ -48,19 +52,27 @@ class ECDMTLPopulationResult(ECDMTLDesignResult):
 
     Get one from :func:`apply_ecdmtl_population` or :func:`read_ecdmtl`. It offers all
     that an :class:`~mne_ecdmtl.result.ECDMTLDesignResult` does, on the common source
-    space. Its head frame is the first person's. Exported tables gain a column
-    ``value_NAME`` for each person.
+    space. Each of its foci is a :class:`PopulationFocus`, and each track a
+    :class:`PopulationTrack`. Its head frame is the first person's. Exported tables gain
+    ``shown_by``, and a column ``value_NAME`` for each person.
 
     Attributes
     ----------
     people : list of str
         The people's names, in the order of each focus's ``values``.
+    comparisons : list of str
+        If a list of contrasts or of effects was given, the comparisons that shared the
+        level. The result's ``effect`` and ``weights`` are then those of the first.
     diagnostics : dict
-        As for one person, of the effect in the rows that are common to all: ``rank`` is
-        their number, and ``n_confounded`` that of rows left out because the sensors
-        differ with the design. ``people``, ``channels`` and ``dropped_channels`` are as
-        in an :class:`ECDMTLGroupResult`.
+        As for one person, of the effect in the channels that are common to all:
+        ``rank`` is their number, and ``n_confounded`` that of channels left out because
+        the sensors differ with the design. ``tests`` names the tests that shared the
+        level: ``"mean field"``, and ``"strength"`` if conditions or people were
+        compared. ``people`` has each person's ``rank``, ``channels``,
+        ``dropped_channels`` and ``warnings``.
     """
+
+    _row_types = PopulationFocus, PopulationTrack
 
 
 class ECDMTLGroupResult(ECDMTLResult):

@@ -29,11 +29,13 @@ from ._levels import (
     to_neg_log10,
     why_empty,
 )
+from ._measures import measure_labels, measure_tracks
 from ._regions import find_regions
 from ._rows import Focus, Track, make_row
 from ._tables import FocusTable, RegionTable, TrackTable, check_has_cortex, make_label
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 # Only files of formats 1 to 7 have the last.
@@ -107,6 +109,7 @@ class ECDMTLResult:
     design: dict[str, list[Any]] = field(default_factory=dict)
     effect: dict[str, float] = field(default_factory=dict)
     tested: list[str] = field(default_factory=list)
+    comparisons: list[str] = field(default_factory=list)
     band: tuple[float, float] | None = None
     baseline: tuple[float, float] | None = None
     conditions: dict[str, Array] = field(default_factory=dict)
@@ -247,7 +250,9 @@ class ECDMTLResult:
             )
         atlas = Atlas(self.geometry, self.windows, subjects_dir)
         rows = [
-            make_row(self._row_types[0], focus, self._describe(focus, number, atlas))
+            make_row(
+                self._row_types[0], focus, self._describe(focus, number, atlas, alpha)
+            )
             for number, focus in self._foci(alpha)
         ]
         notes = self._notes(alpha, on_map=False) + note_alternatives(rows, atlas)
@@ -289,7 +294,7 @@ class ECDMTLResult:
             times, sizes = source.measures["times"], abs(source.measures["amplitude"])
             # A change of power is that of a whole window.
             peak = self.windows[source.window] if self.band else times[sizes.argmax()]
-            known = self._describe(source, number, atlas) | {
+            known = self._describe(source, number, atlas, alpha) | {
                 "tmin": float(shown[0, 0]),
                 "tmax": float(shown[-1, 1]),
                 "peak_time": float(peak.mean()),
@@ -301,6 +306,53 @@ class ECDMTLResult:
         notes += note_alternatives(rows, atlas)
         footer = self._footer(rows, atlas)
         return TrackTable(rows, alpha, notes, footer, **self._of_sources())
+
+    @fill_doc
+    def measure(
+        self,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        *,
+        sources: Literal["auto", "tracks", "labels"] = "auto",
+        alpha: float = 0.05,
+    ) -> "pd.DataFrame":
+        """Tabulate each source's amplitude and latency in each person and condition.
+
+        The table is in the long form that statsmodels, pingouin and R take.
+
+        Parameters
+        ----------
+        tmin, tmax : float | None
+            The span to measure, in seconds. It can be any part of the response, and is
+            by default the span that was tested.
+        sources : "auto" | "tracks" | "labels"
+            Whether to measure the rows of :meth:`tracks`, or the ``labels`` that were
+            tested. ``"auto"`` takes the labels if there are any.
+        {alpha}
+
+        Returns
+        -------
+        frame : pandas.DataFrame
+            ``source`` is a track's index or a label's name. ``person`` and
+            ``condition`` name the response. One person's epochs have a ``trial`` in
+            place of ``person``, and one person's averages have neither. ``amplitude``
+            is the mean moment over the span, in A·m, with the other sources cancelled.
+            ``latency`` is the time by which half of that area is reached, in seconds.
+
+        Notes
+        -----
+        A track was found because it has the effect under test. So to test that same
+        effect again on its values is circular, and so is its size. Labels are free of
+        this. :ref:`measure` says which further tests are sound.
+        """
+        if sources not in ("auto", "tracks", "labels"):
+            raise ValueError(f"sources must be 'tracks' or 'labels', got {sources!r}.")
+        start, stop = self.windows[0, 0], self.windows[-1, 1]
+        span = start if tmin is None else tmin, stop if tmax is None else tmax
+        if sources == "labels" or (sources == "auto" and self.label_names):
+            return measure_labels(self._findings, self.label_names, span, self.sfreq)
+        check_alpha(alpha)
+        return measure_tracks(self._findings, alpha, span, self.sfreq)
 
     @fill_doc
     def regions(
@@ -412,11 +464,15 @@ class ECDMTLResult:
         return [x for x in self._findings.foci() if np.exp(x[1].log_p) <= alpha]
 
     def _describe(
-        self, record: FocusRecord, track: int, atlas: Atlas
+        self, record: FocusRecord, track: int, atlas: Atlas, alpha: float
     ) -> dict[str, Any]:
+        tests = record.measures.get("tests", {"mean field": record.log_p})
+        passing = (name for name, log_p in tests.items() if np.exp(log_p) <= alpha)
         return atlas.describe(record.window, record.peak, record.log_p) | {
             "track": track if self.has_tracks else None,
             "placed": bool(record.radius <= self.delta),
+            "shown_by": tuple(sorted(passing, key=tests.__getitem__)),
+            "term": record.measures.get("term", formula(self.effect)),
         }
 
     def _of_sources(self) -> dict[str, Any]:
@@ -425,6 +481,7 @@ class ECDMTLResult:
             "sources": self.geometry,
             "term": formula(self.effect) if self.has_effects else "",
             "people": self.people,
+            "has_comparisons": bool(self.comparisons),
             "has_changes": self.band is not None,
         }
 

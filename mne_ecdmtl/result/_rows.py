@@ -219,6 +219,49 @@ class EffectTrack(Track, EffectFocus):
 
 
 @dataclass(frozen=True, kw_only=True)
+class PopulationFocus(EffectFocus):
+    """A source that has the effect in a population: a row of a population's foci.
+
+    It has all that an :class:`EffectFocus` has. If its track is surest by the test of
+    strength, each person's moment is taken along their own direction, and is positive
+    where the people's response peaks. The ``orientation`` is then the main axis of
+    those directions.
+
+    Attributes
+    ----------
+    shown_by : tuple of str
+        The tests that show it at the table's level, with the surer first. ``"mean
+        field"`` says that the effect survives the mean of the people's moments as
+        vectors. ``"strength"`` says that it lies in the size of each person's moment,
+        whichever way that points.
+    term : str
+        The comparison that its effect is of. If a list was tested, it is the one that
+        shows its track best.
+    """
+
+    shown_by: tuple[str, ...]
+    term: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class PopulationTrack(EffectTrack, PopulationFocus):
+    """A source of the effect over the whole response: a row of a population's tracks.
+
+    It has all that an :class:`EffectTrack` and a :class:`PopulationFocus` have.
+
+    Attributes
+    ----------
+    prevalence : float
+        A lower 95 % confidence bound on the share of the population that has the
+        effect, from 0 to 1. For an effect between people, it bounds the share of one
+        group, or of one half of a covariate, that differs from the other. It is NaN in
+        files up to format 9.
+    """
+
+    prevalence: float = np.nan
+
+
+@dataclass(frozen=True, kw_only=True)
 class PowerFocus(Focus):
     """A source whose band power changes: a row of the foci of a test of power.
 
@@ -303,8 +346,13 @@ class GroupTrack(Track):
         claim ignores signs, so the course of each person's own source is flipped, if
         needed, to match the others. The track's ``orientation`` is the main axis of
         these.
+    prevalence : float
+        A lower 95 % confidence bound on the share of the population that has the
+        source, from 0 to 1. It counts only the people whose own data show the source.
+        It is NaN in files up to format 9.
     """
 
+    prevalence: float = np.nan
     courses: Array = field(repr=False, compare=False)
     orientations: Array = field(repr=False, compare=False)
 
@@ -317,4 +365,5 @@ def make_row(kind: type[_Row], record: FocusRecord, known: dict[str, Any]) -> _R
     given = {**vars(record), **record.measures, **known}
     if "moment" not in given:
         given["moment"] = np.outer(given["orientation"], given["amplitude"])
-    return kind(**{x.name: copy.deepcopy(given[x.name]) for x in fields(kind)})
+    names = (each.name for each in fields(kind) if each.name in given)
+    return kind(**{name: copy.deepcopy(given[name]) for name in names})

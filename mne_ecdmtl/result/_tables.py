@@ -178,11 +178,13 @@ class _SourceTable(Table[_Source]):
         term: str,
         people: Sequence[str],
         has_changes: bool,
+        has_comparisons: bool,
     ) -> None:
         """Take the formula of any effect, with the people who each have a value."""
         super().__init__(*parts)
         self._sources, self._term, self._has_changes = sources, term, has_changes
-        self._people = people if term else ()
+        self._people, self._is_study = people if term else (), bool(people)
+        self._has_comparisons = has_comparisons
 
     def to_dipoles(self) -> list[mne.Dipole]:
         """Make a dipole of each row, with its time course.
@@ -223,17 +225,20 @@ class _SourceTable(Table[_Source]):
 
     def _columns(self) -> list[str]:
         values = (f"value_{name}" for name in self._people)
-        return [*super()._columns(), *self._constants(), *values, "track"]
+        return [*super()._columns(), *self._texts(None), *values, "track"]
 
     def _record(self, row: Any) -> list[Any]:
         values = row.values.tolist() if self._people else []
-        return [*super()._record(row), *self._constants().values(), *values, row.track]
+        return [*super()._record(row), *self._texts(row).values(), *values, row.track]
 
-    def _constants(self) -> dict[str, str]:
-        """Return the further columns that are the same in all rows."""
-        if self._term:
-            return {"effect_unit": "A*m", "term": self._term}
-        return {"change_unit": "dB"} if self._has_changes else {}
+    def _texts(self, row: Any) -> dict[str, str]:
+        """Return the further columns that hold words; with no row, for their names."""
+        if not self._term:
+            return {"change_unit": "dB"} if self._has_changes else {}
+        texts = {"effect_unit": "A*m", "term": getattr(row, "term", self._term)}
+        if self._people:
+            texts["shown_by"] = " and ".join(getattr(row, "shown_by", ()))
+        return texts
 
     def _readable(self, row: _Source) -> dict[str, str]:
         number = "" if row.track is None else str(row.track + 1)
@@ -253,6 +258,9 @@ class _SourceTable(Table[_Source]):
                 "Direction": row.direction,
                 _SIZE: format_effect(row),
             }
+            if self._people:
+                cells["Of"] = row.term * self._has_comparisons
+                cells["Shown by"] = self._texts(row)["shown_by"]
         return cells
 
     def _of_course(self, row: _Source) -> dict[str, str]:
@@ -293,9 +301,14 @@ class TrackTable(_SourceTable[Track]):
     def _order(self, row: Track) -> tuple[float, ...]:
         return (-row.neg_log10,)
 
-    def _readable(self, row: Track) -> dict[str, str]:
+    def _fields(self) -> list[str]:
+        return super()._fields() + ["prevalence"] * self._is_study
+
+    def _readable(self, row: Any) -> dict[str, str]:
         cells = super()._readable(row)
         del cells["Window"]
+        if self._is_study and np.isfinite(row.prevalence):
+            cells["Prevalence"] = f">= {int(100 * row.prevalence)} %"
         return cells
 
     def _of_course(self, row: Track) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """The sources of single windows, and which of them are one and the same."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,8 @@ from ..._types import Array
 from .. import constants
 from .clusters import Geometry
 from .location import Location
+
+MEAN_FIELD, STRENGTH = "mean field", "strength"
 
 
 class Detection(NamedTuple):
@@ -25,6 +27,13 @@ class Detection(NamedTuple):
     unmixing: Array = np.empty(0)
     evidence: Array = np.empty(0)  # in a group, each person's log Bayes factor
     window: int = 0  # its number, in ``Maps``
+    # In a population: each test that shows it, with what its log p has over ``log_p``;
+    # the comparison that shows it; each person's part in a difference of strength; and
+    # what gives the mean field's log p with the fields of a covariance cancelled.
+    tests: Mapping[str, float] = {MEAN_FIELD: 0}
+    comparison: int = 0
+    values: Array | None = None
+    beside: Callable[[Array], float] | None = None
 
 
 def number_tracks(detections: Sequence[Detection], geometry: Geometry) -> Array:

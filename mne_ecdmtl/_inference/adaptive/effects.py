@@ -12,7 +12,7 @@ from ..noise.inputs import ExchangeabilityBlocks
 
 # What a positive and a negative effect are called: beside the mean response, or
 # else along the head's radius, or else along an axis of the head frame.
-_OF_RESPONSE = "stronger", "weaker"
+OF_RESPONSE = "stronger", "weaker"
 _OF_CURRENT = (
     ("outward", "inward"),
     ("rightward", "leftward"),
@@ -37,7 +37,7 @@ def polarity(
     mean, error = values.mean(), values.std(ddof=1) / np.sqrt(len(values))
     # The first column is the intercept, and its effect is that mean response itself.
     if not model.effect[0] and abs(mean) > constants.N_SIGMA * error:
-        return float(np.sign(mean)), _OF_RESPONSE
+        return float(np.sign(mean)), OF_RESPONSE
     along = np.r_[orientation @ outward, orientation]
     best = 0 if abs(along[0]) >= 1 / 2 else int(np.abs(along).argmax())
     return float(np.sign(along[best])), _OF_CURRENT[best]

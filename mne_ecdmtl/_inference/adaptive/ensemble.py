@@ -15,6 +15,7 @@ from ..clusterings import plan_clusterings
 from ..gain import Gain, Layout
 from ..parallel import start_workers
 from ..settings import Settings
+from ..strength.areas import AreaGrid
 from .candidates import Candidates
 from .clusters import Clusters, Space, draw_clusters, make_space, reduce_clusters
 from .forward_error import field_gradients
@@ -39,6 +40,13 @@ class Ensemble:
     def candidates(self) -> list[Candidates]:
         """All that a source may be, on each clustering."""
         return [Candidates.around(each, self.space) for each in self.clusterings]
+
+    @cached_property
+    def areas(self) -> AreaGrid:
+        """All that a source may be in a population, whose folds differ."""
+        return AreaGrid.around(
+            self.clusterings[0], self.candidates[0].pairs, self.space
+        )
 
     @cached_property
     def gradients(self) -> Array:

@@ -35,6 +35,13 @@ class SignFlipTest:
         """Cancel the sources and the nuisance that these likelihoods hold."""
         return cls(people, inverse_root(mean_covariance(likelihoods)))
 
+    def without(self, covariance: Array) -> "SignFlipTest":
+        """Cancel the fields of a covariance too, nearly as a projection would."""
+        white = self._root @ covariance @ self._root.T
+        white *= len(white) / constants.NEGLIGIBLE / max(white.trace(), 1e-300)
+        root = inverse_root(np.eye(len(white)) + white) @ self._root
+        return SignFlipTest(self._people, root)
+
     def log_p(
         self,
         clusters: Clusters,
@@ -50,8 +57,7 @@ class SignFlipTest:
         best = np.bincount(clusters.labels, posterior)[touched].argmax()
         searched = self._seen(clusters.fields[:, touched[subsample(len(touched))]])
         own = self._seen(clusters.fields[:, touched[[best]]])
-        # The rest of the level is for an effect of any pattern.
-        return _flip_log_p(self._people, own, searched, n_tests / constants.FOCAL_SHARE)
+        return flip_log_p(self._people, own, searched, n_tests / self._people.share)
 
     def widen(self, posterior: Array, clusters: Clusters, geometry: Geometry) -> Array:
         """Blur a posterior, until it is as wide as its peak moves between samples."""
@@ -59,6 +65,7 @@ class SignFlipTest:
         away = geometry.distances([peak], clusters.centers)[0]
         near = largest(-away, constants.N_NEARBY)
         seen = self._seen(clusters.fields[:, near])
+        seen = seen.reshape(*seen.shape[:2], -1)
         flips = self._people.flips[subsample(len(self._people.flips))]
         samples = np.tensordot(flips, model.noise_terms(seen), 1)
         samples += np.tensordot(model.weights, seen, 1)
@@ -77,7 +84,7 @@ class SignFlipTest:
         return np.asarray(widened + posterior[likely] / kernels.sum(axis=1) @ kernels)
 
     def _seen(self, fields: Array) -> Array:
-        """Return each person's part along each cluster, (n_people, n_clusters, n)."""
+        """Return the parts along each cluster, (n_people, n_clusters, 3, n_dct)."""
         blocks = transform(fields, self._root).swapaxes(0, 1).astype(float)
         gram = blocks @ blocks.mT
         # An orientation that the sensors hardly see would add only noise.
@@ -85,13 +92,13 @@ class SignFlipTest:
         gram += (ridge + 1e-300)[:, None, None] * np.eye(len(fields))
         scores = np.linalg.solve(np.linalg.cholesky(gram), blocks)
         seen = scores.reshape(-1, len(self._root)) @ self._white
-        return np.asarray(seen.reshape(len(seen), len(blocks), -1))
+        return np.asarray(seen.reshape(len(seen), len(blocks), len(fields), -1))
 
 
 def any_effect_log_p(people: People) -> float:
     """Test for an effect of any pattern, however widespread."""
-    whole = _even_in_time(people.data, people.model).reshape(len(people.data), 1, -1)
-    return _flip_log_p(people, whole, whole, 1)
+    whole = _even_in_time(people.data, people.model)[:, None]
+    return flip_log_p(people, whole, whole)
 
 
 def _even_in_time(data: Array, model: LinearModel) -> Array:
@@ -104,15 +111,35 @@ def _even_in_time(data: Array, model: LinearModel) -> Array:
     return np.asarray(data @ whiten_in_time(axes.T[: max(len(axes) - 3, 1)] @ terms))
 
 
-def _flip_log_p(people: People, own: Array, searched: Array, n_tests: float) -> float:
-    """Hold the data at one place against the flips, each at the best of many."""
-    _, model, flips, least = people
-    draws = agreement(model.null_residuals(searched), model.weights, flips)
-    # The data chose the place, and so they must not gain by it over the flips.
-    at_own = agreement(model.null_residuals(own), model.weights, flips[:1])
-    draws[0] = min(draws[0], at_own[0])
+def flip_log_p(
+    people: People, own: Array, searched: Array, n_tests: float = 1
+) -> float:
+    """Hold the data at one place against the flips, each at the best of many.
+
+    Both are (n_people, n_places, width, n_dct). A slow component has only the first DCT
+    term, and the others would dilute it, so each flip takes the better of that and all.
+    """
+    model = people.model
+
+    def best(data: Array, flips: Array) -> Array:
+        residuals = model.null_residuals(data)
+        terms = (residuals[..., :count] for count in {1, data.shape[3]})
+        flat = (each.reshape(*data.shape[:2], -1) for each in terms)
+        return np.asarray(np.max([agreement(x, model.weights, flips) for x in flat], 0))
+
+    # A few flips show most large p-values well enough (after Besag and Clifford).
+    few = people.flips[:: 1 + len(people.flips) // 2**constants.FLIP_BITS]
+    for flips in few, people.flips:
+        draws = best(searched, flips)
+        # The data chose the place, and so they must not gain by it over the flips.
+        draws[0] = min(draws[0], best(own, flips[:1])[0])
+        if (
+            len(flips) > 2**constants.FLIP_BITS / 2
+            and np.mean(draws >= draws[0]) > constants.TAIL_SHARE
+        ):
+            break
     log_p = Tail(np.sort(draws), np.inf).log_p(draws[0]) + np.log(n_tests)
-    return float(np.clip(log_p, least, 0))
+    return float(np.clip(log_p, people.least_log_p, 0))
 
 
 def agreement(residuals: Array, weights: Array, flips: Array) -> Array:
@@ -125,8 +152,14 @@ def agreement(residuals: Array, weights: Array, flips: Array) -> Array:
     """
     weights = weights / np.linalg.norm(weights)
     mixing = (flips * weights).astype(np.float32)
-    effects = np.tensordot(mixing, residuals.astype(np.float32), 1)
-    powers = np.einsum("fpn,fpn->fp", effects, effects)
+    # A few flips at a time keep their effects in the processor's cache.
+    terms = np.ascontiguousarray(residuals.transpose(2, 0, 1), np.float32)
+    powers = np.zeros((len(mixing), residuals.shape[1]), np.float32)
+    for some in np.array_split(
+        np.arange(len(mixing)), 1 + len(mixing) // 2**constants.FLIP_BITS
+    ):
+        effects = mixing[some] @ terms
+        powers[some] = np.einsum("nfp,nfp->fp", effects, effects)
     places, which = np.unique(powers.argmax(axis=1), return_inverse=True)
     chosen = residuals[:, places].swapaxes(0, 1)
     total = np.sum(chosen**2, axis=(1, 2)).clip(1e-100)

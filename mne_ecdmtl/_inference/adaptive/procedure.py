@@ -13,7 +13,8 @@ Each window then takes the next steps in ``window``.
 8. ``pvalues``: test that each exists, and correct the map.
 
 In a population, ``people`` adds their spread to steps 7 and 8. Any ``labels`` are
-tested on the same models. The caller then takes two more steps.
+tested on the same models, and ``strength`` adds a second test. The caller then takes
+two more steps.
 
 9. ``tracks``: join the windows' sources.
 10. ``courses``: fit each one's time course, and find its onset.
@@ -30,6 +31,8 @@ from .. import constants
 from ..noise.inputs import Response
 from ..noise.whitening import Noise
 from ..parallel import one_blas_thread, start_workers
+from ..strength.filters import Unmixer
+from ..strength.procedure import StrengthSearch
 from ..validity import (
     Goodness,
     check_whiteness,
@@ -38,11 +41,11 @@ from ..validity import (
     name_others,
     name_poor_fits,
 )
-from .clusters import Space
+from .clusters import Geometry, Space
 from .ensemble import Ensemble
 from .labels import Hypothesis
 from .location import Tolerance
-from .pvalues import Maps, WindowTest, join_pieces, make_maps
+from .pvalues import Maps, WindowTest, join_comparisons, join_pieces, make_maps
 from .window import WindowSearch, test_window
 
 
@@ -56,6 +59,7 @@ class Outcome(NamedTuple):
     band: Array  # the frequencies that every window was tested between
     unexplained: Array  # marks the windows whose sources are withheld
     n_searches: int  # the clusterings on which a Lasso can have run
+    unmixer: Unmixer | None  # of a population's areas, if their strength was tested
 
     @property
     def eyes(self) -> Array:
@@ -114,11 +118,19 @@ def infer(
     with one_blas_thread():
         fields = ensemble.clusterings[0].fields
         noise = Noise(response, space.basis, space.variances, gain.group_starts, fields)
-        setup = WindowSearch.about(ensemble, noise.channels, tolerance, hypotheses)
+        asked = tolerance, hypotheses, noise.people is not None
+        setup = WindowSearch.about(ensemble, noise.channels, *asked)
     with start_workers(setup, jobs, "Testing", count) as workers:
         tasks = ((noise.whiten(x), noise.flip(x)) for x in chain(*parts))
-        tested = iter(list(workers.map(test_window, tasks)))
-    windows = [join_pieces(list(islice(tested, len(each)))) for each in parts]
+        tested, unmixer = list(workers.map(test_window, tasks)), None
+        if response.strengths:
+            second = StrengthSearch(
+                ensemble.areas, response, noise, tolerance, hypotheses
+            )
+            tested = list(map(second.add_to, tested, chain(*parts)))
+            unmixer = second.unmixer
+    in_turn = iter(tested)
+    windows = [join_pieces(list(islice(in_turn, len(each)))) for each in parts]
     maps = make_maps(windows, space.geometry)
     found = [{x.location.peak: x.log_p for x in each.found} for each in windows]
     fits = judge_windows(gain, response, found)
@@ -133,7 +145,19 @@ def infer(
     reach = min(response.bands[-1].reach(x[-1].stop - x[-1].start, rank) for x in parts)
     band = np.array([response.bands[0].low, reach])
     n_searches = min(len(ensemble.clusterings), constants.N_SEARCHES)
-    return Outcome(maps, windows, fits, noise, band, unexplained, n_searches)
+    return Outcome(maps, windows, fits, noise, band, unexplained, n_searches, unmixer)
+
+
+def join_outcomes(outcomes: Sequence[Outcome], geometry: Geometry) -> Outcome:
+    """Share the level among some comparisons. The first lends its diagnostics."""
+    first, *others = outcomes
+    if not others:
+        return first
+    by_window = zip(*(each.windows for each in outcomes), strict=True)
+    windows = list(map(join_comparisons, by_window))
+    unexplained = np.any([each.unexplained for each in outcomes], axis=0)
+    maps = make_maps(windows, geometry)
+    return first._replace(maps=maps, windows=windows, unexplained=unexplained)
 
 
 def _unexplained(

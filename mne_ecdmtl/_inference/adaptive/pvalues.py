@@ -71,11 +71,24 @@ class WindowTest(NamedTuple):
 
 def join_pieces(parts: list[WindowTest]) -> WindowTest:
     """Make one test of those of a long window, which is first, and of its pieces."""
+    # The whole has half of the level, and the pieces share the other half.
+    return _join(parts, np.log([2] + [2 * len(parts[1:])] * len(parts[1:])))
+
+
+def join_comparisons(parts: Sequence[WindowTest]) -> WindowTest:
+    """Make one test of those of several comparisons in one window."""
+    numbered = [
+        part._replace(found=[x._replace(comparison=index) for x in part.found])
+        for index, part in enumerate(parts)
+    ]
+    return _join(numbered, np.full(len(parts), np.log(len(parts))))
+
+
+def _join(parts: list[WindowTest], costs: Array) -> WindowTest:
+    """Make one test of several, which each have ``exp(-cost)`` of the level."""
     whole, *pieces = parts
     if not pieces:
         return whole
-    # The whole has half of the level, and the pieces share the other half.
-    costs = np.log([2] + [2 * len(pieces)] * len(pieces))
     found = [
         [x._replace(log_p=min(x.log_p + cost, 0)) for x in part.found]
         for part, cost in zip(parts, costs, strict=True)

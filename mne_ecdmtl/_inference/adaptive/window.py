@@ -54,11 +54,16 @@ class WindowSearch(NamedTuple):
         channels: Channels | None,
         tolerance: Tolerance,
         hypotheses: Sequence[Hypothesis] = (),
+        of_people: bool = False,
     ) -> Self:
-        """Take channels in the ensemble's basis; plain arrays have none."""
+        """Take channels in the ensemble's basis; plain arrays have none.
+
+        People's own shifts average out, which halves the variance in their tolerance.
+        But what a template lacks of a real head's shape, it lacks for all of them.
+        """
         head = ensemble.space, ensemble.clusterings[0], ensemble.gradients
         sensors = channels and SensorErrors.of_head(
-            *head, channels, tolerance.head_error
+            *head, channels, tolerance.head_error * np.sqrt(1 + of_people)
         )
         return cls(ensemble, tolerance, hypotheses, sensors)
 
@@ -233,12 +238,15 @@ def _find_sources(screening: _Screening, setup: WindowSearch) -> WindowTest:
         tail = Tail(np.sort(_null_evidence(window, first)), window.dof)
     for each in shown:
         log_p, weights = _existence(each.evidence, screening, tail), each.weights
+        beside = None
         if window.people:
             # Left and right fields are nearly the same, so a pair is tested as one.
             sign_flips = SignFlipTest.beside(
                 window.people, each.others(None, space.geometry).likelihoods
             )
-            log_p = max(log_p, sign_flips.log_p(first, weights, len(shown)))
+            asked = first, weights, len(shown)
+            log_p = log_p and max(log_p, sign_flips.log_p(*asked))
+            beside = partial(_log_p_beside, sign_flips, asked, window.whitener)
             weights = sign_flips.widen(weights, first, space.geometry)
         if each.weights[mapped].sum() <= constants.LEAST_MAPPED:
             outside = min(outside, log_p)
@@ -246,7 +254,7 @@ def _find_sources(screening: _Screening, setup: WindowSearch) -> WindowTest:
             continue
         location = locate(weights, space.geometry, setup.tolerance)
         rivals = float(each.mirrored.sum()), each.alternatives(space.geometry)
-        found.append(Detection(log_p, location, *rivals))
+        found.append(Detection(log_p, location, *rivals, beside=beside))
         if setup.unmixes:
             unmixing = _unmixing(each, location.peak, space, window, first)
             found[-1] = found[-1]._replace(unmixing=unmixing)
@@ -256,6 +264,17 @@ def _find_sources(screening: _Screening, setup: WindowSearch) -> WindowTest:
     channels = screening.channels
     is_rough = faint.bad_sensors and bool(channels and channels.is_eeg.any())
     return test._replace(unmapped=tuple(unmapped), is_rough=is_rough, claims=claims)
+
+
+def _log_p_beside(
+    sign_flips: SignFlipTest,
+    asked: tuple[Clusters, Array, int],
+    whitener: Array | None,
+    covariance: Array,
+) -> float:
+    """Test the people's agreement again, with the fields of a covariance cancelled."""
+    assert whitener is not None
+    return sign_flips.without(whitener @ covariance @ whitener.T).log_p(*asked)
 
 
 def _explore(

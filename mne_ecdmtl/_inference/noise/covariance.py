@@ -32,16 +32,21 @@ def whiten_in_time(coefficients: Array, floor: float | None = None) -> Array:
 
 def fit_mixture(observed: Array, parts: Array) -> Array:
     """Return the most likely positive sum of ``parts``, (n_parts, rank, rank)."""
+    mixture: Array = np.tensordot(mixture_weights(observed, parts), parts, 1)
+    return mixture + constants.ROUNDING * np.eye(len(observed))
+
+
+def mixture_weights(observed: Array, parts: Array) -> Array:
+    """Return the weights of that sum, for a sample covariance of unit mean."""
     flat = parts.reshape(len(parts), -1)
-    weights = observed.trace() / np.trace(parts, axis1=1, axis2=2) / len(parts)
+    weights: Array = observed.trace() / np.trace(parts, axis1=1, axis2=2) / len(parts)
     floor = constants.ROUNDING * np.eye(len(observed))
     for _ in range(constants.N_STEPS):
         root = inverse_root(np.tensordot(weights, parts, 1) + floor)
         precision = root.T @ root
         seen = flat @ (precision @ observed @ precision).ravel()
         weights *= np.maximum(seen, 0) / (flat @ precision.ravel())
-    mixture: Array = np.tensordot(weights, parts, 1) + floor
-    return mixture
+    return weights
 
 
 def likeliest_power(seen: Array, variances: Array) -> Array:

@@ -156,6 +156,14 @@ class CommonMovement(NamedTuple):
     responses: Array  # (n_ways, rank, n_times), each by one standard deviation
 
 
+class Strengths(NamedTuple):
+    """What the test of strength needs, beside the people's data under test."""
+
+    shared: Array  # (n_people, rank, n_times), each one's response over all conditions
+    is_difference: bool  # whether the data under test compare those conditions
+    drifts: Array | None  # (n_people, n_ways, rank, n_times), as in a CommonMovement
+
+
 class Response(NamedTuple):
     """Whitened data, and all that can tell their noise."""
 
@@ -169,6 +177,12 @@ class Response(NamedTuple):
     trials: Trials | None = None  # in the directions that sources reach
     plus_minus: Array | None = None  # such averages, (n, rank, n_times)
     movement: Movement | CommonMovement | None = None
+    # Whether a population's baseline is only the quietest part of its response.
+    is_improvised: bool = False
+    strengths: Strengths | None = None  # if a population's are tested
+    # What each source is measured in, (..., rank, n_times), in the directions that
+    # sources reach: the trials, the averages, or each person's conditions.
+    measured: Array | None = None
 
     def with_pieces(self, window: slice, rank: int) -> list[slice]:
         """Return a window, and its pieces if they reach frequencies that it does not.
@@ -195,6 +209,7 @@ class People(NamedTuple):
     model: LinearModel
     flips: Array
     least_log_p: float  # what so many people can show at most
+    share: float  # of the level, that the mean field's sources have
 
 
 class WhiteWindow(NamedTuple):

@@ -11,6 +11,7 @@ from scipy import fft
 from ..._solvers.dense import inverse_root, transform
 from ..._types import Array
 from .. import constants
+from ..linear_model import LinearModel
 from .covariance import likeliest_power
 from .inputs import Band, Channels, CommonMovement, Movement, SensorChanges, WhiteWindow
 
@@ -28,15 +29,17 @@ def separation(weights: Array) -> float:
     return float(np.sqrt(3 * excess)) if is_real else 0.0
 
 
-def head_responses(movement: Movement, channels: Channels, weights: Array) -> Array:
-    """Return what each of a head's six steady drifts adds to an effect over trials.
+def head_responses(
+    movement: Movement, channels: Channels, model: LinearModel, effects: Array
+) -> Array:
+    """Return what each of a head's six steady drifts adds to some effects over trials.
 
     People sink and nod alike, so this does not average out over them.
     """
-    order = np.linspace(-1, 1, len(weights))
-    share = weights @ order / separation(weights)
+    order = np.linspace(-1, 1, len(model.weights))
+    shares = effects @ model.coefficients(order) / separation(model.weights)
     fields = movement.changes.together[: 2 * 3] @ channels.from_white @ movement.shared
-    return np.asarray(share * channels.to_white @ fields)
+    return np.asarray(np.multiply.outer(shares, channels.to_white @ fields))
 
 
 class MovementNoise:

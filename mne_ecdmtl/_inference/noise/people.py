@@ -23,11 +23,10 @@ from .covariance import (
 )
 from .inputs import (
     Band,
-    Baseline,
     ExchangeabilityBlocks,
     MoreNoise,
     People,
-    Trials,
+    Response,
     WhiteResponse,
     WhiteWindow,
     stretch_starts,
@@ -38,21 +37,20 @@ class PeopleNoise:
     """Whitens every window by how the people differ before the stimulus."""
 
     def __init__(
-        self,
-        people: Trials,
-        exchangeable: ExchangeabilityBlocks,
-        baseline: Baseline,
-        parts: Array,
+        self, response: Response, exchangeable: ExchangeabilityBlocks, parts: Array
     ) -> None:
-        self._people, self._baseline, self._parts = people, baseline, parts
+        assert response.trials
+        people, self._is_improvised = response.trials, response.is_improvised
+        self._people, self._baseline, self._parts = people, response.baseline, parts
         self._exchangeable, self._model = exchangeable, exchangeable.model
-        self._flips = self._model.flips(
-            exchangeable.blocks, many_signs(len(people.data))
-        )
-        self._whitener = cache(self._fit)
+        flips = self._model.flips(exchangeable.blocks, many_signs(len(people.data)))
+        self.whitener = cache(self._fit)
         # No p is below the chance that all signs agree, once the nuisance is fitted.
         n_free = len(people.data) - self._model.nuisance.shape[1]
-        self.least_log_p = float((1 - n_free) * np.log(2))
+        least_log_p = float((1 - n_free) * np.log(2))
+        share = constants.FOCAL_SHARE
+        share = constants.MEAN_FIELD_SHARE if response.strengths else share
+        self.null = People(np.empty(0), self._model, flips, least_log_p, share)
 
     @property
     def response(self) -> Array:
@@ -63,12 +61,12 @@ class PeopleNoise:
         self, window: slice, band: Band, more: MoreNoise
     ) -> WhiteWindow | None:
         """Whiten a window, or return None if the people are all alike in it."""
-        whitener = self._whitener(band)
+        whitener = self.whitener(band)
         white = whitener @ self._people.dct(window, band)
         if not (noise := self._model.noise_terms(white)).any():
             return None
         in_time = whiten_in_time(noise) / np.sqrt(len(white))
-        people = People(white @ in_time, self._model, self._flips, self.least_log_p)
+        people = self.null._replace(data=white @ in_time)
         effect = np.tensordot(self._model.weights, people.data, 1)
         dct_basis = band.dct_basis(window.stop - window.start, len(effect))
         own = WhiteWindow(effect, whitener, variance=1, people=people)
@@ -76,7 +74,7 @@ class PeopleNoise:
 
     def whole(self, band: Band) -> WhiteResponse:
         """Whiten all samples alike."""
-        whitener, response = self._whitener(band), self.response
+        whitener, response = self.whitener(band), self.response
         spare = self._model.count(self._exchangeable.blocks)[1]
         known = self._baseline.stretch, np.zeros(response.shape[1], bool), 1, spare
         return WhiteResponse(whitener @ response, whitener, *known, self._variance)
@@ -96,6 +94,9 @@ class PeopleNoise:
             return np.eye(self._people.data.shape[1])
         terms = np.stack([each @ whiten_in_time(each) for each in stretches], axis=1)
         smooth = fit_mixture(observed := sample_covariance(terms), self._parts)
+        # It may hold the very sources, which a smooth model is too stiff to cancel.
+        if self._is_improvised:
+            return inverse_root(smooth)
         folds = np.arange(len(terms)) % constants.N_FOLDS
         splits = [
             (

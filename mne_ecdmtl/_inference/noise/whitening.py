@@ -41,6 +41,7 @@ class Noise:
         self._lost = lost_directions(response.data, response.plus_minus, basis)
         self.n_blocks, self.trend = 0, False
         self.exchangeable: ExchangeabilityBlocks | None = None
+        self.people: PeopleNoise | None = None
         self._model: BaselineNoise | TrialNoise | PeopleNoise
         if response.trials is None:
             channels = self.channels.to_white if self.channels else basis[:, :0]
@@ -52,9 +53,7 @@ class Noise:
             self.exchangeable = ExchangeabilityBlocks(
                 downweight_outliers(people), apart
             )
-            self._model = PeopleNoise(
-                people, self.exchangeable, response.baseline, parts
-            )
+            self._model = self.people = PeopleNoise(response, self.exchangeable, parts)
             self.data = self._model.response
         else:
             trials, stretch = response.trials, response.baseline.stretch
@@ -88,7 +87,9 @@ class Noise:
         if isinstance(self._model, BaselineNoise):
             return check_baseline(self._model.rhythm)
         if isinstance(self._model, PeopleNoise):
-            return check_people(self._model.least_log_p, len(self._response.windows))
+            return check_people(
+                self._model.null.least_log_p, len(self._response.windows)
+            )
         return check_blocks(self._model.n_blocks, self._model.n_trials)
 
     def whiten(self, window: slice) -> list[WhiteWindow]:

@@ -1,13 +1,14 @@
 """The search for sources that enough people share, from each one's own evidence."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import mne
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from ..._inference import constants
+from ..._inference import constants, prevalence
 from ..._inference.adaptive.clusters import Geometry
 from ..._inference.adaptive.courses import Course, LeadField, Origin, fit_courses
 from ..._inference.adaptive.detections import Detection
@@ -60,8 +61,13 @@ def search_conjunction(
     for index, track in enumerate(recorder.tracks):
         courses, has_own = zip(*(each[index] for each in by_person), strict=True)
         pooled = pool_courses(courses, np.array(has_own), recorder.shown[index], least)
-        recorder.add(track, *_measure_people(*pooled, windows))
-    return recorder.findings(inverse.normals, {}, None)
+        course, whole, in_window = _measure_people(*pooled, windows)
+        whole["prevalence"] = prevalence.of_source(track.detections[0].evidence)
+        whole["measured"] = whole["courses"].astype(np.float32)
+        recorder.add(track, course, whole, in_window)
+    conditions = [each.comment for each in study.checked]
+    rows = {"person": [each.name for each in study.people], "condition": conditions}
+    return replace(recorder.findings(inverse.normals, {}, None), rows=rows)
 
 
 def _measure_people(
@@ -113,7 +119,8 @@ def _follow(
         return transform(fields, evidence.whitener), directions
 
     noise = evidence.noise
-    response = WhiteResponse(noise["whitener"] @ evidence.data, **noise)
+    white = noise["whitener"] @ evidence.data[0]
+    response = WhiteResponse(white, baseline=evidence.baseline, **noise)
     lead_field = LeadField(
         gain, positions, delta, evidence.scale_error, evidence.others
     )

@@ -1,4 +1,4 @@
-"""Each person's own analysis, through joblib.
+"""Each person's own step, through joblib.
 
 It depends on their inputs and the options alone. An inverse is shared only by people
 who would each have made the very same one.
@@ -7,7 +7,6 @@ who would each have made the very same one.
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,18 +19,17 @@ from ..._inference import constants
 from ..._inference.adaptive.ensemble import Ensemble
 from ..._inference.adaptive.procedure import infer
 from ..._inference.adaptive.tracks import join_windows
-from ..._inference.noise.inputs import Movement
-from ..._inference.noise.movement import head_responses
 from ..._inference.parallel import start_workers
 from ..._inference.settings import Settings
 from ..._inference.sites import Sites
 from ..._prepare.orientation import with_patch_normals
 from ..._prepare.windows import Windows
 from ..._storage import FORMAT_VERSION, reading, write_state
-from ..._types import Array, Jobs
+from ..._types import Jobs
 from ..inverse import Inverse, make_inverse
 from ..observations import Observations, observe_through
 from ..question import Question
+from .conditions import split_conditions
 from .people import Evidence, Inputs, Person, Study, naming
 
 # The people average out the clusterings' accidents, as more clusterings would.
@@ -162,6 +160,8 @@ def _share(setup: Setup, person: Person) -> Setup:
     """Cluster a forward's sources, as this person's sensors see them."""
     with naming(person.name), joblib.parallel_config("sequential"):
         forward = with_patch_normals(person.forward())
+        if setup.question.of_population:
+            return setup._replace(forward=forward)
         _, inverse = _prepare(setup, person.inputs(), forward)
     return setup._replace(forward=forward, inverse=inverse)
 
@@ -174,8 +174,13 @@ def _analyse_person(
 ) -> Evidence:
     # The people are the tasks, so nothing within one goes back to the workers.
     with naming(name), joblib.parallel_config("sequential"):
-        own = _prepare(setup, inputs(), forward() if forward else setup.forward)
-        return find_evidence(*own, setup.question, setup.windows)
+        head, asked = forward() if forward else setup.forward, setup[:2]
+        if not setup.question.of_population:
+            own = _prepare(setup, inputs(), head)
+            return find_evidence(*own, setup.question, setup.windows)
+        recording, noise_cov = inputs()
+        observed = observe_through(recording, head, noise_cov, *asked)
+        return split_conditions(*observed, head, setup.question, setup.windows)
 
 
 def _prepare(
@@ -193,7 +198,7 @@ def _prepare(
 def find_evidence(
     observations: Observations, inverse: Inverse, question: Question, common: Windows
 ) -> Evidence:
-    """Search one person in the study's windows, and keep what pooling can need."""
+    """Search one person in the study's windows, and keep what a group needs."""
     ensemble, sensors, own = inverse.ensemble, inverse.sensors, observations.windows
     assert isinstance(ensemble, Ensemble) and sensors
     space, has_gain = ensemble.space, ensemble.gain.has_gain
@@ -214,34 +219,23 @@ def find_evidence(
         near, weights, _ = track.origin(space.geometry, tolerance.head_error, shown)
         origins.append((indices[near], weights, shown))
 
-    def resampled(data: Array) -> Array:
-        interpolate = partial(np.interp, common.times, own.times)
-        return np.asarray(np.apply_along_axis(interpolate, -1, data))
-
     white = outcome.noise.whole()
     noise = {
         "whitener": white.whitener.astype(np.float32),
         "stretch": max(round(common.sfreq / own.sfreq * white.stretch), 1),
-        "baseline": resampled(response.baseline.samples) == 1,
         "tail_inflation": constants.TAIL_INFLATION,
         "dof": white.dof,
     }
-    channels, trials, drifts = response.channels, response.trials, None
-    has_meg = channels and not channels.is_eeg.all()
-    if isinstance(response.movement, Movement) and trials and channels and has_meg:
-        moved = head_responses(response.movement, channels, trials.model.weights)
-        drifts = resampled(basis @ moved).astype(np.float32)
     return Evidence(
-        inclusion,
-        np.where(maps.windows < 0, maps.windows_alone, 0),
         (basis @ sensors.whitener).astype(np.float32),
-        resampled(outcome.noise.data),
+        common.resample(outcome.noise.data[None], own),
         *tolerance,
         observations.diagnostics | inverse.diagnostics | found,
+        observations.scale_error,
+        common.resample(response.baseline.samples, own) == 1,
+        inclusion,
+        np.where(maps.windows < 0, maps.windows_alone, 0),
         origins,
         noise,
-        observations.scale_error,
         outcome.off_the_map(space),
-        None if sensors.eyes is None else (basis @ sensors.eyes).astype(np.float32),
-        drifts,
     )

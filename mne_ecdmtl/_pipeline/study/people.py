@@ -7,15 +7,16 @@ from functools import partial
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import mne
+import numpy as np
 
 from ..._inference.sites import Chances, Sites
 from ..._prepare.arguments import check_response
 from ..._prepare.filters import FilterEdges
 from ..._prepare.recording import Recording
 from ..._prepare.sources import Sources
-from ..._prepare.trials import PersonData, as_recording
+from ..._prepare.trials import PersonData, as_recording, with_regressors
 from ..._prepare.windows import Windows
-from ..._types import Array, Diagnostics, Weights
+from ..._types import Array, Diagnostics
 
 _Value = TypeVar("_Value")
 Inputs = tuple[Recording, mne.Covariance | None]
@@ -51,23 +52,34 @@ class Checked(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """All that a study needs of one person; it is small beside an operator."""
+    """All that a study needs of one person; it is small beside an operator.
 
-    inclusion: Array  # the chance of a source, (n_windows, n_sources)
-    window_log_p: Array  # not corrected over the windows
+    Its responses are whitened, and lie at the study's times.
+    """
+
     whitener: Array  # (rank, n_channels)
-    data: Array  # whitened, at the group's times
+    data: Array  # (n_contrasts, rank, n_times)
     delta: float
     head_error: float
     diagnostics: Diagnostics
-    # For the tracks, as plain values that a file can hold: each own source's Origin,
-    # the arguments of a WhiteResponse but its data, and those of a LeadField.
-    origins: list[tuple[Array, Array, Array]]
-    noise: dict[str, Any]
     scale_error: float
-    others: list[Array]
-    eyes: Array | None  # their whitened fields, whether they move or not
-    drifts: Array | None  # as ``head_responses``, if MEG conditions lie apart in time
+    baseline: Array  # marks the samples that hold noise alone
+    # For a group, from the person's own search.
+    inclusion: Array = np.empty(0)  # the chance of a source, (n_windows, n_sources)
+    window_log_p: Array = np.empty(0)  # not corrected over the windows
+    # For its tracks, as plain values that a file can hold: each own source's Origin,
+    # the other arguments of a WhiteResponse, and those of a LeadField.
+    origins: Sequence[tuple[Array, Array, Array]] = ()
+    noise: Mapping[str, Any] = {}
+    others: Sequence[Array] = ()
+    # For a population.
+    eyes: Array | None = None  # their fields, whether they move or not
+    drifts: Array | None = None  # each contrast's ``head_responses``, if MEG has any
+    shared: Array = np.empty(0)  # the mean of all trials
+    conditions: Array = np.empty(0)  # (n_conditions, rank, n_times)
+    condition_names: Sequence[str] = ()
+    contrast_names: Sequence[str] = ()
+    are_differences: Sequence[bool] = ()  # whether the shared response cancels in each
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +100,16 @@ class Study:
 
 
 def as_people(
-    evokeds: Any, forwards: Any, noise_covs: Any, contrast: Weights
+    evokeds: Any,
+    forwards: Any,
+    noise_covs: Any,
+    contrast: Any,
+    regressors: Sequence[str] | None = None,
 ) -> list[Person]:
-    """Pair each response with its forward and covariance."""
+    """Pair each response with its forward and covariance.
+
+    Only a population gives ``regressors``, which can be empty.
+    """
     if isinstance(evokeds, Mapping) and not isinstance(evokeds, mne.Forward):
         keys, responses = list(evokeds), list(evokeds.values())
         names = [str(key) for key in keys]
@@ -105,8 +124,9 @@ def as_people(
         )
     heads = _one_each("forwards", forwards, keys, len(names))
     covariances = _one_each("noise_covs", noise_covs, keys, len(names))
+    read = partial(_inputs, contrast, regressors)
     return [
-        Person(name, partial(_inputs, data, contrast, cov), partial(_held, forward))
+        Person(name, partial(read, data, cov), partial(_held, forward))
         for name, data, forward, cov in zip(
             names, responses, heads, covariances, strict=True
         )
@@ -145,7 +165,14 @@ def _one_each(
     return [given[key] for key in keys]
 
 
-def _inputs(data: Any, contrast: Weights, noise_cov: mne.Covariance | None) -> Inputs:
+def _inputs(
+    contrast: Any,
+    regressors: Sequence[str] | None,
+    data: Any,
+    noise_cov: mne.Covariance | None,
+) -> Inputs:
+    if regressors:
+        return with_regressors(data, contrast, regressors), noise_cov
     if not isinstance(data, list | tuple):
         check_response("each of evokeds", data)
     elif contrast is None:
@@ -153,7 +180,7 @@ def _inputs(data: Any, contrast: Weights, noise_cov: mne.Covariance | None) -> I
             "Each person needs one response, not a list. Choose a condition, or weigh "
             "them by their comments with contrast."
         )
-    return as_recording(data, contrast), noise_cov
+    return as_recording(data, contrast, of_population=regressors is not None), noise_cov
 
 
 def _held(value: _Value) -> _Value:

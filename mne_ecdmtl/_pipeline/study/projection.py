@@ -60,7 +60,7 @@ class Match(NamedTuple):
 
 
 def project_people(
-    study: Study, model: LinearModel, settings: Settings
+    study: Study, models: Sequence[LinearModel], settings: Settings
 ) -> tuple[Projectors, Inverse]:
     """Find the common channels, reading each forward twice more, and cluster.
 
@@ -83,12 +83,9 @@ def project_people(
         for index in members:
             picks[index] = picks_of(evidence[index].diagnostics["channels"], names)
             views[index] = _view(forward, at_sites[picks[index]], evidence[index])
-    projectors = make_projectors([views[index] for index in range(len(people))], model)
+    projectors = make_projectors([views[index] for index in range(len(people))], models)
     _check_shared(len(projectors.matrices[0]), projectors.n_confounded)
-    matrices = [
-        x @ own.noise["whitener"]
-        for x, own in zip(projectors.matrices, evidence, strict=True)
-    ]
+    matrices = projectors.matrices
 
     # Each forward's channels, as the mean of its people carries them.
     gain, pooled = np.zeros((len(common), 3, len(matrices[0]))), _PooledChannels()
@@ -111,7 +108,7 @@ def project_people(
     lender = matches[study.checked[index].head], matrices[index], evidence[index]
     outside = _cerebellum(people[index].forward(), *lender, sources, gain)
     inverse = _cluster(sources, gain, outside, settings)
-    return projectors._replace(matrices=matrices, channels=channels), inverse
+    return projectors._replace(channels=channels), inverse
 
 
 def _cluster(
@@ -129,8 +126,7 @@ def _cluster(
 
 def _view(forward: mne.Forward, gain: Array, evidence: Evidence) -> View:
     types = channel_types(forward["info"], evidence.diagnostics["channels"])
-    whitener = evidence.noise["whitener"].astype(float) @ evidence.whitener
-    return View.from_gain(gain, whitener, _units(gain, types))
+    return View.from_gain(gain, evidence.whitener, _units(gain, types))
 
 
 def _units(gain: Array, types: Array) -> Array:

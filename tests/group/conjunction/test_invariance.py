@@ -34,7 +34,7 @@ def study(people, small_head):
         own = {str(index): evokeds[index] for index in chosen}
         inputs = as_people(own, small_head.forward, small_head.noise_cov, None)
         asked = Question(tmin=0, min_people=2), Settings(n_clusters=250)
-        return analyse_study(inputs, None, *asked, (None, None), (1, False), cache)
+        return analyse_study(inputs, [], *asked, (None, None), (1, False), cache)
 
     return run
 

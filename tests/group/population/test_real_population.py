@@ -1,74 +1,63 @@
 """Twenty people's faces less cars, as a sample of a population."""
 
-from dataclasses import replace
-
 import mne
 import numpy as np
 import pytest
 from helpers import ball_label, detections, most_errors
 
 from mne_ecdmtl import apply_ecdmtl_population
-from mne_ecdmtl._inference.settings import Settings
-from mne_ecdmtl._pipeline import driver
-from mne_ecdmtl._pipeline.study.pooling import pool_population
-from mne_ecdmtl._pipeline.study.projection import project_people
-from mne_ecdmtl._prepare.columns import Rows
-from mne_ecdmtl._prepare.regression import make_regression
 
 pytestmark = pytest.mark.slow
 
 FUSIFORM_AND_FRONTAL = np.array([(38, -62, -12), (40, 35, 25)]) / 1000
 N_DRAWS = 60
+FACES = {"contrast": {"Faces": 1, "Cars": -1}, "tmin": 0.11, "tmax": 0.16}
 
 
 @pytest.fixture(scope="module")
-def analysed(n170):
-    """The result, and its people once they are weighed, which no sign changes."""
-    contrasts, cap = n170
-    places = mne.transforms.apply_trans(cap.forward["mri_head_t"], FUSIFORM_AND_FRONTAL)
-    labels = [ball_label(cap.forward, each) for each in places]
-    seen = []
-
-    def spy(study, question, *_):
-        seen.extend([study, question])
-        return pool_population(study, question, *_)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(driver, "pool_population", spy)
-        options = {"tmin": 0.11, "tmax": 0.16, "labels": labels, "return_result": True}
-        return apply_ecdmtl_population(contrasts, cap.forward, **options)[1], *seen
+def people(recordings):
+    files = sorted(recordings("n170").glob("sub-*-ave.fif"))
+    return [mne.read_evokeds(each, baseline=(None, 0)) for each in files]
 
 
-def test_faces_are_right_occipito_temporal_and_not_frontal(analysed, n170):
-    result = analysed[0]
-    foci = result.foci(subjects_dir=n170[1].subjects_dir)
-    right = max(foci, key=lambda focus: focus.mni[0])
-    assert np.linalg.norm(np.subtract(right.mni, (38, -62, -12))) < 25
+@pytest.fixture(scope="module")
+def analysed(analyse, people, n170):
+    forward = n170[1].forward
+    places = mne.transforms.apply_trans(forward["mri_head_t"], FUSIFORM_AND_FRONTAL)
+    labels = [ball_label(forward, each) for each in places]
+    return analyse(people, forward, labels=labels, **FACES)
+
+
+def assert_right_focus(result, within):
+    foci = result.foci()
+    right = min(foci, key=lambda x: np.linalg.norm(np.subtract(x.mni, (38, -62, -12))))
+    assert np.linalg.norm(np.subtract(right.mni, (38, -62, -12))) < within
     assert right.pvalue < 0.005
     assert detections(result)[right.peak]
     assert abs(right.effect) > 2 * right.effect_error
     assert max(focus.mni[1] for focus in foci) < -40
     assert result.geometry.positions[detections(result), 1].max() < -0.04
-    assert (result.label_pvalues[:, 0] <= 0.05).tolist() == [True, False]
 
 
-@pytest.mark.parametrize("kind", ["signs", "splits"])
-def test_random_signs_and_splits_are_false_at_most_at_the_level(analysed, kind):
-    given, study, question = analysed
-    rng, claims = np.random.default_rng(0), []
-    names = Rows(given.people, "people", "effect")
-    mean = make_regression(None, None, names)
-    projectors, inverse = project_people(study, mean.model, Settings())
-    for _ in range(N_DRAWS):
-        contrast, drawn = mean, study.evidence
-        if kind == "signs":
-            drawn = [x._replace(data=rng.choice([-1, 1]) * x.data) for x in drawn]
-        else:
-            design = {"first": rng.permutation(20) < rng.integers(6, 11)}
-            contrast = make_regression(design, None, names)
-        own = replace(study, evidence=drawn)
-        observations = pool_population(own, question, contrast, projectors)
-        result = driver.analyse(observations, inverse, question, (1, False))
-        pvalues = result.pvalues.data, result.window_pvalues, result.label_pvalues
-        claims.append([bool(result.foci()), *(x.min() <= 0.05 for x in pvalues)])
-    assert np.sum(claims, axis=0).max() <= most_errors(N_DRAWS)
+def test_faces_are_right_occipito_temporal_and_not_frontal(analysed):
+    assert_right_focus(analysed.result, 25)
+    assert (analysed.result.label_pvalues[:, 0] <= 0.05).tolist() == [True, False]
+
+
+def test_a_difference_made_beforehand_has_that_focus_too(n170):
+    span = {"tmin": 0.11, "tmax": 0.16, "return_result": True}
+    result = apply_ecdmtl_population(n170[0], n170[1].forward, **span)[1]
+    assert result.diagnostics["tests"] == ["mean field"]
+    assert_right_focus(result, 25)
+
+
+def test_averages_that_start_at_the_stimulus_have_it_too(people, n170):
+    cropped = [[each.copy().crop(0) for each in own] for own in people]
+    forward = n170[1].forward
+    result = apply_ecdmtl_population(cropped, forward, return_result=True, **FACES)[1]
+    assert_right_focus(result, 30)
+
+
+@pytest.mark.parametrize("kind", ["signs", "groups"])
+def test_random_signs_and_groups_are_false_at_most_at_the_level(analysed, kind):
+    assert analysed.false_claims(kind, N_DRAWS).max() <= most_errors(N_DRAWS)

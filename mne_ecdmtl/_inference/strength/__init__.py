@@ -1,0 +1,1 @@
+"""A population's test of each source's strength, whichever way its current flows."""
