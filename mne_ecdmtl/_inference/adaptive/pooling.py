@@ -84,7 +84,7 @@ class _Spot:
 
 
 def pool_models(
-    models: list[Model], space: Space, whitener: Array | None
+    models: list[Model], space: Space, whitener: Array | None, of_people: bool = False
 ) -> list[PooledSource]:
     """Return the sources that any of the models has, the surest first."""
     models = sorted(models, key=lambda each: -each.log_mass)
@@ -124,16 +124,27 @@ def pool_models(
         if x.members
     ]
     pooled.sort(key=lambda each: -each.evidence)
-    return pooled[:1] + [_beside_errors(each) for each in pooled[1:]]
+    # One head's error looks like no mirror image, but the mean of many heads' does.
+    # Then only the twin of the surest source is beyond that doubt.
+    return pooled[:1] + [
+        _beside_errors(each, of_people and not _are_twins(each, pooled[0], space))
+        for each in pooled[1:]
+    ]
 
 
-def _beside_errors(source: PooledSource) -> PooledSource:
+def _are_twins(first: PooledSource, second: PooledSource, space: Space) -> bool:
+    """Say whether the likeliest model of one source has the other as its other half."""
+    places, peak = first.source.places, int(second.weights.argmax())
+    away = space.geometry.distances([peak], places).min(initial=np.inf)
+    return len(places) == 2 and bool(away < space.geometry.reach)
+
+
+def _beside_errors(source: PooledSource, is_symmetric: bool) -> PooledSource:
     """Allow for the heavier tail that a surer source's error gives the evidence."""
     loudest = source.model.nuisance.components[0]
     power = loudest.error_power
     share, cost = power / (power + len(loudest.observation.data)), constants.SEARCH_COST
-    # No such error looks like a mirror image.
-    share *= 1 - source.mirrored.sum()
+    share *= 1 if is_symmetric else 1 - source.mirrored.sum()
     evidence = (source.evidence + cost) / (1 + constants.ERROR_TAIL * share) - cost
     evidence = min(float(evidence), source.evidence)
     return source._replace(

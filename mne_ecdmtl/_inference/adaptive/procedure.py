@@ -118,8 +118,7 @@ def infer(
     with one_blas_thread():
         fields = ensemble.clusterings[0].fields
         noise = Noise(response, space.basis, space.variances, gain.group_starts, fields)
-        asked = tolerance, hypotheses, noise.people is not None
-        setup = WindowSearch.about(ensemble, noise.channels, *asked)
+        setup = WindowSearch.about(ensemble, noise.channels, tolerance, hypotheses)
     with start_workers(setup, jobs, "Testing", count) as workers:
         tasks = ((noise.whiten(x), noise.flip(x)) for x in chain(*parts))
         tested, unmixer = list(workers.map(test_window, tasks)), None

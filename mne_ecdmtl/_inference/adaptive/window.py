@@ -54,16 +54,11 @@ class WindowSearch(NamedTuple):
         channels: Channels | None,
         tolerance: Tolerance,
         hypotheses: Sequence[Hypothesis] = (),
-        of_people: bool = False,
     ) -> Self:
-        """Take channels in the ensemble's basis; plain arrays have none.
-
-        People's own shifts average out, which halves the variance in their tolerance.
-        But what a template lacks of a real head's shape, it lacks for all of them.
-        """
+        """Take channels in the ensemble's basis; plain arrays have none."""
         head = ensemble.space, ensemble.clusterings[0], ensemble.gradients
         sensors = channels and SensorErrors.of_head(
-            *head, channels, tolerance.head_error * np.sqrt(1 + of_people)
+            *head, channels, tolerance.head_error
         )
         return cls(ensemble, tolerance, hypotheses, sensors)
 
@@ -225,7 +220,7 @@ def _find_sources(screening: _Screening, setup: WindowSearch) -> WindowTest:
             # A source's time course had hidden theirs.
             again = _screen(without_eyes(window, seen), setup, eyes=True)
             return _find_sources(again, setup)
-        pooled = pool_models(models, space, window.whitener)
+        pooled = pool_models(models, space, window.whitener, bool(window.people))
         most = screening.most_evidence(faint.bad_sensors)
         pooled = [x._replace(evidence=min(x.evidence, most)) for x in pooled]
     eyes = screening.eyes or screening.moving_eyes(faint.nuisance) is not None

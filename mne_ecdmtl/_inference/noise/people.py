@@ -90,13 +90,13 @@ class PeopleNoise:
             self._model.null_terms(self._people.dct(slice(x, x + length), band))
             for x in stretch_starts(samples, length)
         ]
+        if self._is_improvised:
+            # It may hold the very sources, most of all in its slower DCT terms.
+            stretches = [each[..., each.shape[2] // 2 :] for each in stretches]
         if not np.any(stretches):
             return np.eye(self._people.data.shape[1])
         terms = np.stack([each @ whiten_in_time(each) for each in stretches], axis=1)
         smooth = fit_mixture(observed := sample_covariance(terms), self._parts)
-        # It may hold the very sources, which a smooth model is too stiff to cancel.
-        if self._is_improvised:
-            return inverse_root(smooth)
         folds = np.arange(len(terms)) % constants.N_FOLDS
         splits = [
             (

@@ -2,15 +2,13 @@
 
 import mne
 import numpy as np
-from scipy.linalg import null_space
 from scipy.sparse import csr_array
 
 from ..._inference import constants
-from ..._inference.adaptive.clusters import Geometry
-from ..._inference.noise.dependence import find_blocks
+from ..._inference.adaptive.clusters import Geometry, with_unit_power
 from ..._inference.noise.inputs import Movement, Response
 from ..._inference.noise.movement import head_responses
-from ..._inference.noise.whitening import lost_directions, smooth_parts
+from ..._inference.noise.whitening import Noise
 from ..._prepare.outside import some_dipoles
 from ..._prepare.recording import Conditions
 from ..._prepare.sensors import Sensors
@@ -39,11 +37,14 @@ def split_conditions(
     reached = slice(-constants.MAX_RANK, None)
     basis = axes.T[reached] * np.sign(axes.sum(axis=0)[reached, None] + 1e-300)
     response = observations.response(basis)
-    noises = smooth_parts(basis, variances[reached].clip(0), sensors.group_starts)
-    kept = null_space(lost_directions(response.data, response.plus_minus, basis).T).T
-    parts = common.resample(kept @ _fit_parts(observations, response, noises), own)
+    seen = np.tensordot(basis, fields, 1).T.astype(np.float32, order="C")
+    head = basis, variances[reached].clip(0), sensors.group_starts
+    noise = Noise(response._replace(movement=None), *head, with_unit_power(seen))
+    # It also leaves out what ICA or interpolation has emptied.
+    whitener = noise.whole().whitener
+    parts = common.resample(whitener @ _fit_parts(observations, response, noise), own)
 
-    to_kept, drifts = kept @ basis, _drifts(response, conditions)
+    to_kept, drifts = whitener @ basis, _drifts(response, conditions)
     spacing = Geometry(forward["source_rr"], csr_array((0, 0))).spacing
     facts = Diagnostics(
         rank=len(sensors.whitener),
@@ -66,16 +67,13 @@ def split_conditions(
     )
 
 
-def _fit_parts(observations: Observations, response: Response, noises: Array) -> Array:
+def _fit_parts(observations: Observations, response: Response, noise: Noise) -> Array:
     """Return the averages, or fit the trials' model, with outliers and any trend."""
     measured, contrast = response.measured, observations.contrast
     assert measured is not None
     if contrast is None:
         return measured
-    model = contrast.model
-    if trials := response.trials:
-        stretches = trials.stretches(response.baseline.stretch, response.bands[0])
-        model = find_blocks(trials, stretches, noises).model
+    model = noise.exchangeable.model if noise.exchangeable else contrast.model
     fitted = model.coefficients(measured.reshape(len(measured), -1))
     return fitted[: len(contrast.model.effect)].reshape(-1, *measured.shape[1:])
 

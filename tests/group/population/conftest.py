@@ -48,7 +48,7 @@ class Analysed:
             yield driver.analyse(observations, inverse, self._question, (1, False))
 
     def false_claims(self, kind, n_draws):
-        """Count the draws with a focus, a detection, a window or a label that passes."""
+        """Count the draws in which a focus, the map, a window or a label passes."""
         claims = []
         for result in self.at_random(kind, n_draws):
             pvalues = result.pvalues.data, result.window_pvalues, result.label_pvalues
