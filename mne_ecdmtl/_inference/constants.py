@@ -354,5 +354,7 @@ AREA_ERROR: _Is[float, "tuned", "m"] = 0.005
 STRAY_FIELD: _Is[float, "tuned", "ratio of amplitudes"] = 0.15
 # A source of the mean field is cancelled as if it had this power, over all else.
 RIVAL_POWER: _Is[float, "tuned", "ratio of powers"] = 10.0
+# Where the noise goes with the design, a window may have this much of its baseline's.
+WORST_DRIFT: _Is[float, "tuned", "ratio of powers"] = 12.0
 # With no baseline, this share of the epoch stands in: where people's power is least.
 QUIET_SHARE: _Is[float, "tuned", "share"] = 0.25

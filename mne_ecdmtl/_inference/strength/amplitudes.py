@@ -112,6 +112,8 @@ class StrengthTest:
         scale = constants.BASELINE_DRIFT * shares.sum() / quiet.shape[2]
         if window.differences is None or baseline.differences is None:
             noise = scale * np.sum(quiet**2, axis=(1, 2))
+            if self._people.model.follows(np.log(noise + 1e-300)):
+                noise *= constants.WORST_DRIFT / constants.BASELINE_DRIFT
             added = amplitudes - np.sqrt(np.maximum(amplitudes**2 - noise, 0))
             side = np.sign(self._weights @ amplitudes)
             bias = max(side * self._weights @ added, 0)
