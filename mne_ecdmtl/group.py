@@ -13,8 +13,9 @@ from ._pipeline.study.people import Covariances, Forwards, Responses, as_people
 from ._prepare.arguments import as_jobs, obeys_verbose
 from ._prepare.columns import Rows
 from ._prepare.identity import names_of_responses, rows_for_people
-from ._prepare.regression import comparisons, make_regressions
+from ._prepare.regression import make_regressions
 from ._prepare.sources import Estimate
+from ._prepare.weights import comparisons
 from ._types import (
     Adjacency,
     Delta,

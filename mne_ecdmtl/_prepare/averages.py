@@ -12,7 +12,7 @@ from .._wording import listed
 from .arguments import check_type
 from .filters import as_text, filters_differ, passband
 from .recording import Averages, Conditions, Recording
-from .regression import are_weights, formula, mixture
+from .weights import are_weights, formula, mixture
 
 # In the name that MNE gives an average of several events: "0.5 * a/x + 0.5 * a/y".
 _SHARE = re.compile(r"(\d\.\d+) [*\N{MULTIPLICATION SIGN}] (.+)")

@@ -8,11 +8,9 @@ from collections.abc import Mapping, Sequence
 from functools import reduce
 from itertools import chain, combinations
 from math import prod
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import orth
 
 from .._inference import constants
 from .._inference.linear_model import Contrast, LinearModel
@@ -20,75 +18,10 @@ from .._types import Array
 from .._wording import listed
 from .columns import Column, Rows, leverage_weights, read_column
 from .terms import INTERCEPT, Term, choices_like, parse_term, spell_out, weigh_cells
+from .weights import COLLINEAR, are_weights, comparisons, formula
 
 # Rows that are left to tell the noise, once the model is fitted.
 _LEAST_SPARE = constants.MIN_TRIALS - 1
-# Columns are collinear if others leave this share of one, as rounding a copy does.
-_COLLINEAR = 1e-3
-
-
-def formula(weights: Mapping[str, float]) -> str:
-    """Write a weighted sum of names."""
-    terms = (
-        f"{'+' if weight > 0 else '-'} {f'{abs(weight):g} ' * (abs(weight) != 1)}{name}"
-        for name, weight in weights.items()
-        if weight
-    )
-    return " ".join(terms).removeprefix("+ ")
-
-
-def mixture(contrasts: Sequence[Mapping[str, float]]) -> Mapping[str, float]:
-    """Return a sum of contrasts in which no name cancels; one alone stays as it is."""
-    factors = np.exp(-np.arange(len(contrasts)) / len(contrasts)).tolist()
-    return {
-        name: sum(
-            x * own.get(name, 0) for x, own in zip(factors, contrasts, strict=True)
-        )
-        for name in chain(*contrasts)
-    }
-
-
-def are_weights(weights: Any) -> bool:
-    """Say whether this gives finite numbers to names, and not only zeros."""
-    return (
-        isinstance(weights, Mapping)
-        and all(isinstance(name, str) for name in weights)
-        and all(isinstance(x, Real) and np.isfinite(float(x)) for x in weights.values())
-        and any(weights.values())
-    )
-
-
-def comparisons(asked: Any, argument: str) -> list[Any]:
-    """Return the weights to test, of one dict of them or of a list.
-
-    A list asks whether any combination of its items differs from zero. Differences are
-    tested as every pair of names that they can compare, so that the answer does not
-    depend on which pairs were written.
-    """
-    if not isinstance(asked, list | tuple):
-        return [asked]
-    if not (asked and all(map(are_weights, asked))):
-        raise ValueError(
-            f"As a list, {argument} must hold dicts of weights, such as [{{'a': 1, "
-            f"'b': -1}}, {{'b': 1, 'c': -1}}]; got {asked!r}."
-        )
-    names = sorted({name for each in asked for name in each})
-    written = np.array([[each.get(name, 0) for name in names] for each in asked], float)
-    written /= np.linalg.norm(written, axis=1, keepdims=True)
-    span = orth(written.T, _COLLINEAR)
-    tested, directions = list[Any](), np.zeros((0, len(names)))
-    if span.shape[1] > 1 and np.abs(written.sum(axis=1)).max() < _COLLINEAR:
-        for first, second in combinations(names, 2):
-            pair = np.array([(x == first) - (x == second) for x in names]) / np.sqrt(2)
-            if np.linalg.norm(pair - span @ (pair @ span)) < _COLLINEAR:
-                tested.append({first: 1, second: -1})
-                directions = np.vstack([directions, pair])
-    for each, direction in zip(asked, written, strict=True):
-        known = orth(directions.T) if tested else directions.T
-        if np.linalg.norm(direction - known @ (direction @ known)) > _COLLINEAR:
-            tested.append(each)
-            directions = np.vstack([directions, direction])
-    return tested
 
 
 def make_regressions(
@@ -249,9 +182,9 @@ def _check_independent(matrix: Array, owners: list[Term]) -> None:
     for index in range(1, len(owners)):
         earlier, column = matrix[:, :index], matrix[:, index]
         coef = np.linalg.lstsq(earlier, column)[0]
-        if np.sqrt(np.mean((column - earlier @ coef) ** 2)) > _COLLINEAR:
+        if np.sqrt(np.mean((column - earlier @ coef) ** 2)) > COLLINEAR:
             continue
-        involved = [owners[k] for k in np.flatnonzero(np.abs(coef) > 10 * _COLLINEAR)]
+        involved = [owners[k] for k in np.flatnonzero(np.abs(coef) > 10 * COLLINEAR)]
         names = dict.fromkeys(repr(":".join(x) or INTERCEPT) for x in involved)
         remedy = "Leave one of them out."
         if len(owners[index]) > 1:
@@ -277,7 +210,7 @@ def _check_replicated(model: LinearModel, effect: str, rows: Rows) -> None:
     """Refuse an effect that one row decides, since no other row tells its noise."""
     leverages = np.sum(np.linalg.qr(model.design).Q ** 2, axis=1)
     shares = model.weights**2 / np.sum(model.weights**2)
-    alone = np.flatnonzero((leverages > 1 - _COLLINEAR) & (shares > _COLLINEAR))
+    alone = np.flatnonzero((leverages > 1 - COLLINEAR) & (shares > COLLINEAR))
     if len(alone):
         raise ValueError(
             f"Too few rows: the effect {effect!r} rests on {rows.names[alone[0]]} "

@@ -19,7 +19,8 @@ from .columns import Rows
 from .events import event_names, select_epochs
 from .identity import rows_for_epochs, take_rows
 from .recording import Conditions, Recording, mix
-from .regression import are_weights, comparisons, formula, make_regressions, mixture
+from .regression import make_regressions
+from .weights import are_weights, comparisons, formula, mixture
 
 # Weights that cancel but for this share of their size do cancel.
 _ROUNDING = 1e-12

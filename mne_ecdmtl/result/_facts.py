@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._prepare.regression import formula
+from .._prepare.weights import formula
 from .._types import Array
 from .._wording import format_span, format_spans
 from ._anatomy import Atlas

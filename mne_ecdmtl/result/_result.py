@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtri_exp
 
 from .._docs import fill_doc
-from .._prepare.regression import formula
 from .._prepare.sources import Estimate, Sources
+from .._prepare.weights import formula
 from .._prepare.windows import window_times
 from .._storage import write_state
 from .._types import Array, Diagnostics, PathLike

@@ -9,7 +9,7 @@ import numpy as np
 from .._inference.nodewise.lasso import N_CROSS_VALIDATED
 from .._prepare.columns import is_grouping
 from .._prepare.cortex import is_template
-from .._prepare.regression import formula
+from .._prepare.weights import formula
 from .._wording import format_span
 from ..result._levels import format_delta
 from ..result._result import ECDMTLResult

@@ -14,9 +14,11 @@ STATISTICS = [
     *INFERENCE.glob("adaptive/*.py"),
     *INFERENCE.glob("noise/*.py"),
     *INFERENCE.glob("power/*.py"),
+    *INFERENCE.glob("strength/*.py"),
     INFERENCE / "group.py",
     INFERENCE / "linear_model.py",
     INFERENCE / "population.py",
+    INFERENCE / "prevalence.py",
     INFERENCE / "sites.py",
 ]
 

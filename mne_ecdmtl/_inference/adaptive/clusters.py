@@ -184,6 +184,33 @@ def make_space(gain: Gain, layout: Layout) -> Space:
     )
 
 
+def field_gradients(space: Space) -> Array:
+    """Return what turns any field into its change as all its sources move by a metre.
+
+    There is a matrix for each axis, from a regression on neighbouring sources' fields.
+    There is none if the gain lacks an orientation.
+    """
+    positions, count = space.geometry.positions, space.geometry.n_mapped
+    rank = len(space.basis)
+    if space.directions is None or positions is None or not space.is_wide:
+        return np.zeros((0, rank, rank))
+    firsts = np.arange(count)[:: 1 + count // constants.N_NEIGHBOUR_PAIRS]
+    n_near = min(constants.N_MEMBERS, count)
+    untied = space.geometry.untied
+    near = KDTree(untied[:count]).query(untied[firsts], n_near)[1]
+    # The nearest lie in one sheet, and say nothing of a step out of it.
+    seconds = near[np.arange(len(near)), -1 - np.arange(len(near)) % (n_near // 2)]
+    ours, theirs = space.vector_fields(firsts), space.vector_fields(seconds)
+    sizes = np.linalg.norm(np.hstack([ours, theirs]), axis=(1, 2), keepdims=True)
+    means, changes = (ours + theirs) / 2 / sizes, (theirs - ours) / sizes
+    steps = positions[seconds] - positions[firsts]
+    terms = (steps[:, None, :, None] * means[:, :, None]).reshape(-1, 3 * rank)
+    gram = terms.T @ terms
+    gram += (constants.RIDGE * gram.trace() / len(gram) + 1e-300) * np.eye(len(gram))
+    coef = np.linalg.solve(gram, terms.T @ changes.reshape(-1, rank))
+    return np.asarray(coef.reshape(3, rank, rank).mT)
+
+
 def draw_clusters(space: Space, features: Array, n_clusters: int) -> Clusters:
     """Merge neighbours by their gain, and by place so that clusters stay compact."""
     geometry = space.geometry

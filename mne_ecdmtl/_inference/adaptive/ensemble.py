@@ -17,8 +17,14 @@ from ..parallel import start_workers
 from ..settings import Settings
 from ..strength.areas import AreaGrid
 from .candidates import Candidates
-from .clusters import Clusters, Space, draw_clusters, make_space, reduce_clusters
-from .forward_error import field_gradients
+from .clusters import (
+    Clusters,
+    Space,
+    draw_clusters,
+    field_gradients,
+    make_space,
+    reduce_clusters,
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,8 +23,8 @@ from ..._inference.noise.inputs import (
 from ..._inference.population import Projectors
 from ..._inference.settings import Settings
 from ..._prepare.filters import FilterEdges
-from ..._prepare.regression import formula
 from ..._prepare.response import choose_bands, stretch_samples
+from ..._prepare.weights import formula
 from ..._types import Array, Diagnostics
 from ..._wording import listed
 from ..inverse import Inverse
