@@ -99,6 +99,12 @@ TOPICS = {
     "population": {
         f"EEG, 50 people: caps differ, {name}": 20 for name in ("null", "effect")
     },
+    "strength": {
+        "EEG, 20 people: stronger response, effect": 20,
+        "EEG, 20 people: unequal groups, null": 20,
+        "EEG, 20 people: stronger condition, any folds, effect": 20,
+        "EEG, 20 people: unequal trials, null": 20,
+    },
     "movement": {
         "no effect: MEG, 10 mm, two runs": 10,
         "no effect: EEG, interpolated, averages": 10,
@@ -126,7 +132,9 @@ _ACT_ON = {
     "MIN_TRIALS FEW_TRIALS N_PLUS_MINUS MIN_FLIPPED",
     "group": "ANATOMICAL_SCATTER SITE_SPACING N_SHARES MAX_SHARED INDEPENDENT_PEOPLE "
     "FALSE_RESPONSE WEAK_ORIENTATION TEMPERED_REST ADDED_RISK",
-    "population": "AMPLITUDE_SPREAD PEOPLE_BITS",
+    "population": "AMPLITUDE_SPREAD PEOPLE_BITS QUIET_SHARE",
+    "strength": "MEAN_FIELD_SHARE N_AREA_FIELDS HALO_WIDTH MAX_AREAS N_RESAMPLES "
+    "AREA_ERROR STRAY_FIELD RIVAL_POWER WORST_DRIFT",
     "movement": "HEAD_SHIFT HEAD_TURN HEAD_REMAINDER RECORDED_POSITION_ERROR CAP_TURN "
     "CAP_SLIP INTERPOLATED_SHARE CHANCE_SEPARATION NEGLIGIBLE_MOVEMENT LARGE_MOVEMENT "
     "MOVED_POWER",
@@ -147,6 +155,7 @@ _OTHER_VALUES: dict[str, tuple[float, ...]] = {
     "OCULAR_SHARE": (0.67, 0.89),
     "FOCAL_SHARE": (0.67, 0.89),
     "USUAL_SHARE": (0.82, 0.95),
+    "MEAN_FIELD_SHARE": (0.48, 0.79),
     "FLIP_BITS": (7, 9),
     "PEOPLE_BITS": (11, 13),
     "EYES_COVERED": (0.9, 0.975),
@@ -252,6 +261,20 @@ _MECHANISMS: dict[str, dict[str, tuple[str, Any]]] = {
         "leaving out confounded channels": (
             "_inference.population._unconfounded",
             lambda gains, *_: np.eye(gains.shape[1]),
+        ),
+    },
+    "strength": {
+        "the test of strength": (
+            "_inference.strength.amplitudes.StrengthTest.log_p",
+            lambda *_: 0,
+        ),
+        "the bound on other areas' leaks": (
+            "_inference.strength.amplitudes.StrengthTest._leak",
+            lambda *_: 0,
+        ),
+        "the blind mean of the conditions": (
+            "_inference.strength.procedure.StrengthSearch._blind",
+            lambda _, data: data,
         ),
     },
     "movement": {

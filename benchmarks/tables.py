@@ -93,6 +93,11 @@ COLUMNS: dict[str, Column] = {
     "Right way": percent("right way"),
     "Within a factor 2": percent("size within a factor 2"),
     "Within 2 errors": percent("size within 2 errors"),
+    "By strength": percent("by strength"),
+    "Gain": percent("gain"),
+    "Gain within 2 errors": percent("gain within 2 errors"),
+    "Prevalence": percent("prevalence"),
+    "Prevalence holds": percent("prevalence holds"),
     "Band holds": percent("band holds"),
     "While active": percent("band holds, active"),
     "Error at the peak": percent("relative error"),
@@ -388,7 +393,17 @@ TABLES: dict[str, tuple[str, Callable[[Results], str]]] = {
     ),
     "population_dspm": (
         "population",
-        cell_table(("Found", "dSPM found", "Reach, mm", "dSPM reach, mm"), _has_signal),
+        cell_table(
+            ("Found", "dSPM found", "By strength", "Reach, mm", "dSPM reach, mm"),
+            _has_signal,
+        ),
+    ),
+    "population_measures": (
+        "population",
+        cell_table(
+            ("Gain", "Gain within 2 errors", "Prevalence", "Prevalence holds"),
+            lambda cell: "gain" in cell or "prevalence holds" in cell,
+        ),
     ),
     "rhythms_dics": (
         "power",

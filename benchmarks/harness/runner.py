@@ -44,6 +44,7 @@ class Cell:
     # An earlier cell, and the share of its finds that this one must reach.
     reference: tuple[str, float] | None = None
     judged: bool = True
+    of_dspm: float = 0  # the share of dSPM's finds that it must reach
 
 
 def run_benchmark(name: str, cells: dict[str, Cell], description: str) -> int:
@@ -124,6 +125,8 @@ def _judge(
         least = least | {
             "found": cell.reference[1] * earlier[cell.reference[0]]["found"]
         }
+    if cell.of_dspm:
+        least = least | {"found": cell.of_dspm * summary["dSPM found"]}
     return {
         "failed": find_failures(summary),
         "missed": find_misses(summary, least, cell.most),

@@ -13,7 +13,11 @@ is in the first alone, or has 100 nA·m in the second and more in the first, by 
 that varies between people by half of its size. With "any folds", people's currents
 point any way. With "unequal trials", the conditions have 20 and 120, and nothing says
 so. "Any folds" with a single response is the same data as "both signs", which has no
-effect, and so is found only as far as the mean field shows it.
+effect, and so is found only as far as the mean field shows it. In the cells of "half",
+each person, or each patient, has the effect with a chance of a half.
+
+The gain is the first condition's mean in ``measure`` over the second's, less 1, at the
+surest track. The bound on prevalence holds if no track's is over the true share.
 
 The baseline is MNE's cluster permutation test, with 100 permutations and its default
 threshold, on the root mean square of each person's dSPM: between the groups, with any
@@ -30,7 +34,9 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
+from scipy import stats
 
+from mne_ecdmtl import ECDMTLResult
 from mne_ecdmtl._prepare.columns import Rows
 from mne_ecdmtl._prepare.regression import make_regression
 from mne_ecdmtl.result import EffectFocus
@@ -72,6 +78,7 @@ class Sample(NamedTuple):
     # With a second condition: the moment that the effect's area has in both, in nA·m,
     # and that condition's trials.
     second: tuple[float, float] | None = None
+    prevalence: float = 1  # the chance that a person has the effect
 
 
 def _sample(scenario: str, count: int, rng: np.random.Generator) -> Sample:
@@ -93,6 +100,12 @@ def _sample(scenario: str, count: int, rng: np.random.Generator) -> Sample:
             return Sample(None, None, 1, 1, n_trials=20, second=(_IN_BOTH / 4, 120))
         case "group by condition, any folds":
             return Sample(*groups, 1, patient, second=(_IN_BOTH, _N_TRIALS))
+        case "half of the people, any folds":
+            return Sample(
+                None, None, 1, 1, second=(_IN_BOTH, _N_TRIALS), prevalence=0.5
+            )
+        case "half of the patients":
+            return Sample(*groups, 1, patient, prevalence=0.5)
         case "both signs":
             return Sample(None, None, np.nan, 1)
         case "outlier":
@@ -172,6 +185,12 @@ class Population:
                 figures["by strength"] = "strength" in foci[0].shown_by
                 if foci[0].shown_by[0] == "mean field":
                     figures |= _score_size(people, foci[0], areas[0], self.moment)
+            if sample.prevalence < 1:
+                bound = max((x.prevalence for x in result.tracks(LEVEL)), default=0)
+                figures["prevalence holds"] = bool(bound <= sample.prevalence)
+                figures["prevalence"] = bound if result.tracks(LEVEL) else None
+            elif self.moment and self.scenario.startswith("stronger condition"):
+                figures |= _score_gain(result, self.moment / _IN_BOTH)
             return record | {
                 "figures": {k: x for k, x in figures.items() if x is not None}
             }
@@ -194,6 +213,8 @@ class Population:
             factors[0] * self.moment * sample.affected,
             factors[1] * _SHARED * shared,
         )
+        if sample.prevalence < 1:
+            moments[0][rng.random(count) >= sample.prevalence] = 0
         data = []
         for number, n_trials, *own in np.broadcast(roster, sample.n_trials, *moments):
             member = people.members[number]
@@ -231,6 +252,21 @@ def _score_size(
             abs(focus.effect - true) <= 2 * focus.effect_error
         ),
         "log size": float(np.log(abs(focus.effect / true))),
+    }
+
+
+def _score_gain(result: ECDMTLResult, true: float) -> Record:
+    """Hold the gain in the table of measures against the population's."""
+    if not (tracks := result.tracks(LEVEL)):
+        return {}
+    table = result.measure()
+    table = table[table.source == min(tracks, key=lambda x: x.pvalue).track]
+    first, second = (table.amplitude[table.condition == x].to_numpy() for x in "ab")
+    ratio = first.mean() / second.mean()
+    error = stats.sem(first - ratio * second) / abs(second.mean())
+    return {
+        "gain": float(ratio - 1),
+        "gain within 2 errors": bool(abs(ratio - 1 - true) <= 2 * error),
     }
 
 
@@ -289,6 +325,9 @@ _CONDITIONS = {
     "unequal trials": [0],
     "group by condition, any folds": [0, 2],
 }
+_HALVES = {"half of the people, any folds": 3, "half of the patients": 6}
+# In these we must find at least this share of what dSPM finds.
+_BESIDE_DSPM, _OF_DSPM = ("stronger", "any folds"), 0.8
 
 
 def _cells(sensors: str, moment: float) -> dict[str, Cell]:
@@ -297,10 +336,14 @@ def _cells(sensors: str, moment: float) -> dict[str, Cell]:
     cases += [(20, name, 0) for name in ("covariate", "interaction")]
     cases += [(20, *each) for each in _OF_20.items()]
     cases += [(20, name, factor) for name, own in _CONDITIONS.items() for factor in own]
+    cases += [(50, *each) for each in _HALVES.items()]
     cases += [(50, "caps differ", factor) for factor in (0, 2) if sensors == "EEG"]
     return {
         f"{sensors}, {size} people: {name}, {'effect' if factor else 'null'}": Cell(
-            Population(sensors, size, name, factor * moment), 50 if factor else 100
+            Population(sensors, size, name, factor * moment),
+            50 if factor else 100,
+            least={"prevalence holds": 0.95} if name in _HALVES else {},
+            of_dspm=_OF_DSPM * (bool(factor) and any(x in name for x in _BESIDE_DSPM)),
         )
         for size, name, factor in cases
     }
