@@ -74,7 +74,7 @@ def pool_population(
     samples = np.all([each.baseline for each in evidence], axis=0)
     baseline = Baseline(samples, min(stretch_samples(windows.sfreq), len(samples)))
     if is_improvised := not len(stretch_starts(*baseline)):
-        baseline = _quietest(shared, baseline.stretch)
+        baseline = _quietest(np.vstack([shared, *data]), baseline.stretch)
     lows, highs = zip(*(each.filters for each in study.checked), strict=True)
     bands = choose_bands(FilterEdges(max(lows), min(highs)), windows.sfreq)
 
@@ -136,10 +136,10 @@ def _drifts(people: list[tuple[Array, Evidence]], contrast: int) -> Array | None
     return drifts
 
 
-def _quietest(shared: Array, length: int) -> Baseline:
+def _quietest(responses: Array, length: int) -> Baseline:
     """Take the stretches with the least response. No person's sign has a say."""
-    samples = np.arange(shared.shape[2])
-    powers = np.sum(shared**2, axis=1)
+    samples = np.arange(responses.shape[2])
+    powers = np.sum(responses**2, axis=1)
     powers = np.mean(powers / powers.mean(axis=1, keepdims=True).clip(1e-300), axis=0)
     stretches = samples[: len(samples) // length * length].reshape(-1, length)
     # Padding is no noise.
