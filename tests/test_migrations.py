@@ -153,6 +153,32 @@ def test_format_9_keeps_one_record_of_each_source(tiny_head, kind, peak):
     assert result.label_pvalues[0, -1] < 0.05
 
 
+@pytest.mark.parametrize("kind", ["result", "group", "population"])
+def test_format_9_has_no_measures_and_says_so(kind):
+    result = read_ecdmtl(DATA / f"format9-{kind}-ecdmtl.h5")
+    with pytest.raises(ValueError, match="files up to format 9 do not hold them"):
+        result.measure()
+    (track,) = result.tracks()
+    assert np.isnan(getattr(track, "prevalence", np.nan))
+    assert getattr(track, "shown_by", ("mean field",)) == ("mean field",)
+
+
+@pytest.mark.parametrize(
+    ("kind", "moments"),
+    [("result", [100, 50]), ("group", [50] * 5), ("population", [100, 50, 50] * 12)],
+)
+def test_format_10_keeps_each_responses_measures(kind, moments):
+    result = read_ecdmtl(DATA / f"format10-{kind}-ecdmtl.h5")
+    table = result.measure(0.07, 0.07, sources="tracks")
+    assert_allclose(1e9 * table.amplitude, 0.78 * np.array(moments), rtol=0.2)
+    if kind == "population":
+        (track,) = result.tracks()
+        assert result.comparisons == ["x - y", "x - z", "y - z"]
+        assert (track.shown_by, track.term) == (("strength",), "x - y")
+        assert 0.5 < track.prevalence < 1
+        assert len(result.measure(sources="labels")) == 36
+
+
 def test_format_9_operator_gives_its_saved_result(tiny_head):
     operator, saved = (
         read_ecdmtl(DATA / f"format9-{kind}-ecdmtl.h5")
