@@ -150,12 +150,14 @@ def on_people() -> Rows:
 
 
 def on_population() -> Rows:
-    """Time a population of 200 against one of 20, and that against their group."""
-    many, few = (measure("group", count=x, population=True) for x in (200, 20))
-    group = measure("group", count=20)["seconds"]
+    """Time a paired study beside dSPM with a cluster test, and 200 people beside 20."""
+    few, ours, many = (measure("two_conditions", count=x) for x in (20, 40, 200))
+    theirs = measure("two_conditions", count=40, dspm=True)["seconds"]
     return {
+        "40 people: dSPM with a cluster test / population": ratio(
+            theirs, ours["seconds"], least=1
+        ),
         "population: 200 people / 20": ratio(many["seconds"], few["seconds"], most=11),
-        "20 people: population / group": ratio(few["seconds"], group),
         "population of 200: peak memory": {"GB": many["GB"], "most": 2},
     }
 

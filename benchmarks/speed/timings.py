@@ -27,6 +27,7 @@ from mne_ecdmtl.simulation import simulate_evoked
 from ..harness.beamformer import dics_cluster_test
 from ..harness.data import sample_recording
 from ..simulated.recorded import eegbci_recording, template_under
+from .paired import dspm_cluster_test, paired_study
 
 Figures = dict[str, Any]
 
@@ -135,9 +136,7 @@ def sources(n_side: int) -> Figures:
     return {"seconds": seconds(partial(make().fit, gain, data))}
 
 
-def group(
-    count: int, n_jobs: int = 1, n_times: int = 31, population: bool = False
-) -> Figures:
+def group(count: int, n_jobs: int = 1, n_times: int = 31) -> Figures:
     """Time the EEG of people who each need an operator of their own."""
     evoked, forward, noise_cov = response("eeg")
     source = {"centers": [0], "n_times": n_times, "nave": 60, "noise": "filtered"}
@@ -150,11 +149,21 @@ def group(
         each.data[:] *= 1 + index / count
     call = partial(mne_ecdmtl.apply_ecdmtl_group, n_jobs=n_jobs)
     call(evokeds[:2], forward, covariances[:2])
-    if population:
-        design = {"patient": np.arange(count) % 2, "age": np.arange(count)}
-        options = {"design": design, "effect": {"intercept": 1}, "n_jobs": n_jobs}
-        call = partial(mne_ecdmtl.apply_ecdmtl_population, **options)
     return {"seconds": seconds(partial(call, evokeds, forward, covariances))}
+
+
+def two_conditions(count: int, dspm: bool = False) -> Figures:
+    """Time a paired contrast of 700 ms at 64 electrodes, on one template for all."""
+    info = eegbci_recording(1, (3,)).info
+    forward = template_under("eegbci", info).forward
+    people = paired_study(count, forward)
+    call = partial(mne_ecdmtl.apply_ecdmtl_population, contrast={"a": 1, "b": -1})
+    call(people[:8], forward, **_ONE_WINDOW)
+    return {
+        "seconds": seconds(
+            partial(dspm_cluster_test if dspm else call, people, forward)
+        )
+    }
 
 
 def band_power(dics: bool) -> Figures:
