@@ -18,7 +18,7 @@ def of_source(evidences: Array) -> float:
     """
     level = constants.LEVEL
     passing = _least_share(np.sum(evidences >= -np.log(level)), len(evidences), level)
-    return max((passing - level) / (1 - level), 0)
+    return max((passing - level) / (1 - level), 0.0)
 
 
 def of_effect(values: Array, model: LinearModel) -> float:
@@ -36,7 +36,7 @@ def of_effect(values: Array, model: LinearModel) -> float:
         (above == (weights > 0))[counts & (sign * weights > 0)] for sign in (1, -1)
     ]
     shares = [_least_share(x.sum(), len(x), constants.LEVEL / 2) for x in agree]
-    return max(sum(shares) - 1, 0)
+    return max(sum(shares) - 1, 0.0)
 
 
 def _of_mean(values: Array) -> float:
@@ -50,7 +50,7 @@ def _of_mean(values: Array) -> float:
     scores = np.r_[np.sort(np.clip(values / scale, -1, 1)), -1]
     rng = np.random.default_rng(0)
     means = rng.dirichlet(np.ones(len(scores)), 2**constants.PEOPLE_BITS) @ scores
-    return max(float(np.quantile(means, constants.LEVEL)), 0)
+    return max(float(np.quantile(means, constants.LEVEL)), 0.0)
 
 
 def _least_share(count: int, total: int, level: float) -> float:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._inference.adaptive.detections import STRENGTH
+from .._inference.constants import MEAN_FIELD_SHARE
 from .._inference.nodewise.lasso import N_CROSS_VALIDATED
 from .._prepare.columns import is_grouping
 from .._prepare.cortex import is_template
@@ -38,7 +40,8 @@ _NOISE_SOURCES = {
     "trials": "The noise was estimated from the single trials.",
     "people": (
         "Each person's response was carried, through their own forward, to rows common "
-        "to all, and whitened by the people's pre-stimulus samples if they had any."
+        "to all, and whitened by the people's pre-stimulus samples, or with none by "
+        "their quietest ones."
     ),
 }
 
@@ -116,6 +119,9 @@ def _design(result: ECDMTLResult) -> str:
         columns += ["the interaction under test"] * (len(result.tested) > 1)
     tested = formula(result.effect) if result.tested else "the mean response"
     at_means = ", at the mean of the other columns" * (len(columns) > 2)
+    if result.comparisons:
+        tested = f"any of {'; '.join(result.comparisons)}"
+        at_means += ", with Bonferroni's correction over these"
     return (
         f"The {len(result.weights)} {noun} were the rows of a linear model with "
         f"{'; '.join(columns)}. The effect under test was {tested}{at_means}."
@@ -142,6 +148,13 @@ def _claim(result: ECDMTLResult) -> str:
             "People were the unit of the test: with the others cancelled, each source "
             "also had to stand out from sign flips of the people's residuals under the "
             "model without the effect, which allows for unequal variances. "
+        )
+    if STRENGTH in result.diagnostics.get("tests", ()):
+        test += (
+            f"That test of the mean field had {100 * MEAN_FIELD_SHARE:.0f} % of the "
+            "level. The rest went to a test of strength: active areas were fitted to "
+            "all people's responses, without regard to the effect or to the currents' "
+            "directions, and the same flips tested each person's amplitude at each. "
         )
     return (
         f"{test}A detection indicates that, {whose}, the dipole moment of a source "

@@ -81,7 +81,8 @@ def test_a_study_gives_what_the_function_gives(study, small_head, evokeds):
     status, _, err = study(f"population {FILES} {options} --out b-ecdmtl.h5")
     assert (status, err.count("from an earlier run")) == (0, N)
     assert_allclose(read_ecdmtl("b-ecdmtl.h5").pvalues.data, result.pvalues.data)
-    assert study(f"group {FILES}")[2].count("from an earlier run") == N
+    # A group searches each person, which a population's cache does not hold.
+    assert "from an earlier run" not in study(f"group {FILES}")[2]
     assert "Effect: the mean" in study(f"population {FILES}")[1]
 
 

@@ -57,7 +57,7 @@ def test_decimated_epochs_keep_their_times(epochs):
     ("contrast", "message"),
     [
         ({"house": 1}, r"no condition 'house'.*face/left"),
-        (["face", "car"], "a weight to each condition"),
+        (["face", "car"], "one dict of weights"),
         ("face", "a weight to each condition"),
         ({}, "a weight to each condition"),
         ({1: 1, 3: -1}, "by its name"),

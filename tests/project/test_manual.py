@@ -123,6 +123,7 @@ def test_python_lines(page, cap, study, at_home, monkeypatch, capsys):
     known = {"evoked": evokeds[0], "evokeds": evokeds, "epochs": study[0]}
     known |= {
         "people": PEOPLE,
+        "conditions": study,
         "averages": [study[0][x].average() for x in ("faces", "cars")],
     }
     known |= {"forward": cap.forward, "forwards": [cap.forward] * len(study)}

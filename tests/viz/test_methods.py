@@ -9,7 +9,8 @@ from painted import computed, painted, painted_group
 from mne_ecdmtl import read_ecdmtl
 from mne_ecdmtl.viz._methods import methods_paragraph
 
-FORMAT_1 = Path(__file__).parents[1] / "data" / "format1-result-ecdmtl.h5"
+DATA = Path(__file__).parents[1] / "data"
+FORMAT_1 = DATA / "format1-result-ecdmtl.h5"
 DEFAULT = ["three principal fields", "proposed sources", "20 mm, in a straight line"]
 
 
@@ -82,6 +83,13 @@ def test_a_file_of_format_1():
     text = methods_paragraph(read_ecdmtl(FORMAT_1), 0.05)
     said = ["adaptive ones", "quantile aggregation", "40 mm along the cortex"]
     check(text, said, DEFAULT)
+
+
+def test_a_population_names_its_tests_and_comparisons():
+    said = ["test of strength", "65 % of the level", "any of x - y; x - z; y - z"]
+    new, old = (read_ecdmtl(DATA / f"format{x}-population-ecdmtl.h5") for x in (10, 9))
+    check(methods_paragraph(new, 0.05), said, [])
+    check(methods_paragraph(old, 0.05), ["sign flips"], said)
 
 
 def test_a_group_has_people_and_no_channels(head):

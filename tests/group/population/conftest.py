@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from studies import SPAN, Planter
 
 from mne_ecdmtl import apply_ecdmtl_population
 from mne_ecdmtl._inference.settings import Settings
@@ -60,3 +61,18 @@ class Analysed:
 @pytest.fixture(scope="session")
 def analyse():
     return Analysed
+
+
+@pytest.fixture(scope="session")
+def planter(own_head):
+    """32 electrodes and 1,284 sources."""
+    return Planter(own_head("eeg32"))
+
+
+@pytest.fixture(scope="session")
+def run_study(planter):
+    def run(people, **options):
+        options = SPAN | {"return_result": True} | options
+        return apply_ecdmtl_population(people, planter.forward, **options)[1]
+
+    return run
