@@ -91,7 +91,7 @@ n_jobs : int | None
     The number of cores, as in MNE. The map does not depend on it.
 verbose : bool | str | int | None
     The log level, as in MNE. Progress bars show at ``"info"`` and below.
-evokeds : list of mne.Evoked | list of mne.Epochs | dict
+evokeds : list of mne.Evoked | list of mne.Epochs | list of list | dict
     Each person's baseline-corrected response or contrast; a dict gives them names. With
     ``contrast``, a person can have a list of averages.
     People may differ in sensors, bad channels, rank, trials and sampling rate.

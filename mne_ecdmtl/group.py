@@ -133,7 +133,9 @@ def apply_ecdmtl_population(
     """Map where and when a population has an effect, as corrected p-values.
 
     The effect is the people's mean response, a difference between groups, the slope
-    along a covariate, or an interaction. People are the unit of the test.
+    along a covariate, or an interaction. It can be of one response, of a contrast of
+    each person's conditions, or of a slope over their trials. People are the unit of
+    the test.
 
     Parameters
     ----------
@@ -144,14 +146,23 @@ def apply_ecdmtl_population(
         else to the names in the headers or of the files. With no names they go in
         order. Columns are numbers, booleans or categories. All are fitted, with an
         intercept. None tests the mean.
-    effect : dict | None
+    effect : dict | list of dict | None
         A weight for each term under test, at the mean of the other columns. ``"age"``
         is a slope, or true less false. ``"group[patient]"``, or ``"patient"`` alone, is
         that level less the mean of the levels that are not named, and
         ``"group[T.patient]"`` is that level less the first. ``"patient:age"`` is an
         interaction, which joins the model; weights on several cells compare those
         cells. ``"intercept"`` is the mean response. None tests the only column.
-    {contrast, subject_to, subjects_dir, tmin, window, step, delta, head_error}
+        A list asks whether any of its items differs from zero.
+    contrast : dict | list of dict | None
+        A weight for each of a person's conditions, such as ``{"faces": 1, "cars":
+        -1}``, or for each of the ``regressors``. A list asks whether any of its items
+        differs from zero, as an F test does. With a ``design``, the effect over people
+        is that of this contrast, so a difference between groups is an interaction.
+    regressors : list of str | None
+        Columns of each person's ``epochs.metadata``. They are fitted within the person,
+        with an intercept, and ``contrast`` names them as ``effect`` does.
+    {subject_to, subjects_dir, tmin, window, step, delta, head_error}
     {labels, picks, rank, rng, return_result, n_jobs, verbose}
 
     Returns
@@ -164,9 +175,15 @@ def apply_ecdmtl_population(
 
     Notes
     -----
-    Moments are vectors in the common subject's frame, so currents that flow in
-    opposite ways in different people cancel. The span, ``delta``, ``head_error`` and
-    ``labels`` are as in :func:`apply_ecdmtl_group`.
+    Two tests share the level, and each source's ``shown_by`` names those that show it.
+    That of the mean field takes moments as vectors, so currents that flow in opposite
+    ways in different people cancel. That of strength takes the size of each person's
+    moment. It runs when conditions or people are compared, so pass each person's
+    conditions, and not their difference.
+
+    People's spread is the noise, so averages need neither a covariance nor samples
+    before 0. The span, ``delta``, ``head_error`` and ``labels`` are as in
+    :func:`apply_ecdmtl_group`.
     """
     question = from_keywords(Question, locals())
     settings, jobs = from_keywords(Settings, locals()), as_jobs(n_jobs)
