@@ -44,7 +44,7 @@ class _Active(NamedTuple):
 
 
 class SharedFit:
-    """Adds areas to one window's model, as long as the evidence is for another."""
+    """Adds areas to one window's model, while the evidence for another is strong."""
 
     def __init__(
         self,
@@ -74,9 +74,11 @@ class SharedFit:
         """Return the model, in the units of the data. It has at least one area."""
         rank = len(self._observed)
         most = min(max(rank // constants.RANK_A_SOURCE, 1), constants.MAX_AREAS)
+        # A further area takes some of the level, and may be only another's misfit.
+        least = -np.log(constants.LEVEL)
         while sum(len(each.halves) for each in self._active) < most:
             scan = self._scan(None)
-            if scan is None or (self._active and logsumexp(scan.log_chances) <= 0):
+            if scan is None or (self._active and logsumexp(scan.log_chances) <= least):
                 break
             self._put(len(self._active), scan)
             for slot in range(len(self._active)):
@@ -106,7 +108,7 @@ class SharedFit:
         for index, each in enumerate(self._active):
             away = grid.distances[grid.homes[:, each.candidate]].min(axis=0)[grid.homes]
             if index != slot:
-                allowed &= away.min(axis=0) > grid.space.geometry.reach
+                allowed &= away.min(axis=0) > reach()
             elif nearby:
                 allowed &= away.min(axis=0) <= reach()
         if not allowed.any():
