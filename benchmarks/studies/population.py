@@ -338,15 +338,19 @@ def _cells(sensors: str, moment: float) -> dict[str, Cell]:
     cases += [(20, name, factor) for name, own in _CONDITIONS.items() for factor in own]
     cases += [(50, *each) for each in _HALVES.items()]
     cases += [(50, "caps differ", factor) for factor in (0, 2) if sensors == "EEG"]
-    return {
-        f"{sensors}, {size} people: {name}, {'effect' if factor else 'null'}": Cell(
+    cells = {}
+    for size, name, factor in cases:
+        has_target = bool(factor) and any(x in name for x in _BESIDE_DSPM)
+        n_runs = 50 if factor and not has_target else 100
+        kind = "effect" if factor else "null"
+        cells[f"{sensors}, {size} people: {name}, {kind}"] = Cell(
             Population(sensors, size, name, factor * moment),
-            50 if factor else 100,
+            # Here the flips alone decide, so the rate is nearest to the level.
+            1000 if (size, name) == (50, "both signs") else n_runs,
             least={"prevalence holds": 0.95} if name in _HALVES else {},
-            of_dspm=_OF_DSPM * (bool(factor) and any(x in name for x in _BESIDE_DSPM)),
+            of_dspm=_OF_DSPM * has_target,
         )
-        for size, name, factor in cases
-    }
+    return cells
 
 
 CELLS = {**_cells("MEG", 30), **_cells("EEG", 30)}
