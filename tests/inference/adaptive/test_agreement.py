@@ -30,7 +30,7 @@ def test_a_small_group_of_another_spread_keeps_the_level(spread):
     def count(effect):
         draws = 9 + sizes * rng.normal(size=(200, 20, 3, 2))
         draws[:, small] += effect
-        log_p = [any_effect_log_p(People(x, model, flips, -np.inf)) for x in draws]
+        log_p = [any_effect_log_p(People(x, model, flips, -np.inf, 1)) for x in draws]
         return np.sum(np.exp(log_p) <= 0.05)
 
     assert count(0) <= most_errors(200)
